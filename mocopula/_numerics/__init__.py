@@ -1,0 +1,1 @@
+"""Random streams, alias tables, quadrature and recursions. They know no model."""

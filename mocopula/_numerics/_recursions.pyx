@@ -1,0 +1,139 @@
+"""Positive recursions for the number of names that a shock removes."""
+
+from libc.math cimport expm1
+
+import numpy as np
+
+from mocopula._numerics._random cimport spend
+
+# Smaller terms are dropped: subnormal arithmetic is a hundred times slower.
+cdef double NEGLIGIBLE = 1e-305
+
+
+def binomial_rows(const double[::1] times, const double[::1] weights, Py_ssize_t dim):
+    """Return weight * P(k of `dim` unit exponentials end by each time), for k = 1, ..., dim."""
+    result = np.zeros((times.shape[0], dim + 1))
+    cdef double[:, ::1] rows = result
+    cdef Py_ssize_t node, count, mode, low, high
+    cdef double odds, term, total
+    with nogil:
+        for node in range(times.shape[0]):
+            if weights[node] < NEGLIGIBLE:
+                continue
+            # Outwards from the mode, then normalised: no factorial, and no error from logarithms.
+            odds = expm1(times[node])
+            mode = min(dim, <Py_ssize_t> (-expm1(-times[node]) * (dim + 1)))
+            total = term = rows[node, mode] = weights[node]
+            low = high = mode
+            while high < dim and term > NEGLIGIBLE:
+                term *= odds * (dim - high) / (high + 1)
+                high += 1
+                rows[node, high] = term
+                total += term
+            term = weights[node]
+            while low > 0 and term > NEGLIGIBLE:
+                term *= low / (odds * (dim - low + 1))
+                low -= 1
+                rows[node, low] = term
+                total += term
+            total = weights[node] / total
+            for count in range(low, high + 1):
+                rows[node, count] *= total
+    return result[:, 1:]
+
+
+def beta_binomial_rows(const double[::1] rates, const double[::1] weights, Py_ssize_t dim):
+    """As `binomial_rows`, at an exponential time with each of the given rates."""
+    result = np.zeros((rates.shape[0], dim))
+    cdef double[:, ::1] rows = result
+    cdef Py_ssize_t node, alive
+    cdef double reached, rate, inverse
+    with nogil:
+        for node in range(rates.shape[0]):
+            rate = rates[node]
+            reached = weights[node] * (dim / (dim + rate))
+            alive = dim - 1
+            while alive > 0 and reached > NEGLIGIBLE:
+                inverse = 1 / (alive + rate)
+                rows[node, dim - 1 - alive] = reached * (rate * inverse)
+                reached *= alive * inverse
+                alive -= 1
+            if alive == 0:
+                rows[node, dim - 1] = reached
+    return result
+
+
+cdef inline void drop_one_name(double[::1] rates, Py_ssize_t dim) noexcept nogil:
+    # A shock of size k misses the dropped name, or one of size k + 1 hits it.
+    cdef int size, names = <int> dim
+    cdef double rate
+    for size in range(1, names):
+        rate = ((names - size) * rates[size - 1] + (size + 1) * rates[size]) / names
+        rates[size - 1] = rate if rate > NEGLIGIBLE else 0
+
+
+def sub_vector_rates(rates, Py_ssize_t dim):
+    """Return the shock-size rates of `dim` of the names."""
+    result = np.array(rates)
+    cdef double[::1] row = result
+    cdef Py_ssize_t names, work = 0
+    with nogil:
+        for names in range(row.shape[0], dim, -1):
+            drop_one_name(row, names)
+            spend(&work, names)
+    return result[:dim].copy()
+
+
+def own_rates(rates):
+    """Return, for m = 1, ..., dim names, the rate at which a given one of them fails alone."""
+    cdef double[::1] row = np.array(rates)
+    result = np.empty(row.shape[0])
+    cdef double[::1] own = result
+    cdef Py_ssize_t names, work = 0
+    with nogil:
+        for names in range(row.shape[0], 0, -1):
+            own[names - 1] = row[0] / names
+            drop_one_name(row, names)
+            spend(&work, names)
+    return result
+
+
+def death_moves(rates):
+    """Return the matrix whose entry (m, j) is the rate from m alive to j < m alive."""
+    cdef double[::1] row = np.array(rates)
+    result = np.zeros((row.shape[0] + 1, row.shape[0] + 1))
+    cdef double[:, ::1] moves = result
+    cdef Py_ssize_t names, size, work = 0
+    with nogil:
+        for names in range(row.shape[0], 0, -1):
+            for size in range(1, names + 1):
+                moves[names, names - size] = row[size - 1]
+            drop_one_name(row, names)
+            spend(&work, names)
+    return result
+
+
+def poisson_binomial(const double[:, ::1] failed, const double[:, ::1] survived):
+    """Return the law of the number of failures among independent names, for each row."""
+    result = np.zeros((failed.shape[0], failed.shape[1] + 1))
+    cdef double[:, ::1] pmf = result
+    cdef Py_ssize_t row, name, count, low, high, work = 0
+    cdef double fails, survives
+    with nogil:
+        for row in range(failed.shape[0]):
+            pmf[row, 0] = 1
+            low = high = 0
+            for name in range(failed.shape[1]):
+                fails, survives = failed[row, name], survived[row, name]
+                high += 1
+                for count in range(high, low, -1):
+                    pmf[row, count] = pmf[row, count] * survives + pmf[row, count - 1] * fails
+                pmf[row, low] *= survives
+                while high > low and pmf[row, high] < NEGLIGIBLE:
+                    pmf[row, high] = 0
+                    high -= 1
+                while low < high and pmf[row, low] < NEGLIGIBLE:
+                    pmf[row, low] = 0
+                    low += 1
+                spend(&work, high - low + 1)
+    return result

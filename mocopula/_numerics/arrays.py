@@ -1,0 +1,35 @@
+"""Array types and the elementary functions that NumPy lacks."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IndexArray: TypeAlias = NDArray[np.intp]
+BoolArray: TypeAlias = NDArray[np.bool_]
+#: Whatever ``numpy.random.default_rng`` takes.
+Seed: TypeAlias = Any
+
+
+def log_complement(log_probability: FloatArray) -> FloatArray:
+    """Return log(1 - p) from log(p), accurately at both ends."""
+    with np.errstate(divide="ignore"):
+        return np.where(
+            log_probability > -np.log(2),
+            np.log(-np.expm1(log_probability)),
+            np.log1p(-np.exp(log_probability)),
+        )
+
+
+def product(left: Any, right: Any) -> FloatArray:
+    """Multiply non-negative arrays, taking zero times infinity as zero."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where((left == 0) | (right == 0), 0.0, left * right)
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a copy that cannot be written to."""
+    copy = np.array(array, order="C")
+    copy.flags.writeable = False
+    return copy

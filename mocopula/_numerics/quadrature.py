@@ -1,0 +1,101 @@
+"""Adaptive quadrature of many positive functions at once, each to a relative tolerance.
+
+SciPy's vector rules control a norm of the error, which says nothing of an entry of 1e-200 beside
+one of 1.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray
+
+#: Maps points ``(m,)`` to values ``(m, size)``.
+Integrand = Callable[[FloatArray], FloatArray]
+
+# The tolerance binds the coarse rule. On a smooth panel the fine rule has twice its digits.
+_TOLERANCE = 1e-11
+_NEGLIGIBLE = 1e-285
+_BATCH_VALUES = 1 << 21
+_MOST_PANELS = 20_000
+_ORDER = 32
+
+
+class QuadratureError(ValueError):
+    """An integral diverges or does not settle."""
+
+
+def _clenshaw_curtis(order: int) -> FloatArray:
+    angles = np.pi * np.arange(order + 1) / order
+    even = np.arange(2, order + 1, 2)
+    coefficients = np.where(even == order, 1, 2) / (even**2 - 1)
+    weights = (1 - np.cos(np.outer(angles, even)) @ coefficients) / order
+    weights[[0, -1]] /= 2
+    return weights
+
+
+# A closed rule, because an open one cannot see a jump between its last node and the panel's end.
+_NODES = (1 - np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)) / 2
+_RULES = np.stack([_clenshaw_curtis(_ORDER)] * 2)
+_RULES[1, ::2] -= _clenshaw_curtis(_ORDER // 2)
+
+
+def integrate(integrand: Integrand, edges: FloatArray, size: int) -> FloatArray:
+    """Integrate over the panels between ascending `edges`, halving them as needed."""
+    starts, widths = edges[:-1], np.diff(edges)
+    batch = max(1, _BATCH_VALUES // (size * len(_NODES)))
+    settled, estimate = np.zeros(size), np.zeros(size)
+    panels = 0
+    while len(starts):
+        panels += len(starts)
+        if panels > _MOST_PANELS + len(edges) or widths.min() < 1e-15:
+            raise QuadratureError("the integrand is too rough or too singular to integrate")
+        pending = np.zeros(size)
+        rough = np.zeros(len(starts), dtype=bool)
+        for first in range(0, len(starts), batch):
+            part = slice(first, first + batch)
+            points = starts[part, None] + widths[part, None] * _NODES
+            values = integrand(points.ravel()).reshape(*points.shape, size)
+            sums = (_RULES @ values) * widths[part, None, None]
+            if not np.isfinite(sums).all():
+                raise QuadratureError("the integrand is not finite")
+            scale = np.maximum(estimate, settled + pending + sums[:, 0].sum(axis=0))
+            rough[part] = (np.abs(sums[:, 1]) > _TOLERANCE * (scale + _NEGLIGIBLE)).any(axis=1)
+            settled += sums[~rough[part], 0].sum(axis=0)
+            pending += sums[rough[part], 0].sum(axis=0)
+        estimate = settled + pending
+        widths = np.repeat(widths[rough] / 2, 2)
+        starts = np.repeat(starts[rough], 2)
+        starts[1::2] += widths[1::2]
+    return settled
+
+
+def graded_edges(low: float, high: float, *, step: float = 2.0, reach: float = 64.0) -> FloatArray:
+    """Return even panels from `low` to `high`, and doubling ones for `reach` beyond each."""
+    inner = np.linspace(low, high, max(2, int(np.ceil((high - low) / step)) + 1))
+    outer = reach / 2.0 ** np.arange(int(np.log2(reach / step)) + 1)
+    return np.concatenate([low - outer, inner, high + outer[::-1]])
+
+
+def integrate_line(integrand: Integrand, edges: FloatArray, size: int) -> FloatArray:
+    """Integrate over the real line a function that decays exponentially beyond `edges`.
+
+    In the logarithm of a variable, that is a power tail. A power next to the divergent one
+    holds mass far outside the range of a double, so the tails are summed in closed form.
+    """
+    total = integrate(integrand, edges, size)
+    spacing = 8.0
+    inwards = spacing * np.arange(3)
+    ends = integrand(np.concatenate([edges[0] + inwards, edges[-1] - inwards]))
+    for last, inner, innermost in ends.reshape(2, 3, size):
+        heavy = last > 1e-22 * total + 1e-300
+        with np.errstate(divide="ignore"):
+            decay = np.log(innermost[heavy] / last[heavy]) / (2 * spacing)
+            local_decay = np.log(inner[heavy] / last[heavy]) / spacing
+        if not ((decay > 1e-9) & (local_decay > 1e-9)).all():
+            raise QuadratureError("the integral diverges")
+        tail = last[heavy] / decay
+        total[heavy] += tail
+        if (np.abs(last[heavy] / local_decay - tail) > 1e-10 * total[heavy]).any():
+            raise QuadratureError("a tail is heavy and is not a power")
+    return total

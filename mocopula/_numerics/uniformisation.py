@@ -1,0 +1,147 @@
+"""Transient laws of Markov chains that only move to lower states, by uniformisation.
+
+With L the largest exit rate, exp(tQ) is the Poisson(Lt) mixture of the powers of I + Q / L. Every
+term is non-negative, so small probabilities keep their relative accuracy. Time advances in
+stretches. After each, the top states whose mass has vanished are dropped and L falls with them,
+so the work grows with the logarithm of the horizon.
+
+``moves[i, j]`` is the rate from state i to j < i. ``exits[i]`` may exceed the sum of row i; the
+excess leaves the chain.
+"""
+
+import math
+import threading
+
+import numpy as np
+from scipy.special import gammaln
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.interrupt import checkpoint
+
+_NEGLIGIBLE = 1e-295
+# Expected steps in one stretch: exp(-600) is still a normal double.
+_STRETCH = 600.0
+# Both factors of each product are lifted by this, which keeps clear of slow subnormal numbers.
+_LIFT = 2.0**490
+_COUNTS = np.arange(1.0, 2000.0)
+_LOG_FACTORIALS = gammaln(_COUNTS + 1)
+
+
+def _term_count(mean: float) -> int:
+    """Count the Poisson terms up to the last that is not negligible."""
+    if mean == 0:
+        return 1
+    log_terms = _COUNTS * math.log(mean) - mean - _LOG_FACTORIALS
+    return 1 + int(np.argmax((mean < _COUNTS) & (log_terms < math.log(_NEGLIGIBLE))))
+
+
+def _step_matrix(moves: FloatArray, exits: FloatArray, states: int) -> tuple[FloatArray, float]:
+    """Return the lifted one-step matrix of the lowest states, and its steps per unit of time."""
+    pace = float(exits[:states].max())
+    if pace == 0:
+        return _LIFT * np.eye(states), 0.0
+    step = moves[:states, :states] / pace
+    np.fill_diagonal(step, (pace - exits[:states]) / pace)
+    return np.where(step > _NEGLIGIBLE, step * _LIFT, 0.0), pace
+
+
+def _take_step(law: FloatArray, step: FloatArray) -> FloatArray:
+    law = (law * _LIFT) @ step
+    law[law < _NEGLIGIBLE * _LIFT * _LIFT] = 0
+    return law / (_LIFT * _LIFT)
+
+
+def _occupied(laws: FloatArray) -> int:
+    """Count the states up to the highest that holds mass."""
+    held = np.flatnonzero((np.atleast_2d(laws) > _NEGLIGIBLE).any(axis=0))
+    return int(held[-1]) + 1 if len(held) else 1
+
+
+class _Stretch:
+    """The powers of the step matrix applied to one law, computed as far as they are asked for."""
+
+    def __init__(self, law: FloatArray, moves: FloatArray, exits: FloatArray) -> None:
+        self.states = _occupied(law)
+        self._step, self._pace = _step_matrix(moves, exits, self.states)
+        self._powers = law[None, : self.states]
+        self.length = _STRETCH / self._pace if self._pace else math.inf
+
+    def at(self, times: FloatArray, weights: FloatArray) -> FloatArray:
+        means = times * self._pace if self._pace else np.zeros(len(times))
+        terms = _term_count(means.max())
+        if terms > len(self._powers):
+            powers = list(self._powers)
+            while len(powers) < terms:
+                powers.append(_take_step(powers[-1], self._step))
+            self._powers = np.array(powers)
+        poisson = np.column_stack([np.exp(-means), means[:, None] / _COUNTS[: terms - 1]])
+        mixture = np.cumprod(poisson, axis=1) * weights[:, None]
+        return mixture @ (self._powers[:terms] * _LIFT) / _LIFT
+
+
+class TransientLaw:
+    """The law at any time of a chain that starts in its top state."""
+
+    def __init__(self, moves: FloatArray, exits: FloatArray) -> None:
+        self._moves, self._exits = moves, exits
+        start = np.zeros(len(exits))
+        start[-1] = 1
+        self._stretches = [_Stretch(start, moves, exits)]
+        self._lock = threading.Lock()
+
+    def _stretch(self, index: int) -> _Stretch:
+        if index == len(self._stretches):
+            last = self._stretches[-1]
+            law = last.at(np.array([last.length]), np.ones(1))[0]
+            self._stretches.append(_Stretch(law, self._moves, self._exits))
+        return self._stretches[index]
+
+    def at(self, times: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+        """Return one law for each non-negative time, multiplied by its weight."""
+        weights = np.ones(len(times)) if weights is None else weights
+        laws = np.zeros((len(times), len(self._exits)))
+        rows = np.flatnonzero(weights)
+        index, start = 0, 0.0
+        with self._lock:
+            while len(rows):
+                stretch = self._stretch(index)
+                inside = times[rows] - start <= stretch.length
+                due = rows[inside]
+                for first in range(0, len(due), 1024):
+                    part = due[first : first + 1024]
+                    elapsed = np.maximum(times[part] - start, 0)
+                    laws[part, : stretch.states] = stretch.at(elapsed, weights[part])
+                rows, index, start = rows[~inside], index + 1, start + stretch.length
+        return laws
+
+
+def evolve(laws: FloatArray, moves: FloatArray, exits: FloatArray, times: FloatArray) -> FloatArray:
+    """Advance each row of `laws` by its own non-negative time."""
+    laws, remaining = laws.copy(), times.copy()
+    while len(rows := np.flatnonzero(remaining > 0)):
+        states = _occupied(laws[rows])
+        step, pace = _step_matrix(moves, exits, states)
+        laws[rows, states:] = 0
+        if pace == 0:
+            break
+        elapsed = np.minimum(remaining[rows], _STRETCH / pace)
+        laws[rows, :states] = _mix_powers(laws[rows, :states], step, elapsed * pace)
+        remaining[rows] -= elapsed
+    return laws
+
+
+def _mix_powers(power: FloatArray, step: FloatArray, means: FloatArray) -> FloatArray:
+    largest = means.max()
+    mass = power.sum(axis=1)
+    weights = np.exp(-means)
+    total = power * weights[:, None]
+    for count in range(1, _term_count(largest)):
+        power = _take_step(power, step)
+        weights = weights * means / count
+        total += power * weights[:, None]
+        if count % 4 == 0:
+            checkpoint()
+            # Past twice the mean, all later weights sum to less than the last one.
+            if count > 2 * largest and (weights * mass <= 1e-17 * total.min(axis=1)).all():
+                break
+    return total

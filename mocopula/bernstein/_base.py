@@ -1,0 +1,234 @@
+"""The base class of Bernstein functions."""
+
+import math
+import numbers
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mocopula._numerics.arrays import FloatArray, Seed
+from mocopula._numerics.quadrature import QuadratureError
+from mocopula.bernstein._chain import Chain, IndependentChain
+from mocopula.bernstein._mixing import Measure, from_density
+from mocopula.core import _checks
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._frozen import Frozen
+
+
+class Term(NamedTuple):
+    """The summand weight * function(scale * x)."""
+
+    weight: float
+    scale: float
+    function: "BernsteinFunction"
+
+
+class Parts(NamedTuple):
+    """A function as drift, killing and terms that the algebra cannot take further apart."""
+
+    drift: float = 0.0
+    killing: float = 0.0
+    terms: tuple[Term, ...] = ()
+
+    def scaled(self, weight: float, scale: float = 1.0) -> "Parts":
+        """Return the parts of weight * psi(scale * x)."""
+        terms = tuple(Term(weight * w, scale * s, function) for w, s, function in self.terms)
+        return Parts(weight * scale * self.drift, weight * self.killing, terms if weight else ())
+
+    def rates(self, chain: Chain) -> FloatArray:
+        """Return the shock-size rates of the chain on this subordinator's clock."""
+        rates = self.drift * chain.rates
+        rates[-1] += self.killing
+        for weight, scale, function in self.terms:
+            rates += weight * function._rates(chain if scale == 1 else chain.faster(scale))
+        return rates
+
+
+class TemperedPower(NamedTuple):
+    """The Lévy density u^(-1 - index) exp(-rate u) * slope / Γ(1 - index), with index < 1.
+
+    Its Bernstein function has the derivative slope * (x + rate)^(index - 1).
+    """
+
+    slope: float
+    index: float
+    rate: float
+
+
+class BernsteinFunction(Frozen):
+    r"""The Laplace exponent :math:`\psi` of a subordinator, :math:`E[e^{-x\Lambda_t}] = e^{-t\psi(x)}`.
+
+    With killing rate :math:`a`, drift :math:`b` and Lévy measure :math:`\nu`,
+
+    .. math:: \psi(x) = a 1_{x > 0} + b x + \int_0^\infty (1 - e^{-xu}) \, \nu(du).
+
+    Call it as ``psi(x)``. ``psi + phi`` and ``c * psi`` are Bernstein functions again.
+
+    Notes
+    -----
+    A subclass for a pure-jump process supplies ``_log_levy_density(jump)`` and, if it has a closed
+    form, ``_value(x)``. Both get arrays of positive numbers.
+    """  # noqa: E501
+
+    # Lets NumPy's scalars defer to __rmul__.
+    __array_ufunc__ = None
+
+    def _log_levy_density(self, jump: FloatArray) -> FloatArray:
+        raise TypeError(f"{type(self).__name__} must define _log_levy_density")
+
+    def _measure(self) -> Measure:
+        return from_density(lambda jump: np.exp(self._log_levy_density(jump)), is_stieltjes=False)
+
+    def _value(self, x: FloatArray) -> FloatArray:
+        return self._measure().values(x)
+
+    def _limit(self) -> float:
+        """Return ψ(∞): the intensity of jumps, or infinity for an infinite activity or a drift."""
+        near, far = self._value(np.array([1e30, 1e60]))
+        return float(far) if far - near <= 1e-9 * far else math.inf
+
+    def _rates(self, chain: Chain) -> FloatArray:
+        return self._measure().rates(chain)
+
+    def _parts(self) -> Parts:
+        return Parts(terms=(Term(1.0, 1.0, self),))
+
+    def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """Draw one increment for each positive, finite length of time."""
+        raise NoExactMethodError(
+            f"{self!r} is known by its density alone, which gives no exact increments; "
+            "for a finite intensity, use a multiple of CompoundPoisson"
+        )
+
+    def _tempered_power(self) -> TemperedPower | None:
+        """Return the Lévy density, if it has this form."""
+        return None
+
+    def _increments_over(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """As `_increments`, for times that may be zero or infinite."""
+        result = np.where((dt == np.inf) & (self._unit_value > 0), np.inf, 0.0)
+        ordinary = (dt > 0) & (dt < np.inf)
+        with np.errstate(over="ignore"):
+            result[ordinary] = self._increments(dt[ordinary], rng)
+        return result
+
+    def _values(self, x: FloatArray) -> FloatArray:
+        """As `_value`, for points that may be zero or infinite."""
+        result = np.zeros(x.shape)
+        ordinary = (x > 0) & (x < np.inf)
+        try:
+            if ordinary.any():
+                result[ordinary] = self._value(x[ordinary])
+            if (x == np.inf).any():
+                result[x == np.inf] = self._limit()
+        except QuadratureError as error:
+            raise ValueError(f"{self!r} cannot be evaluated: {error}") from None
+        return result
+
+    @cached_property
+    def _unit_value(self) -> float:
+        return float(self(1.0))
+
+    def __call__(self, x: ArrayLike) -> FloatArray:
+        """Return ψ(x) for x ≥ 0."""
+        return self._values(_checks.check_array("x", x, 0))[()]
+
+    def __add__(self, other: "BernsteinFunction") -> "BernsteinFunction":
+        from mocopula.bernstein._algebra import add
+
+        return add(self, other) if isinstance(other, BernsteinFunction) else NotImplemented
+
+    def __radd__(self, other: Any) -> "BernsteinFunction":
+        # The built-in sum starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, factor: float) -> "BernsteinFunction":
+        from mocopula.bernstein._algebra import Multiple
+
+        return Multiple(factor, self) if isinstance(factor, numbers.Real) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def rescaled(self, factor: float) -> "BernsteinFunction":
+        """Return ψ(factor · x), whose subordinator is this one multiplied by `factor`."""
+        from mocopula.bernstein._algebra import Rescaled
+
+        return Rescaled(self, factor)
+
+    def compose(self, inner: "BernsteinFunction") -> "BernsteinFunction":
+        """Return ψ(inner(x)): the subordinator of `inner`, run on the clock of this one."""
+        from mocopula.bernstein._algebra import Composition
+
+        return Composition(self, inner)
+
+    def normalized(self, by: str = "scale") -> "BernsteinFunction":
+        """Return a function with ψ(1) = 1, whose names have unit exponential lifetimes.
+
+        Parameters
+        ----------
+        by : {"scale", "drift", "killing"}
+            Divide by ψ(1), which keeps the copula; or add what is missing as drift, which weakens
+            the dependence, or as killing, which strengthens it. Those two need ψ(1) ≤ 1.
+        """
+        from mocopula.bernstein._elementary import Drift, Killing
+
+        value = self._unit_value
+        if _checks.check_choice("by", by, ("scale", "drift", "killing")) == "scale":
+            if value == 0:
+                raise ValueError(f"{self!r} is zero, so no multiple of it has psi(1) = 1")
+            return self if value == 1 else (1 / value) * self
+        if value > 1 + 1e-15:
+            raise ValueError(f'by="{by}" needs psi(1) <= 1, got {value!r}; use by="scale"')
+        return self if value >= 1 else self + (Drift if by == "drift" else Killing)(1 - value)
+
+    def shock_size_rates(self, dim: int) -> FloatArray:
+        r"""Return the total rate of the shocks that hit exactly k of `dim` names, at entry k − 1.
+
+        These are :math:`\binom{d}{k} (-1)^{k-1} \Delta^k \psi(d - k)`, computed without taking a
+        difference. They sum to :math:`\psi(d)`.
+
+        Examples
+        --------
+        >>> from mocopula import bernstein as bf
+        >>> (bf.Drift(0.5) + bf.Killing(0.25)).shock_size_rates(3)
+        array([1.5 , 0.  , 0.25])
+        """
+        return self._shock_size_rates(_checks.check_dim(dim), with_drift=True)
+
+    def _shock_size_rates(self, dim: int, *, with_drift: bool) -> FloatArray:
+        _checks.check_memory(f"dim={dim}", 100 * dim, "use fewer names")
+        parts = self._parts()
+        try:
+            rates = parts._replace(drift=0.0).rates(IndependentChain(dim))
+        except QuadratureError as error:
+            raise ValueError(f"{self!r} gives no shock-size rates: {error}") from None
+        total, expected = float(rates.sum()) + dim * parts.drift, float(self(dim))
+        if not math.isclose(total, expected, rel_tol=1e-8, abs_tol=1e-280):
+            raise ValueError(
+                f"{self!r} disagrees with its own density: psi({dim}) is {expected!r}, but the "
+                f"rates sum to {total!r}"
+            )
+        rates[0] += dim * parts.drift * with_drift
+        return rates
+
+    def sample_increments(self, dt: float, n: int, *, rng: Seed = None) -> FloatArray:
+        """Draw the subordinator's increment over a time `dt`, exactly, `n` times.
+
+        An increment is ``inf`` where the process is killed.
+        """
+        dt, n = _checks.check_non_negative("dt", dt), _checks.check_integer("n", n)
+        _checks.check_memory(f"n={n}", n, "draw fewer at a time")
+        generator = _checks.check_rng(rng)
+        increments = np.full(n, dt)
+        for part in np.split(increments, range(1 << 18, n, 1 << 18)):
+            part[:] = self._increments_over(part, generator)
+        return increments
+
+
+def check_bernstein(name: str, candidate: Any) -> BernsteinFunction:
+    """Return `candidate`, which is a `BernsteinFunction`."""
+    if not isinstance(candidate, BernsteinFunction):
+        raise TypeError(f"{name} must be a BernsteinFunction, got {candidate!r:.80}")
+    return candidate

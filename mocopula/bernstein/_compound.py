@@ -1,0 +1,240 @@
+"""Compound Poisson processes of unit intensity."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula.bernstein._base import BernsteinFunction, TemperedPower
+from mocopula.bernstein._chain import Chain
+from mocopula.bernstein._mixing import Measure
+from mocopula.core._checks import NoExactMethodError, check_positive
+from mocopula.core._scipy_margin import ScipyMargin, is_distribution
+
+_MOST_JUMPS = 1e10
+_MOST_ATOMS = 1 << 20
+
+
+def _jump_counts(dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+    # NumPy refuses means near 2^63. From 1e18 on, the skew is below the spacing of doubles.
+    huge = dt > 1e18
+    counts = rng.poisson(np.where(huge, 0, dt)).astype(float)
+    counts[huge] = rng.normal(dt[huge], np.sqrt(dt[huge]))
+    return counts
+
+
+class UnitIntensity(BernsteinFunction, ABC):
+    """A process with one jump in unit time on average, and jumps that can be drawn."""
+
+    @abstractmethod
+    def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray: ...
+
+    def _limit(self) -> float:
+        return 1.0
+
+    def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+        if dt.sum() > _MOST_JUMPS:
+            raise NoExactMethodError(
+                f"these increments of {self!r} add up {dt.sum():.1e} jumps, and the limit is "
+                f"{_MOST_JUMPS:.0e}; use a shorter time or fewer draws"
+            )
+        ends = np.cumsum(rng.poisson(dt))
+        total, batch = int(ends[-1]) if len(dt) else 0, 1 << 20
+        increments = np.zeros(len(dt))
+        for first in range(0, total, batch):
+            owners = np.searchsorted(ends, np.arange(first, min(total, first + batch)), "right")
+            increments += np.bincount(owners, self._jumps(len(owners), rng), len(dt))
+        return increments
+
+
+@dataclass(frozen=True)
+class Poisson(UnitIntensity):
+    r"""A Poisson process with jumps of one size, :math:`\psi(x) = 1 - e^{-\eta x}`.
+
+    Parameters
+    ----------
+    jump : float
+        The size :math:`\eta > 0`. A jump kills each name with probability :math:`1 - e^{-\eta}`.
+    """
+
+    jump: float
+
+    def __post_init__(self) -> None:
+        self._store(jump=check_positive("jump", self.jump))
+
+    def _value(self, x: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return -np.expm1(-self.jump * x)
+
+    def _rates(self, chain: Chain) -> FloatArray:
+        return chain.after(np.array([self.jump]), np.ones(1))[0]
+
+    def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return np.full(n, self.jump)
+
+    def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return self.jump * _jump_counts(dt, rng)
+
+
+@dataclass(frozen=True)
+class Exponential(UnitIntensity):
+    r"""A compound Poisson process with exponential jumps, :math:`\psi(x) = x / (x + \eta)`.
+
+    Parameters
+    ----------
+    rate : float
+        The rate :math:`\eta > 0` of the jumps' law, which has the mean :math:`1 / \eta`.
+    """
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._store(rate=check_positive("rate", self.rate))
+
+    def _value(self, x: FloatArray) -> FloatArray:
+        return x / (x + self.rate)
+
+    def _rates(self, chain: Chain) -> FloatArray:
+        return chain.after_exponential(np.array([self.rate]), np.ones(1))[0]
+
+    def _tempered_power(self) -> TemperedPower:
+        return TemperedPower(self.rate, -1.0, self.rate)
+
+    def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return rng.standard_exponential(n) / self.rate
+
+    def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return rng.standard_gamma(_jump_counts(dt, rng)) / self.rate
+
+
+@dataclass(frozen=True)
+class Pareto(UnitIntensity):
+    r"""A compound Poisson process with Pareto jumps, :math:`\psi(x) = E[1 - e^{-xJ}]`.
+
+    Parameters
+    ----------
+    alpha : float
+        The tail index :math:`\alpha > 0` in :math:`P(J > u) = (s / u)^\alpha`.
+    scale : float
+        The smallest jump :math:`s > 0`.
+    """
+
+    alpha: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._store(
+            alpha=check_positive("alpha", self.alpha), scale=check_positive("scale", self.scale)
+        )
+
+    def _measure(self) -> Measure:
+        def locate(coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
+            excess = np.exp(coordinate)
+            jump = self.scale + excess
+            survival = np.exp(-self.alpha * np.log1p(excess / self.scale))
+            return jump, self.alpha * survival * (excess / jump)
+
+        return Measure(locate, (math.log(self.scale), math.log(self.scale / max(self.alpha, 1))))
+
+    def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return self.scale * np.exp(rng.standard_exponential(n) / self.alpha)
+
+
+@dataclass(frozen=True, repr=False)
+class CompoundPoisson(UnitIntensity):
+    r"""A compound Poisson process of unit intensity, :math:`\psi(x) = E[1 - e^{-xJ}]`.
+
+    Multiply it by a number for another intensity.
+
+    Parameters
+    ----------
+    jumps : SciPy distribution
+        The law of :math:`J \ge 0`: frozen or new-style, continuous or discrete.
+    """
+
+    jumps: Any
+
+    def __post_init__(self) -> None:
+        if not is_distribution(self.jumps):
+            raise TypeError(f"jumps must be a SciPy distribution, got {self.jumps!r:.80}")
+        if self._law.distribution.support()[0] < 0:
+            raise ValueError(f"jumps must not be negative, got the law {self._law!r}")
+
+    @cached_property
+    def _law(self) -> ScipyMargin:
+        return ScipyMargin(self.jumps)
+
+    @cached_property
+    def _atoms(self) -> tuple[FloatArray, FloatArray]:
+        """Return the positive values of a discrete law, and their probabilities."""
+        start, end = map(float, self.jumps.support())
+        listed = getattr(self.jumps, "dist", self.jumps)
+        if hasattr(listed, "xk"):
+            points, masses = listed.xk + (start - listed.xk[0]), listed.pk
+        else:
+            count = 64
+            while start + count < end and self._law.call("sf", np.array(start + count)) > 1e-300:
+                count *= 2
+                if count > _MOST_ATOMS:
+                    raise ValueError(f"jumps has more than {_MOST_ATOMS:,} values that matter")
+            points = np.arange(start, min(end, start + count) + 1)
+            masses = self._law.call("pmf", points)
+        kept = (points > 0) & (masses > 0)
+        return points[kept].astype(float), masses[kept].astype(float)
+
+    def _by_density(self, coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
+        start = float(self.jumps.support()[0])
+        excess = np.exp(coordinate)
+        density = self._law.call("pdf", start + excess)
+        # Some of SciPy's formulas meet inf * 0 far out in the tail.
+        lost = np.isnan(density)
+        if lost.any():
+            density[lost] = np.where(self._law.sf(start + excess[lost]) < 1e-300, 0, np.nan)
+        return start + excess, density * excess
+
+    def _by_quantile(self, log_odds: FloatArray) -> tuple[FloatArray, FloatArray]:
+        jump = self._law.inverse_cumulative_hazard(np.logaddexp(0, log_odds))
+        return jump, expit(log_odds) * expit(-log_odds)
+
+    def _measure(self) -> Measure:
+        start, end = map(float, self.jumps.support())
+        ends = np.array([edge for edge in (start, end) if 0 < edge < math.inf])
+        near = np.concatenate([ends, np.nextafter(ends, 0), np.nextafter(ends, np.inf)])
+        if (self._law.call("pdf", near) * near > 1e4).any():
+            # Doubles cannot resolve a pole of the density away from zero, but quantiles can.
+            return Measure(self._by_quantile, (-30.0, 30.0), reach=640.0)
+        tails = 10.0 ** -np.array([0.3, 1, 2, 4, 8, 12])
+        marks = np.concatenate([self._law.ppf(tails), self._law.isf(tails), ends]) - start
+        marks = np.log(marks[(marks > 1e-100) & (marks < 1e100)])
+        return Measure(self._by_density, tuple(marks), reach=128.0)
+
+    def _value(self, x: FloatArray) -> FloatArray:
+        if not self._law.has_atom:
+            return super()._value(x)
+        points, masses = self._atoms
+        with np.errstate(over="ignore"):
+            return np.array([-np.expm1(-each * points) @ masses for each in x])
+
+    def _limit(self) -> float:
+        return float(self._law.sf(0))
+
+    def _rates(self, chain: Chain) -> FloatArray:
+        if not self._law.has_atom:
+            return super()._rates(chain)
+        points, masses = self._atoms
+        rates = np.zeros(chain.dim)
+        for first in range(0, len(points), 64):
+            rates += chain.after(points[first : first + 64], masses[first : first + 64]).sum(axis=0)
+        return rates
+
+    def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
+        if hasattr(getattr(self.jumps, "dist", self.jumps), "xk"):
+            # SciPy's own sampler rounds listed values to integers.
+            return self._law.ppf(rng.random(n))
+        return self._law.draw(n, rng)

@@ -1,0 +1,73 @@
+"""Bernstein functions from a user's own density."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula.bernstein._base import BernsteinFunction
+from mocopula.bernstein._mixing import Measure, from_density
+
+
+@dataclass(frozen=True, repr=False)
+class _FromDensity(BernsteinFunction):
+    f: Callable[[FloatArray], Any]
+    _is_stieltjes: ClassVar[bool]
+
+    def __post_init__(self) -> None:
+        if not callable(self.f):
+            raise TypeError(f"f must be callable, got {self.f!r:.80}")
+        # Integrates once, so that a density that gives no Bernstein function fails here.
+        if self._unit_value == 0:
+            raise ValueError("f is zero wherever it was evaluated")
+
+    def _density(self, points: FloatArray) -> FloatArray:
+        try:
+            values = np.broadcast_to(np.asarray(self.f(points.copy()), dtype=float), points.shape)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"f must map an array to an array of its shape: {error}") from error
+        bad = ~(values >= 0) | (values == np.inf)
+        if bad.any():
+            raise ValueError(
+                f"f must be finite and not negative, got f({points[bad][0]:.6g}) = {values[bad][0]}"
+            )
+        return values
+
+    def _measure(self) -> Measure:
+        return from_density(self._density, is_stieltjes=self._is_stieltjes)
+
+
+@dataclass(frozen=True, repr=False)
+class FromLevyDensity(_FromDensity):
+    r"""The function :math:`\psi(x) = \int_0^\infty (1 - e^{-xu}) f(u) \, du`.
+
+    Parameters
+    ----------
+    f : callable
+        The Lévy density, from an array to an array. It may jump, but may have no pole except at
+        zero, and no peak narrower than 1 % of its position. A heavy tail must be a power.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mocopula import bernstein as bf
+    >>> print(f"{bf.FromLevyDensity(lambda u: np.exp(-u) / u)(1.0):.12f}")
+    0.693147180560
+    """
+
+    _is_stieltjes = False
+
+
+@dataclass(frozen=True, repr=False)
+class FromStieltjesDensity(_FromDensity):
+    r"""The function :math:`\psi(x) = \int_0^\infty \frac{x}{x + u} f(u) \, du`.
+
+    Parameters
+    ----------
+    f : callable
+        The Stieltjes density, under the conditions of `FromLevyDensity`.
+    """
+
+    _is_stieltjes = True

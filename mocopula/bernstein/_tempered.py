@@ -1,0 +1,140 @@
+"""Subordinators of infinite activity, whose Lévy density is a power times an exponential."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula.bernstein._base import BernsteinFunction, TemperedPower
+from mocopula.bernstein._mixing import Measure
+from mocopula.bernstein._stable_law import tempered_stable
+from mocopula.core._checks import check_non_negative, check_number, check_positive
+
+
+def _log1p_ratio(x: FloatArray, rate: float) -> FloatArray:
+    """Return log(1 + x / rate), also where the ratio overflows."""
+    with np.errstate(over="ignore"):
+        ratio = x / rate
+    return np.where(ratio < np.inf, np.log1p(ratio), np.log(x) - math.log(rate))
+
+
+class _Tempered(BernsteinFunction, ABC):
+    @abstractmethod
+    def _tempered_power(self) -> TemperedPower: ...
+
+    def _value(self, x: FloatArray) -> FloatArray:
+        slope, index, rate = self._tempered_power()
+        if rate == 0:
+            return slope / index * x**index
+        # The difference of two powers cancels, for a small x or a small index.
+        return slope / index * (x + rate) ** index * -np.expm1(-index * _log1p_ratio(x, rate))
+
+    def _limit(self) -> float:
+        return math.inf
+
+    def _measure(self) -> Measure:
+        # The Stieltjes integral, as its kernel has no peak that narrows with the dimension.
+        slope, index, rate = self._tempered_power()
+        factor = slope * (math.sin(math.pi * min(index, 1 - index)) / math.pi / index if index else 1)
+
+        def locate(coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
+            excess = np.exp(coordinate)
+            point = rate + excess
+            return point, factor * excess**index * (excess / point)
+
+        return Measure(locate, (math.log(rate),) if rate else (), is_stieltjes=True)
+
+    def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+        slope, index, rate = self._tempered_power()
+        return tempered_stable(index, rate, dt * (slope / index), rng)
+
+
+@dataclass(frozen=True)
+class Stable(_Tempered):
+    r"""Laplace exponent of the stable subordinator, :math:`\psi(x) = x^\alpha`.
+
+    Parameters
+    ----------
+    alpha : float
+        The index :math:`0 < \alpha < 1`. Smaller values give stronger dependence.
+    """
+
+    alpha: float
+
+    def __post_init__(self) -> None:
+        self._store(alpha=check_number("alpha", self.alpha, 0, 1))
+
+    def _tempered_power(self) -> TemperedPower:
+        return TemperedPower(self.alpha, self.alpha, 0.0)
+
+
+@dataclass(frozen=True)
+class TemperedStable(_Tempered):
+    r"""The tempered stable subordinator, :math:`\psi(x) = (x + a)^\alpha - a^\alpha`.
+
+    Parameters
+    ----------
+    alpha : float
+        The index :math:`0 < \alpha < 1`.
+    rate : float
+        The rate :math:`a \ge 0` at which large jumps are damped.
+    """
+
+    alpha: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._store(
+            alpha=check_number("alpha", self.alpha, 0, 1),
+            rate=check_non_negative("rate", self.rate),
+        )
+
+    def _tempered_power(self) -> TemperedPower:
+        return TemperedPower(self.alpha, self.alpha, self.rate)
+
+
+@dataclass(frozen=True)
+class InverseGaussian(_Tempered):
+    r"""The inverse Gaussian subordinator, :math:`\psi(x) = \sqrt{2x + \eta^2} - \eta`.
+
+    Parameters
+    ----------
+    eta : float
+        The drift :math:`\eta \ge 0` of the Brownian motion whose passage times it records.
+        Smaller values give stronger dependence.
+    """
+
+    eta: float
+
+    def __post_init__(self) -> None:
+        self._store(eta=check_number("eta", self.eta, 0, 1e150, "[]"))
+
+    def _tempered_power(self) -> TemperedPower:
+        return TemperedPower(math.sqrt(0.5), 0.5, self.eta**2 / 2)
+
+
+@dataclass(frozen=True)
+class Gamma(_Tempered):
+    r"""Laplace exponent of the gamma process, :math:`\psi(x) = \log(1 + x / a)`.
+
+    Parameters
+    ----------
+    rate : float
+        The rate :math:`a > 0`. Smaller values give larger jumps, and so stronger dependence.
+    """
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._store(rate=check_positive("rate", self.rate))
+
+    def _value(self, x: FloatArray) -> FloatArray:
+        return _log1p_ratio(x, self.rate)
+
+    def _tempered_power(self) -> TemperedPower:
+        return TemperedPower(1.0, 0.0, self.rate)
+
+    def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return rng.standard_gamma(dt) / self.rate

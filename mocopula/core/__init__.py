@@ -1,0 +1,23 @@
+"""The base classes, margins, argument checks and the Monte Carlo driver."""
+
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._copula import Copula
+from mocopula.core._estimate import Estimate, TailDependence
+from mocopula.core._joint import JointModel
+from mocopula.core._margin import ConstantHazard, GompertzHazard, Margin, PiecewiseHazard
+from mocopula.core._model import DependenceModel
+from mocopula.core._monte_carlo import monte_carlo
+
+__all__ = [
+    "ConstantHazard",
+    "Copula",
+    "DependenceModel",
+    "Estimate",
+    "GompertzHazard",
+    "JointModel",
+    "Margin",
+    "NoExactMethodError",
+    "PiecewiseHazard",
+    "TailDependence",
+    "monte_carlo",
+]

@@ -1,0 +1,144 @@
+"""Argument checks. Each error names the argument, its value and what is allowed."""
+
+import math
+import numbers
+import operator
+import os
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray, Seed
+
+
+class NoExactMethodError(NotImplementedError, ValueError):
+    """A quantity has no feasible exact method for this model. The message names another way."""
+
+
+SIMULATE_INSTEAD = "estimate it with mocopula.monte_carlo(model, statistic, n)"
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()"
+) -> float:
+    """Return `value` as a float in the interval from `low` to `high` with the given brackets."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    number = float(value)
+    above = number >= low if ends[0] == "[" else number > low
+    below = number <= high if ends[1] == "]" else number < high
+    if not (above and below):
+        raise ValueError(f"{name} must be in {ends[0]}{low:g}, {high:g}{ends[1]}, got {number!r}")
+    return number
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Return `value` as a finite float above zero."""
+    return check_number(name, value, 0)
+
+
+def check_non_negative(name: str, value: Any) -> float:
+    """Return `value` as a finite float that is zero or more."""
+    return check_number(name, value, 0, ends="[)")
+
+
+def check_integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
+    """Return `value` as an integer from `low` to `high`, both included."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    number = operator.index(value)
+    if number < low or (high is not None and number > high):
+        allowed = f"at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name} must be {allowed}, got {number}")
+    return number
+
+
+def check_dim(dim: Any) -> int:
+    """Return a number of components. The kernels index a row with 32 bits."""
+    return check_integer("dim", dim, 1, 2**31 - 1)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value`, which is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def check_array(
+    name: str, values: Any, low: float = -math.inf, high: float = math.inf, *, finite: bool = False
+) -> FloatArray:
+    """Return `values` as a float array with entries from `low` to `high`, and no NaN."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO" or values is None:
+            raise TypeError
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be an array of real numbers, got {values!r:.80}") from None
+    good = (array >= low) & (array <= high)
+    if finite:
+        good &= np.isfinite(array)
+    if not good.all():
+        where = np.unravel_index(np.argmin(good), array.shape)
+        place = f"{name}[{', '.join(map(str, where))}]" if where else name
+        kind = "a finite number" if finite else "a number"
+        raise ValueError(f"{place} must be {kind} in [{low:g}, {high:g}], got {array[where]}")
+    return array
+
+
+def check_vector(name: str, values: Any, low: float = 0.0, high: float = math.inf) -> FloatArray:
+    """Return a non-empty sequence of finite numbers from `low` to `high` as an array."""
+    array = check_array(name, values, low, high, finite=True)
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"{name} must be a non-empty sequence of numbers, got shape {array.shape}")
+    return array
+
+
+def check_points(name: str, values: Any, dim: int) -> FloatArray:
+    """Return an array of shape ``(..., dim)``."""
+    array = check_array(name, values)
+    if array.ndim == 0 or array.shape[-1] != dim:
+        raise ValueError(f"{name} must have shape (..., {dim}), got shape {array.shape}")
+    return array
+
+
+def check_indices(name: str, indices: Any, dim: int) -> IndexArray:
+    """Return a non-empty array of distinct component indices."""
+    array = np.atleast_1d(sorted(indices) if isinstance(indices, set | frozenset) else indices)
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"{name} must be a non-empty sequence of indices, got {indices!r:.80}")
+    if array.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integers, got {indices!r:.80}")
+    if array.min() < 0 or array.max() >= dim:
+        raise ValueError(f"{name} must be from 0 to {dim - 1}, got {indices!r:.80}")
+    if len(np.unique(array)) != len(array):
+        raise ValueError(f"{name} must be distinct, got {indices!r:.80}")
+    return array.astype(np.intp)
+
+
+def check_rng(rng: Seed) -> np.random.Generator:
+    """Return the generator that ``numpy.random.default_rng`` makes of `rng`."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative integer seed or a NumPy generator, got {rng!r:.80}"
+        ) from None
+
+
+def check_memory(what: str, values: int, alternative: str) -> None:
+    """Refuse an array of doubles that exceeds the machine's memory, before it is touched."""
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        # Windows does not overcommit, so there the allocation itself fails at once.
+        memory = 2**47
+    if 8 * values > memory:
+        raise ValueError(
+            f"{what} needs {8 * values / 2**30:,.0f} GiB, more than the memory of "
+            f"{memory / 2**30:,.0f} GiB; {alternative}"
+        )

@@ -1,0 +1,114 @@
+"""Cutting a simulation into seeded chunks, and running them in order on any executor."""
+
+import os
+import pickle
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mocopula._numerics import interrupt
+from mocopula._numerics.arrays import Seed
+from mocopula.core._checks import check_integer, check_rng
+
+Result = TypeVar("Result")
+
+# Large enough to hide the cost of seeding, small enough to share a million values among threads.
+_CHUNK_VALUES = 1 << 18
+
+
+class Chunk(NamedTuple):
+    """Some rows of a simulation. Their draws depend on the root entropy and their place alone."""
+
+    start: int
+    stop: int
+    entropy: tuple[int, ...]
+
+    def rng(self) -> np.random.Generator:
+        """Return the chunk's own generator."""
+        seed = np.random.SeedSequence(self.entropy, spawn_key=(self.start,))
+        return np.random.Generator(np.random.SFC64(seed))
+
+
+def check_workers(workers: Any) -> int:
+    """Return a number of threads; -1 stands for every processor."""
+    if check_integer("workers", workers, -1) == 0:
+        raise ValueError("workers must be at least 1, or -1 for every processor, got 0")
+    return (os.cpu_count() or 1) if workers == -1 else int(workers)
+
+
+def _check_executor(executor: Any, task: Callable[[Chunk], Any]) -> None:
+    if not hasattr(executor, "submit"):
+        raise TypeError(f"executor must have a submit method, got {executor!r:.80}")
+    if isinstance(executor, ProcessPoolExecutor):
+        try:
+            pickle.dumps(task)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise TypeError(
+                "the model or the statistic cannot be pickled for a process pool; a lambda "
+                "travels only with cloudpickle, as in Dask, so define it at the top of a module"
+            ) from error
+
+
+def _in_order(
+    task: Callable[[Chunk], Result], chunks: Iterator[Chunk], executor: Executor, ahead: int
+) -> Iterator[Result]:
+    futures: deque[Future[Result]] = deque()
+    try:
+        for chunk in chunks:
+            futures.append(executor.submit(task, chunk))
+            if len(futures) >= ahead:
+                yield futures.popleft().result()
+        while futures:
+            yield futures.popleft().result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def run_chunks(
+    task: Callable[[Chunk], Result],
+    collect: Callable[[Result], None],
+    n: int,
+    dim: int,
+    *,
+    rng: Seed,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> None:
+    """Run `task` on each chunk of `n` rows, and hand the results to `collect` in order."""
+    workers = check_workers(workers)
+    if executor is not None:
+        _check_executor(executor, task)
+    if not isinstance(progress, bool | np.bool_):
+        raise TypeError(f"progress must be True or False, got {progress!r:.80}")
+    entropy = tuple(check_rng(rng).integers(0, 1 << 32, 4).tolist())
+    rows = max(1, _CHUNK_VALUES // dim)
+    starts = range(0, n, rows)
+    chunks = (Chunk(start, min(n, start + rows), entropy) for start in starts)
+    with ExitStack() as stack:
+        ahead = 4 * max(workers, os.cpu_count() or 1)
+        if executor is None and workers > 1 and n > rows:
+            stop = threading.Event()
+            executor = stack.enter_context(
+                ThreadPoolExecutor(workers, initializer=interrupt.watch, initargs=(stop,))
+            )
+            stack.callback(stop.set)
+        results: Any = map(task, chunks)
+        if executor is not None:
+            results = _in_order(task, chunks, executor, ahead)
+            stack.callback(results.close)
+        bar = None
+        if progress:
+            from tqdm.auto import tqdm
+
+            bar = stack.enter_context(tqdm(total=n, unit=" draws", unit_scale=True, leave=False))
+        for start, result in zip(starts, results, strict=True):
+            collect(result)
+            if bar is not None:
+                bar.update(min(rows, n - start))

@@ -1,0 +1,62 @@
+"""Models with uniform margins."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from mocopula._numerics.arrays import IndexArray
+from mocopula.core._margin import UniformMargin
+from mocopula.core._margins import Margins
+from mocopula.core._model import DependenceModel
+from mocopula.core._transformed import Transformed
+
+
+class Copula(DependenceModel):
+    """A model whose margins are uniform on the unit interval. A small value is an early failure.
+
+    To make a copula ``C`` the survival copula of some lifetimes, write
+    ``C.survival_copula().with_margins(...)``.
+    """
+
+    @cached_property
+    def margins(self) -> Margins:
+        """The uniform law, for each component."""
+        return Margins(UniformMargin(), self.dim)
+
+    def copula(self) -> "Copula":
+        """Return the copula itself."""
+        return self
+
+    def marginal(self, indices: ArrayLike) -> "Copula":
+        """Return the copula of the given components."""
+        return super().marginal(indices).copula()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CopulaOf(Transformed, Copula):
+    """The copula or the survival copula of a model."""
+
+    model: DependenceModel
+    survival: bool
+
+    def __post_init__(self) -> None:
+        self.model._require_copula()
+
+    def __repr__(self) -> str:
+        return f"{self.model!r}.{'survival_copula' if self.survival else 'copula'}()"
+
+    @property
+    def dim(self) -> int:
+        return self.model.dim
+
+    @property
+    def _parent(self) -> tuple[DependenceModel, bool]:
+        return self.model, self.survival
+
+    def survival_copula(self) -> Copula:
+        return self.model.copula() if self.survival else self.model.survival_copula()
+
+    def _marginal(self, indices: IndexArray) -> Copula:
+        part = self.model._marginal(indices)
+        return part.survival_copula() if self.survival else part.copula()

@@ -1,0 +1,72 @@
+"""Probabilities from a survival function alone, for models that offer nothing better.
+
+Inclusion–exclusion is the only way there, and it is accurate in absolute terms only. The limits
+on size keep that error near 1e-10 at worst.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mocopula._numerics.arrays import BoolArray, FloatArray
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+
+LogSurvival = Callable[[FloatArray], FloatArray]
+
+_MOST_BOUNDS = 16
+_MOST_COUNTED = 12
+_BATCH_VALUES = 1 << 21
+
+
+def _subsets(size: int) -> BoolArray:
+    return (np.arange(1 << size)[:, None] >> np.arange(size) & 1).astype(bool)
+
+
+def _survival_at_corners(
+    logsf: LogSurvival, lower: FloatArray, upper: FloatArray, bounded: BoolArray
+) -> FloatArray:
+    """Return the survival function, by row and by the subset of `bounded` at its upper bound."""
+    subsets = _subsets(int(bounded.sum()))
+    values = np.empty(len(lower) * len(subsets))
+    batch = max(1, _BATCH_VALUES // len(bounded))
+    for first in range(0, len(values), batch):
+        row, subset = np.divmod(np.arange(first, min(len(values), first + batch)), len(subsets))
+        points = lower[row]
+        points[:, bounded] = np.where(subsets[subset], upper[:, bounded][row], points[:, bounded])
+        values[first : first + batch] = np.exp(logsf(points))
+    return values.reshape(len(lower), -1)
+
+
+def box_probability(logsf: LogSurvival, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    """Return P(lower < X ≤ upper) for each row."""
+    result = np.empty(len(lower))
+    patterns, pattern_of_row = np.unique(upper < np.inf, axis=0, return_inverse=True)
+    if (most := patterns.sum(axis=1).max()) > _MOST_BOUNDS:
+        raise NoExactMethodError(
+            f"{most} finite upper bounds need 2^{most} values of the survival function, and the "
+            f"limit is {_MOST_BOUNDS} bounds; {SIMULATE_INSTEAD}"
+        )
+    for index, bounded in enumerate(patterns):
+        signs = (-1.0) ** _subsets(int(bounded.sum())).sum(axis=1)
+        rows = np.flatnonzero(pattern_of_row.ravel() == index)
+        for part in np.array_split(rows, min(len(rows), 1 + len(rows) * len(signs) // 2**21)):
+            corners = _survival_at_corners(logsf, lower[part], upper[part], bounded)
+            result[part] = (corners * signs).sum(axis=1)
+    return result
+
+
+def count_pmf(logsf: LogSurvival, x: FloatArray) -> FloatArray:
+    """Return the law of the number of names with X ≤ x, for each row."""
+    dim = x.shape[1]
+    if dim > _MOST_COUNTED:
+        raise NoExactMethodError(
+            f"the count law of {dim} names needs 2^{dim} values of the survival function, and the "
+            f"limit is {_MOST_COUNTED} names; {SIMULATE_INSTEAD}"
+        )
+    exactly = _survival_at_corners(logsf, np.full(x.shape, -np.inf), x, np.ones(dim, dtype=bool))
+    for name in range(dim):
+        # From "these survive" to "these survive and this name does not".
+        halves = exactly.reshape(len(x), -1, 2, 1 << name)
+        halves[:, :, 0] -= halves[:, :, 1]
+    failed = dim - _subsets(dim).sum(axis=1)
+    return exactly @ (failed[:, None] == np.arange(dim + 1))

@@ -1,0 +1,56 @@
+"""One model's copula with other margins."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mocopula._numerics.arrays import IndexArray
+from mocopula.core._copula import Copula
+from mocopula.core._margins import as_margins
+from mocopula.core._model import DependenceModel, check_model
+from mocopula.core._transformed import Transformed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointModel(Transformed):
+    r"""The law :math:`P(X \le x) = C(F_1(x_1), \dots, F_d(x_d))`, by Sklar's theorem.
+
+    Parameters
+    ----------
+    model : DependenceModel
+        Gives the copula :math:`C`. Its margins must be continuous.
+    margins : margin or sequence of margins
+        The laws :math:`F_i`: hazard rates, `Margin` objects or SciPy distributions.
+
+    Notes
+    -----
+    Unlike margins move tied failures apart: the names share a quantile, and no longer a time.
+    """
+
+    model: DependenceModel
+    margins: Any
+
+    def __post_init__(self) -> None:
+        check_model(self.model)._require_copula()
+        self._store(margins=as_margins("margins", self.margins, self.model.dim))
+
+    @property
+    def dim(self) -> int:
+        """The number of components."""
+        return self.model.dim
+
+    @property
+    def _parent(self) -> tuple[DependenceModel, bool]:
+        return self.model, False
+
+    def copula(self) -> Copula:
+        """Return the law of F(X)."""
+        self._require_copula()
+        return self.model.copula()
+
+    def survival_copula(self) -> Copula:
+        """Return the law of 1 − F(X)."""
+        self._require_copula()
+        return self.model.survival_copula()
+
+    def _marginal(self, indices: IndexArray) -> "JointModel":
+        return JointModel(self.model.marginal(indices), self._margins.take(indices))

@@ -1,0 +1,173 @@
+"""The margins of all names, stored so that a million like names cost no more than one."""
+
+import numbers
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray, read_only
+from mocopula.core._checks import check_array, check_number
+from mocopula.core._margin import ConstantHazard, ExponentialForm, Margin
+from mocopula.core._scipy_margin import ScipyMargin, is_distribution
+
+
+def is_one_margin(candidate: Any) -> bool:
+    """Tell one margin from a sequence of them."""
+    return (
+        isinstance(candidate, Margin | numbers.Real)
+        or is_distribution(candidate)
+        or (isinstance(candidate, np.ndarray) and candidate.ndim == 0)
+    )
+
+
+def as_margin(name: str, candidate: Any) -> Margin:
+    """Return the margin that a number, a hazard or a SciPy distribution stands for."""
+    if isinstance(candidate, Margin):
+        return candidate
+    if is_distribution(candidate):
+        return ScipyMargin(candidate)
+    if is_one_margin(candidate):
+        return ConstantHazard(check_number(name, candidate, 0, np.inf, "[]"))
+    raise TypeError(
+        f"{name} must be a hazard rate, a Margin or a SciPy distribution, got {candidate!r:.80}"
+    )
+
+
+class _ConstantHazards(ExponentialForm):
+    def __init__(self, rates: FloatArray) -> None:
+        self.rate = rates
+
+
+class Margins(Sequence[Margin]):
+    """An immutable sequence of margins: one for all, an array of hazard rates, or a tuple."""
+
+    def __init__(self, stored: Margin | FloatArray | tuple[Margin, ...], dim: int) -> None:
+        self._stored = read_only(stored) if isinstance(stored, np.ndarray) else stored
+        self._dim = dim
+
+    def __len__(self) -> int:
+        return self._dim
+
+    @overload
+    def __getitem__(self, index: int) -> Margin: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Margins": ...
+    def __getitem__(self, index: int | slice) -> "Margin | Margins":
+        if isinstance(index, slice):
+            return self.take(np.arange(*index.indices(self._dim)))
+        if not -self._dim <= index < self._dim:
+            raise IndexError(f"there are {self._dim} margins, so none has the index {index}")
+        if isinstance(self._stored, Margin):
+            return self._stored
+        return as_margin("margin", self._stored[index])
+
+    def __iter__(self) -> Iterator[Margin]:
+        return (self[index] for index in range(self._dim))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Sequence) or len(other) != self._dim:
+            return False
+        return all(mine == theirs for mine, theirs in zip(self, other, strict=True))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Margins, (self._stored, self._dim)
+
+    def __repr__(self) -> str:
+        if isinstance(self._stored, Margin):
+            return f"[{self._stored!r}] * {self._dim}"
+        shown = [repr(margin) for margin in self[:100]]
+        return f"[{', '.join(shown + ['...'] * (self._dim > 100))}]"
+
+    def take(self, indices: IndexArray) -> "Margins":
+        """Return the margins of some names."""
+        if isinstance(self._stored, Margin):
+            return Margins(self._stored, len(indices))
+        if isinstance(self._stored, np.ndarray):
+            return Margins(self._stored[indices], len(indices))
+        return Margins(tuple(self._stored[index] for index in indices), len(indices))
+
+    @cached_property
+    def _groups(self) -> list[tuple[Margin, Any]]:
+        """Return each distinct margin with the columns that it serves."""
+        if isinstance(self._stored, Margin):
+            return [(self._stored, slice(None))]
+        if isinstance(self._stored, np.ndarray):
+            return [(_ConstantHazards(self._stored), slice(None))]
+        columns: dict[int, list[int]] = {}
+        for column, margin in enumerate(self._stored):
+            columns.setdefault(id(margin), []).append(column)
+        return [(self._stored[shared[0]], shared) for shared in columns.values()]
+
+    @cached_property
+    def rates(self) -> FloatArray | None:
+        """Each name's hazard rate, if all are constant."""
+        rates = np.empty(self._dim)
+        for margin, columns in self._groups:
+            if not isinstance(margin, ExponentialForm):
+                return None
+            rates[columns] = margin.rate
+        return rates
+
+    @cached_property
+    def are_alike(self) -> bool:
+        """Whether all names are known to have the same margin."""
+        if isinstance(self._stored, np.ndarray):
+            return bool((self._stored == self._stored[0]).all())
+        return all(margin == self[0] for margin, _ in self._groups)
+
+    @cached_property
+    def first_with_atom(self) -> int | None:
+        """The index of the first margin that has an atom, if any."""
+        if isinstance(self._stored, np.ndarray):
+            found = np.flatnonzero((self._stored == 0) | (self._stored == np.inf))
+            return int(found[0]) if len(found) else None
+        if isinstance(self._stored, Margin):
+            return 0 if self._stored.has_atom else None
+        return next((columns[0] for margin, columns in self._groups if margin.has_atom), None)
+
+    def _apply(self, hook: str, values: FloatArray) -> FloatArray:
+        if len(self._groups) == 1:
+            return getattr(self._groups[0][0], hook)(values)
+        result = np.empty(values.shape)
+        for margin, columns in self._groups:
+            result[..., columns] = getattr(margin, hook)(values[..., columns])
+        return result
+
+    def levels(self, x: FloatArray) -> FloatArray:
+        """Return each name's cumulative hazard at its column of `x`."""
+        return self._apply("_cumulative_hazard", x)
+
+    def times(self, levels: FloatArray) -> FloatArray:
+        """Return each name's inverse cumulative hazard at its column of `levels`."""
+        return self._apply("_inverse_cumulative_hazard", levels)
+
+    def log_densities(self, x: FloatArray) -> FloatArray:
+        """Return each name's log density at its column of `x`."""
+        return self._apply("_logpdf", x)
+
+
+def as_margins(name: str, candidates: Any, dim: int) -> Margins:
+    """Return `dim` margins from one for all, or from one for each name."""
+    if is_one_margin(candidates):
+        return Margins(as_margin(name, candidates), dim)
+    if isinstance(candidates, str | dict | set) or not hasattr(candidates, "__len__"):
+        raise TypeError(
+            f"{name} must be a hazard rate, a Margin, a SciPy distribution or a sequence of "
+            f"them, got {candidates!r:.80}"
+        )
+    if len(candidates) != dim:
+        raise ValueError(f"{name} must be one for all or {dim} of them, got {len(candidates)}")
+    if isinstance(candidates, Margins):
+        return candidates
+    numeric = isinstance(candidates, np.ndarray) and candidates.dtype.kind in "iuf"
+    if (numeric and candidates.ndim == 1) or all(type(item) is float for item in candidates):
+        return Margins(check_array(name, candidates, 0), dim)
+    # A distribution given for several names becomes one margin, so they count as alike.
+    items = list(candidates)
+    converted: dict[int, Margin] = {}
+    for index, item in enumerate(items):
+        if id(item) not in converted:
+            converted[id(item)] = as_margin(f"{name}[{index}]", item)
+    return Margins(tuple(converted[id(item)] for item in items), dim)

@@ -1,0 +1,72 @@
+"""Some components of a model whose family is not closed under sub-vectors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula.core._margins import Margins
+from mocopula.core._model import DependenceModel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SubVector(DependenceModel):
+    """Asks the whole model, with no bound on the other components."""
+
+    model: DependenceModel
+    indices: tuple[int, ...]
+
+    def __repr__(self) -> str:
+        return f"{self.model!r}.marginal({list(self.indices)})"
+
+    @cached_property
+    def _columns(self) -> IndexArray:
+        return np.array(self.indices)
+
+    @property
+    def dim(self) -> int:
+        return len(self.indices)
+
+    @cached_property
+    def margins(self) -> Margins:
+        return self.model._margins.take(self._columns)
+
+    def _widen(self, x: FloatArray, fill: float) -> FloatArray:
+        wide = np.full((len(x), self.model.dim), fill)
+        wide[:, self._columns] = x
+        return wide
+
+    def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:
+        rows = max(1, (1 << 18) // self.model.dim)
+        for first in range(0, len(out), rows):
+            part = out[first : first + rows]
+            wide = np.empty((len(part), self.model.dim))
+            self.model._sampler("auto")(wide, rng)
+            part[:] = wide[:, self._columns]
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        return self.model._joint_logsf(self._widen(x, -np.inf))
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        if self.dim == self.model.dim:
+            return self.model._logpdf(self._widen(x, 0))
+        return super()._logpdf(x)
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self.model._box(self._widen(lower, -np.inf), self._widen(upper, np.inf))
+
+    def _marginal(self, indices: IndexArray) -> DependenceModel:
+        return self.model._marginal(self._columns[indices])
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self.model._kendall_tau(self.indices[i], self.indices[j])
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        return self.model._spearman_rho(self.indices[i], self.indices[j])
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return self.model._tail_dependence(self.indices[i], self.indices[j])
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        return self.model._tie_probability(self._columns[indices])

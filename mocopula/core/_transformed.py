@@ -1,0 +1,133 @@
+"""A model seen through a monotone map of each component."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._margin import mirrored
+from mocopula.core._margins import Margins
+from mocopula.core._model import DependenceModel, PreparedModel, Sampler
+
+
+@dataclass(frozen=True)
+class _MappedSampler:
+    draw: Sampler
+    model: "Transformed"
+
+    def __call__(self, out: FloatArray, rng: np.random.Generator) -> None:
+        self.draw(out, rng)
+        out[:] = self.model._from_source(out)
+
+
+class Transformed(PreparedModel):
+    """Maps each of a source model's margins onto its own, keeping or reversing the order.
+
+    Maps of maps collapse into one, so no digits are lost on a way through the unit interval.
+    """
+
+    @property
+    @abstractmethod
+    def _parent(self) -> tuple[DependenceModel, bool]:
+        """The model that was given, and whether its order is reversed."""
+
+    @cached_property
+    def _source(self) -> DependenceModel:
+        parent = self._parent[0]
+        return parent._source if isinstance(parent, Transformed) else parent
+
+    @cached_property
+    def _reversed(self) -> bool:
+        parent, is_reversed = self._parent
+        return is_reversed != (isinstance(parent, Transformed) and parent._reversed)
+
+    @property
+    def _methods(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._source._methods
+
+    def _stretch(self, own: Margins, source: Margins) -> float | None:
+        """Return the factor, if the map multiplies all times by one. That keeps ties exact."""
+        if self._reversed:
+            return None
+        if own.rates is not None and source.rates is not None and own.first_with_atom is None:
+            factors = source.rates / own.rates
+            return float(factors[0]) if np.ptp(factors) <= 1e-15 * factors[0] else None
+        return 1.0 if own == source else None
+
+    @cached_property
+    def _factor(self) -> float | None:
+        return self._stretch(self._margins, self._source._margins)
+
+    def _from_source(self, x: FloatArray) -> FloatArray:
+        if self._factor is not None:
+            return x * self._factor
+        levels = self._source._margins.levels(x)
+        return self._margins.times(mirrored(levels) if self._reversed else levels)
+
+    def _source_levels(self, x: FloatArray) -> FloatArray:
+        levels = np.where(x == np.inf, np.inf, self._margins.levels(x))
+        return mirrored(levels) if self._reversed else levels
+
+    def _to_source(self, x: FloatArray) -> FloatArray:
+        return self._source._margins.times(self._source_levels(x))
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return _MappedSampler(self._source._sampler(method), self)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        if not self._reversed:
+            return self._source._joint_logsf(self._to_source(x))
+        with np.errstate(divide="ignore"):
+            return np.log(self._source.cdf(self._to_source(x)))
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        bounds = self._to_source(lower), self._to_source(upper)
+        return self._source._box(*(bounds[::-1] if self._reversed else bounds))
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        pmf = self._source._count_pmf(self._to_source(x))
+        return pmf[:, ::-1] if self._reversed else pmf
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        if self._margins.first_with_atom is not None:
+            raise NoExactMethodError("a margin has an atom, so the model has no density")
+        source = self._source._margins
+        # Just inside the support, where the ratio of densities has its limit.
+        points = source.times(np.clip(self._source_levels(x), 1e-300, 700))
+        copula = self._source._logpdf(points) - source.log_densities(points).sum(axis=1)
+        own = self._margins.log_densities(x)
+        outside = (own == -np.inf).any(axis=1)
+        with np.errstate(invalid="ignore"):
+            return np.where(outside, -np.inf, copula + own.sum(axis=1))
+
+    def _continuous(self, indices: IndexArray | list[int]) -> Margins:
+        margins = self._margins.take(np.asarray(indices))
+        if margins.first_with_atom is not None:
+            raise NoExactMethodError("a margin has an atom, so the copula does not settle this")
+        return margins
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        self._continuous([i, j])
+        return self._source._kendall_tau(i, j)
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        self._continuous([i, j])
+        return self._source._spearman_rho(i, j)
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        self._continuous([i, j])
+        lower, upper = self._source._tail_dependence(i, j)
+        return (upper, lower) if self._reversed else (lower, upper)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        own, source = self._continuous(indices), self._source._margins.take(indices)
+        if (own.are_alike and source.are_alike) or self._stretch(own, source) is not None:
+            return self._source._tie_probability(indices)
+        try:
+            self._source._logpdf(np.empty((0, self.dim)))
+        except NoExactMethodError:
+            raise NoExactMethodError("unlike margins move the ties of the copula") from None
+        return 0.0

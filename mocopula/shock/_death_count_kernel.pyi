@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from mocopula._numerics.arrays import FloatArray, IndexArray
+
+def death_counts(
+    entries: NDArray[np.uint64],
+    levels: IndexArray,
+    mean_waits: FloatArray,
+    own_rate: float,
+    array: FloatArray,
+    rng: np.random.Generator,
+) -> None: ...

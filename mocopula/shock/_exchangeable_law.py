@@ -1,0 +1,126 @@
+"""What every exchangeable Marshall–Olkin law answers, however it was built."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from mocopula._numerics._recursions import death_moves
+from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.uniformisation import TransientLaw
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._margin import ConstantHazard
+from mocopula.core._margins import Margins
+from mocopula.core._model import PreparedModel, Sampler
+from mocopula.shock import _exchangeable_boxes
+from mocopula.shock._death_count import full_chain
+from mocopula.shock._shock_list import LIST_METHODS, enumerate_shocks, list_sampler
+
+#: The generator has dim² entries, which is 800 MB here.
+_MOST_IN_CHAIN = 10_000
+
+
+class ExchangeableLaw(PreparedModel):
+    """A law that is settled by the rates of its shocks of each size."""
+
+    _methods: ClassVar[tuple[str, ...]] = ("auto", *LIST_METHODS, "mdcm")
+
+    @abstractmethod
+    def _rates_of(self, names: int) -> FloatArray:
+        """Return the shock-size rates of a sub-vector of this many names."""
+
+    @property
+    @abstractmethod
+    def _exits(self) -> FloatArray:
+        """The rate of the first failure among m names, for m = 0, ..., dim."""
+
+    @abstractmethod
+    def _fastest_sampler(self) -> Sampler: ...
+
+    @cached_property
+    def _known_moves(self) -> list[FloatArray]:
+        return [np.zeros((1, 1))]
+
+    def _moves(self, names: int) -> FloatArray:
+        """Return the rates from m to j names alive, for m up to at least `names`."""
+        if names > _MOST_IN_CHAIN:
+            raise NoExactMethodError(
+                f"the generator of {names:,} names is too large, as the limit is "
+                f"{_MOST_IN_CHAIN:,}; {SIMULATE_INSTEAD}"
+            )
+        moves = self._known_moves[0]
+        if len(moves) <= names:
+            moves = self._known_moves[0] = death_moves(self._rates_of(names))
+        return moves
+
+    @cached_property
+    def margins(self) -> Margins:
+        """The exponential law that all names share."""
+        return Margins(ConstantHazard(self._marginal_rate), self.dim)
+
+    @property
+    def _marginal_rate(self) -> float:
+        return float(self._exits[1])
+
+    def generator(self) -> FloatArray:
+        """Return the generator of the number of failures, of shape ``(dim + 1, dim + 1)``.
+
+        Entry ``(i, j)`` is the rate from i to j failures. Row 0 holds the shock-size rates.
+        """
+        generator = self._moves(self.dim)[::-1, ::-1].copy()
+        np.fill_diagonal(generator, 0.0 - self._exits[::-1])
+        return generator
+
+    def _build_sampler(self, method: str) -> Sampler:
+        if method == "auto":
+            return self._fastest_sampler()
+        if method != "mdcm":
+            shocks = enumerate_shocks(f'method="{method}"', self._rates_of(self.dim))
+            return list_sampler(method, *shocks)
+        if self.dim > _MOST_IN_CHAIN:
+            raise ValueError(
+                f'method="mdcm" keeps dim² table entries, and the limit is {_MOST_IN_CHAIN:,} '
+                f'names, got {self.dim:,}; use method="auto"'
+            )
+        return full_chain(self._rates_of(self.dim))
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        # Between consecutive bounds, the names whose bounds lie later must see no failure.
+        with np.errstate(over="ignore"):
+            return -(np.diff(np.sort(x, axis=1), prepend=0) @ self._exits[:0:-1])
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        if self.dim > 1 and self._rates_of(2)[1] > 0:
+            raise NoExactMethodError(
+                "names fail together with positive probability, so the law has no density"
+            )
+        return self._margins.log_densities(x).sum(axis=1)
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        bounded = int(((lower > -np.inf) | (upper < np.inf)).sum(axis=1).max())
+        return _exchangeable_boxes.box_probability(self._moves(bounded), self._exits, lower, upper)
+
+    @cached_property
+    def _transient_law(self) -> TransientLaw:
+        return TransientLaw(self._moves(self.dim), self._exits)
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        if (x == x[:, :1]).all():
+            return self._transient_law.at(np.maximum(x[:, 0], 0))[:, ::-1]
+        return _exchangeable_boxes.count_pmf(self._moves(self.dim), self._exits, x)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self._tie_probability(np.array([i, j]))
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        alone, together = self._rates_of(2)
+        return float(3 * together / (2 * alone + 3 * together))
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        alone, together = self._rates_of(2)
+        return float(together / (alone / 2 + together)), float(alone == 0)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        rates = self._rates_of(len(indices))
+        return float(rates[-1] / rates.sum())

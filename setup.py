@@ -1,0 +1,44 @@
+"""Build the Cython kernels. ``MOCOPULA_BOUNDS_CHECK=1`` turns their bounds checks on."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("MOCOPULA_BOUNDS_CHECK", "0") not in ("", "0")
+NUMPY = Path(np.__file__).parent
+
+extensions = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=[np.get_include()],
+        library_dirs=[str(NUMPY / "random" / "lib"), str(NUMPY / "_core" / "lib")],
+        libraries=["npyrandom", "npymath"] + (["m"] if os.name == "posix" else []),
+        define_macros=[
+            ("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"),
+            ("MOCOPULA_BOUNDS_CHECK", str(int(CHECKED))),
+        ],
+        extra_compile_args=["-O3", "-g0"] if os.name == "posix" else [],
+    )
+    for source in sorted(Path("mocopula").rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        # Cython does not notice a change of directives, so each kind of build has its own sources.
+        build_dir="build/cython-checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+    # Forced, or the other kind of build could pass for up to date.
+    options={"build_ext": {"force": True, "parallel": os.cpu_count()}},
+)
