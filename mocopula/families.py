@@ -32,7 +32,9 @@ def _gamma(dependence: float) -> bf.BernsteinFunction:
 def _inverse_gaussian(dependence: float) -> bf.BernsteinFunction:
     # With r = ψ(2) / ψ(1), squaring out both roots leaves an equation that is linear in η².
     ratio = 2 - dependence
-    return bf.InverseGaussian(max(ratio**2 - 2, 0) / math.sqrt(2 * ratio * (ratio - 1) * dependence))
+    return bf.InverseGaussian(
+        max(ratio**2 - 2, 0) / math.sqrt(2 * ratio * (ratio - 1) * dependence)
+    )
 
 
 _LEVY = {

@@ -18,6 +18,7 @@ _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-285
 _BATCH_VALUES = 1 << 21
 _MOST_PANELS = 20_000
+_MOST_HALVINGS = 52
 _ORDER = 32
 
 
@@ -45,10 +46,10 @@ def integrate(integrand: Integrand, edges: FloatArray, size: int) -> FloatArray:
     starts, widths = edges[:-1], np.diff(edges)
     batch = max(1, _BATCH_VALUES // (size * len(_NODES)))
     settled, estimate = np.zeros(size), np.zeros(size)
-    panels = 0
+    panels = halvings = 0
     while len(starts):
         panels += len(starts)
-        if panels > _MOST_PANELS + len(edges) or widths.min() < 1e-15:
+        if panels > _MOST_PANELS + len(edges) or halvings > _MOST_HALVINGS:
             raise QuadratureError("the integrand is too rough or too singular to integrate")
         pending = np.zeros(size)
         rough = np.zeros(len(starts), dtype=bool)
@@ -67,6 +68,7 @@ def integrate(integrand: Integrand, edges: FloatArray, size: int) -> FloatArray:
         widths = np.repeat(widths[rough] / 2, 2)
         starts = np.repeat(starts[rough], 2)
         starts[1::2] += widths[1::2]
+        halvings += 1
     return settled
 
 

@@ -13,7 +13,7 @@ from mocopula.bernstein._mixing import Measure, from_density
 
 @dataclass(frozen=True, repr=False)
 class _FromDensity(BernsteinFunction):
-    f: Callable[[FloatArray], Any]
+    f: Callable[[Any], Any]
     _is_stieltjes: ClassVar[bool]
 
     def __post_init__(self) -> None:
@@ -23,11 +23,22 @@ class _FromDensity(BernsteinFunction):
         if self._unit_value == 0:
             raise ValueError("f is zero wherever it was evaluated")
 
-    def _density(self, points: FloatArray) -> FloatArray:
+    def _call(self, points: FloatArray) -> FloatArray:
         try:
-            values = np.broadcast_to(np.asarray(self.f(points.copy()), dtype=float), points.shape)
-        except (TypeError, ValueError) as error:
-            raise TypeError(f"f must map an array to an array of its shape: {error}") from error
+            values = np.array(self.f(points.copy()), dtype=float)
+        except (TypeError, ValueError):
+            # It may take one number at a time.
+            values = np.array([self.f(point) for point in points], dtype=float)
+        if values.shape != points.shape:
+            raise TypeError(f"f must return one value for each point, got shape {values.shape}")
+        return values
+
+    def _density(self, points: FloatArray) -> FloatArray:
+        values = self._call(points)
+        if (lost := np.isnan(values)).any():
+            # A power times an exponential becomes inf * 0 long after it has vanished.
+            low, high = self._call(np.array([1e-10, 1e10])) == 0
+            values[lost & ((low & (points < 1e-10)) | (high & (points > 1e10)))] = 0
         bad = ~(values >= 0) | (values == np.inf)
         if bad.any():
             raise ValueError(

@@ -51,7 +51,9 @@ def _extrapolate(pair: "DependenceModel", measure: Callable[[FloatArray], float]
     with np.errstate(divide="ignore"):
         levels = -np.log1p(-np.linspace(0, 1, _CELLS + 1))
     first, second = pair._margins.times(np.column_stack([levels, levels])).T
-    survival = np.array([pair.sf(np.column_stack([np.full_like(second, x), second])) for x in first])
+    survival = np.array(
+        [pair.sf(np.column_stack([np.full_like(second, x), second])) for x in first]
+    )
     values = np.array([measure(survival[::step, ::step]) for step in (8, 4, 2, 1)])
     # Mass on a curve leaves an error of the order of a cell's width, a density of its square.
     for order in (2, 4):

@@ -12,9 +12,11 @@ from mocopula.bernstein._base import Parts
 from mocopula.bernstein._compound import UnitIntensity
 from mocopula.core._model import Sampler
 from mocopula.frailty._levy_kernel import first_passages, lethal_jumps
-from mocopula.shock._death_count import CACHED_LEVELS, thinned_chain
+from mocopula.shock._death_count import thinned_chain
 
 _MOST_JUMPS_PER_DRAW = 1e8
+# Near this size the set-up of the tables begins to outweigh their faster draws.
+_MOST_FOR_TABLES = 1500
 
 
 def closed_forms(parts: Parts) -> tuple[FloatArray, FloatArray] | None:
@@ -56,7 +58,7 @@ def path_sampler(psi: BernsteinFunction, dim: int) -> Sampler:
     if jumps == math.inf:
         raise ValueError(
             f'method="lfm" follows every jump, so it needs a compound Poisson process with known '
-            f'jumps, not infinite activity, a density or a composition; got {psi!r}. '
+            f"jumps, not infinite activity, a density or a composition; got {psi!r}. "
             'Use method="auto"'
         )
     if jumps > _MOST_JUMPS_PER_DRAW:
@@ -71,11 +73,11 @@ def path_sampler(psi: BernsteinFunction, dim: int) -> Sampler:
 
 
 def fastest_sampler(psi: BernsteinFunction, dim: int) -> Sampler:
-    """Return tables while they fit the cache, and after that whatever needs no rates."""
+    """Return tables for a small model, and for a large one whatever needs no rates."""
     parts = psi._parts()
     if not (parts.terms or parts.killing):
         return partial(fill_exponential, parts.drift)
-    if dim > CACHED_LEVELS:
+    if dim > _MOST_FOR_TABLES:
         if forms := closed_forms(parts):
             return partial(lethal_jumps, *forms, parts.drift)
         if _jumps_per_draw(psi, dim) < dim / 4:

@@ -10,9 +10,9 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula.core._model import Sampler
 from mocopula.shock._death_count_kernel import death_counts
 
-#: Up to this many alive, a table for each number still fits the processor's cache.
-CACHED_LEVELS = 256
-#: The recursion to fewer names costs dim² steps, about a second at this size.
+# Up to this many alive, a table for each number still fits the processor's cache.
+_CACHED_LEVELS = 256
+# The recursion to fewer names costs dim² steps, about a second at this size.
 _MOST_RECURSED = 30_000
 
 
@@ -42,5 +42,5 @@ def thinned_chain(rates: FloatArray, own_rate: float) -> Sampler:
         return partial(fill_exponential, own_rate)
     sizes = [len(rates)]
     while 1 < sizes[-1] <= _MOST_RECURSED:
-        sizes.append(max(3 * sizes[-1] // 4, min(sizes[-1] - 1, CACHED_LEVELS)))
+        sizes.append(max(3 * sizes[-1] // 4, min(sizes[-1] - 1, _CACHED_LEVELS)))
     return _sampler(rates, own_rate, sizes)

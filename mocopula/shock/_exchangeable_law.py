@@ -107,7 +107,11 @@ class ExchangeableLaw(PreparedModel):
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
         if (x == x[:, :1]).all():
-            return self._transient_law.at(np.maximum(x[:, 0], 0))[:, ::-1]
+            # Once any survivor is less likely than the smallest double, no chain need run.
+            over = x[:, 0] > (750 + np.log(self.dim)) / self._marginal_rate
+            pmf = self._transient_law.at(np.maximum(x[:, 0], 0), 1.0 - over)[:, ::-1]
+            pmf[over, -1] = 1
+            return pmf
         return _exchangeable_boxes.count_pmf(self._moves(self.dim), self._exits, x)
 
     def _kendall_tau(self, i: int, j: int) -> float:

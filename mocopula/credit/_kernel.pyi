@@ -1,0 +1,3 @@
+from mocopula._numerics.arrays import FloatArray
+
+def total_losses(times: FloatArray, thresholds: FloatArray, amounts: FloatArray) -> FloatArray: ...

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mocopula as mc
+from mocopula import credit, datasets
+
+from laws import assert_frequencies
+from models import GAMMA, CommonShock
+
+BOOK = datasets.health_care_portfolio()
+EXPECTED_LOSS = 0.302173756894
+
+
+def test_the_bundled_portfolio():
+    defaults = np.array([hazard.cdf(1) for hazard in BOOK.hazard])
+    assert_allclose(defaults @ (BOOK.notional * (1 - BOOK.recovery)), EXPECTED_LOSS, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("family", "known"),
+    [("independent", [2.083, 2.565]), ("armageddon", [7.66, 10.90]), ("gamma", [7.07, 9.80])],
+)
+def test_known_risk_figures(family, known):
+    loss = credit.loss_distribution(BOOK, mc.from_kendall_tau(family, 0.4, 75), n=3_000_000, rng=1)
+    assert_allclose([loss.value_at_risk(0.99), loss.expected_shortfall(0.99)], known, rtol=0.015)
+    assert abs(loss.mean() - EXPECTED_LOSS) < 4 * loss.mean().error
+    assert loss.method == "monte-carlo"
+
+
+@pytest.mark.parametrize(
+    ("model", "hazard"),
+    [
+        (GAMMA, None),
+        (GAMMA, [0.1, 0.2, 0.3, 0.4]),
+        (GAMMA.survival_copula(), mc.GompertzHazard(0.1, 0.3)),
+        (CommonShock([0.2, 0.5, 1.0, 0.1], 0.4), 0.2),
+    ],
+)
+def test_like_exposures_follow_the_count_law(model, hazard):
+    book = credit.Portfolio(hazard, size=4)
+    loss = credit.loss_distribution(book, model, 2.0, n=200_000, rng=2, workers=2)
+    pmf = (model if hazard is None else model.with_margins(hazard)).count_pmf(2.0)
+    # Some of these multiples round to just below the summed losses.
+    tail = loss.sf([0, 0.6, 1.2, 1.8, 2.4])
+    assert_frequencies(np.round(tail * 200_000), 200_000, np.append(np.cumsum(pmf[:0:-1])[::-1], 0))
+
+
+def test_risk_figures_with_atoms():
+    loss = credit.LossDistribution(np.repeat([0.0, 1.0, 5.0], [7, 88, 5]))
+    assert [loss.value_at_risk(level) for level in (0.07, 0.9, 0.95, 0.951)] == [0, 1, 1, 5]
+    assert_allclose([loss.expected_shortfall(0.9), loss.expected_shortfall(0.99)], [3, 5])
+    assert (loss.sf(-1), loss.sf(1), loss.sf(np.inf)) == (1, 0.05, 0)
+
+
+def test_standard_errors_match_the_scatter_between_seeds():
+    model, figures = mc.from_kendall_tau("poisson", 0.2, 75), []
+    for seed in range(150):
+        loss = credit.loss_distribution(BOOK, model, n=10_000, rng=seed)
+        figures.append(
+            [loss.mean(), loss.sf(3), loss.value_at_risk(0.99), loss.expected_shortfall(0.99)]
+        )
+    errors = [[figure.error for figure in row] for row in figures]
+    assert_allclose(np.mean(errors, axis=0), np.std(figures, axis=0), rtol=0.2)
+
+
+@pytest.mark.parametrize("model", [GAMMA.marginal([0, 1]), mc.ComonotoneCopula(2)])
+def test_certain_and_impossible_defaults(model):
+    book = credit.Portfolio(notional=[1, 10], recovery=0, default_probability=[1, 0])
+    loss = credit.loss_distribution(book, model, n=1000)
+    assert (loss.mean(), loss.mean().error) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("call", "named"),
+    [
+        (lambda: credit.loss_distribution(BOOK, GAMMA), "75 names"),
+        (lambda: credit.loss_distribution(credit.Portfolio(size=4), GAMMA.copula()), "bare copula"),
+        (lambda: credit.loss_distribution(credit.Portfolio(size=4), GAMMA, -1), "horizon"),
+        (lambda: credit.loss_distribution(credit.Portfolio(size=4), GAMMA, n=10**14), "memory"),
+        (lambda: credit.LossDistribution(np.ones(10)).value_at_risk(99), "level"),
+        (lambda: credit.LossDistribution(np.ones(10)).expected_shortfall(0.99), "at least 100"),
+    ],
+)
+def test_bad_arguments(call, named):
+    with pytest.raises(ValueError, match=named):
+        call()

@@ -1,0 +1,127 @@
+import itertools
+
+import numpy as np
+import pytest
+from mpmath import mp
+from numpy.testing import assert_allclose
+
+import mocopula as mc
+from mocopula import bernstein as bf
+from mocopula import reference
+from mocopula.reference._bernstein import evaluate
+
+from laws import assert_events, assert_relative
+from models import MIXED
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        mc.LevyFrailty(bf.Gamma(1.0), 1000),
+        mc.LevyFrailty(bf.Poisson(0.5), 300),
+        mc.LevyFrailty(MIXED, 125),
+        mc.ExchangeableMarshallOlkin(np.arange(200) % 3 * 1.5),
+    ],
+    ids=["gamma", "poisson", "mixed", "bare"],
+)
+def test_generator(model):
+    assert max(reference.check_stability(model)) < 1e-12
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        mc.LevyFrailty(bf.Drift(1.0), 1000),
+        mc.LevyFrailty(bf.Stable(0.5), 1000),
+        mc.LevyFrailty(bf.Poisson(0.01), 1000),
+        mc.LevyFrailty(bf.Drift(1.0) + bf.Killing(1e-3), 300),
+        mc.ExchangeableMarshallOlkin(np.arange(200) % 3 * 0.01),
+    ],
+    ids=["independent", "stable", "poisson", "armageddon", "bare"],
+)
+def test_count_pmf_from_an_instant_to_eternity(model):
+    times = [0, 1e-9, 0.05, 1, 400, 1e12]
+    assert_relative(model.count_pmf(times), reference.count_pmf(model, times), 1e-10, 1e-250)
+
+
+def exact_box(psi, lower, upper):
+    with mp.workdps(400):
+        rates = [evaluate(psi, mp.mpf(names)) for names in range(len(lower) + 1)]
+        total = mp.zero
+        for picks in itertools.product([0, 1], repeat=len(lower)):
+            corner = sorted(np.where(picks, upper, lower), reverse=True)
+            hazard = mp.fsum((rates[i + 1] - rates[i]) * x for i, x in enumerate(corner))
+            total += (-1) ** sum(picks) * mp.exp(-hazard)
+        return float(total)
+
+
+@pytest.mark.parametrize("psi", [MIXED, bf.Drift(1.0), bf.Poisson(1e-3)], ids=repr)
+@pytest.mark.parametrize("scale", [1e-25, 1.0, 20.0])
+def test_tiny_boxes_keep_their_digits(psi, scale):
+    upper = scale * np.array([0.7, 1.0, 1.0, 2.5, 0.4, 3.0, 1.9])
+    mixed = scale * np.array([0, 0.2, 0.2, 0.9, 0.3, 1.5, 0])
+    some_survive = np.where(np.arange(7) % 3 == 1, np.inf, upper)
+    model = mc.LevyFrailty(psi, 7)
+    for bounds in [(0 * upper, upper), (mixed, upper), (mixed, some_survive)]:
+        assert_allclose(model.probability(*bounds), exact_box(psi, *bounds), rtol=1e-11)
+
+
+def test_cdf_of_many_unlike_arguments():
+    x = np.linspace(0.01, 3, 300)
+    found = mc.LevyFrailty(bf.Drift(1.0), 300).cdf(x)
+    assert_allclose(found, np.prod(-np.expm1(-x)), rtol=1e-10)
+    model = mc.LevyFrailty(bf.Gamma(0.3), 300)
+    assert_events((model.sample(50_000, rng=1) <= x + 1).all(axis=1), model.cdf(x + 1))
+
+
+def test_count_pmf_with_unlike_margins():
+    hazards = np.geomspace(1e-3, 0.5, 75)
+    found = mc.LevyFrailty(bf.Drift(1.0), 75).with_margins(hazards).count_pmf(1.0)
+    expected = np.ones(1)
+    for hazard in hazards:
+        expected = np.convolve(expected, [np.exp(-hazard), -np.expm1(-hazard)])
+    assert_relative(found, expected, 1e-11)
+
+
+def test_a_few_names_of_a_huge_model():
+    lower, upper = np.full((2, 10**6), [[-np.inf], [np.inf]])
+    lower[5], upper[[7, 9]] = 0.5, 1.0
+    expected = exact_box(bf.Gamma(1.0), [0.5, 0, 0], [np.inf, 1, 1])
+    assert_allclose(mc.LevyFrailty(bf.Gamma(1.0), 10**6).probability(lower, upper), expected)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: mc.LevyFrailty(MIXED, 10**6).count_pmf(1),
+        lambda: mc.LevyFrailty(MIXED, 3000).cdf(np.linspace(1, 2, 3000)),
+        lambda: mc.LevyFrailty(MIXED, 40).probability(np.linspace(0.1, 1, 40), 2),
+        lambda: mc.LevyFrailty(MIXED, 900).with_margins(np.linspace(1, 2, 900)).count_pmf(1),
+    ],
+)
+def test_infeasible_calls_name_the_alternative(call):
+    with pytest.raises(mc.NoExactMethodError, match="monte_carlo"):
+        call()
+
+
+def test_the_shock_model_is_the_same_law():
+    frailty = mc.LevyFrailty(MIXED, 30)
+    shocks, x = frailty.to_shock_model(), np.linspace(0, 2, 30)
+    assert_allclose(shocks.logsf(x), frailty.logsf(x), rtol=1e-13)
+    assert_allclose(shocks.marginal([3, 1, 2]).shock_size_rates, MIXED.shock_size_rates(3))
+
+
+def test_models_are_immutable():
+    rates = np.array([1.0, 2.0])
+    model = mc.ExchangeableMarshallOlkin(rates)
+    rates[0] = model.generator()[0, 1] = 9
+    assert repr(model) == "ExchangeableMarshallOlkin(shock_size_rates=[1.0, 2.0])"
+    assert model.generator().tolist() == [[-3, 1, 2], [0, -2.5, 2.5], [0, 0, 0]]
+    with pytest.raises(AttributeError):
+        model.shock_size_rates = rates
+
+
+@pytest.mark.parametrize("rates", [[], [0, 0], [1, -1], [np.nan], [np.inf], [[1.0]]])
+def test_bad_rates(rates):
+    with pytest.raises(ValueError, match="shock_size_rates"):
+        mc.ExchangeableMarshallOlkin(rates)
