@@ -145,7 +145,7 @@ def test_tail_dependence(model):
         return
     pair, tails = model.marginal([0, 1]), model.tail_dependence()
     assert abs(pair.copula().cdf([1e-7, 1e-7]) / 1e-7 - tails.lower) < 0.02
-    assert abs(pair.survival_copula().cdf([1e-7, 1e-7]) / 1e-7 - tails.upper) < 0.02
+    assert abs(pair.survival_copula().cdf([1e-13, 1e-13]) / 1e-13 - tails.upper) < 0.02
 
 
 def test_density_or_a_reason(model):

@@ -28,6 +28,15 @@ def product(left: Any, right: Any) -> FloatArray:
         return np.where((left == 0) | (right == 0), 0.0, left * right)
 
 
+def equal_rows(array: NDArray[Any]) -> list[IndexArray]:
+    """Return the indices of each set of equal rows."""
+    # As bytes, since NumPy's unique along an axis takes seconds for wide rows.
+    array = np.ascontiguousarray(array)
+    keys = array.view(np.dtype((np.void, array.itemsize * array.shape[1]))).ravel()
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(keys[order[1:]] != keys[order[:-1]]))
+
+
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """Return a copy that cannot be written to."""
     copy = np.array(array, order="C")

@@ -79,13 +79,18 @@ def graded_edges(low: float, high: float, *, step: float = 2.0, reach: float = 6
     return np.concatenate([low - outer, inner, high + outer[::-1]])
 
 
-def integrate_line(integrand: Integrand, edges: FloatArray, size: int) -> FloatArray:
+def integrate_line(
+    integrand: Integrand, edges: FloatArray, size: int, decays: tuple[float, float] | None = None
+) -> FloatArray:
     """Integrate over the real line a function that decays exponentially beyond `edges`.
 
     In the logarithm of a variable, that is a power tail. A power next to the divergent one
     holds mass far outside the range of a double, so the tails are summed in closed form.
+    `decays` are the slowest rates of decay to the left and right; without them, they are measured.
     """
     total = integrate(integrand, edges, size)
+    if decays is not None:
+        return total + (integrand(edges[[0, -1]]) / np.array(decays)[:, None]).sum(axis=0)
     spacing = 8.0
     inwards = spacing * np.arange(3)
     ends = integrand(np.concatenate([edges[0] + inwards, edges[-1] - inwards]))

@@ -47,13 +47,13 @@ class Parts(NamedTuple):
 
 
 class TemperedPower(NamedTuple):
-    """The Lévy density u^(-1 - index) exp(-rate u) * slope / Γ(1 - index), with index < 1.
+    """The Lévy density u^(-1 - alpha) exp(-rate u) * slope / Γ(1 - alpha), with alpha < 1.
 
-    Its Bernstein function has the derivative slope * (x + rate)^(index - 1).
+    Its Bernstein function has the derivative slope * (x + rate)^(alpha - 1).
     """
 
     slope: float
-    index: float
+    alpha: float
     rate: float
 
 

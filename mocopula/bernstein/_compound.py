@@ -139,7 +139,8 @@ class Pareto(UnitIntensity):
             survival = np.exp(-self.alpha * np.log1p(excess / self.scale))
             return jump, self.alpha * survival * (excess / jump)
 
-        return Measure(locate, (math.log(self.scale), math.log(self.scale / max(self.alpha, 1))))
+        landmarks = math.log(self.scale), math.log(self.scale / max(self.alpha, 1))
+        return Measure(locate, landmarks, decays=(1.0, self.alpha))
 
     def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
         with np.errstate(over="ignore"):

@@ -29,13 +29,17 @@ class Measure:
     is_stieltjes: bool = False
     #: How far beyond all landmarks the density has surely become a power.
     reach: float = 64.0
+    #: The integrands' slowest exponential decay to the left and to the right, if it is known.
+    decays: tuple[float, float] | None = None
 
     def _integrate(self, kernel: Kernel, slowest: float, fastest: float, size: int) -> FloatArray:
         scales = np.log([slowest, fastest]) * (1 if self.is_stieltjes else -1)
         marks = np.concatenate([scales, self.landmarks])
         edges = graded_edges(marks.min() - _MARGIN, marks.max() + _MARGIN, reach=self.reach)
         edges = np.unique(np.clip(np.concatenate([edges, self.landmarks]), -705, 705))
-        return integrate_line(lambda coordinate: kernel(*self.locate(coordinate)), edges, size)
+        return integrate_line(
+            lambda coordinate: kernel(*self.locate(coordinate)), edges, size, self.decays
+        )
 
     def rates(self, chain: Chain) -> FloatArray:
         """Return the shock-size rates of the chain on this subordinator's clock."""

@@ -1,8 +1,8 @@
 """Exact draws of one-sided stable laws, tempered or not.
 
 Kanter (1975) showed that (A(U) / E)^((1 - α) / α) is stable, for U uniform on (0, π) and E unit
-exponential. Write z = (A(U) / A(0))^(1 - α) ≥ 1 and E = (1 - α) m z y, where m = t rate^α. A draw is
-then α m z y^(-(1 - α) / α) / rate, and tempering gives (U, y) a density proportional to
+exponential. Write z = (A(U) / A(0))^(1 - α) ≥ 1 and E = (1 - α) m z y, where m = t rate^α. A draw
+is then α m z y^(-(1 - α) / α) / rate, and tempering gives (U, y) a density proportional to
 z exp(-m z h(y)), with the convex h(y) = (1 - α) y + α y^(-(1 - α) / α) ≥ 1. As z h ≥ z + h - 1,
 that density lies under a product, and rejection from it has a bounded cost for any m.
 """

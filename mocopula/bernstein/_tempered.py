@@ -46,7 +46,8 @@ class _Tempered(BernsteinFunction, ABC):
             point = rate + excess
             return point, factor * excess**index * (excess / point)
 
-        return Measure(locate, (math.log(rate),) if rate else (), is_stieltjes=True)
+        decays = (index + (rate > 0), 1 - index)
+        return Measure(locate, (math.log(rate),) if rate else (), is_stieltjes=True, decays=decays)
 
     def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         slope, index, rate = self._tempered_power()

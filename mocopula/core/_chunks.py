@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -54,6 +54,14 @@ def _check_executor(executor: Any, task: Callable[[Chunk], Any]) -> None:
             ) from error
 
 
+def _result(future: Future[Result]) -> Result:
+    # In short waits: a long one misses a Ctrl-C that another thread received, and any on Windows.
+    while not future.done():
+        with suppress(TimeoutError):
+            return future.result(timeout=0.1)
+    return future.result()
+
+
 def _in_order(
     task: Callable[[Chunk], Result], chunks: Iterator[Chunk], executor: Executor, ahead: int
 ) -> Iterator[Result]:
@@ -62,9 +70,9 @@ def _in_order(
         for chunk in chunks:
             futures.append(executor.submit(task, chunk))
             if len(futures) >= ahead:
-                yield futures.popleft().result()
+                yield _result(futures.popleft())
         while futures:
-            yield futures.popleft().result()
+            yield _result(futures.popleft())
     finally:
         for future in futures:
             future.cancel()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, equal_rows
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 
 LogSurvival = Callable[[FloatArray], FloatArray]
@@ -40,15 +40,14 @@ def _survival_at_corners(
 def box_probability(logsf: LogSurvival, lower: FloatArray, upper: FloatArray) -> FloatArray:
     """Return P(lower < X ≤ upper) for each row."""
     result = np.empty(len(lower))
-    patterns, pattern_of_row = np.unique(upper < np.inf, axis=0, return_inverse=True)
-    if (most := patterns.sum(axis=1).max()) > _MOST_BOUNDS:
+    if (most := (upper < np.inf).sum(axis=1).max()) > _MOST_BOUNDS:
         raise NoExactMethodError(
             f"{most} finite upper bounds need 2^{most} values of the survival function, and the "
             f"limit is {_MOST_BOUNDS} bounds; {SIMULATE_INSTEAD}"
         )
-    for index, bounded in enumerate(patterns):
+    for rows in equal_rows(upper < np.inf):
+        bounded = upper[rows[0]] < np.inf
         signs = (-1.0) ** _subsets(int(bounded.sum())).sum(axis=1)
-        rows = np.flatnonzero(pattern_of_row.ravel() == index)
         for part in np.array_split(rows, min(len(rows), 1 + len(rows) * len(signs) // 2**21)):
             corners = _survival_at_corners(logsf, lower[part], upper[part], bounded)
             result[part] = (corners * signs).sum(axis=1)

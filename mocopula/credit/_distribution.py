@@ -29,7 +29,7 @@ class LossDistribution:
         return "monte-carlo"
 
     def _average(self, values: FloatArray) -> Estimate:
-        mean = values @ self._counts / self._scenarios
+        mean = float(values @ self._counts / self._scenarios)
         variance = (values - mean) ** 2 @ self._counts / (self._scenarios - 1)
         return Estimate(mean, math.sqrt(variance / self._scenarios), simulated=True)
 

@@ -26,7 +26,9 @@ cdef inline Py_ssize_t hit_by(Stream *stream, Py_ssize_t names, double jump) noe
         hits += 1
 
 
-cdef inline double first_point(double index, double rate, double names, double share) noexcept nogil:
+cdef inline double first_point(
+    double index, double rate, double names, double share
+) noexcept nogil:
     # Solves psi(point) = share * psi(names), for a tempered power.
     if rate == 0:
         return names * pow(share, 1 / index)

@@ -26,8 +26,8 @@ def closed_forms(parts: Parts) -> tuple[FloatArray, FloatArray] | None:
         if isinstance(function, Poisson):
             atoms.append((weight, function.jump * scale))
         elif (power := function._tempered_power()) and not 0 < power.rate / scale < 1e-290:
-            slope = weight * power.slope * scale**power.index
-            powers.append((slope, power.index, power.rate / scale))
+            slope = weight * power.slope * scale**power.alpha
+            powers.append((slope, power.alpha, power.rate / scale))
         else:
             return None
     return np.reshape(powers, (-1, 3)).astype(float), np.reshape(atoms, (-1, 2)).astype(float)

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula._numerics.uniformisation import evolve
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 
@@ -140,10 +140,10 @@ def box_probability(
     """Return P(lower < X ≤ upper) for each row."""
     codes, gaps = _events(lower, upper)
     result = np.empty(len(lower))
-    patterns, pattern_of_row = np.unique(codes, axis=0, return_inverse=True)
     batch = max(1, _BATCH_VALUES // min(_MOST_STATES, 2 ** min(lower.shape[1], 20)))
-    for index, pattern in enumerate(patterns):
-        rows, real = np.flatnonzero(pattern_of_row.ravel() == index), pattern != _NO_EVENT
+    for rows in equal_rows(codes):
+        pattern = codes[rows[0]]
+        real = pattern != _NO_EVENT
         for part in np.split(rows, range(batch, len(rows), batch)):
             result[part] = _follow(moves, exits, pattern[real], gaps[part][:, real])
     return result

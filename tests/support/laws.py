@@ -39,8 +39,8 @@ def assert_uniform(values):
 
 
 def assert_mean(values, expected):
-    error = values.std(axis=0) / np.sqrt(len(values))
-    assert (np.abs(values.mean(axis=0) - expected) <= 5 * error + 1e-12).all()
+    gaps = values - expected
+    assert (np.abs(gaps.mean(axis=0)) <= 5 * gaps.std(axis=0) / np.sqrt(len(gaps)) + 1e-12).all()
 
 
 def assert_relative(computed, exact, tolerance, floor=1e-280):
