@@ -58,12 +58,12 @@ class BareRates:
 
 
 class Threads:
-    params = ([10, 125, 10_000, 1_000_000],)
-    param_names = ("dim",)
+    params = ([10, 125, 10_000, 1_000_000], [VALUES, 10 * VALUES])
+    param_names = ("dim", "values")
     unit = "speed-up"
 
-    def track_two_workers(self, dim: int) -> float:
-        model, n = mc.from_kendall_tau("gamma", 0.4, dim), 10 * VALUES // dim
+    def track_two_workers(self, dim: int, values: int) -> float:
+        model, n = mc.from_kendall_tau("gamma", 0.4, dim), values // dim
         return best(lambda: model.sample(n)) / best(lambda: model.sample(n, workers=2))
 
 

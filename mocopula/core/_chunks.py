@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 
 # Large enough to hide the cost of seeding, small enough to share a million values among threads.
 _CHUNK_VALUES = 1 << 18
+_LONGEST_RUN = 16
 
 
 class Chunk(NamedTuple):
@@ -62,17 +64,35 @@ def _result(future: Future[Result]) -> Result:
     return future.result()
 
 
+def _run_batch(task: Callable[[Chunk], Result], chunks: list[Chunk]) -> list[Result]:
+    results = []
+    for chunk in chunks:
+        interrupt.checkpoint()
+        results.append(task(chunk))
+    return results
+
+
 def _in_order(
-    task: Callable[[Chunk], Result], chunks: Iterator[Chunk], executor: Executor, ahead: int
+    task: Callable[[Chunk], Result],
+    chunks: Iterator[Chunk],
+    count: int,
+    executor: Executor,
+    workers: int,
 ) -> Iterator[Result]:
-    futures: deque[Future[Result]] = deque()
+    """Submit runs of neighbouring chunks, a few at a time.
+
+    Threads that fill neighbouring chunks would wait for each other's page faults. The runs
+    shorten towards the end, so that the workers finish together.
+    """
+    futures: deque[Future[list[Result]]] = deque()
     try:
-        for chunk in chunks:
-            futures.append(executor.submit(task, chunk))
-            if len(futures) >= ahead:
-                yield _result(futures.popleft())
+        while batch := list(islice(chunks, min(_LONGEST_RUN, 1 + count // (2 * workers)))):
+            count -= len(batch)
+            futures.append(executor.submit(_run_batch, task, batch))
+            if len(futures) >= 4 * workers:
+                yield from _result(futures.popleft())
         while futures:
-            yield _result(futures.popleft())
+            yield from _result(futures.popleft())
     finally:
         for future in futures:
             future.cancel()
@@ -93,6 +113,7 @@ def run_chunks(
     workers = check_workers(workers)
     if executor is not None:
         _check_executor(executor, task)
+        workers = max(workers, check_workers(-1))
     if not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress must be True or False, got {progress!r:.80}")
     entropy = tuple(check_rng(rng).integers(0, 1 << 32, 4).tolist())
@@ -100,7 +121,6 @@ def run_chunks(
     starts = range(0, n, rows)
     chunks = (Chunk(start, min(n, start + rows), entropy) for start in starts)
     with ExitStack() as stack:
-        ahead = 4 * max(workers, os.cpu_count() or 1)
         if executor is None and workers > 1 and n > rows:
             stop = threading.Event()
             executor = stack.enter_context(
@@ -109,7 +129,7 @@ def run_chunks(
             stack.callback(stop.set)
         results: Any = map(task, chunks)
         if executor is not None:
-            results = _in_order(task, chunks, executor, ahead)
+            results = _in_order(task, chunks, len(starts), executor, workers)
             stack.callback(results.close)
         bar = None
         if progress:

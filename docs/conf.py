@@ -1,0 +1,28 @@
+"""Sphinx configuration."""
+
+import mocopula
+
+project = "mocopula"
+release = mocopula.__version__
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.doctest",
+    "sphinx.ext.mathjax",
+    "matplotlib.sphinxext.plot_directive",
+    "numpydoc",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+default_role = "py:obj"
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+plot_formats = [("png", 110)]
+plot_html_show_formats = False
+html_theme = "pydata_sphinx_theme"
+html_show_copyright = False
+doctest_global_setup = """
+import numpy as np
+import mocopula as mc
+from mocopula import bernstein as bf
+"""
