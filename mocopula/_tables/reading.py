@@ -55,7 +55,9 @@ def _text(path: Path) -> str:
             continue
         if "\0" not in text:
             return text
-    raise ValueError(f"{path}: this is not a text file; save it as CSV in UTF-8")
+    raise ValueError(
+        f"{path}: this is not a text file in a known encoding; save it as CSV in UTF-8"
+    )
 
 
 def read_table(path: str | os.PathLike[str]) -> Table:
@@ -81,9 +83,14 @@ def read_table(path: str | os.PathLike[str]) -> Table:
                 f"{path}, row {line}: there are {len(row)} cells, but the header has {len(keys)}"
             )
     columns: dict[str, tuple[str, ...]] = {}
-    for key, column in zip(keys, zip(*rows[1:], strict=True), strict=True):
+    for index, (key, column) in enumerate(zip(keys, zip(*rows[1:], strict=True), strict=True)):
+        # An untitled first column is the index that pandas writes.
+        if not key and any(column) and index:
+            raise ValueError(
+                f"{path}, row {lines[0]}: this must be the header, but a title is empty"
+            )
         if key in columns:
             raise ValueError(f"{path}: the column {key!r:.40} appears twice")
-        if key or any(column):
+        if key:
             columns[key] = column
     return Table(os.fspath(path), columns, lines[1:])

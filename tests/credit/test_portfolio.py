@@ -49,6 +49,7 @@ def test_ways_to_save_one_file(tmp_path, content):
         (CLEAN.replace("3.5", "3,5"), "row 3: there are 5 cells"),
         (CLEAN.replace("B,", '"B,'), "row 3"),
         (CLEAN.replace("name", "notional"), "twice"),
+        ("My book,,,\n" + CLEAN, "row 1: this must be the header"),
         (CLEAN.replace("recovery", "recovry"), "no column recovery.*'recovry'"),
         ("hazard,default_probability\n0.1,0.1\n", "not both"),
     ],
