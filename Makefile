@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
+# Some tools start others by name.
+export PATH := $(BIN):$(PATH)
 KERNELS := $(wildcard mocopula/*/*.pyx mocopula/*/*.pxd)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The tests run in one process for each core, so BLAS needs no threads of its own.

@@ -1,6 +1,6 @@
 """Dependent failure times: shock models, frailty models and their copulas."""
 
-from mocopula import bernstein, credit, datasets
+from mocopula import bernstein, credit, datasets, stepwise
 from mocopula.classical import ComonotoneCopula, IndependenceCopula
 from mocopula.core import (
     ConstantHazard,
@@ -16,25 +16,46 @@ from mocopula.core import (
     monte_carlo,
 )
 from mocopula.families import FAMILIES, from_kendall_tau
-from mocopula.frailty import FrailtyModel, LevyFrailty
-from mocopula.shock import ExchangeableMarshallOlkin, ShockModel
+from mocopula.frailty import (
+    AdditiveFrailty,
+    FactorLevyFrailty,
+    FrailtyModel,
+    LatentPaths,
+    LevyFrailty,
+)
+from mocopula.markov import LoopingDefault, MarkovDefault
+from mocopula.shock import (
+    ExchangeableGeneralizedMarshallOlkin,
+    ExchangeableMarshallOlkin,
+    GeneralizedMarshallOlkin,
+    MarshallOlkin,
+    ShockModel,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
     "FAMILIES",
+    "AdditiveFrailty",
     "ComonotoneCopula",
     "ConstantHazard",
     "Copula",
     "DependenceModel",
     "Estimate",
+    "ExchangeableGeneralizedMarshallOlkin",
     "ExchangeableMarshallOlkin",
+    "FactorLevyFrailty",
     "FrailtyModel",
+    "GeneralizedMarshallOlkin",
     "GompertzHazard",
     "IndependenceCopula",
     "JointModel",
+    "LatentPaths",
     "LevyFrailty",
+    "LoopingDefault",
     "Margin",
+    "MarkovDefault",
+    "MarshallOlkin",
     "NoExactMethodError",
     "PiecewiseHazard",
     "ShockModel",
@@ -44,4 +65,5 @@ __all__ = [
     "datasets",
     "from_kendall_tau",
     "monte_carlo",
+    "stepwise",
 ]

@@ -4,9 +4,11 @@ import argparse
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NoReturn
+
+import numpy as np
 
 import mocopula as mc
 from mocopula._tables.writing import replacing
@@ -21,6 +23,15 @@ Losses = Mapping[str, LossDistribution]
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}\n")
+
+
+def _count(text: str) -> int:
+    """Parse a whole number, such as 1000 or 1e6."""
+    with suppress(ValueError):
+        number = int(text) if text.isdecimal() else float(text)
+        if number >= 0 and number % 1 == 0:
+            return int(number)
+    raise argparse.ArgumentTypeError(f"expected a whole number, 0 or more, got {text!r}")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -42,8 +53,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--tau", type=float, default=0.4, metavar="T", help="Kendall's tau (default: 0.4)")
     add("--level", type=float, default=0.99, metavar="L", help="confidence level (default: 0.99)")
     add("--horizon", type=float, default=1.0, metavar="H", help="in years (default: 1)")
-    add("--scenarios", type=int, default=10**6, metavar="N", help="(default: 1000000)")
-    add("--seed", type=int, metavar="S", help="makes the figures repeatable")
+    add("--scenarios", type=_count, default=10**6, metavar="N", help="(default: 1000000)")
+    add("--seed", type=_count, metavar="S", help="makes the figures repeatable")
     add("--workers", type=int, default=-1, metavar="W", help="threads (default: all processors)")
     add("--plot", metavar="FILE", help="draw the loss tails to a .png, .svg or .pdf file")
     add("--progress", action=argparse.BooleanOptionalAction,
@@ -54,9 +65,10 @@ def _parser() -> argparse.ArgumentParser:
 def _with_error(estimate: mc.Estimate) -> str:
     """Show two digits of the error, and the value to the same place."""
     if not estimate.error > 1e-9 * abs(estimate):
-        return f"{estimate:.6g} (0)"
-    places = max(0, 1 - math.floor(math.log10(estimate.error)))
-    return f"{estimate:.{places}f} ({estimate.error:.{places}f})"
+        return f"{np.format_float_positional(estimate, 6, fractional=False, trim='-')} (0)"
+    places = 1 - math.floor(math.log10(estimate.error))
+    value, error = (f"{round(x, places):.{max(places, 0)}f}" for x in (estimate, estimate.error))
+    return f"{value} ({error})"
 
 
 def _table(losses: Losses, level: float) -> str:
@@ -102,7 +114,8 @@ def _risk(options: argparse.Namespace) -> None:
     models = {family: mc.from_kendall_tau(family, options.tau, len(book)) for family in families}
     progress = sys.stderr.isatty() if options.progress is None else options.progress
     title = (
-        f"{len(book):,} names, horizon {options.horizon:g} y, Kendall's tau {options.tau:g}, "
+        f"{len(book):,} name{'s' * (len(book) > 1)}, horizon {options.horizon:g} y, "
+        f"Kendall's tau {options.tau:g}, "
         f"{options.scenarios:,} scenarios"
     )
     with ExitStack() as stack:

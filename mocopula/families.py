@@ -59,7 +59,8 @@ def _bernstein_function(family: str, tau: float, drift: float) -> bf.BernsteinFu
     if not 0 <= tau <= highest * (1 + 1e-15):
         given = f" with drift={drift:g}" if drift and family != "armageddon" else ""
         raise ValueError(
-            f"the family {family!r}{given} reaches tau from 0 to {highest:.6g}, got {tau!r}"
+            f"the family {family!r}{given} reaches tau from 0 to "
+            f"{math.floor(highest * 1e6) / 1e6:g}, got {tau!r}"
         )
     dependence = min(2 * tau / (1 + tau), strongest)
     # Closer to independence, the parameters no longer differ from their limit.

@@ -220,6 +220,26 @@ def test_every_method_draws_the_law(model):
             assert_events((drawn[:, None] > x).all(axis=2), model.sf(x))
 
 
+def test_steps_compose_or_are_refused(model):
+    grid, rng = np.minimum(margins_of(model)[0].ppf([0.1, 0.2, 0.6]), 1e6), np.random.default_rng(8)
+    alive, paths = np.ones((DRAWS, model.dim), dtype=bool), []
+    if grid[0] < 0 or isinstance(model, mc.Copula):
+        return
+    for start, dt in zip([0, *grid], np.diff(grid, prepend=0), strict=False):
+        try:
+            alive = mc.stepwise.advance(model, alive, dt, start=start, rng=rng)
+        except ValueError as error:
+            families = mc.ShockModel | mc.FrailtyModel | mc.MarkovDefault
+            if isinstance(model, families) or "bias" not in str(error):
+                raise
+            return
+        paths.append(alive)
+    steps = rng.integers(3, size=(8, model.dim))
+    survived = np.array(paths)[steps, :, np.arange(model.dim)].all(axis=1).T
+    assert_events(survived, model.sf(grid[steps]))
+    assert_counts((~alive).sum(axis=1), model.count_pmf(grid[-1]))
+
+
 def test_out_and_no_draws(model):
     assert model.sample(0).shape == (0, model.dim)
     for out in (np.empty((9, model.dim)), np.empty((model.dim, 18)).T[::2]):

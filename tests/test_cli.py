@@ -8,7 +8,7 @@ import mocopula as mc
 from mocopula import credit, datasets, plot
 from mocopula.cli import main
 
-QUICK = ["risk", "--scenarios", "20000", "--seed", "3"]
+QUICK = ["risk", "--scenarios", "2e4", "--seed", "3"]
 
 
 def test_the_table_shows_the_librarys_figures(capsys):
@@ -46,7 +46,7 @@ def test_a_file_a_picture_and_progress(tmp_path, capsys):
         (["--level", "0.999999"], "--scenarios"),
         (["--plot", "absent/a.png"], "absent/a.png"),
         (["--plot", "a.txt"], ".png"),
-        (["--plot", "old.png", "--seed", "-1"], "seed"),
+        (["--plot", "old.png", "--workers", "0"], "workers"),
     ],
 )
 def test_an_error_is_one_line_and_touches_no_file(tmp_path, monkeypatch, capsys, options, named):

@@ -14,7 +14,7 @@ import mocopula as mc
 )
 def test_tau_and_drift_are_met(family, tau, drift):
     if family == "inverse-gaussian" and tau > 0.5:
-        with pytest.raises(ValueError, match=r"from 0 to 0\.(414214|357)"):
+        with pytest.raises(ValueError, match=r"from 0 to 0\.(414213|357)"):
             mc.from_kendall_tau(family, tau, 3, drift=drift)
         return
     model = mc.from_kendall_tau(family, tau, 3, drift=drift)

@@ -28,6 +28,16 @@ def product(left: Any, right: Any) -> FloatArray:
         return np.where((left == 0) | (right == 0), 0.0, left * right)
 
 
+def time_between(starts: FloatArray, stops: FloatArray) -> FloatArray:
+    """Return the lengths of intervals. One from infinity to infinity is empty."""
+    return np.subtract(stops, starts, out=np.zeros(stops.shape), where=stops > starts)
+
+
+def bits_of(size: int) -> BoolArray:
+    """Return the matrix whose row k marks the bits that are set in k, for all k below 2^size."""
+    return (np.arange(1 << size)[:, None] >> np.arange(size) & 1).astype(bool)
+
+
 def equal_rows(array: NDArray[Any]) -> list[IndexArray]:
     """Return the indices of each set of equal rows."""
     # As bytes, since NumPy's unique along an axis takes seconds for wide rows.

@@ -41,8 +41,19 @@ _RULES = np.stack([_clenshaw_curtis(_ORDER)] * 2)
 _RULES[1, ::2] -= _clenshaw_curtis(_ORDER // 2)
 
 
-def integrate(integrand: Integrand, edges: FloatArray, size: int) -> FloatArray:
-    """Integrate over the panels between ascending `edges`, halving them as needed."""
+def integrate(
+    integrand: Integrand,
+    edges: FloatArray,
+    size: int,
+    *,
+    noise: float = 0.0,
+    visit: Callable[[FloatArray, FloatArray, FloatArray], None] | None = None,
+) -> FloatArray:
+    """Integrate over the panels between ascending `edges`, halving them as needed.
+
+    `noise` is the absolute error of the integrand. `visit` is shown the panels that are final:
+    their points, the values there, and their integrals.
+    """
     starts, widths = edges[:-1], np.diff(edges)
     batch = max(1, _BATCH_VALUES // (size * len(_NODES)))
     settled, estimate = np.zeros(size), np.zeros(size)
@@ -61,7 +72,10 @@ def integrate(integrand: Integrand, edges: FloatArray, size: int) -> FloatArray:
             if not np.isfinite(sums).all():
                 raise QuadratureError("the integrand is not finite")
             scale = np.maximum(estimate, settled + pending + sums[:, 0].sum(axis=0))
-            rough[part] = (np.abs(sums[:, 1]) > _TOLERANCE * (scale + _NEGLIGIBLE)).any(axis=1)
+            allowed = _TOLERANCE * (scale + _NEGLIGIBLE) + noise * widths[part, None]
+            rough[part] = (np.abs(sums[:, 1]) > allowed).any(axis=1)
+            if visit is not None:
+                visit(points[~rough[part]], values[~rough[part]], sums[~rough[part], 0])
             settled += sums[~rough[part], 0].sum(axis=0)
             pending += sums[rough[part], 0].sum(axis=0)
         estimate = settled + pending
@@ -79,30 +93,37 @@ def graded_edges(low: float, high: float, *, step: float = 2.0, reach: float = 6
     return np.concatenate([low - outer, inner, high + outer[::-1]])
 
 
-def integrate_line(
-    integrand: Integrand, edges: FloatArray, size: int, decays: tuple[float, float] | None = None
+def integrate_tails(
+    integrand: Integrand, edges: FloatArray, body: FloatArray, decays: tuple[float, float] | None
 ) -> FloatArray:
-    """Integrate over the real line a function that decays exponentially beyond `edges`.
+    """Return the integrals to the left and to the right of `edges`, where the decay is exponential.
 
     In the logarithm of a variable, that is a power tail. A power next to the divergent one
     holds mass far outside the range of a double, so the tails are summed in closed form.
-    `decays` are the slowest rates of decay to the left and right; without them, they are measured.
+    `decays` are the slowest rates of decay on each side; without them, they are measured.
     """
-    total = integrate(integrand, edges, size)
     if decays is not None:
-        return total + (integrand(edges[[0, -1]]) / np.array(decays)[:, None]).sum(axis=0)
+        return integrand(edges[[0, -1]]) / np.array(decays)[:, None]
     spacing = 8.0
     inwards = spacing * np.arange(3)
     ends = integrand(np.concatenate([edges[0] + inwards, edges[-1] - inwards]))
-    for last, inner, innermost in ends.reshape(2, 3, size):
-        heavy = last > 1e-22 * total + 1e-300
+    tails = np.zeros((2, len(body)))
+    for tail, (last, inner, innermost) in zip(tails, ends.reshape(2, 3, -1), strict=True):
+        heavy = last > 1e-22 * body + 1e-300
         with np.errstate(divide="ignore"):
             decay = np.log(innermost[heavy] / last[heavy]) / (2 * spacing)
             local_decay = np.log(inner[heavy] / last[heavy]) / spacing
         if not ((decay > 1e-9) & (local_decay > 1e-9)).all():
             raise QuadratureError("the integral diverges")
-        tail = last[heavy] / decay
-        total[heavy] += tail
-        if (np.abs(last[heavy] / local_decay - tail) > 1e-10 * total[heavy]).any():
+        tail[heavy] = last[heavy] / decay
+        if (np.abs(last[heavy] / local_decay - tail[heavy]) > 1e-10 * (body + tail)[heavy]).any():
             raise QuadratureError("a tail is heavy and is not a power")
-    return total
+    return tails
+
+
+def integrate_line(
+    integrand: Integrand, edges: FloatArray, size: int, decays: tuple[float, float] | None = None
+) -> FloatArray:
+    """Integrate over the real line a function that decays exponentially beyond `edges`."""
+    body = integrate(integrand, edges, size)
+    return body + integrate_tails(integrand, edges, body, decays).sum(axis=0)

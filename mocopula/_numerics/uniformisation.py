@@ -6,13 +6,14 @@ stretches. After each, the top states whose mass has vanished are dropped and L 
 so the work grows with the logarithm of the horizon.
 
 ``moves[i, j]`` is the rate from state i to j < i. ``exits[i]`` may exceed the sum of row i; the
-excess leaves the chain.
+excess leaves the chain. `moves` may be sparse.
 """
 
 import math
 import threading
 
 import numpy as np
+from scipy.sparse import diags_array, eye_array, issparse
 from scipy.special import gammaln
 
 from mocopula._numerics.arrays import FloatArray
@@ -39,7 +40,10 @@ def _step_matrix(moves: FloatArray, exits: FloatArray, states: int) -> tuple[Flo
     """Return the lifted one-step matrix of the lowest states, and its steps per unit of time."""
     pace = float(exits[:states].max())
     if pace == 0:
-        return _LIFT * np.eye(states), 0.0
+        return _LIFT * eye_array(states), 0.0
+    if issparse(moves):
+        stay = diags_array((pace - exits[:states]) / pace)
+        return (moves[:states, :states] / pace + stay) * _LIFT, pace
     step = moves[:states, :states] / pace
     np.fill_diagonal(step, (pace - exits[:states]) / pace)
     return np.where(step > _NEGLIGIBLE, step * _LIFT, 0.0), pace
@@ -132,7 +136,7 @@ def evolve(laws: FloatArray, moves: FloatArray, exits: FloatArray, times: FloatA
 
 def _mix_powers(power: FloatArray, step: FloatArray, means: FloatArray) -> FloatArray:
     largest = means.max()
-    mass = power.sum(axis=1)
+    mass, reached = power.sum(axis=1), 0
     weights = np.exp(-means)
     total = power * weights[:, None]
     for count in range(1, _term_count(largest)):
@@ -142,6 +146,47 @@ def _mix_powers(power: FloatArray, step: FloatArray, means: FloatArray) -> Float
         if count % 4 == 0:
             checkpoint()
             # Past twice the mean, all later weights sum to less than the last one.
-            if count > 2 * largest and (weights * mass <= 1e-17 * total.min(axis=1)).all():
-                break
+            # A state that the last steps did not reach will never be reached.
+            before, reached = reached, int(np.count_nonzero(total))
+            if count > 2 * largest and reached in (before, total.size):
+                smallest = total.min(axis=1, where=total > 0, initial=1.0)
+                if (weights * mass <= 1e-17 * smallest).all():
+                    break
     return total
+
+
+class Squaring:
+    """Advances laws of a small chain by repeated squares, whose cost ignores how stiff it is."""
+
+    def __init__(self, moves: FloatArray, exits: FloatArray) -> None:
+        self._moves, self._exits = moves, exits
+        # A power of two, so that times split exactly.
+        self._unit = 2.0 ** -math.ceil(math.log2(exits.max() or 1.0))
+        slowest = exits.min(where=exits > 0, initial=np.inf)
+        self._settled = (1000 + 2 * len(exits)) / slowest
+        self._lock = threading.Lock()
+        self._squares: list[FloatArray] = []
+
+    def _square(self, index: int) -> FloatArray:
+        with self._lock:
+            while len(self._squares) <= index:
+                time = self._unit * 2.0 ** len(self._squares)
+                if self._squares:
+                    square = _take_step(self._squares[-1], self._squares[-1] * _LIFT)
+                else:
+                    times = np.full(len(self._exits), time)
+                    square = evolve(np.eye(len(times)), self._moves, self._exits, times)
+                # Squaring would double the diagonal's error each time.
+                np.fill_diagonal(square, np.exp(-time * self._exits))
+                self._squares.append(square)
+        return self._squares[index]
+
+    def evolve(self, laws: FloatArray, times: FloatArray) -> FloatArray:
+        """Advance each row of `laws` by its own non-negative time."""
+        units, rest = np.divmod(np.minimum(times, self._settled), self._unit)
+        laws, index = evolve(laws, self._moves, self._exits, rest), 0
+        while units.any():
+            units, odd = np.divmod(units, 2)
+            laws[odd > 0] = _take_step(laws[odd > 0], self._square(index) * _LIFT)
+            index += 1
+        return laws

@@ -1,5 +1,6 @@
 """Bernstein functions and their subordinators."""
 
+from mocopula.bernstein._additive import AdditiveProcess, Sato, TimeChanged
 from mocopula.bernstein._base import BernsteinFunction
 from mocopula.bernstein._compound import CompoundPoisson, Exponential, Pareto, Poisson
 from mocopula.bernstein._elementary import Drift, Killing
@@ -7,6 +8,7 @@ from mocopula.bernstein._from_density import FromLevyDensity, FromStieltjesDensi
 from mocopula.bernstein._tempered import Gamma, InverseGaussian, Stable, TemperedStable
 
 __all__ = [
+    "AdditiveProcess",
     "BernsteinFunction",
     "CompoundPoisson",
     "Drift",
@@ -18,6 +20,8 @@ __all__ = [
     "Killing",
     "Pareto",
     "Poisson",
+    "Sato",
     "Stable",
     "TemperedStable",
+    "TimeChanged",
 ]

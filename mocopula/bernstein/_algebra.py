@@ -1,12 +1,15 @@
 """Sums, multiples, rescalings and compositions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, product
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, product
+from mocopula._numerics.rejection import truncated_exponential, until_accepted
 from mocopula.bernstein._base import BernsteinFunction, Parts, check_bernstein
-from mocopula.bernstein._chain import Chain, GeneralChain
+from mocopula.bernstein._chain import Chain
+from mocopula.bernstein._mixing import JumpSource
 from mocopula.core._checks import check_non_negative, check_positive
 
 
@@ -122,10 +125,48 @@ class Composition(BernsteinFunction):
         return super()._parts()
 
     def _rates(self, chain: Chain) -> FloatArray:
-        return self.outer._parts().rates(GeneralChain(self.inner._parts().rates(chain)))
+        return self.outer._parts().rates(chain.with_rates(self.inner._parts().rates(chain)))
 
     def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         return self.inner._increments_over(self.outer._increments(dt, rng), rng)
+
+    def _lethal_jumps(self, weight: float) -> JumpSource:
+        inner, pace = self.inner, float(self.inner(weight))
+        lengths_of = self.outer._parts().lethal_jumps(pace)
+        inner_jumps = inner._parts().lethal_jumps(weight)
+
+        def draw(n: int, rng: np.random.Generator) -> FloatArray:
+            # A jump is the inner increment over an outer jump, given that it kills.
+            lengths, jumps = lengths_of(n, rng), np.empty(n)
+            short = lengths < 1 / pace
+            jumps[~short] = conditioned(inner._increments_over, lengths[~short], weight, True, rng)
+            # Rejection would seldom succeed here, so split at the first inner jump that kills.
+            lengths = lengths[short]
+            quiet = truncated_exponential(np.array(pace), lengths, rng)
+            jumps[short] = (
+                conditioned(inner._increments_over, quiet, weight, False, rng)
+                + inner_jumps(len(quiet), rng)
+                + inner._increments_over(np.maximum(lengths - quiet, 0), rng)
+            )
+            return jumps
+
+        return draw
+
+
+def conditioned(
+    draw: Callable[[FloatArray, np.random.Generator], FloatArray],
+    spans: FloatArray,
+    weight: float,
+    kills: bool,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """Draw increments, given whether they kill any of some names with this total weight."""
+
+    def propose(rows: IndexArray) -> tuple[FloatArray, BoolArray]:
+        increments = draw(spans[rows], rng)
+        return increments, (rng.exponential(1 / weight, len(rows)) < increments) == kills
+
+    return until_accepted(propose, len(spans))
 
 
 def _operand(function: BernsteinFunction) -> str:

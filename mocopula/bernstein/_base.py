@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.quadrature import QuadratureError
 from mocopula.bernstein._chain import Chain, IndependentChain
-from mocopula.bernstein._mixing import Measure, from_density
+from mocopula.bernstein._mixing import JumpSource, Measure, from_density
+from mocopula.bernstein._power import TemperedPower
 from mocopula.core import _checks
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._frozen import Frozen
@@ -23,6 +24,14 @@ class Term(NamedTuple):
     weight: float
     scale: float
     function: "BernsteinFunction"
+
+    def tempered_power(self) -> TemperedPower | None:
+        """Return the summand's Lévy density, if it has that form and stays within range."""
+        power = self.function._tempered_power()
+        if power is None or 0 < power.rate / self.scale < 1e-290:
+            return None
+        slope = self.weight * power.slope * self.scale**power.alpha
+        return TemperedPower(slope, power.alpha, power.rate / self.scale)
 
 
 class Parts(NamedTuple):
@@ -39,22 +48,40 @@ class Parts(NamedTuple):
 
     def rates(self, chain: Chain) -> FloatArray:
         """Return the shock-size rates of the chain on this subordinator's clock."""
-        rates = self.drift * chain.rates
-        rates[-1] += self.killing
+        rates = self.drift * chain.rates + self.killing * chain.everyone
         for weight, scale, function in self.terms:
             rates += weight * function._rates(chain if scale == 1 else chain.faster(scale))
         return rates
 
+    def function(self) -> "BernsteinFunction":
+        """Return the sum of the parts."""
+        from mocopula.bernstein._elementary import Drift, Killing
 
-class TemperedPower(NamedTuple):
-    """The Lévy density u^(-1 - alpha) exp(-rate u) * slope / Γ(1 - alpha), with alpha < 1.
+        summands = (
+            [Drift(self.drift)] * (self.drift > 0),
+            [Killing(self.killing)] * (self.killing > 0),
+        )
+        jumps = [weight * function.rescaled(scale) for weight, scale, function in self.terms]
+        return sum([*summands[0], *summands[1], *jumps]) or Drift(0.0)
 
-    Its Bernstein function has the derivative slope * (x + rate)^(alpha - 1).
-    """
+    def lethal_jumps(self, weight: float) -> JumpSource:
+        """Return a source of the jumps that kill some name, among names of this total weight.
 
-    slope: float
-    alpha: float
-    rate: float
+        Their law is (1 - exp(-weight u)) ν(du) / ψ(weight). Drift gives 0, and killing infinity.
+        """
+        masses = [w * float(function(scale * weight)) for w, scale, function in self.terms]
+        chances = np.array([*masses, self.drift * weight, self.killing])
+        sources = [function._lethal_jumps(scale * weight) for _, scale, function in self.terms]
+
+        def draw(n: int, rng: np.random.Generator) -> FloatArray:
+            chosen = rng.choice(len(chances), n, p=chances / chances.sum())
+            jumps = np.where(chosen == len(sources), 0.0, np.inf)
+            for index, (source, term) in enumerate(zip(sources, self.terms, strict=True)):
+                with np.errstate(over="ignore", divide="ignore"):
+                    jumps[chosen == index] = term.scale * source(int((chosen == index).sum()), rng)
+            return jumps
+
+        return draw
 
 
 class BernsteinFunction(Frozen):
@@ -105,6 +132,12 @@ class BernsteinFunction(Frozen):
     def _tempered_power(self) -> TemperedPower | None:
         """Return the Lévy density, if it has this form."""
         return None
+
+    def _lethal_jumps(self, weight: float) -> JumpSource:
+        """As `Parts.lethal_jumps`, for a function that is a single term."""
+        if power := self._tempered_power():
+            return lambda n, rng: power.lethal_jumps(np.full(n, weight), rng)
+        return self._measure().lethal_jumps(weight)
 
     def _increments_over(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         """As `_increments`, for times that may be zero or infinite."""

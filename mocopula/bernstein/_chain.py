@@ -7,6 +7,7 @@ clock rescales it, and any other chain composes it with that chain's function.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +31,15 @@ class Chain(ABC):
     def dim(self) -> int:
         """The number of names."""
         return len(self.rates)
+
+    @property
+    def everyone(self) -> FloatArray:
+        """The law after an infinite time."""
+        return (np.arange(self.dim, 0, -1) == 1).astype(float)
+
+    def with_rates(self, rates: FloatArray) -> "Chain":
+        """Return the chain on the same states with other shocks."""
+        return GeneralChain(rates)
 
     @abstractmethod
     def after(self, times: FloatArray, weights: FloatArray) -> FloatArray:
@@ -64,14 +74,18 @@ class IndependentChain(Chain):
 
 
 class GeneralChain(Chain):
-    """The chain with any shock-size rates."""
+    """The chain with any shocks. `moves_of` builds its rates between states from theirs."""
 
-    def __init__(self, rates: FloatArray) -> None:
+    def __init__(
+        self,
+        rates: FloatArray,
+        moves_of: Callable[[FloatArray], FloatArray] = _recursions.death_moves,
+    ) -> None:
         check_memory(f"a composition at dim={len(rates)}", 4 * len(rates) ** 2, "use fewer names")
         self.rates = rates
-        self._moves = _recursions.death_moves(rates)
+        self._moves_of, self._moves = moves_of, moves_of(rates)
         self._exits = self._moves.sum(axis=1)
-        self.slowest, self.fastest = self._exits[1], self._exits[-1]
+        self.slowest, self.fastest = self._exits[1:].min(), self._exits[-1]
 
     @cached_property
     def _law(self) -> TransientLaw:
@@ -92,4 +106,7 @@ class GeneralChain(Chain):
         return np.column_stack([(stays[-2:0:-1] * rates).T, absorbed])
 
     def faster(self, factor: float) -> Chain:
-        return GeneralChain(self.rates * factor)
+        return self.with_rates(self.rates * factor)
+
+    def with_rates(self, rates: FloatArray) -> Chain:
+        return GeneralChain(rates, self._moves_of)

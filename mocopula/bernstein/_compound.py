@@ -10,9 +10,11 @@ import numpy as np
 from scipy.special import expit
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula.bernstein._base import BernsteinFunction, TemperedPower
+from mocopula.bernstein._algebra import conditioned
+from mocopula.bernstein._base import BernsteinFunction
 from mocopula.bernstein._chain import Chain
-from mocopula.bernstein._mixing import Measure
+from mocopula.bernstein._mixing import JumpSource, Measure
+from mocopula.bernstein._power import TemperedPower
 from mocopula.core._checks import NoExactMethodError, check_positive
 from mocopula.core._scipy_margin import ScipyMargin, is_distribution
 
@@ -76,6 +78,9 @@ class Poisson(UnitIntensity):
 
     def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
         return np.full(n, self.jump)
+
+    def _lethal_jumps(self, weight: float) -> JumpSource:
+        return self._jumps
 
     def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         return self.jump * _jump_counts(dt, rng)
@@ -156,7 +161,8 @@ class CompoundPoisson(UnitIntensity):
     Parameters
     ----------
     jumps : SciPy distribution
-        The law of :math:`J \ge 0`: frozen or new-style, continuous or discrete.
+        The law of :math:`J \ge 0`: frozen or new-style, continuous or discrete. A discrete
+        law may have a million values below :math:`800 / x`.
     """
 
     jumps: Any
@@ -171,21 +177,26 @@ class CompoundPoisson(UnitIntensity):
     def _law(self) -> ScipyMargin:
         return ScipyMargin(self.jumps)
 
-    @cached_property
-    def _atoms(self) -> tuple[FloatArray, FloatArray]:
-        """Return the positive values of a discrete law, and their probabilities."""
+    def _atoms(self, slowest: float) -> tuple[FloatArray, FloatArray]:
+        """Return a discrete law's positive values and probabilities, for x from `slowest` on."""
         start, end = map(float, self.jumps.support())
         listed = getattr(self.jumps, "dist", self.jumps)
         if hasattr(listed, "xk"):
             points, masses = listed.xk + (start - listed.xk[0]), listed.pk
         else:
-            count = 64
-            while start + count < end and self._law.call("sf", np.array(start + count)) > 1e-300:
+            # Jumps beyond 800 / x all count as infinite, so they share one entry.
+            count, enough = 64, min(end, 800 / slowest)
+            while (rest := self._law.call("sf", np.array(start + count))) > 1e-300:
+                if start + count >= enough:
+                    break
                 count *= 2
                 if count > _MOST_ATOMS:
-                    raise ValueError(f"jumps has more than {_MOST_ATOMS:,} values that matter")
-            points = np.arange(start, min(end, start + count) + 1)
-            masses = self._law.call("pmf", points)
+                    raise ValueError(
+                        f"{self!r} has over {_MOST_ATOMS:,} values that matter at x={slowest:g}; "
+                        "use a continuous law for so fine a lattice"
+                    )
+            points = start + np.arange(count + 2.0)
+            masses = np.append(self._law.call("pmf", points[:-1]), rest)
         kept = (points > 0) & (masses > 0)
         return points[kept].astype(float), masses[kept].astype(float)
 
@@ -218,7 +229,7 @@ class CompoundPoisson(UnitIntensity):
     def _value(self, x: FloatArray) -> FloatArray:
         if not self._law.has_atom:
             return super()._value(x)
-        points, masses = self._atoms
+        points, masses = self._atoms(x.min())
         with np.errstate(over="ignore"):
             return np.array([-np.expm1(-each * points) @ masses for each in x])
 
@@ -228,7 +239,7 @@ class CompoundPoisson(UnitIntensity):
     def _rates(self, chain: Chain) -> FloatArray:
         if not self._law.has_atom:
             return super()._rates(chain)
-        points, masses = self._atoms
+        points, masses = self._atoms(chain.slowest)
         rates = np.zeros(chain.dim)
         for first in range(0, len(points), 64):
             rates += chain.after(points[first : first + 64], masses[first : first + 64]).sum(axis=0)
@@ -238,4 +249,17 @@ class CompoundPoisson(UnitIntensity):
         if hasattr(getattr(self.jumps, "dist", self.jumps), "xk"):
             # SciPy's own sampler rounds listed values to integers.
             return self._law.ppf(rng.random(n))
-        return self._law.draw(n, rng)
+        jumps = self._law.draw(n, rng)
+        # It also drops the fraction of a shifted lattice.
+        return np.floor(jumps) + self.jumps.support()[0] % 1 if self._law.has_atom else jumps
+
+    def _lethal_jumps(self, weight: float) -> JumpSource:
+        if not self._law.has_atom:
+            return super()._lethal_jumps(weight)
+        if self(weight) > 0.01:
+            return lambda n, rng: conditioned(
+                lambda spans, rng: self._jumps(len(spans), rng), np.ones(n), weight, True, rng
+            )
+        points, masses = self._atoms(weight)
+        chances = -np.expm1(-weight * points) * masses
+        return lambda n, rng: rng.choice(points, n, p=chances / chances.sum())

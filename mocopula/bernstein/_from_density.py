@@ -10,6 +10,10 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula.bernstein._base import BernsteinFunction
 from mocopula.bernstein._mixing import Measure, from_density
 
+_RANGE = (
+    "it is evaluated from about 1e-78 to 1e78, so write it with expm1 and decaying exponentials"
+)
+
 
 @dataclass(frozen=True, repr=False)
 class _FromDensity(BernsteinFunction):
@@ -28,7 +32,10 @@ class _FromDensity(BernsteinFunction):
             values = np.array(self.f(points.copy()), dtype=float)
         except (TypeError, ValueError):
             # It may take one number at a time.
-            values = np.array([self.f(point) for point in points], dtype=float)
+            try:
+                values = np.array([self.f(point) for point in points], dtype=float)
+            except ArithmeticError as error:
+                raise ValueError(f"f failed with {error!r}; {_RANGE}") from error
         if values.shape != points.shape:
             raise TypeError(f"f must return one value for each point, got shape {values.shape}")
         return values
@@ -43,6 +50,7 @@ class _FromDensity(BernsteinFunction):
         if bad.any():
             raise ValueError(
                 f"f must be finite and not negative, got f({points[bad][0]:.6g}) = {values[bad][0]}"
+                f"; {_RANGE}"
             )
         return values
 
@@ -59,6 +67,7 @@ class FromLevyDensity(_FromDensity):
     f : callable
         The Lévy density, from an array to an array. It may jump, but may have no pole except at
         zero, and no peak narrower than 1 % of its position. A heavy tail must be a power.
+        It is evaluated from about 1e-78 to 1e78, so write ``expm1(u)``, not ``exp(u) - 1``.
 
     Examples
     --------

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray
-from mocopula._numerics.quadrature import graded_edges, integrate_line
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.quadrature import graded_edges, integrate, integrate_line, integrate_tails
+from mocopula._numerics.rejection import until_accepted
 from mocopula.bernstein._chain import Chain
 
 #: Maps points and weights, each ``(m,)``, to weighted values ``(m, size)``.
 Kernel = Callable[[FloatArray, FloatArray], FloatArray]
+#: Draws a given number of jumps.
+JumpSource = Callable[[int, np.random.Generator], FloatArray]
 
 _BATCH = 256
 # The kernels change over this many e-folds around the scales that they are given.
@@ -32,28 +36,65 @@ class Measure:
     #: The integrands' slowest exponential decay to the left and to the right, if it is known.
     decays: tuple[float, float] | None = None
 
-    def _integrate(self, kernel: Kernel, slowest: float, fastest: float, size: int) -> FloatArray:
+    def _edges(self, slowest: float, fastest: float) -> FloatArray:
         scales = np.log([slowest, fastest]) * (1 if self.is_stieltjes else -1)
         marks = np.concatenate([scales, self.landmarks])
         edges = graded_edges(marks.min() - _MARGIN, marks.max() + _MARGIN, reach=self.reach)
-        edges = np.unique(np.clip(np.concatenate([edges, self.landmarks]), -705, 705))
-        return integrate_line(
-            lambda coordinate: kernel(*self.locate(coordinate)), edges, size, self.decays
-        )
+        return np.unique(np.clip(np.concatenate([edges, self.landmarks]), -705, 705))
+
+    def integrate(self, kernel: Kernel, slowest: float, fastest: float, size: int) -> FloatArray:
+        """Integrate a kernel that changes between the given rates."""
+        edges = self._edges(slowest, fastest)
+        return integrate_line(lambda at: kernel(*self.locate(at)), edges, size, self.decays)
 
     def rates(self, chain: Chain) -> FloatArray:
         """Return the shock-size rates of the chain on this subordinator's clock."""
         kernel = chain.after_exponential if self.is_stieltjes else chain.after
-        return self._integrate(kernel, chain.slowest, chain.fastest, chain.dim)
+        return self.integrate(kernel, chain.slowest, chain.fastest, chain.dim)
+
+    def _value_kernel(self, x: FloatArray, points: FloatArray, weights: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            if self.is_stieltjes:
+                return weights[:, None] * (x / (x + points[:, None]))
+            return weights[:, None] * -np.expm1(-x * points[:, None])
 
     def _values(self, x: FloatArray) -> FloatArray:
-        def kernel(points: FloatArray, weights: FloatArray) -> FloatArray:
-            with np.errstate(over="ignore"):
-                if self.is_stieltjes:
-                    return weights[:, None] * (x / (x + points[:, None]))
-                return weights[:, None] * -np.expm1(-x * points[:, None])
+        return self.integrate(partial(self._value_kernel, x), x[0], x[-1], len(x))
 
-        return self._integrate(kernel, x[0], x[-1], len(x))
+    def lethal_jumps(self, weight: float) -> JumpSource:
+        """Return a source of jumps from (1 - exp(-weight u)) ν(du), by rejection within panels."""
+
+        def density(coordinate: FloatArray) -> FloatArray:
+            return self._value_kernel(np.array([weight]), *self.locate(coordinate))
+
+        found = []
+
+        def keep(points: FloatArray, values: FloatArray, masses: FloatArray) -> None:
+            found.append(np.column_stack([points[:, [0, -1]], values.max(axis=1), masses]))
+
+        edges = self._edges(weight, weight)
+        body = integrate(density, edges, 1, visit=keep)
+        # Beyond the edges a jump is as good as zero or infinite, so each tail is one point.
+        ends, tails = edges[[0, -1]], integrate_tails(density, edges, body, self.decays)
+        lows, highs, peaks, masses = np.vstack(
+            [*found, np.column_stack([ends, ends, [0, 0], tails])]
+        ).T
+
+        def draw(n: int, rng: np.random.Generator) -> FloatArray:
+            panels = rng.choice(len(masses), n, p=masses / masses.sum())
+
+            def propose(rows: IndexArray) -> tuple[FloatArray, BoolArray]:
+                coordinate = rng.uniform(lows[panels[rows]], highs[panels[rows]])
+                # A panel is resolved, so the density stays close to its largest node.
+                height = rng.uniform(0, 1.25 * peaks[panels[rows]])
+                return coordinate, height <= density(coordinate)[:, 0]
+
+            points = self.locate(until_accepted(propose, n))[0]
+            if not self.is_stieltjes:
+                return points
+            return rng.exponential(1 / points) + rng.exponential(1 / (points + weight))
+
+        return draw
 
     def values(self, x: FloatArray) -> FloatArray:
         """Return the Bernstein function at positive, finite points."""

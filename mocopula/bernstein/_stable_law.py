@@ -7,12 +7,11 @@ z exp(-m z h(y)), with the convex h(y) = (1 - α) y + α y^(-(1 - α) / α) ≥ 
 that density lies under a product, and rejection from it has a bounded cost for any m.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.special import erf, erfinv
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.rejection import until_accepted
 
 # Below this mass, plain rejection from the stable law accepts more than one draw in eight.
 _LIGHT_TEMPERING = 2.0
@@ -35,17 +34,6 @@ def stable(alpha: float, dt: FloatArray, rng: np.random.Generator) -> FloatArray
     log_z = _log_zolotarev(alpha, np.pi * rng.random(len(dt)))
     log_ratio = np.log((1 - alpha) / rng.standard_exponential(len(dt)))
     return alpha * np.exp((np.log(dt) + log_z + (1 - alpha) * log_ratio) / alpha)
-
-
-def _until_accepted(
-    propose: Callable[[IndexArray], tuple[FloatArray, BoolArray]], count: int
-) -> FloatArray:
-    draws = np.empty(count)
-    pending = np.arange(count)
-    while len(pending):
-        draws[pending], accepted = propose(pending)
-        pending = pending[~accepted]
-    return draws
 
 
 def _excess(alpha: float, shift: FloatArray) -> FloatArray:
@@ -90,7 +78,7 @@ def _heavily_tempered(alpha: float, mass: FloatArray, rng: np.random.Generator) 
         accepted = (shift > -1) & (rng.standard_exponential(count) > log_envelope - log_density)
         return alpha * own_mass * np.exp(log_z - (1 - alpha) / alpha * np.log1p(shift)), accepted
 
-    return _until_accepted(propose, len(mass))
+    return until_accepted(propose, len(mass))
 
 
 def tempered_stable(
@@ -108,7 +96,7 @@ def tempered_stable(
         return draws, rng.standard_exponential(len(rows)) > rate * draws
 
     result = np.full(len(dt), np.inf)
-    result[light] = _until_accepted(propose, len(light_times))
+    result[light] = until_accepted(propose, len(light_times))
     heavy = ~light & (mass < np.inf)
     # Proposals with y ≤ 0 give NaN, and are rejected.
     with np.errstate(invalid="ignore", divide="ignore"):

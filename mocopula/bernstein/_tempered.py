@@ -7,17 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula.bernstein._base import BernsteinFunction, TemperedPower
+from mocopula.bernstein._base import BernsteinFunction
 from mocopula.bernstein._mixing import Measure
+from mocopula.bernstein._power import TemperedPower
 from mocopula.bernstein._stable_law import tempered_stable
 from mocopula.core._checks import check_non_negative, check_number, check_positive
-
-
-def _log1p_ratio(x: FloatArray, rate: float) -> FloatArray:
-    """Return log(1 + x / rate), also where the ratio overflows."""
-    with np.errstate(over="ignore"):
-        ratio = x / rate
-    return np.where(ratio < np.inf, np.log1p(ratio), np.log(x) - math.log(rate))
 
 
 class _Tempered(BernsteinFunction, ABC):
@@ -25,11 +19,7 @@ class _Tempered(BernsteinFunction, ABC):
     def _tempered_power(self) -> TemperedPower: ...
 
     def _value(self, x: FloatArray) -> FloatArray:
-        slope, index, rate = self._tempered_power()
-        if rate == 0:
-            return slope / index * x**index
-        # The difference of two powers cancels, for a small x or a small index.
-        return slope / index * (x + rate) ** index * -np.expm1(-index * _log1p_ratio(x, rate))
+        return self._tempered_power().value(x)
 
     def _limit(self) -> float:
         return math.inf
@@ -132,9 +122,6 @@ class Gamma(_Tempered):
 
     def __post_init__(self) -> None:
         self._store(rate=check_positive("rate", self.rate))
-
-    def _value(self, x: FloatArray) -> FloatArray:
-        return _log1p_ratio(x, self.rate)
 
     def _tempered_power(self) -> TemperedPower:
         return TemperedPower(1.0, 0.0, self.rate)

@@ -8,6 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csc_array, issparse
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, Seed
 
@@ -72,6 +73,8 @@ def check_array(
     name: str, values: Any, low: float = -math.inf, high: float = math.inf, *, finite: bool = False
 ) -> FloatArray:
     """Return `values` as a float array with entries from `low` to `high`, and no NaN."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill or drop them")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO" or values is None:
@@ -118,6 +121,39 @@ def check_indices(name: str, indices: Any, dim: int) -> IndexArray:
     if len(np.unique(array)) != len(array):
         raise ValueError(f"{name} must be distinct, got {indices!r:.80}")
     return array.astype(np.intp)
+
+
+def check_grid(times: Any) -> FloatArray:
+    """Return a non-empty array of times that ascend from 0 or later."""
+    grid = check_vector("times", times)
+    if (grid[1:] <= grid[:-1]).any():
+        raise ValueError(f"times must be strictly increasing, got {grid}")
+    return grid
+
+
+def check_subset(name: str, subset: Any, dim: int | None) -> tuple[int, ...]:
+    """Return a set of names, which may be empty, as a sorted tuple."""
+    try:
+        names = sorted(map(operator.index, subset if hasattr(subset, "__iter__") else [subset]))
+    except TypeError:
+        raise TypeError(f"{name} must be tuples of integer indices, got {subset!r:.80}") from None
+    last = 2**31 - 2 if dim is None else dim - 1
+    if names and not (names[0] >= 0 and names[-1] <= last and len(set(names)) == len(names)):
+        raise ValueError(f"{name} must hold distinct indices from 0 to {last}, got {subset!r:.80}")
+    return tuple(names)
+
+
+def check_matrix(name: str, values: Any, low: float) -> csc_array:
+    """Return a copy of a dense or sparse matrix of finite numbers from `low` on, by columns."""
+    if not issparse(values):
+        values = check_array(name, values, low, finite=True)
+    if values.ndim != 2 or 0 in values.shape:
+        raise ValueError(f"{name} must be a non-empty matrix, got shape {values.shape}")
+    matrix = csc_array(values, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    check_array(f"{name}.data", matrix.data, low, finite=True)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def check_rng(rng: Seed) -> np.random.Generator:

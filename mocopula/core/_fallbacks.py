@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, equal_rows
+from mocopula._numerics.arrays import BoolArray, FloatArray, bits_of, equal_rows
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 
 LogSurvival = Callable[[FloatArray], FloatArray]
@@ -18,15 +18,11 @@ _MOST_COUNTED = 12
 _BATCH_VALUES = 1 << 21
 
 
-def _subsets(size: int) -> BoolArray:
-    return (np.arange(1 << size)[:, None] >> np.arange(size) & 1).astype(bool)
-
-
 def _survival_at_corners(
     logsf: LogSurvival, lower: FloatArray, upper: FloatArray, bounded: BoolArray
 ) -> FloatArray:
     """Return the survival function, by row and by the subset of `bounded` at its upper bound."""
-    subsets = _subsets(int(bounded.sum()))
+    subsets = bits_of(int(bounded.sum()))
     values = np.empty(len(lower) * len(subsets))
     batch = max(1, _BATCH_VALUES // len(bounded))
     for first in range(0, len(values), batch):
@@ -37,8 +33,10 @@ def _survival_at_corners(
     return values.reshape(len(lower), -1)
 
 
-def box_probability(logsf: LogSurvival, lower: FloatArray, upper: FloatArray) -> FloatArray:
-    """Return P(lower < X ≤ upper) for each row."""
+def box_probability(
+    logsf: LogSurvival, lower: FloatArray, upper: FloatArray, *, strict: bool = False
+) -> FloatArray:
+    """Return P(lower < X ≤ upper) for each row. `strict` refuses a sum that lost six digits."""
     result = np.empty(len(lower))
     if (most := (upper < np.inf).sum(axis=1).max()) > _MOST_BOUNDS:
         raise NoExactMethodError(
@@ -47,10 +45,14 @@ def box_probability(logsf: LogSurvival, lower: FloatArray, upper: FloatArray) ->
         )
     for rows in equal_rows(upper < np.inf):
         bounded = upper[rows[0]] < np.inf
-        signs = (-1.0) ** _subsets(int(bounded.sum())).sum(axis=1)
+        signs = (-1.0) ** bits_of(int(bounded.sum())).sum(axis=1)
         for part in np.array_split(rows, min(len(rows), 1 + len(rows) * len(signs) // 2**21)):
             corners = _survival_at_corners(logsf, lower[part], upper[part], bounded)
             result[part] = (corners * signs).sum(axis=1)
+            if strict and (result[part] < 1e-6 * corners.sum(axis=1)).any():
+                raise NoExactMethodError(
+                    f"this box bounds too many names to keep its digits; {SIMULATE_INSTEAD}"
+                )
     return result
 
 
@@ -67,5 +69,5 @@ def count_pmf(logsf: LogSurvival, x: FloatArray) -> FloatArray:
         # From "these survive" to "these survive and this name does not".
         halves = exactly.reshape(len(x), -1, 2, 1 << name)
         halves[:, :, 0] -= halves[:, :, 1]
-    failed = dim - _subsets(dim).sum(axis=1)
+    failed = dim - bits_of(dim).sum(axis=1)
     return exactly @ (failed[:, None] == np.arange(dim + 1))

@@ -1,6 +1,7 @@
 """What immutable dataclasses share: pickling and printing as the constructor's call."""
 
 import dataclasses
+import itertools
 import pickle
 import types
 from collections.abc import Callable
@@ -30,6 +31,8 @@ class _LocalFunction:
 
 
 def _for_pickle(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_for_pickle, value))
     if isinstance(value, types.FunctionType):
         try:
             pickle.dumps(value)
@@ -44,6 +47,8 @@ def describe(value: Any) -> str:
         if value.size <= 1000:
             return repr(value.tolist())
         return np.array2string(value, separator=", ", threshold=6)
+    if isinstance(value, dict) and len(value) > 100:
+        return f"{repr(dict(itertools.islice(value.items(), 3)))[:-1]}, ...}}"
     if hasattr(value, "dist") and hasattr(value, "kwds"):
         keywords = [f"{key}={item!r}" for key, item in value.kwds.items()]
         return f"{value.dist.name}({', '.join([*map(repr, value.args), *keywords])})"

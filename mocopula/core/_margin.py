@@ -32,6 +32,11 @@ class Margin(Frozen, ABC):
     def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray: ...
 
     @property
+    def _noise(self) -> float:
+        """The absolute error of small cumulative hazards, if they come from differences."""
+        return 0.0
+
+    @property
     def has_atom(self) -> bool:
         """Whether a single time has positive probability. Never failing counts as one."""
         return bool(self._cumulative_hazard(np.array(np.inf)) < np.inf)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, Seed
+from mocopula._numerics.arrays import FloatArray, IndexArray, Seed, log_complement
 from mocopula.core._checks import NoExactMethodError, check_choice, check_integer
 from mocopula.core._chunks import run_chunks
 from mocopula.core._estimate import Estimate
@@ -34,20 +34,20 @@ def exact_or_simulated(
     return simulated()
 
 
-def _require_continuous(model: "DependenceModel") -> None:
+def require_continuous(model: "DependenceModel") -> None:
     if model._margins.first_with_atom is not None:
         raise NoExactMethodError("a margin has an atom or may never fail, so the copula is open")
 
 
 def of_itself(model: "DependenceModel", name: int) -> float:
     """Return any measure of a component's dependence on itself."""
-    _require_continuous(model.marginal([name]))
+    require_continuous(model.marginal([name]))
     return 1.0
 
 
 def _extrapolate(pair: "DependenceModel", measure: Callable[[FloatArray], float]) -> Estimate:
     """Take a measure of ever finer checkerboard copulas to its limit."""
-    _require_continuous(pair)
+    require_continuous(pair)
     with np.errstate(divide="ignore"):
         levels = -np.log1p(-np.linspace(0, 1, _CELLS + 1))
     first, second = pair._margins.times(np.column_stack([levels, levels])).T
@@ -87,12 +87,30 @@ def _limit(ratios: FloatArray) -> Estimate:
 
 def tail_limits(pair: "DependenceModel") -> tuple[Estimate, Estimate]:
     """Extrapolate the conditional probabilities of both tails."""
-    _require_continuous(pair)
+    require_continuous(pair)
     tails = 8.0 ** -np.arange(4, 8)
     both = np.column_stack([tails, tails])
     lower = pair.cdf(pair._margins.times(-np.log1p(-both))) / tails
     upper = pair.sf(pair._margins.times(-np.log(both))) / tails
     return _limit(lower), _limit(upper)
+
+
+def far_tail_limits(pair: "DependenceModel") -> tuple[Estimate, Estimate]:
+    """Read both tails far out, for a model whose tiny probabilities keep their digits."""
+    require_continuous(pair)
+    margins, limits = pair._margins, []
+    for is_lower in (True, False):
+        depths = 480 / 2.0 ** np.arange(7, -1, -1)
+        levels = -log_complement(-depths) if is_lower else depths
+        points = margins.times(np.column_stack([levels, levels]))
+        # Doubles may not resolve a margin that far.
+        usable = (np.abs(margins.levels(points) / levels[:, None] - 1) < 1e-8).all(axis=1)
+        if usable.sum() < 2:
+            return tail_limits(pair)
+        joint = pair.cdf(points[usable][-2:]) if is_lower else pair.sf(points[usable][-2:])
+        near, far = joint * np.exp(depths[usable][-2:])
+        limits.append(Estimate(min(far, 1), 2 * abs(far - near) + 1e-10 * far))
+    return limits[0], limits[1]
 
 
 def _per_draw(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, Seed
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, Seed
 from mocopula.core import _checks, _fallbacks, _measures
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._chunks import Chunk, run_chunks
@@ -43,6 +43,9 @@ class DependenceModel(Frozen, ABC):
 
     #: What `sample` accepts as its method.
     _methods: ClassVar[tuple[str, ...]] = ("auto",)
+
+    #: Whether the components are known to be independent.
+    _is_independent: ClassVar[bool] = False
 
     if TYPE_CHECKING:
         # Not abstract at run time, so that a subclass may set them as plain attributes.
@@ -121,6 +124,14 @@ class DependenceModel(Frozen, ABC):
         self._sampler("auto")(draws, chunk.rng())
         return draws
 
+    def _outlive(self, alive: BoolArray, time: float, rng: np.random.Generator) -> None:
+        """Clear the names whose fresh lifetimes end by `time`."""
+
+        def clear(chunk: Chunk) -> None:
+            alive[chunk.start : chunk.stop] &= self._draw_chunk(chunk) > time
+
+        run_chunks(clear, lambda _: None, len(alive), self.dim, rng=rng)
+
     @cached_property
     def _earliest(self) -> FloatArray:
         """The largest point below every possible value. `_logsf` sees nothing smaller."""
@@ -130,8 +141,9 @@ class DependenceModel(Frozen, ABC):
     def _joint_logsf(self, x: FloatArray) -> FloatArray:
         levels = self._margins.levels(x)
         highest = np.where(x == np.inf, np.inf, levels).max(axis=1)
-        result = np.where(highest == np.inf, -np.inf, 0.0)
-        inside = (highest > 0) & (highest < np.inf)
+        # A bound on one name alone is a question for its margin.
+        result = 0.0 - highest
+        inside = ((levels > 0).sum(axis=1) > 1) & (highest < np.inf)
         if inside.any():
             result[inside] = self._logsf(np.maximum(x[inside], self._earliest))
         if np.isnan(result).any():
@@ -145,6 +157,10 @@ class DependenceModel(Frozen, ABC):
         bounded = occupied & (high < np.inf).any(axis=1)
         result = np.zeros(len(lower))
         result[occupied & ~bounded] = np.exp(self._joint_logsf(lower[occupied & ~bounded]))
+        alone = bounded & (((low > 0) | (high < np.inf)).sum(axis=1) == 1)
+        start, stop = low[alone].max(axis=1), high[alone].min(axis=1)
+        result[alone] = np.exp(-start) * -np.expm1(start - stop)
+        bounded &= ~alone
         if bounded.any():
             lower = np.where(low == 0, -np.inf, lower)
             upper = np.where(high == np.inf, np.inf, upper)

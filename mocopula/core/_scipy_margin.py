@@ -58,9 +58,9 @@ class ScipyMargin(Margin):
     @cached_property
     def has_atom(self) -> bool:
         if self._is_new_style:
-            # New-style continuous laws have a pmf too, which is zero.
-            median = self.distribution.median()
-            return hasattr(self.distribution, "pmf") and bool(self.distribution.pmf(median) > 0)
+            # Their base class is private, and continuous ones have a pmf too.
+            bases = type(self.distribution).__mro__
+            return any(base.__name__ == "DiscreteDistribution" for base in bases)
         return hasattr(self.distribution, "pmf")
 
     def _logpdf(self, x: FloatArray) -> FloatArray:

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula.core._checks import NoExactMethodError
+from mocopula.core._hazards import gained
 from mocopula.core._margin import mirrored
 from mocopula.core._margins import Margins
 from mocopula.core._model import DependenceModel, PreparedModel, Sampler
+from mocopula.core._structure import MarkovStep, not_markov
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,21 @@ class Transformed(PreparedModel):
         outside = (own == -np.inf).any(axis=1)
         with np.errstate(invalid="ignore"):
             return np.where(outside, -np.inf, copula + own.sum(axis=1))
+
+    def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        if self._source._is_independent:
+            times = np.full((2, self.dim), [[start], [start + dt]], dtype=float)
+            alive &= rng.standard_exponential(alive.shape) >= gained(*self._margins.levels(times))
+            return
+        # Only one clock for all names keeps the order of events, and so the Markov property.
+        alike = self._margins.are_alike and self._source._margins.are_alike and not self._reversed
+        if not isinstance(self._source, MarkovStep) or not (alike or self._factor is not None):
+            raise not_markov(self)
+        begin, end = self._to_source(np.full((2, self.dim), [[start], [start + dt]]))[:, 0]
+        if end == np.inf:
+            alive[:] = False
+        else:
+            self._source._advance(alive, begin, end - begin, rng)
 
     def _continuous(self, indices: IndexArray | list[int]) -> Margins:
         margins = self._margins.take(np.asarray(indices))

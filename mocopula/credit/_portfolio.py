@@ -125,6 +125,8 @@ class Portfolio:
         ``default_probability``. Other columns are ignored only if no default would be used, so
         that a misspelt header cannot pass unnoticed.
         """
+        if not (isinstance(mapping, Mapping) or hasattr(mapping, "columns")):
+            raise TypeError(f"mapping must be a dictionary or a data frame, got {mapping!r:.80}")
         headers = list(getattr(mapping, "columns", mapping))
         columns = {column_key(str(header)): mapping[header] for header in headers}
         if len(columns) < len(headers):

@@ -7,11 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula.bernstein import TimeChanged
 from mocopula.bernstein._base import BernsteinFunction, check_bernstein
 from mocopula.core._checks import check_dim
 from mocopula.core._model import Sampler
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._levy_samplers import fastest_sampler, path_sampler
+from mocopula.frailty._strand import Strand, strands_of
 from mocopula.shock import ExchangeableMarshallOlkin
 from mocopula.shock._exchangeable_law import ExchangeableLaw
 from mocopula.shock._shock_list import LIST_METHODS, MOST_ENUMERATED, too_many_shocks
@@ -62,6 +64,14 @@ class LevyFrailty(ExchangeableLaw, FrailtyModel):
     def to_shock_model(self) -> ExchangeableMarshallOlkin:
         """Return the same law, given by its shock-size rates."""
         return ExchangeableMarshallOlkin(self._rates_of(self.dim))
+
+    @cached_property
+    def _strands(self) -> list[Strand]:
+        return strands_of(0, TimeChanged(self.psi, 1.0), np.arange(self.dim), np.ones(self.dim))
+
+    @property
+    def _factor_count(self) -> int:
+        return 1
 
     @property
     def _marginal_rate(self) -> float:

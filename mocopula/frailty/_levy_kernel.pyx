@@ -1,6 +1,6 @@
 """Samplers for a Lévy frailty that need no shock-size rates. The manual derives them."""
 
-from libc.math cimport INFINITY, exp, expm1, log, log1p, pow
+from libc.math cimport INFINITY, exp, expm1, log, log1p
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from mocopula._numerics._arrange cimport Row, add_own_shocks, begin_row, record,
 from mocopula._numerics._random cimport (
     Stream, binomial, exponential, gamma, open_stream, spend, uniform,
 )
+from mocopula.frailty._first_point cimport first_point, first_point_of_jump
 
 
 cdef inline Py_ssize_t hit_by(Stream *stream, Py_ssize_t names, double jump) noexcept nogil:
@@ -24,17 +25,6 @@ cdef inline Py_ssize_t hit_by(Stream *stream, Py_ssize_t names, double jump) noe
             return hits
         names -= 1 + <Py_ssize_t> gap
         hits += 1
-
-
-cdef inline double first_point(
-    double index, double rate, double names, double share
-) noexcept nogil:
-    # Solves psi(point) = share * psi(names), for a tempered power.
-    if rate == 0:
-        return names * pow(share, 1 / index)
-    if index == 0:
-        return rate * expm1(share * log1p(names / rate))
-    return rate * expm1(log1p(share * expm1(index * log1p(names / rate))) / index)
 
 
 cdef inline Py_ssize_t power_shock(
@@ -58,7 +48,7 @@ cdef inline Py_ssize_t atom_shock(
     # A jump of known size that throws at least one point on [0, names).
     if jump == INFINITY:
         return alive
-    cdef double first = -log1p(uniform(stream) * expm1(-jump * names)) / jump
+    cdef double first = first_point_of_jump(jump, names, uniform(stream))
     cdef Py_ssize_t first_name = min(names - 1, <Py_ssize_t> first)
     return 0 if first_name >= alive else 1 + hit_by(stream, alive - first_name - 1, jump)
 

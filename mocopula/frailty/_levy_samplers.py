@@ -22,12 +22,11 @@ _MOST_FOR_TABLES = 1500
 def closed_forms(parts: Parts) -> tuple[FloatArray, FloatArray] | None:
     """Return the jumps as tempered powers and atoms, if all are of those kinds."""
     powers, atoms = [], [(parts.killing, math.inf)] if parts.killing else []
-    for weight, scale, function in parts.terms:
-        if isinstance(function, Poisson):
-            atoms.append((weight, function.jump * scale))
-        elif (power := function._tempered_power()) and not 0 < power.rate / scale < 1e-290:
-            slope = weight * power.slope * scale**power.alpha
-            powers.append((slope, power.alpha, power.rate / scale))
+    for term in parts.terms:
+        if isinstance(term.function, Poisson):
+            atoms.append((term.weight, term.function.jump * term.scale))
+        elif power := term.tempered_power():
+            powers.append(power)
         else:
             return None
     return np.reshape(powers, (-1, 3)).astype(float), np.reshape(atoms, (-1, 2)).astype(float)

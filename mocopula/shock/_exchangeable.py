@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mocopula._numerics._recursions import own_rates, sub_vector_rates
+from mocopula._numerics._recursions import own_rates
 from mocopula._numerics.arrays import FloatArray, IndexArray, read_only
 from mocopula.core._checks import check_vector
 from mocopula.core._model import Sampler
+from mocopula.shock import _conversions
 from mocopula.shock._base import ShockModel
 from mocopula.shock._death_count import thinned_chain
 from mocopula.shock._exchangeable_law import ExchangeableLaw
+from mocopula.shock._marshall_olkin import MarshallOlkin
+from mocopula.shock._shock_list import enumerate_shocks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +50,39 @@ class ExchangeableMarshallOlkin(ExchangeableLaw, ShockModel):
             raise ValueError("shock_size_rates are all zero, so no name would ever fail")
         self._store(shock_size_rates=read_only(rates))
 
+    @classmethod
+    def from_subset_rates(cls, rates: ArrayLike) -> "ExchangeableMarshallOlkin":
+        r"""Build the law in which each subset of size k has the rate ``rates[k - 1]``.
+
+        Then :math:`\eta_k = \binom{d}{k} \lambda_k`.
+        """
+        return cls(_conversions.from_subset_rates(check_vector("rates", rates)))
+
+    @classmethod
+    def from_monotone_sequence(cls, sequence: ArrayLike) -> "ExchangeableMarshallOlkin":
+        r"""Build the law from the d-monotone sequence :math:`a_0, \dots, a_{d-1}`.
+
+        The rate of a subset of size k is :math:`(-1)^{k-1} \Delta^{k-1} a_{d-k}`. These
+        differences magnify the rounding of the sequence, so from about 18 names on a `ValueError`
+        says that doubles cannot carry the conversion.
+        """
+        return cls(_conversions.from_monotone_sequence(check_vector("sequence", sequence)))
+
+    def subset_rates(self) -> FloatArray:
+        """Return the rate of one subset of each size, or raise if one of them underflows."""
+        return _conversions.to_subset_rates(self.shock_size_rates)
+
+    def monotone_sequence(self) -> FloatArray:
+        r"""Return :math:`a_0, \dots, a_{d-1}`, the coefficients of the survival function."""
+        _conversions.check_recursion(self.dim)
+        return own_rates(self.shock_size_rates)
+
+    def to_marshall_olkin(self) -> MarshallOlkin:
+        """Return the same law with every shock listed, for up to 20 names or few shocks."""
+        return MarshallOlkin._from_list(
+            *enumerate_shocks("to_marshall_olkin", self.shock_size_rates)
+        )
+
     @property
     def dim(self) -> int:
         """The number of names."""
@@ -56,11 +93,11 @@ class ExchangeableMarshallOlkin(ExchangeableLaw, ShockModel):
         return float(self.shock_size_rates @ np.arange(1.0, self.dim + 1) / self.dim)
 
     def _rates_of(self, names: int) -> FloatArray:
-        return sub_vector_rates(self.shock_size_rates, names)
+        return _conversions.rates_of_fewer(self.shock_size_rates, names)
 
     @cached_property
     def _exits(self) -> FloatArray:
-        return np.concatenate([[0.0], np.cumsum(own_rates(self.shock_size_rates))])
+        return np.concatenate([[0.0], np.cumsum(self.monotone_sequence())])
 
     def _fastest_sampler(self) -> Sampler:
         joint = np.concatenate([[0.0], self.shock_size_rates[1:]])

@@ -6,20 +6,28 @@ dropped, which leaves a chain of the same kind. Every step is a positive sum.
 ``moves[m, j]`` is the rate from m to j names alive, and ``exits[m]`` the total rate out of m.
 """
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
+from mocopula._numerics._recursions import death_moves
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows, time_between
 from mocopula._numerics.uniformisation import evolve
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._hazards import gained
 
 # In products of the chain's matrix with a vector, summed over the bounds: about half a minute.
 _MOST_WORK = 1e9
 _MOST_STATES = 2048
+#: The generator has dim² entries, which is 800 MB here.
+MOST_IN_CHAIN = 10_000
 # Binomial coefficients overflow soon after.
 _MOST_GUARDED = 1020
 _BATCH_VALUES = 1 << 20
+
+#: Maps the starts and stops of intervals to `moves`, `exits`, and how long each row runs them.
+ChainBetween = Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray, FloatArray]]
 
 # An event is the code 3 * group + kind.
 _RELEASE, _OPEN, _CLOSE = range(3)
@@ -39,14 +47,19 @@ def _too_large(what: str) -> NoExactMethodError:
     return NoExactMethodError(f"{what} for the exact chain; {SIMULATE_INSTEAD}")
 
 
-def _gaps(times: FloatArray) -> FloatArray:
-    """Return the steps between ascending times from 0, which may end in infinities."""
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num(np.diff(np.maximum(times, 0), prepend=0), nan=0.0, posinf=np.inf)
+def constant_chain(moves: FloatArray, exits: FloatArray) -> ChainBetween:
+    """Return the chain of a law whose rates do not change with time."""
+    return lambda starts, stops: (moves, exits, time_between(starts, stops))
+
+
+def _intervals(times: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the starts and stops of the intervals from 0 to each of the ascending times."""
+    stops = np.maximum(times, 0)
+    return np.column_stack([np.zeros(len(stops)), stops[:, :-1]]), stops
 
 
 def _events(lower: FloatArray, upper: FloatArray) -> tuple[IndexArray, FloatArray]:
-    """Return each row's events in order of time, and the time before each.
+    """Return each row's events in order of time, and their times.
 
     A name is guarded, and must not fail, up to its lower bound. Then it is released, or it opens
     and must fail before it closes at its upper bound. Names that open together stay exchangeable
@@ -60,7 +73,7 @@ def _events(lower: FloatArray, upper: FloatArray) -> tuple[IndexArray, FloatArra
     times = np.hstack([np.where(lower > -np.inf, lower, np.inf), upper])
     order = np.argsort(times, axis=1, kind="stable")
     codes = np.take_along_axis(np.where(times < np.inf, codes, _NO_EVENT), order, axis=1)
-    return codes, _gaps(np.take_along_axis(times, order, axis=1))
+    return codes, np.take_along_axis(times, order, axis=1)
 
 
 def _grouped_chain(
@@ -78,7 +91,7 @@ def _grouped_chain(
     return moves[pairs] * (ways / np.maximum(_pascal()[pairs], 1)), exits[alive]
 
 
-def _check_size(codes: IndexArray, timed: FloatArray, sizes: dict[int, int], guarded: int) -> None:
+def _check_size(codes: IndexArray, timed: BoolArray, sizes: dict[int, int], guarded: int) -> None:
     work = 0.0
     for code, time in zip(codes, timed, strict=True):
         states = np.prod([size + 1.0 for size in sizes.values() if size])
@@ -87,7 +100,7 @@ def _check_size(codes: IndexArray, timed: FloatArray, sizes: dict[int, int], gua
                 raise _too_large(f"lower bounds among over {_MOST_GUARDED} names are too many")
             if states > _MOST_STATES:
                 raise _too_large("too many intervals with different lower bounds overlap")
-        work += states**2 * (time > 0)
+        work += states**2 * time
         group, kind = divmod(code, 3)
         guarded -= kind != _CLOSE
         if kind != _RELEASE:
@@ -102,20 +115,20 @@ def _drop_failed(laws: FloatArray) -> FloatArray:
     return laws[..., :-1] * (np.arange(size, 0, -1) / size)
 
 
-def _follow(
-    moves: FloatArray, exits: FloatArray, codes: IndexArray, gaps: FloatArray
-) -> FloatArray:
+def _follow(chain: ChainBetween, codes: IndexArray, times: FloatArray) -> FloatArray:
     """Return the probabilities of boxes whose events come in the same order."""
     guarded = int((codes % 3 != _CLOSE).sum())
     at_start = int((codes == _CLOSE).sum())
-    _check_size(codes, gaps.max(axis=0), {0: at_start}, guarded)
+    starts, stops = _intervals(times)
+    _check_size(codes, np.asarray((stops > starts).any(axis=0)), {0: at_start}, guarded)
     groups = [0]
-    laws = np.zeros((len(gaps), at_start + 1))
+    laws = np.zeros((len(times), at_start + 1))
     laws[:, -1] = 1
-    for code, gap in zip(codes, gaps.T, strict=True):
-        if gap.any():
-            chain = _grouped_chain(moves, exits, laws.shape[1:], guarded)
-            laws = evolve(laws.reshape(len(laws), -1), *chain, gap).reshape(laws.shape)
+    for code, start, stop in zip(codes, starts.T, stops.T, strict=True):
+        if (stop > start).any():
+            moves, exits, gap = chain(start, stop)
+            grouped = _grouped_chain(moves, exits, laws.shape[1:], guarded)
+            laws = evolve(laws.reshape(len(laws), -1), *grouped, gap).reshape(laws.shape)
         group, kind = divmod(code, 3)
         guarded -= kind != _CLOSE
         if kind == _RELEASE:
@@ -134,40 +147,94 @@ def _follow(
     return laws.reshape(len(laws))
 
 
-def box_probability(
-    moves: FloatArray, exits: FloatArray, lower: FloatArray, upper: FloatArray
-) -> FloatArray:
+def box_probability(chain: ChainBetween, lower: FloatArray, upper: FloatArray) -> FloatArray:
     """Return P(lower < X ≤ upper) for each row."""
-    codes, gaps = _events(lower, upper)
+    codes, times = _events(lower, upper)
     result = np.empty(len(lower))
     batch = max(1, _BATCH_VALUES // min(_MOST_STATES, 2 ** min(lower.shape[1], 20)))
     for rows in equal_rows(codes):
         pattern = codes[rows[0]]
         real = pattern != _NO_EVENT
         for part in np.split(rows, range(batch, len(rows), batch)):
-            result[part] = _follow(moves, exits, pattern[real], gaps[part][:, real])
+            result[part] = _follow(chain, pattern[real], times[part][:, real])
     return result
 
 
-def count_pmf(moves: FloatArray, exits: FloatArray, x: FloatArray) -> FloatArray:
-    """Return the law of the number of names with X ≤ x, where the bounds differ by name."""
+def count_pmf(chain: ChainBetween, x: FloatArray) -> FloatArray:
+    """Return the law of the number of names with X ≤ x, for each row."""
     dim = x.shape[1]
-    gaps = _gaps(np.sort(x, axis=1))
+    starts, stops = _intervals(np.sort(x, axis=1))
+    if len(x) == 1 and x.min() == x.max():
+        everyone = np.arange(dim + 1)[None] == dim
+        return evolve(everyone.astype(float), *chain(starts[:, 0], stops[:, 0]))[:, ::-1]
     counted = np.arange(1.0, dim + 1)
-    if (counted * counted[::-1] ** 2) @ gaps.any(axis=0) + dim**3 / 100 > _MOST_WORK:
+    if (counted * counted[::-1] ** 2) @ (stops > starts).any(axis=0) + dim**3 / 100 > _MOST_WORK:
         raise _too_large(f"{dim} names with so many different margins are too many")
     batch = max(1, _BATCH_VALUES // dim**2)
     if len(x) > batch:
         parts = np.split(x, range(batch, len(x), batch))
-        return np.concatenate([count_pmf(moves, exits, part) for part in parts])
+        return np.concatenate([count_pmf(chain, part) for part in parts])
     # By row, by failures among the names already read, and by survivors among the others.
     laws = np.zeros((len(x), 1, dim + 1))
     laws[..., -1] = 1
-    for gap, left in zip(gaps.T, range(dim, 0, -1), strict=True):
-        flat = laws.reshape(-1, left + 1)
-        laws = evolve(flat, moves, exits, np.repeat(gap, laws.shape[1])).reshape(laws.shape)
+    for start, stop, left in zip(starts.T, stops.T, range(dim, 0, -1), strict=True):
+        if (stop > start).any():
+            moves, exits, gap = chain(start, stop)
+            flat = laws.reshape(-1, left + 1)
+            laws = evolve(flat, moves, exits, np.repeat(gap, laws.shape[1])).reshape(laws.shape)
         following = np.zeros((len(x), laws.shape[1] + 1, left))
         following[:, :-1] = laws[..., 1:] * (np.arange(1, left + 1) / left)
         following[:, 1:] += _drop_failed(laws)
         laws = following
     return laws[..., 0]
+
+
+def check_chain_size(names: int) -> None:
+    """Refuse a generator that is too large."""
+    if names > MOST_IN_CHAIN:
+        raise _too_large(f"{names:,} names, beyond the limit of {MOST_IN_CHAIN:,}, are too many")
+
+
+def chain_of_hazards(hazards: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the chain that, in unit time, deals shocks of each size with these mean numbers."""
+    check_chain_size(len(hazards))
+    if hazards.max() > 1e3 * len(hazards):
+        # So many shocks leave nobody, and neither does this one shock to all.
+        hazards = 1e4 * (np.arange(len(hazards), 0, -1) == 1)
+    moves = death_moves(hazards)
+    return moves, moves.sum(axis=1)
+
+
+def _varying_chain(hazards_by: Callable[[float], FloatArray]) -> ChainBetween:
+    """Return the chain for one row, from the cumulative hazards of the shocks of each size.
+
+    The generators at different times commute, so an interval needs only their integral.
+    """
+
+    def between(starts: FloatArray, stops: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        if stops.item() == np.inf:
+            # A bound of infinity includes the names that never fail.
+            hazards = np.full_like(hazards_by(0.0), np.inf)
+        else:
+            hazards = gained(hazards_by(starts.item()), hazards_by(stops.item()))
+        return *chain_of_hazards(hazards), np.ones(1)
+
+    return between
+
+
+def varying_boxes(
+    hazards_by: Callable[[int, float], FloatArray], lower: FloatArray, upper: FloatArray
+) -> FloatArray:
+    """Return the mass of boxes, from the shock-size hazards of so many names by a time."""
+    bounded = int(((lower > -np.inf) | (upper < np.inf)).sum(axis=1).max())
+    check_chain_size(bounded)
+    chain = _varying_chain(lru_cache(2)(partial(hazards_by, bounded)))
+    boxes = zip(lower[:, None], upper[:, None], strict=True)
+    return np.concatenate([box_probability(chain, *box) for box in boxes])
+
+
+def varying_counts(hazards_by: Callable[[float], FloatArray], x: FloatArray) -> FloatArray:
+    """Return the law of the number of names with X ≤ x, from the shock-size hazards by a time."""
+    check_chain_size(x.shape[1])
+    chain = _varying_chain(lru_cache(2)(hazards_by))
+    return np.concatenate([count_pmf(chain, row) for row in x[:, None]])

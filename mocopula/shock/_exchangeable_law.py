@@ -5,20 +5,21 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mocopula._numerics._random import alias_table
 from mocopula._numerics._recursions import death_moves
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula._numerics.uniformisation import TransientLaw
-from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margin import ConstantHazard
 from mocopula.core._margins import Margins
 from mocopula.core._model import PreparedModel, Sampler
 from mocopula.shock import _exchangeable_boxes
 from mocopula.shock._death_count import full_chain
+from mocopula.shock._exchangeable_boxes import MOST_IN_CHAIN, check_chain_size, constant_chain
 from mocopula.shock._shock_list import LIST_METHODS, enumerate_shocks, list_sampler
-
-#: The generator has dim² entries, which is 800 MB here.
-_MOST_IN_CHAIN = 10_000
+from mocopula.shock._subset_kernel import strike_random_subsets
 
 
 class ExchangeableLaw(PreparedModel):
@@ -44,11 +45,7 @@ class ExchangeableLaw(PreparedModel):
 
     def _moves(self, names: int) -> FloatArray:
         """Return the rates from m to j names alive, for m up to at least `names`."""
-        if names > _MOST_IN_CHAIN:
-            raise NoExactMethodError(
-                f"the generator of {names:,} names is too large, as the limit is "
-                f"{_MOST_IN_CHAIN:,}; {SIMULATE_INSTEAD}"
-            )
+        check_chain_size(names)
         moves = self._known_moves[0]
         if len(moves) <= names:
             moves = self._known_moves[0] = death_moves(self._rates_of(names))
@@ -78,12 +75,25 @@ class ExchangeableLaw(PreparedModel):
         if method != "mdcm":
             shocks = enumerate_shocks(f'method="{method}"', self._rates_of(self.dim))
             return list_sampler(method, *shocks)
-        if self.dim > _MOST_IN_CHAIN:
+        if self.dim > MOST_IN_CHAIN:
             raise ValueError(
-                f'method="mdcm" keeps dim² table entries, and the limit is {_MOST_IN_CHAIN:,} '
+                f'method="mdcm" keeps dim² table entries, and the limit is {MOST_IN_CHAIN:,} '
                 f'names, got {self.dim:,}; use method="auto"'
             )
         return full_chain(self._rates_of(self.dim))
+
+    @cached_property
+    def _size_table(self) -> tuple[NDArray[np.uint64], float]:
+        rates = self._rates_of(self.dim)
+        return alias_table(rates), float(rates.sum())
+
+    def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        if dt * self._marginal_rate < 0.3:
+            table, total_rate = self._size_table
+            strike_random_subsets(table, total_rate * dt, alive.view(np.uint8), rng)
+        else:
+            # Over a long step shocks repeat, and fresh lifetimes are cheaper.
+            self._outlive(alive, dt, rng)
 
     def _logsf(self, x: FloatArray) -> FloatArray:
         # Between consecutive bounds, the names whose bounds lie later must see no failure.
@@ -99,7 +109,8 @@ class ExchangeableLaw(PreparedModel):
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         bounded = int(((lower > -np.inf) | (upper < np.inf)).sum(axis=1).max())
-        return _exchangeable_boxes.box_probability(self._moves(bounded), self._exits, lower, upper)
+        chain = constant_chain(self._moves(bounded), self._exits)
+        return _exchangeable_boxes.box_probability(chain, lower, upper)
 
     @cached_property
     def _transient_law(self) -> TransientLaw:
@@ -112,7 +123,7 @@ class ExchangeableLaw(PreparedModel):
             pmf = self._transient_law.at(np.maximum(x[:, 0], 0), 1.0 - over)[:, ::-1]
             pmf[over, -1] = 1
             return pmf
-        return _exchangeable_boxes.count_pmf(self._moves(self.dim), self._exits, x)
+        return _exchangeable_boxes.count_pmf(constant_chain(self._moves(self.dim), self._exits), x)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return self._tie_probability(np.array([i, j]))

@@ -8,6 +8,7 @@ import numpy as np
 from mocopula._numerics._random cimport (
     Stream, draw_alias, exponential, open_stream, spend, uniform,
 )
+from mocopula._numerics._search cimport pick_leaf, set_leaf
 
 
 def exogenous(
@@ -61,26 +62,6 @@ def arnold(
                 spend(&work, offsets[shock + 1] - offsets[shock])
 
 
-cdef inline Py_ssize_t pick_leaf(const double[::1] tree, double position) noexcept nogil:
-    cdef Py_ssize_t node = 1
-    while 2 * node < tree.shape[0]:
-        node *= 2
-        # Rounding must not lead into an empty branch.
-        if position >= tree[node] and tree[node + 1] > 0:
-            position -= tree[node]
-            node += 1
-    return node - tree.shape[0] // 2
-
-
-cdef inline void remove_leaf(double[::1] tree, Py_ssize_t leaf) noexcept nogil:
-    # Sums afresh, since a subtraction would swamp the small rates that remain.
-    cdef Py_ssize_t node = leaf + tree.shape[0] // 2
-    tree[node] = 0
-    while node > 1:
-        node //= 2
-        tree[node] = tree[2 * node] + tree[2 * node + 1]
-
-
 def death_sets(
     const Py_ssize_t[::1] offsets,
     const int32_t[::1] members,
@@ -120,5 +101,5 @@ def death_sets(
                     for link in range(name_offsets[name], name_offsets[name + 1]):
                         survivors[shocks_of_names[link]] -= 1
                         if survivors[shocks_of_names[link]] == 0:
-                            remove_leaf(tree, shocks_of_names[link])
+                            set_leaf(tree, shocks_of_names[link], 0)
             spend(&work, 4 * members.shape[0])

@@ -5,11 +5,11 @@ import math
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from mocopula._numerics._random import alias_table
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.sparse import rows_of, sum_tree
 from mocopula.core._model import Sampler
 from mocopula.shock import _kernel
 
@@ -18,23 +18,11 @@ LIST_METHODS = ("esm", "arnold", "mdsm")
 MOST_ENUMERATED = 20
 
 
-def rows_of(incidence: csr_array) -> tuple[IndexArray, NDArray[np.int32]]:
-    """Return the offsets and members of a sparse matrix, as the kernels take them."""
-    return incidence.indptr.astype(np.intp), incidence.indices.astype(np.int32)
-
-
-def _sum_tree(rates: FloatArray) -> FloatArray:
-    tiers = [np.pad(rates, (0, (1 << (len(rates) - 1).bit_length()) - len(rates)))]
-    while len(tiers[-1]) > 1:
-        tiers.append(tiers[-1][::2] + tiers[-1][1::2])
-    return np.concatenate([[0.0], *tiers[::-1]])
-
-
 def list_sampler(method: str, incidence: csr_array, rates: FloatArray) -> Sampler:
     """Return a sampler for shocks with positive rates; row s of `incidence` marks those hit."""
     if method == "mdsm":
         by_name = rows_of(incidence.T.tocsr())
-        return partial(_kernel.death_sets, *rows_of(incidence), *by_name, _sum_tree(rates))
+        return partial(_kernel.death_sets, *rows_of(incidence), *by_name, sum_tree(rates))
     if method == "arnold":
         shocks_per_draw = rates.sum() / (incidence.T @ rates).min()
         if shocks_per_draw > 1e8:

@@ -48,6 +48,9 @@ def test_repr_and_pickle_rebuild_it(psi):
 
 
 SCIPY_JUMPS = [
+    bf.CompoundPoisson(stats.poisson(0.1, loc=0.5)),
+    bf.CompoundPoisson(stats.zipf(3)),
+    bf.CompoundPoisson(stats.abs(stats.Normal())),
     bf.CompoundPoisson(stats.lognorm(1.0)),
     bf.CompoundPoisson(stats.Uniform(a=0.5, b=1.0)),
     bf.CompoundPoisson(stats.rv_discrete(values=([0.25, 1.5], [0.5, 0.5]))),
@@ -115,6 +118,7 @@ def test_numpy_factors_and_the_built_in_sum():
         (lambda: bf.CompoundPoisson(2.0), TypeError, "SciPy"),
         (lambda: bf.FromLevyDensity(lambda u: u**-2.0), ValueError, "diverges"),
         (lambda: bf.FromLevyDensity(lambda u: 1 / u), ValueError, "diverges"),
+        (lambda: bf.FromLevyDensity(lambda u: 1 / (np.exp(u) - 1)), ValueError, "expm1"),
         (lambda: bf.FromLevyDensity(np.sin), ValueError, "negative"),
         (lambda: bf.FromStieltjesDensity(lambda u: np.sqrt(u - 1)), ValueError, "nan"),
     ],

@@ -130,6 +130,10 @@ OWN = {
     ),
     "new-style": (bf.CompoundPoisson(stats.Uniform(a=0, b=1)), lambda x: 1 + mp.expm1(-x) / x),
     "discrete": (bf.CompoundPoisson(stats.poisson(2)), lambda x: -mp.expm1(2 * mp.expm1(-x))),
+    "long-lattice": (
+        bf.CompoundPoisson(stats.geom(2**-13)),
+        lambda x: 1 - 1 / (1 + 2**13 * mp.expm1(x)),
+    ),
     "listed": (
         bf.CompoundPoisson(stats.rv_discrete(values=([0.25, 1.5], [0.5, 0.5]))),
         0.5 * (bf.Poisson(0.25) + bf.Poisson(1.5)),

@@ -67,6 +67,25 @@ def test_discrete_laws(law):
     assert_array_equal(margin(law).ppf([0, 0.1, 0.6, 1]), [0, 0, 2, 5])
 
 
+def test_transformed_new_style_laws():
+    law = margin(stats.exp(stats.Normal()))
+    assert not law.has_atom
+    assert_allclose(law.sf([0.5, 9.0]), stats.lognorm(1).sf([0.5, 9.0]))
+
+
+@pytest.mark.parametrize(("copula", "ties"), [(mc.IndependenceCopula, 2), (mc.ComonotoneCopula, 1)])
+def test_plain_copulas_keep_the_upper_tail(copula, ties):
+    model = copula(2).with_margins(1.0)
+    assert_allclose(model.logsf([400, 400]), -400 * ties, rtol=1e-14)
+    assert_allclose(model.count_pmf(40)[0], np.exp(-40 * ties), rtol=1e-13)
+
+
+def test_one_bound_is_answered_by_the_margin():
+    model = mc.from_kendall_tau("survival-gamma", 0.4, 2).with_margins(1.0)
+    assert_allclose(model.logsf([[1e-12, 0], [800, 0]]), [-1e-12, -800], rtol=1e-14)
+    assert_allclose(model.cdf([1e-200, np.inf]), 1e-200, rtol=1e-14)
+
+
 def test_arguments_are_copied():
     rates = np.array([0.1, 0.2])
     law, model = mc.PiecewiseHazard([1, 2], rates), mc.IndependenceCopula(2).with_margins(rates)

@@ -76,6 +76,7 @@ def test_single_values_serve_every_name():
         ({"hazard": [0.1, 0.2], "size": 3}, "2 in hazard, 3 in size"),
         ({"recovery": [0.4, 40]}, r"recovery\[1\]"),
         ({"notional": [-1]}, "notional"),
+        ({"notional": np.ma.masked_equal([1, 2], 2)}, "masked"),
         ({"notional": []}, "number of names"),
         ({"default_probability": [np.nan]}, "default_probability"),
     ],

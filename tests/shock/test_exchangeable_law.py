@@ -1,4 +1,3 @@
-import itertools
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from mocopula import bernstein as bf
 from mocopula import reference
 from mocopula.reference._bernstein import evaluate
 
-from laws import assert_events, assert_relative
+from laws import assert_events, assert_relative, box_by_differences
 from models import MIXED
 
 
@@ -45,14 +44,11 @@ def test_count_pmf_from_an_instant_to_eternity(model):
 
 
 def exact_box(psi, lower, upper):
-    with mp.workdps(400):
-        rates = [evaluate(psi, mp.mpf(names)) for names in range(len(lower) + 1)]
-        total = mp.zero
-        for picks in itertools.product([0, 1], repeat=len(lower)):
-            corner = sorted(np.where(picks, upper, lower), reverse=True)
-            hazard = mp.fsum((rates[i + 1] - rates[i]) * x for i, x in enumerate(corner))
-            total += (-1) ** sum(picks) * mp.exp(-hazard)
-        return float(total)
+    def log_survival(x):
+        rates = [evaluate(psi, mp.mpf(names)) for names in range(len(x) + 1)]
+        return -mp.fdot(np.diff(rates), sorted(x, reverse=True))
+
+    return box_by_differences(log_survival, lower, upper)
 
 
 @pytest.mark.parametrize("psi", [MIXED, bf.Drift(1.0), bf.Poisson(1e-3)], ids=repr)
@@ -125,3 +121,38 @@ def test_models_are_immutable():
 def test_bad_rates(rates):
     with pytest.raises(ValueError, match="shock_size_rates"):
         mc.ExchangeableMarshallOlkin(rates)
+
+
+def test_a_pair_among_a_million_bare_rates():
+    model = mc.ExchangeableMarshallOlkin(bf.Exponential(2.0).shock_size_rates(10**6))
+    assert_allclose(model.kendall_tau(), 1 / 3, rtol=1e-9)
+    with pytest.raises(mc.NoExactMethodError, match="LevyFrailty"):
+        model.sf(np.ones(10**6))
+
+
+def test_other_parametrisations():
+    model, family = mc.LevyFrailty(MIXED, 8).to_shock_model(), mc.ExchangeableMarshallOlkin
+    assert_allclose(model.monotone_sequence(), np.diff(MIXED(np.arange(9))), rtol=1e-13)
+    listed = model.to_marshall_olkin()
+    assert_allclose([listed.shocks[tuple(range(k))] for k in range(1, 9)], model.subset_rates())
+    for twin in (
+        family.from_subset_rates(model.subset_rates()),
+        family.from_monotone_sequence(model.monotone_sequence()),
+    ):
+        assert_allclose(twin.shock_size_rates, model.shock_size_rates, rtol=1e-10)
+    armageddon = family.from_monotone_sequence([1.0] + [0.6] * 124).shock_size_rates
+    assert_allclose(armageddon, [75] + [0] * 123 + [0.4])
+
+
+@pytest.mark.parametrize(
+    ("call", "reason"),
+    [
+        (lambda m: m.from_monotone_sequence(np.diff(MIXED(np.arange(41)))), "cannot carry"),
+        (lambda m: m.from_monotone_sequence([1, 0.9, 0.1]), "not d-monotone.*size 3"),
+        (lambda m: m.from_subset_rates(np.ones(1100)), "cannot carry.*overflows"),
+        (lambda m: m(np.ones(1100)).subset_rates(), "cannot carry.*underflows"),
+    ],
+)
+def test_conversions_that_fail_say_why(call, reason):
+    with pytest.raises(ValueError, match=reason):
+        call(mc.ExchangeableMarshallOlkin)

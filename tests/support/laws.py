@@ -1,6 +1,9 @@
 """Comparisons of draws and of tiny numbers with an exact law."""
 
+import itertools
+
 import numpy as np
+from mpmath import mp
 from scipy import stats
 
 # The chance that one comparison of a correct sampler fails, had the seed been another.
@@ -49,3 +52,14 @@ def assert_relative(computed, exact, tolerance, floor=1e-280):
     large = np.abs(exact) > floor
     assert np.abs(computed[large] / exact[large] - 1).max() < tolerance
     assert (np.abs(computed[~large]) < 2 * floor).all()
+
+
+def box_by_differences(log_survival, lower, upper):
+    """Return a box's mass by inclusion–exclusion in 400 digits, from a function of mpmath."""
+    with mp.workdps(400):
+        total = mp.zero
+        for picks in itertools.product([0, 1], repeat=len(lower)):
+            corner = np.where(picks, upper, lower)
+            if np.isfinite(corner).all():
+                total += (-1) ** sum(picks) * mp.exp(log_survival([*map(mp.mpf, corner)]))
+        return float(total)

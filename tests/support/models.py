@@ -30,6 +30,39 @@ GAMMA = mc.LevyFrailty(bf.Gamma(0.7), 4)
 MIXED = bf.Drift(0.2) + bf.Killing(0.1) + 0.5 * bf.Stable(0.4).rescaled(2.0) + bf.Poisson(0.3)
 UNLIKE = [0.3, mc.PiecewiseHazard([1, 2], [0.2, 0.7]), mc.GompertzHazard(0.1, 0.5), stats.norm(1)]
 
+SHOCKS = {(0,): 0.1, (1,): 0.2, (3,): 0.3, (0, 1): 0.15, (1, 2, 3): 0.25, (0, 2): 0.05}
+VARYING = {
+    (0,): mc.GompertzHazard(0.1, 0.5),
+    (1,): 0.3,
+    (0, 1): mc.PiecewiseHazard([1, 2], [0.5, 0.0]),
+    (1, 2): stats.weibull_min(0.7, scale=4),
+    (0, 1, 2): stats.uniform(0.5, 20),
+}
+BY_SIZE = [mc.GompertzHazard(0.3, 0.4), stats.weibull_min(1.5), 0, mc.GompertzHazard(0.5, -1), 0.1]
+WEIGHTS = [[1.0, 0.0], [0.3, 2.0], [2.5, 0.5], [0.0, 1.0]]
+DRAWN = [bf.Pareto(1.5, 0.2) + bf.Drift(0.1), bf.Gamma(1.0).compose(bf.Stable(0.7))]
+SATO = bf.Sato(bf.Gamma(1.0) + bf.InverseGaussian(2.0), 1.3)
+CLOCKED = bf.TimeChanged(MIXED, mc.GompertzHazard(0.2, 0.3))
+TRANSITIONS = {
+    ((), (0,)): 0.3,
+    ((), (1, 2)): 0.2,
+    ((), (0, 1)): 0.1,
+    ((0,), (0, 2)): 0.9,
+    ((0,), (0, 1, 2)): 0.4,
+    ((0, 2), (0, 1, 2)): 2.0,
+    ((0, 1), (0, 1, 2)): 0.7,
+    ((1, 2), (0, 1, 2)): 0.8,
+}
+
+
+def bent(u):
+    return 0.6 * u**0.8 + 0.4 * np.sqrt(u)
+
+
+def varying_sf(x):
+    return np.exp(-0.3 * x[:, 0] - 0.2 * x[:, 1] ** 2 - np.log1p(x.max(axis=1)))
+
+
 MODELS = {
     "independence": mc.IndependenceCopula(3),
     "independence-1": mc.IndependenceCopula(1),
@@ -51,6 +84,28 @@ MODELS = {
     "joint-alike": GAMMA.survival_copula().with_margins(stats.weibull_min(2.0)),
     "joint-density": mc.IndependenceCopula(4).with_margins(UNLIKE),
     "joint-atoms": GAMMA.with_margins([stats.poisson(3.0), mc.GompertzHazard(1, -1), 1.0, 2.0]),
+    "marshall-olkin": mc.MarshallOlkin(SHOCKS),
+    "marshall-olkin-1": mc.MarshallOlkin({(0,): 2.0}),
+    "generalized": mc.GeneralizedMarshallOlkin(VARYING),
+    "generalized-immortal": mc.GeneralizedMarshallOlkin({(0, 1): mc.GompertzHazard(1, -1), 1: 0.5}),
+    "generalized-recovered": mc.GeneralizedMarshallOlkin.from_survival_function(varying_sf, 2),
+    "by-size": mc.ExchangeableGeneralizedMarshallOlkin(BY_SIZE),
+    "by-size-1": mc.ExchangeableGeneralizedMarshallOlkin(BY_SIZE[:1]),
+    "by-size-copula": mc.ExchangeableGeneralizedMarshallOlkin.from_survival_copula([bent, bent]),
+    "factor": mc.FactorLevyFrailty([MIXED, bf.Exponential(2.0) + bf.Gamma(3.0)], WEIGHTS),
+    "factor-drawn-jumps": mc.FactorLevyFrailty(DRAWN, WEIGHTS),
+    "factor-immortal": mc.FactorLevyFrailty([bf.Gamma(1.0)], [[1.0], [0.0], [2.0]]),
+    "factor-rates": mc.FactorLevyFrailty.from_hazard_rates(bf.Stable(0.5), [0.1, 0.2, 0.6]),
+    "hierarchical": mc.FactorLevyFrailty.hierarchical(MIXED, [(bf.Gamma(1), 2), (MIXED, 3)]),
+    "additive": mc.AdditiveFrailty([SATO, CLOCKED], WEIGHTS[:3]),
+    "additive-alike": mc.AdditiveFrailty([SATO + CLOCKED], np.ones((4, 1))),
+    "additive-1": mc.AdditiveFrailty([bf.Sato(bf.Drift(1) + bf.Stable(0.5), 2.0)], [[0.5]]),
+    "markov": mc.MarkovDefault(TRANSITIONS, 3),
+    "markov-immortal": mc.MarkovDefault({((), (0,)): 1.0, ((), (0, 1)): 2.0}, 2),
+    "freund": mc.LoopingDefault.freund([0.2, 0.3], [0.5, 0.1]),
+    "looping": mc.LoopingDefault([0.3, 0.0, 0.1], [[0, 1, -0.2], [0.5, 0, 2], [0.1, 0, 0]]),
+    "looping-alike": mc.LoopingDefault([0.1] * 4, 0.2),
+    "looping-1": mc.LoopingDefault([0.5], 0),
     "subclass": CommonShock([0.2, 0.5, 1.0], 0.4),
     "subclass-part": CommonShock([0.2, 0.5, 1.0], 0.4).marginal([2, 0]),
 }

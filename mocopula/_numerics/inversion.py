@@ -1,0 +1,49 @@
+"""Inverting non-decreasing functions on the positive axis."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray
+
+_GRID = np.concatenate([[0.0], 2.0 ** np.r_[-1020:-40:20, -40:40, 40:1021:20]])
+_FIRST_ENTRIES = int(np.searchsorted(_GRID, 0.01))
+
+
+class Inverse:
+    """The first point at which a function, which is 0 at 0, reaches a level; or infinity."""
+
+    def __init__(self, function: Callable[[FloatArray], FloatArray]) -> None:
+        self._function = function
+        self._table = np.zeros(0)
+
+    def _table_reaching(self, level: float) -> FloatArray:
+        # Grown on demand, as a function may be slow or unreliable far beyond its own scale.
+        table = self._table
+        while len(table) < len(_GRID) and not (len(table) and table[-1] >= level):
+            more = _GRID[len(table) : max(len(table) + 2, _FIRST_ENTRIES)]
+            with np.errstate(over="ignore"):
+                table = np.maximum.accumulate(np.append(table, self._function(more)))
+        self._table = table
+        return table
+
+    def _gap(self, x: FloatArray, level: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            gap = np.minimum(self._function(x) / level, 1e10) - 1
+        # Never zero, so that the search goes on to the start of a flat stretch.
+        return np.where(gap == 0, 1e-17, gap)
+
+    def __call__(self, levels: FloatArray) -> FloatArray:
+        from scipy.optimize.elementwise import find_root
+
+        table = self._table_reaching(levels.max(where=levels < np.inf, initial=0))
+        above = np.searchsorted(table, levels)
+        result = np.where(above == 0, 0.0, np.inf)
+        inside = (above > 0) & (above < len(table)) & (levels < np.inf)
+        if inside.any():
+            low, high = _GRID[above[inside] - 1], _GRID[above[inside]]
+            found = find_root(self._gap, (low, high), args=(levels[inside],))
+            # A level within rounding of a table entry may leave the bracket without a sign change.
+            at_end = np.where(found.f_bracket[0] > 0, low, high)
+            result[inside] = np.where(found.status == -1, at_end, found.x)
+        return result

@@ -1,0 +1,256 @@
+"""Increasing processes whose increments are independent, but not stationary."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mocopula._numerics.arrays import BoolArray, FloatArray, product
+from mocopula.bernstein._base import BernsteinFunction, Parts, check_bernstein
+from mocopula.bernstein._clocks import PowerClock, SatoFirstFailure, SatoShock
+from mocopula.bernstein._elementary import Drift
+from mocopula.bernstein._power import TemperedPower
+from mocopula.bernstein._stable_law import tempered_stable
+from mocopula.bernstein._subsets import subset_rates
+from mocopula.core._checks import check_array, check_positive
+from mocopula.core._frozen import Frozen
+from mocopula.core._hazards import add_hazards, check_arrival, gained
+from mocopula.core._margin import Margin
+from mocopula.core._margins import as_margin
+
+
+class AdditiveProcess(Frozen, ABC):
+    r"""An increasing process with independent increments: `TimeChanged`, `Sato`, or a sum.
+
+    ``process(t, x)`` is :math:`\psi_t(x) = -\log E[e^{-x \Lambda_t}]`, and ``process + other`` is
+    the sum of independent processes.
+    """
+
+    @abstractmethod
+    def _split(self) -> list["Clocked"]:
+        """Return independent summands, each all drift or without drift."""
+
+    def __call__(self, t: ArrayLike, x: ArrayLike) -> FloatArray:
+        """Return ψ_t(x), for arrays that broadcast."""
+        t, x = np.broadcast_arrays(check_array("t", t, 0), check_array("x", x, 0))
+        values = (part._exponent(part._clock._cumulative_hazard(t), x) for part in self._split())
+        return sum(values, np.zeros(t.shape))[()]
+
+    def __add__(self, other: "AdditiveProcess") -> "AdditiveProcess":
+        return ProcessSum(self, other) if isinstance(other, AdditiveProcess) else NotImplemented
+
+    def __radd__(self, other: Any) -> "AdditiveProcess":
+        # The built-in sum starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+
+@dataclass(frozen=True, repr=False)
+class ProcessSum(AdditiveProcess):
+    """The sum of independent processes."""
+
+    first: AdditiveProcess
+    second: AdditiveProcess
+
+    def __repr__(self) -> str:
+        return f"{self.first!r} + {self.second!r}"
+
+    def _split(self) -> list["Clocked"]:
+        return self.first._split() + self.second._split()
+
+
+class Clocked(AdditiveProcess):
+    """A process that depends on time through one clock. Its hooks take the clock's readings."""
+
+    psi: BernsteinFunction
+
+    @property
+    @abstractmethod
+    def _clock(self) -> Margin: ...
+
+    @abstractmethod
+    def _exponent(self, reading: FloatArray, x: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _gain(self, before: FloatArray, after: FloatArray, x: FloatArray) -> FloatArray:
+        """Return the growth of the exponent between two readings."""
+
+    @abstractmethod
+    def _reading_at(self, level: FloatArray, x: float) -> FloatArray:
+        """Return the reading at which the exponent at x reaches a level."""
+
+    @abstractmethod
+    def _increments(
+        self, before: float, after: float, n: int, rng: np.random.Generator
+    ) -> FloatArray: ...
+
+    @abstractmethod
+    def _lethal_jumps(
+        self, readings: FloatArray, weight: float, rng: np.random.Generator
+    ) -> FloatArray:
+        """Draw jumps at these readings, given that they kill among names of this total weight."""
+
+    @abstractmethod
+    def _first_failure(self, weight: float) -> Margin:
+        """Return the law of the first failure among names of this total weight."""
+
+    @abstractmethod
+    def _shocks(self, weights: FloatArray, hit: BoolArray) -> list[Margin]:
+        """Return the hazard of the shock to each subset that a row of `hit` marks."""
+
+
+@dataclass(frozen=True, repr=False)
+class TimeChanged(Clocked):
+    r"""A Lévy subordinator on a deterministic clock, :math:`\psi_t(x) = H(t) \, \psi(x)`.
+
+    Parameters
+    ----------
+    psi : BernsteinFunction
+        The subordinator.
+    hazard : margin
+        A rate, a `~mocopula.Margin` or a SciPy distribution, with the cumulative hazard :math:`H`.
+    """
+
+    psi: BernsteinFunction
+    hazard: Any
+
+    def __post_init__(self) -> None:
+        check_bernstein("psi", self.psi)
+        self._store(hazard=check_arrival("hazard", as_margin("hazard", self.hazard)))
+
+    @property
+    def _clock(self) -> Margin:
+        return self.hazard
+
+    def _split(self) -> list[Clocked]:
+        parts = self.psi._parts()
+        if parts.drift and (parts.terms or parts.killing):
+            halves = Drift(parts.drift), parts._replace(drift=0.0).function()
+            return [TimeChanged(half, self.hazard) for half in halves]
+        return [self] if self.psi._unit_value > 0 and self.hazard.cdf(np.inf) > 0 else []
+
+    def _exponent(self, reading: FloatArray, x: FloatArray) -> FloatArray:
+        return product(reading, self.psi._values(x))
+
+    def _gain(self, before: FloatArray, after: FloatArray, x: FloatArray) -> FloatArray:
+        return self._exponent(gained(before, after), x)
+
+    def _reading_at(self, level: FloatArray, x: float) -> FloatArray:
+        return level / self.psi(x)
+
+    def _increments(
+        self, before: float, after: float, n: int, rng: np.random.Generator
+    ) -> FloatArray:
+        return self.psi._increments_over(np.full(n, after - before), rng)
+
+    def _lethal_jumps(
+        self, readings: FloatArray, weight: float, rng: np.random.Generator
+    ) -> FloatArray:
+        return self.psi._parts().lethal_jumps(weight)(len(readings), rng)
+
+    def _first_failure(self, weight: float) -> Margin:
+        return add_hazards([(float(self.psi(weight)), self.hazard)])
+
+    def _shocks(self, weights: FloatArray, hit: BoolArray) -> list[Margin]:
+        return [add_hazards([(rate, self.hazard)]) for rate in subset_rates(self.psi, weights, hit)]
+
+
+@dataclass(frozen=True)
+class Sato(Clocked):
+    r"""The self-similar additive process with :math:`\psi_t(x) = \psi(t^H x)`.
+
+    Parameters
+    ----------
+    psi : BernsteinFunction
+        The law at time 1, which must be self-decomposable: `Drift`, `Gamma`, `InverseGaussian`,
+        `Stable`, `TemperedStable`, and their sums, multiples and rescalings.
+    exponent : float
+        The index :math:`H > 0` of self-similarity.
+    """
+
+    psi: BernsteinFunction
+    exponent: float
+
+    def __post_init__(self) -> None:
+        self._store(exponent=check_positive("exponent", self.exponent))
+        parts = check_bernstein("psi", self.psi)._parts()
+        powers = [term.tempered_power() for term in parts.terms]
+        if parts.killing or not all(power and power.alpha >= 0 for power in powers):
+            raise ValueError(
+                "psi must be known to be self-decomposable: a sum of Drift, Gamma, "
+                "InverseGaussian, Stable and TemperedStable, without killing or compound Poisson "
+                f"parts; got {self.psi!r}"
+            )
+
+    @cached_property
+    def _clock(self) -> PowerClock:
+        return PowerClock(self.exponent)
+
+    def _split(self) -> list[Clocked]:
+        parts = self.psi._parts()
+        summands = TimeChanged(Drift(parts.drift), self._clock)._split()
+        for term in parts.terms:
+            sato = Sato(Parts(terms=(term,)).function(), self.exponent)
+            _, alpha, rate = sato._power
+            # Scaling a stable process is a change of its clock.
+            summands.append(
+                sato if rate else TimeChanged(sato.psi, PowerClock(self.exponent * alpha))
+            )
+        return summands
+
+    # The hooks below serve the summands of _split: one term, with a positive tempering rate.
+
+    @cached_property
+    def _power(self) -> TemperedPower:
+        power = self.psi._parts().terms[0].tempered_power()
+        assert power is not None
+        return power
+
+    def _exponent(self, reading: FloatArray, x: FloatArray) -> FloatArray:
+        return self._power.value(product(reading, x))
+
+    def _gain(self, before: FloatArray, after: FloatArray, x: FloatArray) -> FloatArray:
+        return gained(self._exponent(before, x), self._exponent(after, x))
+
+    def _reading_at(self, level: FloatArray, x: float) -> FloatArray:
+        return self._power.inverse(level) / x
+
+    def _increments(
+        self, before: float, after: float, n: int, rng: np.random.Generator
+    ) -> FloatArray:
+        # The Lévy density at reading s is s^α u^(-1-α) exp(-rate u / s). Its growth has a tempered
+        # stable part, from the first factor, and a compound Poisson part, from the last.
+        slope, alpha, rate = self._power
+        if before == 0:
+            return after * self.psi._increments_over(np.ones(n), rng)
+        total = np.zeros(n)
+        if alpha:
+            span = slope / alpha * after**alpha * -np.expm1(alpha * np.log(before / after))
+            total += tempered_stable(alpha, rate / after, np.full(n, span), rng)
+        power = TemperedPower(slope * before**alpha, alpha, rate / after)
+        width = rate / before - rate / after
+        owners = np.repeat(np.arange(n), rng.poisson(power.value(np.array(width)), n))
+        return total + np.bincount(owners, power.lethal_jumps(np.full(len(owners), width), rng), n)
+
+    def _lethal_jumps(
+        self, readings: FloatArray, weight: float, rng: np.random.Generator
+    ) -> FloatArray:
+        # The derivative of the Lévy density by the reading mixes the indices α and α - 1.
+        _, alpha, rate = self._power
+        scaled = readings * weight
+        share = -np.expm1(-alpha * np.log1p(scaled / rate)) * (1 + rate / scaled)
+        same, jumps = rng.random(len(scaled)) < share, np.empty(len(scaled))
+        jumps[same] = self._power.lethal_jumps(scaled[same], rng)
+        jumps[~same] = self._power._replace(alpha=alpha - 1).lethal_jumps(scaled[~same], rng)
+        return readings * jumps
+
+    def _first_failure(self, weight: float) -> Margin:
+        return SatoFirstFailure(self._power, self._clock, weight)
+
+    def _shocks(self, weights: FloatArray, hit: BoolArray) -> list[Margin]:
+        return [
+            SatoShock(self._power, self._clock, tuple(weights[row].tolist()), weights[~row].sum())
+            for row in hit
+        ]

@@ -1,0 +1,221 @@
+"""What frailty models with a matrix of weights share."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mocopula._numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IndexArray,
+    bits_of,
+    equal_rows,
+    read_only,
+)
+from mocopula.bernstein import AdditiveProcess
+from mocopula.core import _fallbacks
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_matrix
+from mocopula.core._hazards import add_hazards, shared_margins
+from mocopula.core._margin import ConstantHazard, Margin
+from mocopula.core._margins import Margins
+from mocopula.core._model import Sampler
+from mocopula.frailty import _hierarchy
+from mocopula.frailty._base import FrailtyModel
+from mocopula.frailty._factor_samplers import Layers
+from mocopula.frailty._strand import Strand, strands_of
+from mocopula.shock import _exchangeable_boxes, _listed_boxes
+from mocopula.shock._poisson_law import PoissonShockLaw
+
+
+def check_factors(name: str, factors: Any) -> tuple[Any, ...]:
+    """Return the factors as a tuple. A single one stands for itself."""
+    listed = tuple(factors) if isinstance(factors, Iterable) else (factors,)
+    if not listed:
+        raise ValueError(f"{name} must hold at least one factor")
+    return listed
+
+
+class FactorLaw(PoissonShockLaw, FrailtyModel):
+    """Name i is driven by the sum over k of ``weights[i, k]`` times factor k."""
+
+    def _combine(
+        self, factors: tuple[Any, ...], processes: list[AdditiveProcess], weights: Any
+    ) -> None:
+        if len(factors) == 1 and np.ndim(weights) == 1:
+            weights = np.reshape(weights, (-1, 1))
+        self._factors, self._processes = factors, processes
+        self._matrix = check_matrix("weights", weights, 0)
+        if self._matrix.shape[1] != len(factors):
+            raise ValueError(
+                f"weights must have shape (dim, {len(factors)}), with a column for each factor, "
+                f"got {self._matrix.shape}"
+            )
+        if (
+            not 1e-100
+            <= self._matrix.data.min(initial=1)
+            <= self._matrix.data.max(initial=1)
+            <= 1e100
+        ):
+            raise ValueError("weights must be 0, or lie between 1e-100 and 1e100")
+
+    @property
+    def _given_weights(self) -> Any:
+        return self.weights if np.prod(self._matrix.shape) <= 10**5 else self._matrix
+
+    @property
+    def dim(self) -> int:
+        """The number of names."""
+        return int(self._matrix.shape[0])
+
+    @property
+    def weights(self) -> FloatArray:
+        """The weights, as a dense array of shape ``(dim, factors)``."""
+        return read_only(self._matrix.toarray())
+
+    @property
+    def _factor_count(self) -> int:
+        return len(self._factors)
+
+    @cached_property
+    def _strands(self) -> list[Strand]:
+        cuts = self._matrix.indptr[1:-1]
+        columns = np.split(self._matrix.indices, cuts), np.split(self._matrix.data, cuts)
+        factors = enumerate(zip(self._processes, *columns, strict=True))
+        return [strand for index, factor in factors for strand in strands_of(index, *factor)]
+
+    def _margins_from(self, strands: list[Strand]) -> Margins:
+        if all(isinstance(strand.clock, ConstantHazard) for strand in strands):
+            rates = np.zeros(self.dim)
+            for strand in strands:
+                rates[strand.names] += strand.process._exponent(
+                    strand.clock.hazard(0), strand.weights
+                )
+            return Margins(rates, self.dim)
+        loads: list[list[tuple[Strand, float]]] = [[] for _ in range(self.dim)]
+        for strand in strands:
+            for name, weight in zip(strand.names.tolist(), strand.weights.tolist(), strict=True):
+                loads[name].append((strand, weight))
+        return shared_margins(
+            map(tuple, loads),
+            lambda load: add_hazards((1, strand.process._first_failure(w)) for strand, w in load),
+        )
+
+    @cached_property
+    def margins(self) -> Margins:
+        """Each name's law."""
+        return self._margins_from(self._strands)
+
+    def _marginal(self, indices: IndexArray) -> Self:
+        return type(self)(self._factors, self._matrix[indices])  # type: ignore[call-arg]
+
+    @cached_property
+    def _layers(self) -> Layers:
+        return Layers(self._strands, self.dim)
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return self._layers.sampler()
+
+    def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        self._layers.advance(alive, start, dt, rng)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        # Between consecutive bounds, the names whose bounds lie later must see no lethal jump.
+        total = np.zeros(len(x))
+        for strand in self._strands:
+            bounds = x[:, strand.names]
+            order = np.argsort(-bounds, axis=1)
+            after = strand.clock._cumulative_hazard(np.take_along_axis(bounds, order, axis=1))
+            before = np.pad(after[:, 1:], ((0, 0), (0, 1)))
+            weights = np.cumsum(strand.weights[order], axis=1)
+            total += strand.process._gain(before, after, weights).sum(axis=1)
+        return -total
+
+    def _shock_hazards(self, hit: BoolArray) -> list[Margin]:
+        """Return the hazard of the shock to each subset that a row marks."""
+        terms: list[list[Margin]] = [[] for _ in hit]
+        for strand in self._strands:
+            rows = np.flatnonzero(hit[:, strand.names].sum(axis=1) == hit.sum(axis=1))
+            if len(rows):
+                hazards = strand.process._shocks(strand.weights, hit[rows][:, strand.names])
+                for row, hazard in zip(rows, hazards, strict=True):
+                    terms[row].append(hazard)
+        return [add_hazards((1, hazard) for hazard in own) for own in terms]
+
+    @property
+    def _most_listed(self) -> int:
+        # A Sato process needs one quadrature for each shock and time.
+        return 8 if any(strand.is_sato for strand in self._strands) else 12
+
+    @cached_property
+    def _shock_list(self) -> tuple[csr_array, Margins]:
+        if self.dim > self._most_listed:
+            raise NoExactMethodError(
+                f"this needs all 2^{self.dim} - 1 shocks, and the limit is {self._most_listed} "
+                f"names; take a marginal, or {SIMULATE_INSTEAD}"
+            )
+        subsets = bits_of(self.dim)[1:]
+        hazards = Margins(tuple(self._shock_hazards(subsets)), len(subsets))
+        if hazards.rates is not None:
+            hazards = Margins(hazards.rates, len(subsets))
+        return csr_array(subsets.astype(float)), hazards
+
+    @property
+    def _has_ties(self) -> bool:
+        return any(map(_hierarchy.is_shared, self._strands))
+
+    def _first_and_joint(self, names: IndexArray) -> tuple[Margin, Margin]:
+        part = self._marginal(names)
+        firsts = (strand.process._first_failure(strand.weights.sum()) for strand in part._strands)
+        (joint,) = part._shock_hazards(np.ones((1, part.dim), dtype=bool))
+        return add_hazards((1, hazard) for hazard in firsts), joint
+
+    @cached_property
+    def _is_exchangeable(self) -> bool:
+        return all(strand.is_even and len(strand.names) == self.dim for strand in self._strands)
+
+    def _size_hazards(self, names: int, time: float) -> FloatArray:
+        return sum((strand.size_hazards(names, time) for strand in self._strands), np.zeros(names))
+
+    @cached_property
+    def _nesting(self) -> _hierarchy.Group | None:
+        return _hierarchy.nest(np.arange(self.dim), [*filter(_hierarchy.is_shared, self._strands)])
+
+    @cached_property
+    def _own_margins(self) -> Margins:
+        return self._margins_from([s for s in self._strands if not _hierarchy.is_shared(s)])
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        if self._nesting is not None and (x == x[:, :1]).all():
+            pmf = np.tile(np.arange(self.dim + 1) == self.dim, (len(x), 1)).astype(float)
+            for row in np.flatnonzero(x[:, 0] < np.inf):
+                own = self._own_margins.levels(x[row])
+                pmf[row] = _hierarchy.survivors(self._nesting, own, x[row, 0])[::-1]
+            return pmf
+        if self._is_exchangeable:
+            return _exchangeable_boxes.varying_counts(lambda t: self._size_hazards(self.dim, t), x)
+        return _listed_boxes.count_pmf(*self._shock_list, x)
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if self.dim <= (2 if self._is_exchangeable else self._most_listed):
+            return _listed_boxes.box_probability(*self._shock_list, lower, upper)
+        if self._is_exchangeable:
+            return _exchangeable_boxes.varying_boxes(self._size_hazards, lower, upper)
+        result = np.empty(len(lower))
+        bounded = (lower > -np.inf) | (upper < np.inf)
+        for rows in equal_rows(bounded):
+            names = np.flatnonzero(bounded[rows[0]])
+            if len(names) < self.dim:
+                result[rows] = self._marginal(names)._box(
+                    lower[rows][:, names], upper[rows][:, names]
+                )
+            else:
+                result[rows] = self._wide_boxes(lower[rows], upper[rows])
+        return result
+
+    def _wide_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if self._nesting is not None and (lower == -np.inf).all() and (upper == upper[:, :1]).all():
+            return self._count_pmf(upper)[:, -1]
+        return _fallbacks.box_probability(self._joint_logsf, lower, upper, strict=True)

@@ -1,0 +1,166 @@
+"""Sampling and stepping a frailty model with several factors. Strands on one clock run together."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula.bernstein._base import Parts
+from mocopula.bernstein._mixing import JumpSource
+from mocopula.core import Margin
+from mocopula.core._margin import ConstantHazard
+from mocopula.core._model import Sampler
+from mocopula.frailty._factor_kernel import Kind, Run, lower_columns
+from mocopula.frailty._levy_samplers import closed_forms, fastest_sampler
+from mocopula.frailty._strand import Strand
+from mocopula.shock._kernel import exogenous
+from mocopula.shock._subset_kernel import strike_listed
+
+# Each block costs a call from Python for every chunk, and its tables some set-up.
+_MOST_BLOCKS = 12
+
+
+def _line_lengths(weights: FloatArray) -> FloatArray:
+    """Return lengths that fall by 4, from all names' weight to about the lightest one's."""
+    total = np.cumsum(weights)[-1]
+    return total / 4.0 ** np.arange(1 + int(math.log(total / weights[0], 4)))
+
+
+def _kernel_terms(strands: list[Strand]) -> tuple[Any, ...] | None:
+    """Describe the jumping strands to the kernel, term by term."""
+    owners, kinds, parameters = [], [], []
+    lines: list[tuple[float, float]] = []
+    sources: list[JumpSource] = []
+    for strand in strands:
+        parts = strand.process.psi._parts()
+        for part in [Parts(killing=parts.killing), *(Parts(terms=(t,)) for t in parts.terms)]:
+            if forms := closed_forms(part):
+                found = [(Kind.SATO if strand.is_sato else Kind.POWER, row) for row in forms[0]]
+                found += [(Kind.ATOM, [*row, 0]) for row in forms[1]]
+            else:
+                lengths = _line_lengths(strand.weights)
+                found = [(Kind.DRAWN, [len(lines), len(lines) + len(lengths) - 1, 0])]
+                lines += zip(lengths, part.function()(lengths), strict=True)
+                sources += map(part.lethal_jumps, lengths)
+            for kind, row in found:
+                owners.append(strand)
+                kinds.append(kind)
+                parameters.append(row)
+    if not owners:
+        return None
+    return (
+        np.cumsum([0, *(len(strand.names) for strand in owners)], dtype=np.intp),
+        np.concatenate([strand.names for strand in owners]).astype(np.int32),
+        np.concatenate([strand.weights for strand in owners]),
+        np.concatenate([np.cumsum(strand.weights) for strand in owners]),
+        np.array(kinds, dtype=np.intp),
+        np.array(parameters, dtype=float),
+        np.array(lines, dtype=float).reshape(-1, 2),
+        sources,
+    )
+
+
+def _has_closed_form(strand: Strand) -> bool:
+    return closed_forms(strand.process.psi._parts()) is not None
+
+
+def _blocks(strands: list[Strand]) -> list[list[Strand]]:
+    """Group the even Lévy strands that differ only in their names, and are worth tables."""
+    groups: dict[Any, list[Strand]] = {}
+    for strand in strands:
+        if strand.is_even and not strand.is_sato:
+            psi = strand.process.psi
+            kind = repr(psi) if _has_closed_form(strand) else id(psi)
+            groups.setdefault((kind, strand.weights[0], len(strand.names)), []).append(strand)
+    ranked = sorted(groups.values(), key=lambda group: -len(group) * len(group[0].names))
+    return [
+        group
+        for rank, group in enumerate(ranked)
+        if rank < _MOST_BLOCKS or not _has_closed_form(group[0])
+    ]
+
+
+class _Layer:
+    """The strands that share a clock."""
+
+    def __init__(self, clock: Margin, strands: list[Strand], dim: int) -> None:
+        self.clock = clock
+        self._jumping = [strand for strand in strands if not strand.drift]
+        self._own_rates = np.zeros(dim)
+        for strand in strands:
+            self._own_rates[strand.names] += strand.drift * strand.weights
+
+    @cached_property
+    def plan(self) -> tuple[list[tuple[Sampler, int, IndexArray]], tuple[Any, ...] | None]:
+        """Exchangeable samplers with their widths and columns, and the terms that are left."""
+        blocks, served = [], set()
+        for group in _blocks(self._jumping):
+            psi, width = group[0].process.psi.rescaled(group[0].weights[0]), len(group[0].names)
+            columns = np.concatenate([strand.names for strand in group])
+            blocks.append((fastest_sampler(psi, width), width, columns))
+            served.update(group)
+        return blocks, _kernel_terms([strand for strand in self._jumping if strand not in served])
+
+    @cached_property
+    def _all_terms(self) -> tuple[Any, ...] | None:
+        return _kernel_terms(self._jumping)
+
+    def fill(self, out: FloatArray, rng: np.random.Generator) -> None:
+        if self._own_rates.any():
+            with np.errstate(divide="ignore", over="ignore"):
+                means = 1 / self._own_rates
+            exogenous(np.zeros(1, np.intp), np.zeros(0, np.int32), np.zeros(0), means, out, rng)
+        else:
+            out.fill(np.inf)
+        blocks, terms = self.plan
+        for sampler, width, columns in blocks:
+            times = np.empty((len(out), len(columns)))
+            sampler(times.reshape(-1, width), rng)
+            lower_columns(out, columns, times)
+        if terms:
+            Run(terms, rng).lower_to_failures(out)
+        if self.clock != ConstantHazard(1.0):
+            reached = out < np.inf
+            out[reached] = self.clock._inverse_cumulative_hazard(out[reached])
+
+    def strike(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        start = 0.0 if isinstance(self.clock, ConstantHazard) else start
+        before, after = self.clock.cumulative_hazard([start, start + dt])
+        before = 0.0 if after == np.inf else before
+        if self._own_rates.any():
+            names = np.flatnonzero(self._own_rates)
+            ends = np.cumsum(np.minimum(self._own_rates[names] * (after - before), 50))
+            offsets = np.arange(len(names) + 1)
+            strike_listed(offsets, names.astype(np.int32), ends, alive.view(np.uint8), rng)
+        if self._all_terms:
+            Run(self._all_terms, rng).strike(alive.view(np.uint8), before, after)
+
+
+class Layers:
+    """All strands of a model."""
+
+    def __init__(self, strands: list[Strand], dim: int) -> None:
+        groups: dict[Margin, list[Strand]] = {} if strands else {ConstantHazard(1.0): []}
+        for strand in strands:
+            groups.setdefault(strand.clock, []).append(strand)
+        self._layers = [_Layer(*group, dim) for group in groups.items()]
+
+    def sampler(self) -> Sampler:
+        """Do the set-up, and return the sampler."""
+        for layer in self._layers:
+            _ = layer.plan
+        return self._fill
+
+    def _fill(self, out: FloatArray, rng: np.random.Generator) -> None:
+        self._layers[0].fill(out, rng)
+        for layer in self._layers[1:]:
+            times = np.empty(out.shape)
+            layer.fill(times, rng)
+            np.minimum(out, times, out=out)
+
+    def advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        """Clear the names that fail within a step."""
+        for layer in self._layers:
+            layer.strike(alive, start, dt, rng)

@@ -1,0 +1,6 @@
+"""Markov chains on the set of failed names."""
+
+from mocopula.markov._default import MarkovDefault
+from mocopula.markov._looping import LoopingDefault
+
+__all__ = ["LoopingDefault", "MarkovDefault"]

@@ -1,0 +1,250 @@
+"""Any Markov chain on the set of failed names."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, partial
+from itertools import pairwise
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, diags_array
+
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
+from mocopula._numerics.sparse import incidence_of, rows_of
+from mocopula.core import _checks, _measures
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._margins import Margins
+from mocopula.core._model import PreparedModel, Sampler
+from mocopula.markov import _exact
+from mocopula.markov._chain import Chain, PhaseType
+from mocopula.markov._kernel import walk
+
+Subset = tuple[int, ...]
+
+
+def _check_transition(key: Any, dim: int) -> tuple[Subset, Subset]:
+    if not isinstance(key, tuple) or len(key) != 2:
+        raise TypeError(f"the keys of rates must be (failed before, failed after), got {key!r:.80}")
+    before, after = (_checks.check_subset("the sets in rates", each, dim) for each in key)
+    if not set(before) < set(after):
+        raise ValueError(f"a transition must add failures and revive nobody, got {key!r:.80}")
+    return before, after
+
+
+class MarkovDefault(PreparedModel):
+    """A Markov chain on the set of failed names, which starts with all alive.
+
+    Only the states that appear in `rates` are stored. A state with no way out is final, and its
+    survivors never fail.
+
+    Parameters
+    ----------
+    rates : mapping
+        From ``(failed_before, failed_after)``, two tuples of indices, to the rate of that
+        transition. It may add several names at once.
+    dim : int
+        The number of names.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> rates = {((), (0,)): 1.0, ((), (0, 1)): 3.0, ((0,), (0, 1)): 2.0}
+    >>> mc.MarkovDefault(rates, dim=2).tie_probability()
+    0.75
+    """
+
+    def __init__(self, rates: Mapping[Any, float], dim: int) -> None:
+        self._dim = _checks.check_dim(dim)
+        if not isinstance(rates, Mapping):
+            raise TypeError(f"rates must map pairs of failed sets to rates, got {rates!r:.80}")
+        self._rates: dict[tuple[Subset, Subset], float] = {}
+        for key, given in rates.items():
+            move = _check_transition(key, self._dim)
+            if rate := _checks.check_number(f"rates[{key!r:.60}]", given, 0, 1e100, "[]"):
+                self._rates[move] = self._rates.get(move, 0) + rate
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"rates": self._rates, "dim": self.dim}
+
+    @property
+    def dim(self) -> int:
+        """The number of names."""
+        return self._dim
+
+    @property
+    def rates(self) -> Mapping[tuple[Subset, Subset], float]:
+        """The positive rates, by pairs of sorted failed sets."""
+        return MappingProxyType(self._rates)
+
+    @cached_property
+    def _index(self) -> dict[Subset, int]:
+        states = {(), tuple(range(self.dim)), *(state for move in self._rates for state in move)}
+        ordered = sorted(states, key=lambda state: (-len(state), state))
+        return {state: index for index, state in enumerate(ordered)}
+
+    @cached_property
+    def _states(self) -> tuple[Chain, BoolArray]:
+        """The chain, whose state 0 has no survivors, and who has failed in each of its states."""
+        size = len(self._index)
+        _checks.check_memory(f"{size} states of {self.dim} names", size * self.dim, "use fewer")
+        pairs = np.array([[self._index[s] for s in move] for move in self._rates], dtype=int)
+        moves = coo_array(
+            (list(self._rates.values()), pairs.reshape(-1, 2).T), (size, size), dtype=float
+        )
+        return Chain(moves.tocsr()), incidence_of(self._index, self.dim).toarray() > 0
+
+    def _lifetime(self, name: int) -> tuple[Chain, FloatArray]:
+        chain, failed = self._states
+        return chain, failed[:, name].astype(float)
+
+    def _may_survive(self) -> BoolArray:
+        chain, failed = self._states
+        return ~failed[chain.reachable & (chain.exits == 0)].all(axis=0)
+
+    @cached_property
+    def margins(self) -> Margins:
+        """Each name's law, which is of phase type."""
+        lasting = enumerate(self._may_survive().tolist())
+        return Margins(
+            tuple(PhaseType(partial(self._lifetime, i), may) for i, may in lasting), self.dim
+        )
+
+    def _masks(self, most: int) -> IndexArray:
+        if self.dim > most:
+            raise NoExactMethodError(
+                f"this matrix has 2^{self.dim} rows, and the limit is {most} names; "
+                "stepwise.advance needs none"
+            )
+        return self._states[1] @ (1 << np.arange(self.dim))
+
+    def generator(self) -> csr_array:
+        """Return the sparse generator, of shape ``(2**dim, 2**dim)``, for up to 16 names.
+
+        State k is the set of the bits that are set in k.
+        """
+        masks, moves = self._masks(16), self._states[0].moves.tocoo()
+        full = coo_array((moves.data, (masks[moves.row], masks[moves.col])), (1 << self.dim,) * 2)
+        return csr_array(full - diags_array(full.sum(axis=1)))
+
+    def transition_matrix(self, t: float) -> FloatArray:
+        """Return exp(t · generator), for up to 10 names. Small entries keep their digits."""
+        t, masks = _checks.check_non_negative("t", t), self._masks(10)
+        matrix = np.eye(1 << self.dim)
+        laws = self._states[0].evolve(np.eye(len(masks)), np.full(len(masks), t))
+        matrix[np.ix_(masks, masks)] = laws
+        return matrix
+
+    def is_marshall_olkin(self) -> bool:
+        """Tell whether this is a Marshall–Olkin law, so that every sub-vector is Markov too.
+
+        It is if the transitions out of the start act as shocks, with the same rates to a relative
+        1e-10, in every state that can be reached.
+        """
+        shocks = {after: rate for (before, after), rate in self._rates.items() if not before}
+        reachable = self._states[0].reachable
+        actual = {
+            move: rate for move, rate in self._rates.items() if reachable[self._index[move[0]]]
+        }
+        implied: dict[tuple[Subset, Subset], float] = {}
+        for before in (state for state, index in self._index.items() if reachable[index]):
+            for shock, rate in shocks.items():
+                if (after := tuple(sorted({*before, *shock}))) != before:
+                    if (before, after) not in actual:
+                        return False
+                    implied[before, after] = implied.get((before, after), 0) + rate
+        same = (math.isclose(implied.get(move, 0), r, rel_tol=1e-10) for move, r in actual.items())
+        return all(same) and not self._may_survive().any()
+
+    @cached_property
+    def _tables(self) -> tuple[Any, ...]:
+        chain, failed = self._states
+        offsets, targets = rows_of(chain.moves)
+        ends = np.concatenate([np.cumsum(row) for row in np.split(chain.moves.data, offsets[1:-1])])
+        sources = np.repeat(np.arange(chain.size), np.diff(offsets))
+        return offsets, targets, ends, *rows_of(csr_array(failed[targets] & ~failed[sources]))
+
+    def _run(
+        self, alive: BoolArray, horizon: float, out: FloatArray, rng: np.random.Generator
+    ) -> None:
+        """Fill `out` with the further failure times before the horizon, from each row's state."""
+        starts = np.full(len(alive), len(self._index) - 1)
+        if not alive.all():
+            for rows in equal_rows(alive):
+                # A state that is not listed has no way out, like state 0.
+                starts[rows] = self._index.get(tuple(np.flatnonzero(~alive[rows[0]]).tolist()), 0)
+        offsets, targets, ends, victim_offsets, victims = self._tables
+        walk(offsets, targets, ends, victim_offsets, victims, starts, horizon, out, rng)
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return lambda out, rng: self._run(np.ones(out.shape, dtype=bool), math.inf, out, rng)
+
+    def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        step = max(1, (1 << 18) // self.dim)
+        for first in range(0, len(alive), step):
+            part = alive[first : first + step]
+            times = np.empty(part.shape)
+            self._run(part, dt, times, rng)
+            part &= times == np.inf
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return np.log(self._probability(x, np.full_like(x, np.inf)))
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return _exact.box_probability(*self._states, lower, upper)
+
+    def _counter(self) -> tuple[Chain, IndexArray]:
+        """Return a chain, and the number of failures in each of its states."""
+        return self._states[0], self._states[1].sum(axis=1)
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        if not (x == x[:, :1]).all():
+            return _exact.count_pmf(*self._states, x)
+        chain, counts = self._counter()
+        ever = x[:, 0] == np.inf
+        pmf = chain.means(np.where(ever, 0, x[:, 0]), incidence_of(counts[:, None], self.dim + 1))
+        pmf[ever] = np.arange(self.dim + 1) == self.dim
+        return pmf
+
+    @property
+    def _has_ties(self) -> bool:
+        reachable = self._states[0].reachable
+        return any(len(b) > len(a) + 1 and reachable[self._index[a]] for a, b in self._rates)
+
+    def _path_rates(self, order: IndexArray) -> tuple[FloatArray, FloatArray]:
+        """Return the rate of each failure in this order, and the total rate just before it."""
+        sets = [tuple(sorted(order[:count].tolist())) for count in range(self.dim + 1)]
+        exits = [self._states[0].exits[self._index.get(state, 0)] for state in sets[:-1]]
+        return np.array([self._rates.get(move, 0.0) for move in pairwise(sets)]), np.array(exits)
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        if self._has_ties or self._margins.first_with_atom is not None:
+            raise NoExactMethodError("names may fail together, or never, so there is no density")
+        result = np.full(len(x), -np.inf)
+        inside = np.flatnonzero(((x >= 0) & (x < np.inf)).all(axis=1))
+        orders, gaps = np.argsort(x[inside]), np.diff(np.sort(x[inside]), prepend=0)
+        for rows in equal_rows(orders) if len(inside) else []:
+            rates, exits = self._path_rates(orders[rows[0]])
+            with np.errstate(divide="ignore"):
+                result[inside[rows]] = np.log(rates).sum() - gaps[rows] @ exits
+        return result
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        if not self._has_ties:
+            return 0.0
+        return _exact.tie_probability(self._states[0], self._states[1][:, indices])
+
+    def _rank_correlation(self, i: int, j: int, *, kendall: bool) -> float:
+        _measures.require_continuous(self.marginal([i, j]))
+        chain, failed = self._states
+        return _exact.rank_correlation(chain, failed[:, [i, j]], kendall=kendall)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self._rank_correlation(i, j, kendall=True)
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        return self._rank_correlation(i, j, kendall=False)
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return _measures.far_tail_limits(self.marginal([i, j]))

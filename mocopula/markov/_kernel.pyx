@@ -1,0 +1,103 @@
+"""Paths of Markov chains of failures. Each fills `out` with the times before a horizon."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, uint8_t
+
+import numpy as np
+
+from mocopula._numerics._random cimport Stream, exponential, open_stream, spend, uniform
+from mocopula._numerics._search cimport locate, pick_leaf, set_leaf
+
+
+def walk(
+    const Py_ssize_t[::1] offsets,
+    const int32_t[::1] targets,
+    const double[::1] ends,
+    const Py_ssize_t[::1] victim_offsets,
+    const int32_t[::1] victims,
+    const Py_ssize_t[::1] starts,
+    double horizon,
+    double[:, ::1] out,
+    rng,
+):
+    """Follow listed transitions, whose rates `ends` accumulates within each state."""
+    cdef Stream stream = open_stream(rng)
+    cdef Py_ssize_t row, state, move, place
+    cdef double time, total
+    with nogil:
+        out[:, :] = INFINITY
+        for row in range(out.shape[0]):
+            time, state = 0, starts[row]
+            while offsets[state] < offsets[state + 1]:
+                total = ends[offsets[state + 1] - 1]
+                time += exponential(&stream) / total
+                if time > horizon:
+                    break
+                move = locate(ends, uniform(&stream) * total, offsets[state], offsets[state + 1])
+                for place in range(victim_offsets[move], victim_offsets[move + 1]):
+                    out[row, victims[place]] = time
+                state = targets[move]
+
+
+cdef inline double settled(double rate, double base) noexcept nogil:
+    # Negative contagion that cancels a rate leaves rounding behind.
+    return rate if rate > 1e-14 * base else 0
+
+
+cdef inline void rebuild(
+    double[::1] tree, const double[::1] rates, const double[::1] base
+) noexcept nogil:
+    cdef Py_ssize_t node, half = tree.shape[0] // 2
+    for node in range(rates.shape[0]):
+        tree[half + node] = settled(rates[node], base[node])
+    for node in range(half - 1, 0, -1):
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
+
+
+def loop(
+    const double[::1] base,
+    const Py_ssize_t[::1] offsets,
+    const int32_t[::1] infected,
+    const double[::1] contagion,
+    const uint8_t[:, ::1] alive,
+    double horizon,
+    double[:, ::1] out,
+    rng,
+):
+    """Fail one name at a time. Column j of the contagion matrix is what name j passes on."""
+    cdef Stream stream = open_stream(rng)
+    cdef Py_ssize_t dim = base.shape[0], row, name, other, link, work = 0
+    cdef int depth = int(dim - 1).bit_length()
+    cdef double[::1] tree = np.zeros(2 << depth), rates = np.empty(dim)
+    cdef double time
+    cdef bint few
+    with nogil:
+        out[:, :] = INFINITY
+        for row in range(out.shape[0]):
+            rates[:] = base
+            for name in range(dim):
+                if not alive[row, name]:
+                    # No contagion can lift this again.
+                    rates[name] = -INFINITY
+                    for link in range(offsets[name], offsets[name + 1]):
+                        rates[infected[link]] += contagion[link]
+                    spend(&work, offsets[name + 1] - offsets[name])
+            rebuild(tree, rates, base)
+            time = 0
+            while tree[1] > 0:
+                time += exponential(&stream) / tree[1]
+                if time > horizon:
+                    break
+                name = pick_leaf(tree, uniform(&stream) * tree[1])
+                out[row, name], rates[name] = time, -INFINITY
+                few = (offsets[name + 1] - offsets[name]) * depth < dim
+                for link in range(offsets[name], offsets[name + 1]):
+                    other = infected[link]
+                    rates[other] += contagion[link]
+                    if few and rates[other] > -INFINITY:
+                        set_leaf(tree, other, settled(rates[other], base[other]))
+                if few:
+                    set_leaf(tree, name, 0)
+                else:
+                    rebuild(tree, rates, base)
+                spend(&work, 10 + offsets[name + 1] - offsets[name])

@@ -1,0 +1,195 @@
+"""The looping default model."""
+
+import numbers
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csc_array, csr_array, diags_array
+
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, bits_of, read_only
+from mocopula._numerics.sparse import rows_of, subsets_of
+from mocopula.core import _checks
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._margins import Margins
+from mocopula.markov._chain import Chain
+from mocopula.markov._default import MarkovDefault, Subset
+from mocopula.markov._kernel import loop
+
+_MOST_LISTED = 16
+
+
+def _pair(name: str, rates: ArrayLike) -> FloatArray:
+    array = _checks.check_array(name, rates, 0, finite=True)
+    if array.shape not in ((), (2,)):
+        raise ValueError(f"{name} must be one rate or a pair of them, got shape {array.shape}")
+    return np.broadcast_to(array, 2)
+
+
+class LoopingDefault(MarkovDefault):
+    r"""Names whose hazard rates jump when others fail.
+
+    Name i fails at the rate :math:`b_i + \sum_{j \text{ failed}} c_{ij}`. Sampling and `pdf` work
+    at any size. The other exact answers need the :math:`2^d` states, and serve up to 16 names; like
+    names have their margins and `count_pmf` without them.
+
+    Parameters
+    ----------
+    base_rates : array_like
+        The rates :math:`b_i \ge 0` while all are alive.
+    contagion : array_like, sparse array or float
+        The jumps :math:`c_{ij}`, of shape ``(dim, dim)``, or one number for all pairs. The diagonal
+        plays no part. Entries may be negative, as long as no rate can be.
+    """
+
+    def __init__(self, base_rates: ArrayLike, contagion: Any) -> None:
+        self._base = read_only(_checks.check_vector("base_rates", base_rates, 0, 1e100))
+        self._dim = dim = len(self._base)
+        if isinstance(contagion, numbers.Real):
+            _checks.check_memory(f"contagion among {dim} names", 4 * dim**2, "pass a sparse array")
+            contagion = np.full((dim, dim), contagion)
+        matrix = _checks.check_matrix("contagion", contagion, -np.inf)
+        if matrix.shape != (dim, dim):
+            raise ValueError(f"contagion must have shape {(dim, dim)}, got {matrix.shape}")
+        self._contagion = csc_array(matrix - diags_array(matrix.diagonal()))
+        self._lowest = self._base + self._contagion.minimum(0).sum(axis=1)
+        if (negative := self._lowest < -1e-14 * self._base).any():
+            raise ValueError(
+                f"contagion can take the rate of name {negative.argmax()} down to "
+                f"{self._lowest[negative][0]:g}, but rates must not be negative"
+            )
+
+    @classmethod
+    def freund(cls, before: ArrayLike, after: ArrayLike) -> "LoopingDefault":
+        """Build Freund's law of two names, from their rates before and after the other fails.
+
+        Each argument is a pair of rates, or one number for both names.
+        """
+        base = _pair("before", before)
+        first, second = _pair("after", after) - base
+        return cls(base, [[0, first], [second, 0]])
+
+    @classmethod
+    def acbve(cls, rate_1: float, rate_2: float, rate_12: float) -> "LoopingDefault":
+        """Build Block and Basu's law: the bivariate Marshall–Olkin law, given no tie."""
+        own = np.array(
+            [_checks.check_positive("rate_1", rate_1), _checks.check_positive("rate_2", rate_2)]
+        )
+        joint = _checks.check_non_negative("rate_12", rate_12)
+        return cls.freund(own * (1 + joint / own.sum()), own + joint)
+
+    def _arguments(self) -> dict[str, Any]:
+        contagion = self.contagion if self.dim <= 300 else self._contagion
+        return {"base_rates": self._base, "contagion": contagion}
+
+    @property
+    def base_rates(self) -> FloatArray:
+        """Each name's rate while all are alive."""
+        return self._base
+
+    @property
+    def contagion(self) -> FloatArray:
+        """The jumps of the rates, as a dense array."""
+        return read_only(self._contagion.toarray())
+
+    @property
+    def rates(self) -> Mapping[tuple[Subset, Subset], float]:
+        """The positive rates, by pairs of sorted failed sets, for up to 16 names."""
+        chain, failed = self._states
+        sets, moves = subsets_of(csr_array(failed)), chain.moves.tocoo()
+        listed = zip(moves.row, moves.col, moves.data.tolist(), strict=True)
+        return MappingProxyType(
+            {(sets[before], sets[after]): rate for before, after, rate in listed}
+        )
+
+    def is_marshall_olkin(self) -> bool:
+        """Tell whether this is a Marshall–Olkin law. Without ties, that means independence."""
+        return bool(self._base.all() and not self._contagion.count_nonzero())
+
+    def _rates_given(self, failed: BoolArray) -> FloatArray:
+        rates = self._base + failed @ self._contagion.T
+        return np.where(failed | (rates <= 1e-14 * self._base), 0.0, rates)
+
+    @cached_property
+    def _states(self) -> tuple[Chain, BoolArray]:
+        if self.dim > _MOST_LISTED:
+            raise NoExactMethodError(
+                f"{self.dim} names have 2^{self.dim} states, and the limit is {_MOST_LISTED} "
+                f"names; {SIMULATE_INSTEAD}"
+            )
+        # A state is the bit mask of the survivors.
+        failed = ~bits_of(self.dim)
+        rates = self._rates_given(failed)
+        state, name = np.nonzero(rates)
+        moves = csr_array((rates[state, name], (state, state - (1 << name))), (len(failed),) * 2)
+        return Chain(moves), failed
+
+    @cached_property
+    def _count_chain(self) -> Chain | None:
+        """The chain of the number alive, if the names are alike."""
+        jumps, dim = self._contagion.data, self.dim
+        if (
+            np.ptp(self._base)
+            or len(jumps) not in (0, dim * (dim - 1))
+            or (jumps != jumps[:1]).any()
+        ):
+            return None
+        alive = np.arange(1, dim + 1)
+        rates = self._base[0] + (dim - alive) * (jumps[0] if len(jumps) else 0)
+        moves = csr_array(
+            diags_array(alive * np.where(rates > 1e-14 * self._base[0], rates, 0), offsets=-1)
+        )
+        moves.eliminate_zeros()
+        return Chain(moves)
+
+    def _counter(self) -> tuple[Chain, IndexArray]:
+        if self._count_chain is None:
+            return super()._counter()
+        return self._count_chain, np.arange(self.dim, -1, -1)
+
+    def _lifetime(self, name: int) -> tuple[Chain, FloatArray]:
+        if self._count_chain is None:
+            return super()._lifetime(name)
+        return self._count_chain, np.arange(self.dim, -1, -1) / self.dim
+
+    @cached_property
+    def margins(self) -> Margins:
+        """Each name's law, which is of phase type."""
+        margins = super().margins
+        return margins if self._count_chain is None else Margins(margins[0], self.dim)
+
+    def _may_survive(self) -> BoolArray:
+        if self.dim <= _MOST_LISTED:
+            return super()._may_survive()
+        # A name is sure to fail if those that are sure to fail keep its rate positive.
+        sure, boosts = np.zeros(self.dim, dtype=bool), self._contagion.maximum(0)
+        while ((grown := self._lowest + boosts @ sure > 1e-14 * self._base) != sure).any():
+            sure = grown
+        return ~sure
+
+    @cached_property
+    def _tables(self) -> tuple[Any, ...]:
+        return rows_of(self._contagion)
+
+    def _run(
+        self, alive: BoolArray, horizon: float, out: FloatArray, rng: np.random.Generator
+    ) -> None:
+        offsets, infected = self._tables
+        flags = alive.view(np.uint8)
+        loop(self._base, offsets, infected, self._contagion.data, flags, horizon, out, rng)
+
+    @property
+    def _has_ties(self) -> bool:
+        return False
+
+    def _path_rates(self, order: IndexArray) -> tuple[FloatArray, FloatArray]:
+        rates, own, exits = self._base.copy(), np.empty(self.dim), np.empty(self.dim)
+        offsets, infected = self._tables
+        for step, name in enumerate(order):
+            own[step], exits[step] = rates[name], np.maximum(rates[order[step:]], 0).sum()
+            links = slice(offsets[name], offsets[name + 1])
+            rates[infected[links]] += self._contagion.data[links]
+        return np.maximum(own, 0), exits

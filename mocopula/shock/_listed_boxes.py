@@ -1,0 +1,77 @@
+"""Boxes and counts for a list of shocks, by a positive recursion over the sets of failed names."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, equal_rows
+from mocopula._numerics.sparse import rows_of
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._hazards import gained
+from mocopula.core._margins import Margins
+from mocopula.shock._subset_kernel import failed_sets
+
+_MOST_BOUNDED = 20
+_MOST_WORK = 1e10
+
+
+def batches(rows: IndexArray, width: int) -> Iterator[IndexArray]:
+    """Split rows so that a batch of the given width has about a million values."""
+    step = max(1, (1 << 20) // max(width, 1))
+    return (rows[first : first + step] for first in range(0, len(rows), step))
+
+
+def levels_to_outlast(incidence: csr_array, hazards: Margins, x: FloatArray) -> FloatArray:
+    """Return each shock's cumulative hazard at the latest bound among its members."""
+    return hazards.levels(np.maximum.reduceat(x[:, incidence.indices], incidence.indptr[:-1], 1))
+
+
+def _failed_set_laws(
+    incidence: csr_array, hazards: Margins, lower: FloatArray, upper: FloatArray, names: IndexArray
+) -> Iterator[FloatArray]:
+    """Yield, in batches of rows, P(all X > lower, and just this set of `names` has X ≤ upper)."""
+    part = incidence[:, names]
+    if len(names) > _MOST_BOUNDED or part.nnz << len(names) > _MOST_WORK:
+        raise NoExactMethodError(
+            f"{len(names)} unlike names have 2^{len(names)} sets of failures, which is too many; "
+            f"{SIMULATE_INSTEAD}"
+        )
+    sizes = np.diff(part.indptr)
+    shock_of_entry = np.repeat(np.arange(len(sizes)), sizes)
+    offsets, members = rows_of(part[sizes > 0])
+    by_entry = hazards.take(shock_of_entry)
+    for rows in batches(np.arange(len(lower)), max(incidence.nnz, 1 << len(names))):
+        floors = levels_to_outlast(incidence, hazards, lower[rows])
+        bounds = upper[rows][:, names[members]]
+        levels = np.where(bounds == np.inf, np.inf, by_entry.levels(bounds))
+        levels = np.ascontiguousarray(gained(floors[:, shock_of_entry], levels))
+        yield failed_sets(offsets, members, levels, len(names)) * np.exp(-floors.sum(1))[:, None]
+
+
+def box_probability(
+    incidence: csr_array, hazards: Margins, lower: FloatArray, upper: FloatArray
+) -> FloatArray:
+    """Return P(lower < X ≤ upper) for each row."""
+    result = np.empty(len(lower))
+    for rows in equal_rows(upper < np.inf):
+        names = np.flatnonzero(upper[rows[0]] < np.inf)
+        laws = _failed_set_laws(incidence, hazards, lower[rows], upper[rows], names)
+        result[rows] = np.concatenate([law[:, -1] for law in laws])
+    return result
+
+
+def count_pmf(incidence: csr_array, hazards: Margins, x: FloatArray) -> FloatArray:
+    """Return the law of the number of names with X ≤ x, for each row."""
+    dim = x.shape[1]
+    result = np.zeros((len(x), dim + 1))
+    # A bound of infinity counts its name for certain, even if it never fails.
+    for rows in equal_rows(x < np.inf):
+        names = np.flatnonzero(x[rows[0]] < np.inf)
+        laws = _failed_set_laws(incidence, hazards, np.zeros((len(rows), dim)), x[rows], names)
+        pmfs = []
+        for batch in laws if len(names) else [np.ones((len(rows), 1))]:
+            counts = dim - len(names) + bits_of(len(names)).sum(axis=1)
+            pmfs += [np.bincount(counts, law, dim + 1) for law in batch]
+        result[rows] = pmfs
+    return result

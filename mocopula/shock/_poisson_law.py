@@ -1,0 +1,88 @@
+"""Measures of dependence for any law whose shocks are a Poisson process in time."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.quadrature import graded_edges, integrate
+from mocopula.core import _measures
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._estimate import Estimate
+from mocopula.core._hazards import add_hazards
+from mocopula.core._margin import ConstantHazard, Margin
+from mocopula.core._model import PreparedModel
+
+
+def _wins(part: Margin, total: Margin) -> float:
+    """Return the chance that a part of a hazard causes the first event, ∫ exp(-total) d part.
+
+    By parts, that is the mean of the part's cumulative hazard at the event. It needs no derivative.
+    """
+    if part == ConstantHazard(0.0):
+        return 0.0
+    if isinstance(part, ConstantHazard) and isinstance(total, ConstantHazard):
+        return min(part.rate / total.rate, 1.0)
+
+    def integrand(log_level: FloatArray) -> FloatArray:
+        level = np.exp(log_level)
+        time = np.minimum(total._inverse_cumulative_hazard(level), 1e300)
+        return (np.minimum(part._cumulative_hazard(time), level) * level * np.exp(-level))[:, None]
+
+    noise = 4 * (part._noise + total._noise)
+    edges = graded_edges(-6, 2.6, step=1.5, reach=32)
+    edges = np.append(edges[edges < 6.5], 6.5)
+    value = integrate(integrand, edges, 1, noise=noise)[0]
+    return Estimate(value, 1e-10 * value + 10 * noise)
+
+
+def _times(factor: float, value: float) -> Estimate:
+    return Estimate(min(factor * value, 1), factor * getattr(value, "error", 0))
+
+
+class PoissonShockLaw(PreparedModel):
+    """A generalized Marshall–Olkin law, in any representation.
+
+    A rank correlation compares independent copies. If their first failure is of one name alone, the
+    other name's two copies are still alike, and the signs cancel. So only a joint shock that comes
+    first counts.
+    """
+
+    @abstractmethod
+    def _first_and_joint(self, names: IndexArray) -> tuple[Margin, Margin]:
+        """Return the hazards of the shocks that hit any of the names, and all of them."""
+
+    @property
+    @abstractmethod
+    def _has_ties(self) -> bool: ...
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        if self._has_ties:
+            raise NoExactMethodError(
+                "names fail together with positive probability, so the law has no density"
+            )
+        if self._margins.first_with_atom is not None:
+            raise NoExactMethodError("a name may never fail, so the law has no density")
+        return self._margins.log_densities(x).sum(axis=1)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        first, joint = self._first_and_joint(indices)
+        return _wins(joint, first)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        first, joint = self._first_and_joint(np.array([i, j]))
+        return _times(2, _wins(joint, add_hazards([(2, first)])))
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        first, joint = self._first_and_joint(np.array([i, j]))
+        total = add_hazards([(1, first), (1, self._margins[i]), (1, self._margins[j])])
+        return _times(3, _wins(joint, total))
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        first, joint = self._first_and_joint(np.array([i, j]))
+        rates = self._margins.take(np.array([i, j])).rates
+        constant = isinstance(first, ConstantHazard) and isinstance(joint, ConstantHazard)
+        if constant and rates is not None and rates.all():
+            return min(float(joint.hazard(0) / rates.max()), 1), float(first == joint)
+        limits = _measures.tail_limits if first._noise else _measures.far_tail_limits
+        return limits(self.marginal([i, j]))

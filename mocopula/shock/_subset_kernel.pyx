@@ -1,0 +1,136 @@
+"""Dealing shocks to subsets of names, whether listed or uniformly random."""
+
+from libc.math cimport exp, expm1
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+
+import numpy as np
+
+from mocopula._numerics._random cimport (
+    Stream, bounded, draw_alias, exponential, open_stream, spend, word,
+)
+from mocopula._numerics._search cimport locate
+
+
+cdef inline int32_t next_member(
+    Stream *stream, int32_t[::1] names, Py_ssize_t taken
+) noexcept nogil:
+    # A partial shuffle gives a uniform subset from any order, so the order is never reset.
+    cdef Py_ssize_t other = taken + bounded(stream, <uint32_t> word(stream), names.shape[0] - taken)
+    names[taken], names[other] = names[other], names[taken]
+    return names[taken]
+
+
+def strike_random_subsets(const uint64_t[::1] table, double mean, uint8_t[:, ::1] alive, rng):
+    """Deal each row a Poisson number of shocks, with sizes from an alias table."""
+    cdef Stream stream = open_stream(rng)
+    cdef int32_t[::1] names = np.arange(alive.shape[1], dtype=np.int32)
+    cdef int bits = int(table.shape[0]).bit_length() - 1
+    cdef Py_ssize_t row, taken, size, work = 0
+    cdef double level
+    with nogil:
+        for row in range(alive.shape[0]):
+            level = exponential(&stream)
+            while level < mean:
+                size = 1 + draw_alias(&stream, table, 0, bits)
+                for taken in range(size):
+                    alive[row, next_member(&stream, names, taken)] = 0
+                level += exponential(&stream)
+                spend(&work, size)
+
+
+def hit_random_subsets(
+    const Py_ssize_t[::1] rows, const double[::1] times, Py_ssize_t size, double[:, ::1] out, rng
+):
+    """Lower `out` to each time, in the given row and at a uniform subset of the given size."""
+    cdef Stream stream = open_stream(rng)
+    cdef int32_t[::1] names = np.arange(out.shape[1], dtype=np.int32)
+    cdef Py_ssize_t shock, taken, name
+    with nogil:
+        for shock in range(rows.shape[0]):
+            for taken in range(size):
+                name = next_member(&stream, names, taken)
+                out[rows[shock], name] = min(out[rows[shock], name], times[shock])
+
+
+def strike_listed(
+    const Py_ssize_t[::1] offsets,
+    const int32_t[::1] members,
+    const double[::1] ends,
+    uint8_t[:, ::1] alive,
+    rng,
+):
+    """Fire each shock with its probability. `ends` accumulates their hazards over the step."""
+    cdef Stream stream = open_stream(rng)
+    cdef Py_ssize_t row, shock, place, work = 0, count = ends.shape[0]
+    cdef double position
+    with nogil:
+        for row in range(alive.shape[0]):
+            # A unit Poisson process along the hazards skips the shocks that do not fire.
+            position, shock = exponential(&stream), -1
+            while position < ends[count - 1]:
+                shock = locate(ends, position, shock + 1, count)
+                for place in range(offsets[shock], offsets[shock + 1]):
+                    alive[row, members[place]] = 0
+                position = ends[shock] + exponential(&stream)
+                spend(&work, 10 + offsets[shock + 1] - offsets[shock])
+
+
+def hit_listed(
+    const Py_ssize_t[::1] offsets,
+    const int32_t[::1] members,
+    const double[:, ::1] times,
+    double[:, ::1] out,
+):
+    """Lower `out` to the time of each shock, at its members."""
+    cdef Py_ssize_t row, shock, place
+    with nogil:
+        for row in range(out.shape[0]):
+            for shock in range(times.shape[1]):
+                for place in range(offsets[shock], offsets[shock + 1]):
+                    out[row, members[place]] = min(out[row, members[place]], times[row, shock])
+
+
+def failed_sets(
+    const Py_ssize_t[::1] offsets,
+    const int32_t[::1] members,
+    const double[:, ::1] levels,
+    int dim,
+):
+    """Return the law of the set of failed names, by bit mask, for each row of `levels`.
+
+    A shock draws one unit exponential, and hits the members whose levels lie above it.
+    """
+    result = np.zeros((levels.shape[0], 1 << dim))
+    cdef double[:, ::1] law = result
+    cdef double[::1] chances = np.empty(dim), ordered = np.empty(dim)
+    cdef Py_ssize_t[::1] masks = np.empty(dim, dtype=np.intp)
+    cdef Py_ssize_t row, shock, size, rank, place, state, work = 0
+    cdef double level, below, spared, mass
+    with nogil:
+        for row in range(levels.shape[0]):
+            law[row, 0] = 1
+            for shock in range(offsets.shape[0] - 1):
+                size = offsets[shock + 1] - offsets[shock]
+                for rank in range(size):
+                    level, place = levels[row, offsets[shock] + rank], rank
+                    while place > 0 and ordered[place - 1] < level:
+                        ordered[place], masks[place] = ordered[place - 1], masks[place - 1]
+                        place -= 1
+                    ordered[place], masks[place] = level, 1 << members[offsets[shock] + rank]
+                for rank in range(size):
+                    below = ordered[rank + 1] if rank + 1 < size else 0
+                    chances[rank] = 0
+                    if below < ordered[rank]:
+                        chances[rank] = -exp(-below) * expm1(below - ordered[rank])
+                    if rank > 0:
+                        masks[rank] |= masks[rank - 1]
+                spared = exp(-ordered[0])
+                # Downwards, since mass only moves up to sets that are already done.
+                for state in range((1 << dim) - 1, -1, -1):
+                    mass = law[row, state]
+                    if mass > 0:
+                        law[row, state] = mass * spared
+                        for rank in range(size):
+                            law[row, state | masks[rank]] += mass * chances[rank]
+                spend(&work, size << dim)
+    return result
