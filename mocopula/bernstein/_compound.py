@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import expit
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula.bernstein._algebra import conditioned
 from mocopula.bernstein._base import BernsteinFunction
 from mocopula.bernstein._chain import Chain
 from mocopula.bernstein._mixing import JumpSource, Measure
@@ -38,6 +37,23 @@ class UnitIntensity(BernsteinFunction, ABC):
 
     def _limit(self) -> float:
         return 1.0
+
+    def _rarely_lethal_jumps(self, weight: float) -> JumpSource:
+        return super()._lethal_jumps(weight)
+
+    def _lethal_jumps(self, weight: float) -> JumpSource:
+        chance = float(self(weight))
+        if chance < 0.1:
+            return self._rarely_lethal_jumps(weight)
+
+        def draw(n: int, rng: np.random.Generator) -> FloatArray:
+            kept = np.zeros(0)
+            while len(kept) < n:
+                jumps = self._jumps(int(1.05 * (n - len(kept)) / chance) + 10, rng)
+                kept = np.append(kept, jumps[rng.exponential(1 / weight, len(jumps)) < jumps])
+            return kept[:n]
+
+        return draw
 
     def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         if dt.sum() > _MOST_JUMPS:
@@ -253,13 +269,9 @@ class CompoundPoisson(UnitIntensity):
         # It also drops the fraction of a shifted lattice.
         return np.floor(jumps) + self.jumps.support()[0] % 1 if self._law.has_atom else jumps
 
-    def _lethal_jumps(self, weight: float) -> JumpSource:
+    def _rarely_lethal_jumps(self, weight: float) -> JumpSource:
         if not self._law.has_atom:
-            return super()._lethal_jumps(weight)
-        if self(weight) > 0.01:
-            return lambda n, rng: conditioned(
-                lambda spans, rng: self._jumps(len(spans), rng), np.ones(n), weight, True, rng
-            )
+            return super()._rarely_lethal_jumps(weight)
         points, masses = self._atoms(weight)
         chances = -np.expm1(-weight * points) * masses
         return lambda n, rng: rng.choice(points, n, p=chances / chances.sum())

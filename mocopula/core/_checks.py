@@ -26,7 +26,7 @@ def check_number(
     """Return `value` as a float in the interval from `low` to `high` with the given brackets."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a real number, got {value!r}")
     number = float(value)
     above = number >= low if ends[0] == "[" else number > low

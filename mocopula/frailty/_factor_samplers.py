@@ -23,9 +23,9 @@ _MOST_BLOCKS = 12
 
 
 def _line_lengths(weights: FloatArray) -> FloatArray:
-    """Return lengths that fall by 4, from all names' weight to about the lightest one's."""
+    """Return lengths that halve, from all names' weight to about the lightest one's."""
     total = np.cumsum(weights)[-1]
-    return total / 4.0 ** np.arange(1 + int(math.log(total / weights[0], 4)))
+    return total / 2.0 ** np.arange(1 + int(math.log2(total / weights[0])))
 
 
 def _kernel_terms(strands: list[Strand]) -> tuple[Any, ...] | None:

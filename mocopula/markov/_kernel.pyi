@@ -19,6 +19,7 @@ def loop(
     offsets: IndexArray,
     infected: NDArray[np.int32],
     contagion: FloatArray,
+    boosts: FloatArray,
     alive: NDArray[np.uint8],
     horizon: float,
     out: FloatArray,

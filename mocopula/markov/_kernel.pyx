@@ -59,21 +59,33 @@ def loop(
     const Py_ssize_t[::1] offsets,
     const int32_t[::1] infected,
     const double[::1] contagion,
-    const uint8_t[:, ::1] alive,
+    const double[::1] boosts,
+    uint8_t[:, ::1] alive,
     double horizon,
     double[:, ::1] out,
     rng,
 ):
-    """Fail one name at a time. Column j of the contagion matrix is what name j passes on."""
+    """Fail one name at a time, and clear it in `alive`. An `out` with no rows records no times.
+
+    Column j of the contagion matrix is what name j passes on, and `boosts` sums its positive part.
+    """
     cdef Stream stream = open_stream(rng)
     cdef Py_ssize_t dim = base.shape[0], row, name, other, link, work = 0
     cdef int depth = int(dim - 1).bit_length()
     cdef double[::1] tree = np.zeros(2 << depth), rates = np.empty(dim)
-    cdef double time
-    cdef bint few
+    cdef double time, bound, base_total = np.sum(base)
+    cdef bint few, due
     with nogil:
         out[:, :] = INFINITY
-        for row in range(out.shape[0]):
+        for row in range(alive.shape[0]):
+            # A bound on the total rate spares the set-up in rows where nothing happens.
+            bound = base_total
+            for name in range(dim):
+                if not alive[row, name]:
+                    bound += boosts[name]
+            time = exponential(&stream) / bound
+            if time > horizon:
+                continue
             rates[:] = base
             for name in range(dim):
                 if not alive[row, name]:
@@ -83,13 +95,17 @@ def loop(
                         rates[infected[link]] += contagion[link]
                     spend(&work, offsets[name + 1] - offsets[name])
             rebuild(tree, rates, base)
-            time = 0
+            due = uniform(&stream) * bound < tree[1]
             while tree[1] > 0:
-                time += exponential(&stream) / tree[1]
+                if not due:
+                    time += exponential(&stream) / tree[1]
+                due = False
                 if time > horizon:
                     break
                 name = pick_leaf(tree, uniform(&stream) * tree[1])
-                out[row, name], rates[name] = time, -INFINITY
+                alive[row, name], rates[name] = 0, -INFINITY
+                if out.shape[0]:
+                    out[row, name] = time
                 few = (offsets[name + 1] - offsets[name]) * depth < dim
                 for link in range(offsets[name], offsets[name + 1]):
                     other = infected[link]

@@ -172,14 +172,17 @@ class LoopingDefault(MarkovDefault):
 
     @cached_property
     def _tables(self) -> tuple[Any, ...]:
-        return rows_of(self._contagion)
+        return *rows_of(self._contagion), self._contagion.maximum(0).sum(axis=0)
 
     def _run(
         self, alive: BoolArray, horizon: float, out: FloatArray, rng: np.random.Generator
     ) -> None:
-        offsets, infected = self._tables
+        offsets, infected, boosts = self._tables
         flags = alive.view(np.uint8)
-        loop(self._base, offsets, infected, self._contagion.data, flags, horizon, out, rng)
+        loop(self._base, offsets, infected, self._contagion.data, boosts, flags, horizon, out, rng)
+
+    def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        self._run(alive, dt, np.empty((0, self.dim)), rng)
 
     @property
     def _has_ties(self) -> bool:
@@ -187,7 +190,7 @@ class LoopingDefault(MarkovDefault):
 
     def _path_rates(self, order: IndexArray) -> tuple[FloatArray, FloatArray]:
         rates, own, exits = self._base.copy(), np.empty(self.dim), np.empty(self.dim)
-        offsets, infected = self._tables
+        offsets, infected, _ = self._tables
         for step, name in enumerate(order):
             own[step], exits[step] = rates[name], np.maximum(rates[order[step:]], 0).sum()
             links = slice(offsets[name], offsets[name + 1])

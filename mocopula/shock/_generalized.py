@@ -47,7 +47,7 @@ class GeneralizedMarshallOlkin(ListedShocks):
 
     @classmethod
     def from_survival_function(
-        cls, sf: Callable[[FloatArray], Any], dim: int, *, log: bool = False
+        cls, sf: Callable[[FloatArray], Any], dim: int
     ) -> "GeneralizedMarshallOlkin":
         r"""Recover the shocks of a survival function, or name the subset that shows it has none.
 
@@ -58,20 +58,20 @@ class GeneralizedMarshallOlkin(ListedShocks):
         The check is numerical: on a grid, each :math:`H_I` must not decrease, and together they
         must give `sf` back. The hazards have an absolute error of up to about 1e-12.
 
+        Once the joint survival function underflows, the shocks to a name that is surely dead can
+        no longer be told apart. They go on at constant rates if that gives the right law, and
+        otherwise merge into the shocks to the other names.
+
         Parameters
         ----------
         sf : callable
             Maps points of shape ``(m, dim)`` to P(all X > x), of shape ``(m,)``.
         dim : int
             The number of names, at most 8.
-        log : bool
-            Whether `sf` returns the logarithm, which is needed if the names' time scales differ so
-            much that the joint survival function underflows while one of them may still live.
         """
-        survival = _recovery.SurvivalFunction(sf, check_integer("dim", dim, 1, 8), bool(log))
-        model = cls(_recovery.shocks_of(survival), dim)
-        _recovery.check_agreement(survival, model)
-        return model
+        return _recovery.recover(
+            _recovery.SurvivalFunction(sf, check_integer("dim", dim, 1, 8)), cls
+        )
 
     @property
     def shocks(self) -> Mapping[tuple[int, ...], Margin]:

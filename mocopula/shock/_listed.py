@@ -21,6 +21,8 @@ from mocopula.shock._subset_kernel import strike_listed
 
 Subset = tuple[int, ...]
 
+_NEVER = ConstantHazard(0.0)
+
 
 def _merge(parts: list[Any]) -> Any:
     """Return the rate or the hazard of independent shocks to one subset."""
@@ -44,7 +46,7 @@ class ListedShocks(PoissonShockLaw, ShockModel):
                 raise ValueError("a shock must hit at least one name, got an empty subset")
             highest = max(highest, subset[-1])
             value = check(f"shocks[{key!r:.60}]", given)
-            if value not in (0, ConstantHazard(0.0)):
+            if value not in (0, _NEVER):
                 grouped.setdefault(subset, []).append(value)
         self._shocks = {subset: _merge(parts) for subset, parts in grouped.items()}
         self._incidence = incidence_of(self._shocks, dim or highest + 1)

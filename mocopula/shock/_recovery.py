@@ -10,7 +10,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,9 +21,12 @@ from mocopula.core._hazards import ImplicitMargin
 from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._model import DependenceModel
 
+Model = TypeVar("Model", bound=DependenceModel)
+
 _ROUNDING = 4e-16
 # exp(-650) is still a normal double.
 _DEEPEST = 650.0
+_LATEST = 1e30
 _LEVELS = np.unique(np.r_[0, np.geomspace(1e-6, _DEEPEST, 500), np.linspace(0, 10, 500)])
 
 
@@ -65,13 +68,13 @@ class _Differenced(ImplicitMargin):
         slope = (self._cumulative_hazard(high) - self._cumulative_hazard(low)) / (high - low)
         return np.where(x >= 0, np.maximum(slope, 0), 0.0)
 
-    def checked(self, grid: FloatArray, fault: Callable[[float], str]) -> Margin:
-        """Return the hazard, or zero if it is all rounding. Raise if it decreases on the grid."""
+    def checked(self, grid: FloatArray) -> tuple[Margin, float | None]:
+        """Return the hazard, or zero if it is all rounding; and where it first decreases, if so."""
+        grid = np.append(grid[grid < self._horizon], self._horizon)
         values, errors = self._with_error(grid)
         falls = values + errors < np.maximum.accumulate(values - errors)
-        if falls.any():
-            raise ValueError(fault(grid[falls][0]))
-        return self if (values > errors).any() else ConstantHazard(0.0)
+        real = (values > errors).any() or self._final_slope > 0
+        return self if real else ConstantHazard(0.0), grid[falls][0] if falls.any() else None
 
 
 def _evaluate(name: str, function: Callable[[Any], Any], points: FloatArray) -> FloatArray:
@@ -86,21 +89,28 @@ def _evaluate(name: str, function: Callable[[Any], Any], points: FloatArray) -> 
     return values
 
 
+class Stage(NamedTuple):
+    """An interval in which the joint survival function of some names can be read."""
+
+    names: tuple[int, ...]
+    start: float
+    end: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SurvivalFunction(Frozen):
     """A user's joint survival function."""
 
     sf: Callable[[FloatArray], Any]
     dim: int
-    log: bool
 
     def levels(self, points: FloatArray) -> FloatArray:
         """Return -log P(all X > x)."""
         values = _evaluate("sf", self.sf, points)
         with np.errstate(divide="ignore", invalid="ignore"):
-            levels = -values if self.log else -np.log(values)
+            levels = -np.log(values)
         # Far out, a formula may meet inf - inf after it has vanished.
-        levels = np.where(np.isnan(values) & (points.max(axis=1) > 1e30), np.inf, levels)
+        levels = np.where(np.isnan(values) & (points.max(axis=1) > _LATEST), np.inf, levels)
         if not (good := levels >= -1e-12).all():
             raise ValueError(
                 f"sf must give probabilities, got {values[~good][0]} at {points[~good][0]}"
@@ -111,40 +121,79 @@ class SurvivalFunction(Frozen):
         """Return the times at which the first failure among `names` reaches the levels."""
         chosen = np.isin(np.arange(self.dim), names)
         inverse = Inverse(lambda t: np.where(t > 0, self.levels(np.outer(t, chosen)), 0))
-        return np.minimum(inverse(levels), 1e30)
+        return np.minimum(inverse(levels), _LATEST)
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        """Whenever the joint function is about to underflow, drop the name most surely dead.
+
+        Its own level is then at least an eighth of the joint one, so it lives with under 1e-35.
+        """
+        stages, names, start = [], list(range(self.dim)), 0.0
+        while names and start < _LATEST:
+            deepest = self.quantiles(names, np.array([_DEEPEST]))[0]
+            # Just before, as a bounded lifetime takes the level to infinity at once.
+            end = max(start, deepest if deepest == _LATEST else deepest * (1 - 1e-12))
+            stages.append(Stage(tuple(names), start, end))
+            names.pop(int(self.levels(deepest * np.eye(self.dim)[names]).argmax()))
+            start = end
+        return stages
 
     @cached_property
     def grid(self) -> FloatArray:
-        """Times that resolve every name's law, as far as the joint function can be read."""
-        everyone = self.quantiles(list(range(self.dim)), _LEVELS)
-        times = np.concatenate(
-            [everyone, *(self.quantiles([i], _LEVELS[::4]) for i in range(self.dim))]
-        )
-        readable = np.isfinite(self.levels(np.outer(times, np.ones(self.dim))))
-        return np.unique(times[readable & (self.log | (times <= everyone[-1]))])
+        """Times that resolve every name's law."""
+        own = (self.quantiles([name], _LEVELS[::4]) for name in range(self.dim))
+        return np.unique(np.concatenate([self.quantiles(list(range(self.dim)), _LEVELS), *own]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecoveredShock(_Differenced):
-    """The shock to one subset."""
+    """The shock to one subset: read in the first stage and continued, or read in every stage.
+
+    In a later stage, a shock stands for all that differ from it only by dead names. Those end.
+    """
 
     survival: SurvivalFunction
     subset: tuple[int, ...]
+    staged: bool
+
+    @cached_property
+    def _stages(self) -> list[Stage]:
+        stages = self.survival.stages[: None if self.staged else 1]
+        return [stage for stage in stages if set(self.subset) <= set(stage.names)]
 
     @property
     def _horizon(self) -> float:
-        return float(self.survival.grid[-1])
+        return self._stages[-1].end
+
+    @cached_property
+    def _final_slope(self) -> float:
+        if self._horizon == _LATEST or (self.staged and len(self.subset) > 1):
+            return 0.0
+        # A name that is given up as dead must go on to fail for certain.
+        return _DEEPEST / self._horizon if self.staged else super()._final_slope
 
     @property
     def _noise(self) -> float:
         return 2 ** len(self.subset) * 2 * _ROUNDING
 
-    def _terms(self, t: FloatArray) -> FloatArray:
-        spared = bits_of(len(self.subset))
-        bounded = np.ones((len(spared), self.survival.dim))
+    def _terms_among(self, names: tuple[int, ...], t: FloatArray) -> FloatArray:
+        dim, spared = self.survival.dim, bits_of(len(self.subset))
+        bounded = np.tile(np.isin(np.arange(dim), names), (len(spared), 1))
         bounded[:, self.subset] = ~spared
-        levels = self.survival.levels((t[:, None, None] * bounded).reshape(-1, self.survival.dim))
+        levels = self.survival.levels((t[:, None, None] * bounded).reshape(-1, dim))
         return levels.reshape(len(t), len(spared)) * -((-1.0) ** (~spared).sum(axis=1))
+
+    def _terms(self, t: FloatArray) -> FloatArray:
+        terms = []
+        for names, start, end in self._stages:
+            if start == 0:
+                terms.append(self._terms_among(names, np.minimum(t, end)))
+            elif start < end:
+                begun = (t > start)[:, None]
+                terms.append(begun * self._terms_among(names, np.clip(t, start, end)))
+                terms.append(begun * -self._terms_among(names, np.array([start])))
+        return np.hstack(terms)
 
 
 def _subsets(dim: int) -> list[tuple[int, ...]]:
@@ -154,40 +203,45 @@ def _subsets(dim: int) -> list[tuple[int, ...]]:
 _NOT_OF_THIS_KIND = "sf is not a generalized Marshall–Olkin survival function"
 
 
-def shocks_of(survival: SurvivalFunction) -> dict[tuple[int, ...], Margin]:
-    """Return the hazard of the shock to every subset."""
-    if abs(survival.levels(np.zeros((1, survival.dim)))[0]) > 1e-12:
-        raise ValueError("sf must be 1 at the origin, as lifetimes are positive")
-    return {
-        subset: RecoveredShock(survival, subset).checked(
-            survival.grid,
-            lambda time, subset=subset: (  # type: ignore[misc]
+def _shocks(survival: SurvivalFunction, staged: bool) -> dict[tuple[int, ...], Margin]:
+    shocks: dict[tuple[int, ...], Margin] = {}
+    for subset in _subsets(survival.dim):
+        shock = RecoveredShock(survival, subset, staged)
+        shocks[subset], falls_at = shock.checked(survival.grid)
+        if falls_at is not None:
+            raise ValueError(
                 f"{_NOT_OF_THIS_KIND}: the shock to the subset {subset} would have a negative "
-                f"hazard rate near time {time:.4g}"
-            ),
-        )
-        for subset in _subsets(survival.dim)
-    }
+                f"hazard rate near time {falls_at:.4g}"
+            )
+    return shocks
 
 
-def check_agreement(survival: SurvivalFunction, model: DependenceModel) -> None:
+def _disagreement(survival: SurvivalFunction, model: DependenceModel) -> str | None:
     """Compare away from the diagonals, which were all that the shocks were read from."""
-    rng = np.random.default_rng(0)
-    levels = np.exp(rng.uniform(-4, 3, (model.dim, 32)))
+    levels = np.exp(np.random.default_rng(0).uniform(-4, 3, (model.dim, 64)))
     times = np.column_stack([survival.quantiles([i], row) for i, row in enumerate(levels)])
     for subset in _subsets(model.dim):
         points = times * np.isin(np.arange(model.dim), subset)
-        wrong = ~np.isclose(-model._logsf(points), survival.levels(points), rtol=1e-8, atol=1e-10)
-        if (wrong & (points.max(axis=1) <= survival.grid[-1])).any():
-            raise ValueError(
+        given = survival.levels(points)
+        wrong = ~np.isclose(-model._logsf(points), given, rtol=1e-8, atol=1e-10) & (given < 80)
+        if wrong.any():
+            return (
                 f"{_NOT_OF_THIS_KIND}: for the subset {subset} it is not a product of functions of "
                 f"the ordered times, as at {points[wrong][0]}"
             )
-        if wrong.any():
-            raise ValueError(
-                f"sf underflows at time {survival.grid[-1]:.4g}, when the names {subset} may still "
-                "live; pass its logarithm, with log=True"
-            )
+    return None
+
+
+def recover(survival: SurvivalFunction, build: Callable[[Any, int], Model]) -> Model:
+    """Build the model of the shocks to every subset, if it gives the function back."""
+    if abs(survival.levels(np.zeros((1, survival.dim)))[0]) > 1e-12:
+        raise ValueError("sf must be 1 at the origin, as lifetimes are positive")
+    # Continuing linearly keeps the shocks apart, so it is preferred where it is right.
+    for staged in (False, True):
+        model = build(_shocks(survival, staged), survival.dim)
+        if (fault := _disagreement(survival, model)) is None:
+            return model
+    raise ValueError(fault)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,9 +255,11 @@ class CopulaFactors(Frozen):
         if rank == 0:
             return t
         values = _evaluate(f"gs[{rank - 1}]", self.gs[rank - 1], np.exp(-t))
-        if not (good := (values > 0) & (values < np.inf)).all():
+        u = np.exp(-t)
+        if not (good := (values >= u * (1 - 1e-13)) & (values <= 1 + 1e-13)).all():
             raise ValueError(
-                f"gs[{rank - 1}] must be positive, got {values[~good][0]} at {np.exp(-t[~good][0])}"
+                f"gs give no copula: gs[{rank - 1}](u) must lie between u and 1, got "
+                f"{values[~good][0]} at {u[~good][0]}"
             )
         return -np.log(values)
 
@@ -235,16 +291,13 @@ class RecoveredSize(_Differenced):
 
 def sizes_of(factors: CopulaFactors) -> list[Margin]:
     """Return the total hazard of the shocks of each size."""
-    for rank in range(1, len(factors.gs) + 1):
-        if abs(factors.level(rank, np.zeros(1))[0]) > 1e-14:
-            raise ValueError(f"gs[{rank - 1}] must be 1 at 1")
-    return [
-        RecoveredSize(factors, size).checked(
-            _LEVELS,
-            lambda time, size=size: (  # type: ignore[misc]
+    hazards = []
+    for size in range(1, len(factors.gs) + 2):
+        hazard, falls_at = RecoveredSize(factors, size).checked(_LEVELS)
+        if falls_at is not None:
+            raise ValueError(
                 f"gs give no copula: the shocks of size {size} would have a negative hazard rate "
-                f"near u = {math.exp(-time):.6g}"
-            ),
-        )
-        for size in range(1, len(factors.gs) + 2)
-    ]
+                f"near u = {math.exp(-falls_at):.6g}"
+            )
+        hazards.append(hazard)
+    return hazards

@@ -1,0 +1,88 @@
+"""Models with unlike names, and stepwise simulation. Set-up is included."""
+
+import tracemalloc
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+import mocopula as mc
+from mocopula import bernstein as bf
+
+from .ratios import VALUES, floors
+
+Builder = Callable[[int], mc.DependenceModel]
+
+
+@cache
+def _unit(family: str) -> bf.BernsteinFunction:
+    return mc.from_kendall_tau(family, 0.4, 2).psi
+
+
+def _hierarchical(dim: int) -> mc.DependenceModel:
+    sectors = [(0.01 * _unit("gamma").rescaled(1 + k / dim), 25) for k in range(dim // 25)]
+    return mc.FactorLevyFrailty.hierarchical(0.01 * _unit("gamma"), sectors)
+
+
+def _one_factor(psi: bf.BernsteinFunction) -> Builder:
+    return lambda dim: mc.FactorLevyFrailty([0.02 * psi], np.geomspace(0.3, 3, dim))
+
+
+def _sparse_shocks(dim: int) -> mc.DependenceModel:
+    rng = np.random.default_rng(0)
+    sectors = {tuple(rng.choice(dim, 40, replace=False)): 0.005 for _ in range(dim // 20)}
+    return mc.MarshallOlkin({(name,): 0.01 for name in range(dim)} | sectors)
+
+
+def _looping(dim: int) -> mc.DependenceModel:
+    ring = sparse.diags_array([0.01, 0.01], offsets=[-1, 1], shape=(dim, dim))
+    return mc.LoopingDefault(np.full(dim, 0.02), ring)
+
+
+MODELS: dict[str, Builder] = {
+    "exchangeable": lambda dim: mc.LevyFrailty(0.02 * _unit("gamma"), dim),
+    "hierarchical": _hierarchical,
+    "gamma-weights": _one_factor(_unit("gamma")),
+    "exponential-weights": _one_factor(_unit("exponential")),
+    "pareto-weights": _one_factor(bf.Pareto(1.5, 0.3).normalized()),
+    "sato-weights": lambda dim: mc.AdditiveFrailty(
+        [bf.Sato(bf.Gamma(50.0), 1.0)], np.geomspace(0.3, 3, dim)
+    ),
+    "sparse-shocks": _sparse_shocks,
+    "looping": _looping,
+}
+
+
+class Sampling:
+    """The large sizes draw equally many rows, so equal figures mean linear growth."""
+
+    params = (list(MODELS)[1:], [125, 1000, 10_000])
+    param_names = ("model", "dim")
+
+    def track_time(self, model: str, dim: int) -> float:
+        n = VALUES // dim if dim < 1000 else 2000
+        return floors(lambda: MODELS[model](dim).sample(n), n * dim, repeat=2)
+
+    def track_memory(self, model: str, dim: int) -> float:
+        out = np.empty((10, dim))
+        tracemalloc.start()
+        MODELS[model](dim).sample(10, out=out)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / dim
+
+    track_time.unit = "floors"
+    track_memory.unit = "bytes per name"
+
+
+class Advance:
+    """A monthly step of 125 names, whose hazard rates are about 2 %."""
+
+    params = (list(MODELS),)
+    param_names = ("model",)
+    unit = "floors"
+
+    def track_month(self, model: str) -> float:
+        alive = np.ones((VALUES // 125, 125), dtype=bool)
+        return floors(lambda: mc.stepwise.advance(MODELS[model](125), alive, 1 / 12))

@@ -1,0 +1,16 @@
+"""Joint survival under ever finer naive steps, at Kendall's tau 0.5."""
+
+import numpy as np
+from matplotlib import pyplot
+
+import mocopula as mc
+
+counts = np.unique(np.geomspace(1, 10_000, 25).astype(int))
+_, ax = pyplot.subplots(layout="constrained")
+for family in ("gamma", "survival-gamma"):
+    model = mc.from_kendall_tau(family, 0.5, 2).with_margins(0.1)
+    iterated = [mc.stepwise.iterated_sf(model, [10, 10], 10 / count) for count in counts]
+    ax.semilogx(counts, iterated, label=family)
+ax.axhline(np.exp(-2), color="black", linestyle=":", label="independent")
+ax.set(xlabel="Number of steps", ylabel="P(both survive ten years), hazard rates 0.1")
+ax.legend()
