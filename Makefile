@@ -14,7 +14,7 @@ ASV := cd asv_benchmarks && $(BIN)/asv machine --yes >/dev/null && $(BIN)/asv ru
 
 demo: $(VENV)/built
 	$(BIN)/mocopula risk --tau 0.4 --scenarios 1000000 --seed 1 --progress --plot demo.png \
-		--family independent armageddon poisson exponential gamma inverse-gaussian stable
+		--family independent armageddon gamma stable gaussian t clayton survival-gumbel
 	@echo "The loss tails are in demo.png"
 
 test: $(VENV)/built

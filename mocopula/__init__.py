@@ -1,7 +1,16 @@
 """Dependent failure times: shock models, frailty models and their copulas."""
 
 from mocopula import bernstein, credit, datasets, stepwise
-from mocopula.classical import ComonotoneCopula, IndependenceCopula
+from mocopula.classical import (
+    ArchimedeanCopula,
+    ClaytonCopula,
+    ComonotoneCopula,
+    FrankCopula,
+    GaussianCopula,
+    GumbelCopula,
+    IndependenceCopula,
+    StudentTCopula,
+)
 from mocopula.core import (
     ConstantHazard,
     Copula,
@@ -24,6 +33,13 @@ from mocopula.frailty import (
     LevyFrailty,
 )
 from mocopula.markov import LoopingDefault, MarkovDefault
+from mocopula.semilinear import (
+    EqualDiagonalCopula,
+    ExtendibleSemilinearCopula,
+    SemilinearCopula,
+    ShockSemilinearCopula,
+    UpperSemilinearCopula,
+)
 from mocopula.shock import (
     ExchangeableGeneralizedMarshallOlkin,
     ExchangeableMarshallOlkin,
@@ -37,17 +53,24 @@ __version__ = "0.1.0"
 __all__ = [
     "FAMILIES",
     "AdditiveFrailty",
+    "ArchimedeanCopula",
+    "ClaytonCopula",
     "ComonotoneCopula",
     "ConstantHazard",
     "Copula",
     "DependenceModel",
+    "EqualDiagonalCopula",
     "Estimate",
     "ExchangeableGeneralizedMarshallOlkin",
     "ExchangeableMarshallOlkin",
+    "ExtendibleSemilinearCopula",
     "FactorLevyFrailty",
     "FrailtyModel",
+    "FrankCopula",
+    "GaussianCopula",
     "GeneralizedMarshallOlkin",
     "GompertzHazard",
+    "GumbelCopula",
     "IndependenceCopula",
     "JointModel",
     "LatentPaths",
@@ -58,8 +81,12 @@ __all__ = [
     "MarshallOlkin",
     "NoExactMethodError",
     "PiecewiseHazard",
+    "SemilinearCopula",
     "ShockModel",
+    "ShockSemilinearCopula",
+    "StudentTCopula",
     "TailDependence",
+    "UpperSemilinearCopula",
     "bernstein",
     "credit",
     "datasets",

@@ -5,9 +5,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mocopula import bernstein as bf
-from mocopula.core import DependenceModel
+from mocopula.classical import (
+    ClaytonCopula,
+    FrankCopula,
+    GaussianCopula,
+    GumbelCopula,
+    StudentTCopula,
+)
+from mocopula.core import Copula, DependenceModel
 from mocopula.core._checks import check_dim, check_number
 from mocopula.frailty import LevyFrailty
+from mocopula.semilinear import ExtendibleSemilinearCopula
 
 __all__ = ["FAMILIES", "from_kendall_tau"]
 
@@ -46,8 +54,75 @@ _LEVY = {
     "stable": _Jumps(lambda dependence: bf.Stable(math.log2(2 - dependence))),
 }
 
+
+class _Copulas(NamedTuple):
+    """A family of copulas by tau and dimension, with its range of tau."""
+
+    build: Callable[[float, int], Copula]
+    lowest: Callable[[int], float]
+    highest: float
+
+
+def _semilinear(tau: float, dim: int) -> Copula:
+    # A pair differs with probability b = 2 q (1 - q), and tau = (1 - b) (3 - b) / 3.
+    differs = 2 - math.sqrt(1 + 3 * tau)
+    return ExtendibleSemilinearCopula((1 + math.sqrt(max(1 - 2 * differs, 0))) / 2, dim)
+
+
+def _frank(tau: float, dim: int) -> Copula:
+    from scipy.optimize import brentq
+
+    def excess(log_theta: float) -> float:
+        return FrankCopula(math.exp(log_theta)).kendall_tau() / abs(tau) - 1
+
+    theta = 9 * abs(tau) if abs(tau) < 1e-9 else math.exp(brentq(excess, -20, 18, xtol=1e-15))
+    return FrankCopula(math.copysign(theta, tau), dim)
+
+
+def _correlation(tau: float) -> float:
+    return math.sin(math.pi / 2 * tau)
+
+
+def _least_elliptical(dim: int) -> float:
+    return 2 / math.pi * math.asin(-1 / max(dim - 1, 1))
+
+
+# The Archimedean families reach 1 only in the limit.
+_NEARLY_ONE = 0.999999
+_COPULAS = {
+    "semilinear": _Copulas(_semilinear, lambda dim: 5 / 12, 1),
+    "gaussian": _Copulas(
+        lambda tau, dim: GaussianCopula(_correlation(tau), dim), _least_elliptical, 1
+    ),
+    "t": _Copulas(lambda tau, dim: StudentTCopula(_correlation(tau), 4, dim), _least_elliptical, 1),
+    "clayton": _Copulas(
+        lambda tau, dim: ClaytonCopula(2 * tau / (1 - tau), dim),
+        lambda dim: -(dim <= 2),
+        _NEARLY_ONE,
+    ),
+    "frank": _Copulas(_frank, lambda dim: -_NEARLY_ONE * (dim <= 2), _NEARLY_ONE),
+    "gumbel": _Copulas(
+        lambda tau, dim: GumbelCopula(1 / (1 - tau), dim), lambda dim: 0, _NEARLY_ONE
+    ),
+}
+
 #: The names that `from_kendall_tau` knows. Each also takes the prefix ``survival-``.
-FAMILIES = ("independent", "armageddon", *_LEVY)
+FAMILIES = ("independent", "armageddon", *_LEVY, *_COPULAS)
+
+
+def _out_of_reach(family: str, tau: float, lowest: float, highest: float, given: str) -> ValueError:
+    # Rounded inwards, so that the printed ends can be used.
+    low, high = math.ceil(lowest * 1e6) / 1e6, math.floor(highest * 1e6) / 1e6
+    return ValueError(
+        f"the family {family!r}{given} reaches tau from {low:g} to {high:g}, got {tau!r}"
+    )
+
+
+def _copula(family: str, tau: float, dim: int) -> Copula:
+    build, lowest_of, highest = _COPULAS[family]
+    if not lowest_of(dim) <= check_number("tau", tau) <= highest:
+        raise _out_of_reach(family, tau, lowest_of(dim), highest, f" with dim={dim}")
+    return build(tau, dim)
 
 
 def _bernstein_function(family: str, tau: float, drift: float) -> bf.BernsteinFunction:
@@ -58,10 +133,7 @@ def _bernstein_function(family: str, tau: float, drift: float) -> bf.BernsteinFu
     highest = strongest / (2 - strongest)
     if not 0 <= tau <= highest * (1 + 1e-15):
         given = f" with drift={drift:g}" if drift and family != "armageddon" else ""
-        raise ValueError(
-            f"the family {family!r}{given} reaches tau from 0 to "
-            f"{math.floor(highest * 1e6) / 1e6:g}, got {tau!r}"
-        )
+        raise _out_of_reach(family, tau, 0, highest, given)
     dependence = min(2 * tau / (1 + tau), strongest)
     # Closer to independence, the parameters no longer differ from their limit.
     if dependence < 1e-15:
@@ -80,15 +152,17 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
     Parameters
     ----------
     family : str
-        One of `FAMILIES`: a `LevyFrailty` with unit exponential margins. With the prefix
-        ``survival-``, the result is that model's survival copula.
+        One of `FAMILIES`. ``"semilinear"`` (extendible, with a fixed q), ``"gaussian"``, ``"t"``
+        (4 degrees of freedom), ``"clayton"``, ``"frank"`` and ``"gumbel"`` give a `Copula`. The
+        others give a `LevyFrailty` with unit exponential margins. With the prefix ``survival-``,
+        the result is that model's survival copula.
     tau : float
         Kendall's tau. ``"independent"`` ignores it.
     dim : int
         The number of names.
     drift : float
         The share of ψ(1) that is drift, from 0 to below 1. ``"armageddon"`` is drift plus killing,
-        so its share follows from `tau`, and it ignores this.
+        so its share follows from `tau`, and it ignores this, as the copulas do.
 
     Examples
     --------
@@ -103,5 +177,9 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
         )
     name = family.removeprefix("survival-")
     drift = check_number("drift", drift, 0, 1, "[)")
-    model = LevyFrailty(_bernstein_function(name, tau, drift), check_dim(dim))
+    model: DependenceModel
+    if name in _COPULAS:
+        model = _copula(name, tau, check_dim(dim))
+    else:
+        model = LevyFrailty(_bernstein_function(name, tau, drift), check_dim(dim))
     return model if name == family else model.survival_copula()

@@ -67,7 +67,9 @@ def advance(
     if state.ndim == 0 or state.shape[-1] != model.dim:
         raise ValueError(f"alive must have shape (..., {model.dim}), got {state.shape}")
     start, dt = _checks.check_non_negative("start", start), _checks.check_non_negative("dt", dt)
-    model._advance(state.reshape(-1, model.dim), start, dt, _checks.check_rng(rng))
+    generator = _checks.check_rng(rng)
+    if dt > 0:
+        model._advance(state.reshape(-1, model.dim), start, dt, generator)
     return state
 
 

@@ -7,8 +7,10 @@ from numpy.testing import assert_allclose
 
 import mocopula as mc
 
+from models import LEVY_FAMILIES
 
-@pytest.mark.parametrize("family", mc.FAMILIES[1:])
+
+@pytest.mark.parametrize("family", LEVY_FAMILIES[1:])
 @pytest.mark.parametrize(
     ("tau", "drift"), [(0, 0), (1e-9, 0), (0.1, 0.5), (0.4, 0), (0.41, 0), (0.8, 0.1), (0.99, 0)]
 )
@@ -22,6 +24,21 @@ def test_tau_and_drift_are_met(family, tau, drift):
     assert_allclose([one, (2 * one - two) / two, model.kendall_tau()], [1, tau, tau], atol=1e-13)
     if drift and family != "armageddon":
         assert_allclose(far / 1e200, drift)
+
+
+@pytest.mark.parametrize("family", [name for name in mc.FAMILIES if name not in LEVY_FAMILIES])
+@pytest.mark.parametrize("tau", [-0.9, -0.01, 0, 1e-12, 0.42, 0.9, 0.999999])
+def test_copulas_meet_tau_or_give_their_range(family, tau):
+    if tau < {"semilinear": 5 / 12, "gumbel": 0}.get(family, -1):
+        with pytest.raises(ValueError, match=r"from (0|0\.416667) to"):
+            mc.from_kendall_tau(family, tau, 2)
+        return
+    assert_allclose(
+        mc.from_kendall_tau(f"survival-{family}", tau, 2).kendall_tau(), tau, atol=1e-10
+    )
+    if tau < 0:
+        with pytest.raises(ValueError, match="dim=100 reaches"):
+            mc.from_kendall_tau(family, tau, 100)
 
 
 def test_the_ends_of_the_range():

@@ -40,6 +40,51 @@ def test_known_iteration_biases(model, step, one_shot, iterated):
         assert_events(paths[:, -1, :1] & paths[:, [-1, 5 // step - 1], 1], expected)
 
 
+@pytest.mark.parametrize(
+    ("copula", "rate", "step", "one_shot", "iterated"),
+    [
+        (mc.GumbelCopula(2), 0.1, 5, [0.243117, 0.326922], [0.243117, 0.299061]),
+        (mc.GaussianCopula(0.5**0.5), 0.1, 5, [0.250166, 0.329084], [0.236444, 0.294929]),
+        (mc.GumbelCopula(2), 0.045, 1, [0.529196, 0.604644], [0.529196, 0.580888]),
+        (mc.ClaytonCopula(2), 0.045, 1, [0.505127, 0.574683], [0.421969, 0.518709]),
+        (
+            mc.from_kendall_tau("frank", 0.5, 2),
+            0.045,
+            1,
+            [0.529904, 0.596496],
+            [0.438765, 0.528932],
+        ),
+        (mc.GaussianCopula(0.5**0.5), 0.045, 1, [0.520540, 0.595606], [0.478771, 0.552519]),
+        (mc.StudentTCopula(0.5**0.5, 3), 0.045, 1, [0.521877, 0.595646], [0.505327, 0.567636]),
+    ],
+)
+def test_known_biases_of_copulas(copula, rate, step, one_shot, iterated):
+    model = copula.survival_copula().with_margins(rate)
+    assert_allclose(model.sf(BOUNDS), one_shot, atol=5e-7)
+    assert_allclose(stepwise.iterated_sf(model, BOUNDS, step), iterated, atol=5e-7)
+
+
+# Sloot's tables, for the correlations 0.25, 0.5 and 0.75: one shot, then 1,000 steps.
+@pytest.mark.parametrize(
+    ("horizon", "rates", "one_shot", "iterated"),
+    [
+        (5, [0.01, 0.01], [0.9084, 0.9142, 0.9238], [0.9049, 0.9057, 0.9103]),
+        (5, [0.01, 0.045], [0.7679, 0.7785, 0.7908], [0.7598, 0.7614, 0.7698]),
+        (5, [0.045, 0.045], [0.6592, 0.6851, 0.7187], [0.6382, 0.6421, 0.6605]),
+        (30, [0.01, 0.01], [0.5765, 0.6084, 0.6483], [0.5496, 0.5545, 0.5766]),
+        (30, [0.01, 0.045], [0.2169, 0.2389, 0.2553], [0.1929, 0.1974, 0.2142]),
+        (30, [0.045, 0.045], [0.0949, 0.1268, 0.1667], [0.0682, 0.0728, 0.0899]),
+    ],
+)
+def test_published_gaussian_biases(horizon, rates, one_shot, iterated):
+    models = [mc.GaussianCopula(rho).with_margins(rates) for rho in (0.25, 0.5, 0.75)]
+    x = [horizon, horizon]
+    assert_allclose([model.sf(x) for model in models], one_shot, atol=5e-5)
+    assert_allclose(
+        [stepwise.iterated_sf(m, x, horizon / 1000) for m in models], iterated, atol=5e-5
+    )
+
+
 def test_iteration_is_exact_for_marshall_olkin_at_any_bounds():
     x = np.array([[0.3, 0.25, 1.77, 0], [-1, 0.05, 0.1, 0.1], [np.inf, 0, 0, 0]])
     for step in (0.1, 1e-9, 7.0):

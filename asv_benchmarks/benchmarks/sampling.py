@@ -9,15 +9,19 @@ from mocopula import bernstein as bf
 
 from .ratios import VALUES, best, floors
 
+LEVY_FAMILIES = mc.FAMILIES[: mc.FAMILIES.index("stable") + 1]
+
 
 def _worst_family(dim: int, tau: float, drift: float, killing: float) -> float:
     ratios = []
-    for family in mc.FAMILIES:
+    for family in LEVY_FAMILIES:
         try:
             psi = mc.from_kendall_tau(family, tau, dim, drift=drift).psi + bf.Killing(killing)
         except ValueError:
             continue  # The family does not reach this tau.
-        ratios.append(floors(lambda psi=psi: mc.LevyFrailty(psi, dim).sample(VALUES // dim)))
+        ratios.append(
+            floors(lambda psi=psi: mc.LevyFrailty(psi, dim).sample(VALUES // dim), repeat=3)
+        )
     return max(ratios)
 
 

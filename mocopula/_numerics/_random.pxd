@@ -1,6 +1,6 @@
 # The random stream of every kernel: NumPy's SFC64, inlined so that a draw costs no call.
 
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 
 cdef struct Layer:
@@ -72,6 +72,15 @@ cdef inline uint32_t bounded(Stream *stream, uint32_t bits, uint32_t bound) noex
         while <uint32_t> scaled < excess:
             scaled = (word(stream) >> 32) * bound
     return <uint32_t> (scaled >> 32)
+
+
+cdef inline int32_t next_member(
+    Stream *stream, int32_t[::1] names, Py_ssize_t taken
+) noexcept nogil:
+    # A partial shuffle gives a uniform subset from any order, so the order is never reset.
+    cdef Py_ssize_t other = taken + bounded(stream, <uint32_t> word(stream), names.shape[0] - taken)
+    names[taken], names[other] = names[other], names[taken]
+    return names[taken]
 
 
 cdef inline Py_ssize_t draw_alias(

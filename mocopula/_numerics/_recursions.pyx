@@ -111,29 +111,3 @@ def death_moves(rates):
             drop_one_name(row, names)
             spend(&work, names)
     return result
-
-
-def poisson_binomial(const double[:, ::1] failed, const double[:, ::1] survived):
-    """Return the law of the number of failures among independent names, for each row."""
-    result = np.zeros((failed.shape[0], failed.shape[1] + 1))
-    cdef double[:, ::1] pmf = result
-    cdef Py_ssize_t row, name, count, low, high, work = 0
-    cdef double fails, survives
-    with nogil:
-        for row in range(failed.shape[0]):
-            pmf[row, 0] = 1
-            low = high = 0
-            for name in range(failed.shape[1]):
-                fails, survives = failed[row, name], survived[row, name]
-                high += 1
-                for count in range(high, low, -1):
-                    pmf[row, count] = pmf[row, count] * survives + pmf[row, count - 1] * fails
-                pmf[row, low] *= survives
-                while high > low and pmf[row, high] < NEGLIGIBLE:
-                    pmf[row, high] = 0
-                    high -= 1
-                while low < high and pmf[row, low] < NEGLIGIBLE:
-                    pmf[row, low] = 0
-                    low += 1
-                spend(&work, high - low + 1)
-    return result

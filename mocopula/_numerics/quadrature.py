@@ -47,12 +47,13 @@ def integrate(
     size: int,
     *,
     noise: float = 0.0,
+    tolerance: float = _TOLERANCE,
     visit: Callable[[FloatArray, FloatArray, FloatArray], None] | None = None,
 ) -> FloatArray:
     """Integrate over the panels between ascending `edges`, halving them as needed.
 
     `noise` is the absolute error of the integrand. `visit` is shown the panels that are final:
-    their points, the values there, and their integrals.
+    their points, the values there, and their integrals above their errors.
     """
     starts, widths = edges[:-1], np.diff(edges)
     batch = max(1, _BATCH_VALUES // (size * len(_NODES)))
@@ -72,10 +73,10 @@ def integrate(
             if not np.isfinite(sums).all():
                 raise QuadratureError("the integrand is not finite")
             scale = np.maximum(estimate, settled + pending + sums[:, 0].sum(axis=0))
-            allowed = _TOLERANCE * (scale + _NEGLIGIBLE) + noise * widths[part, None]
+            allowed = tolerance * (scale + _NEGLIGIBLE) + noise * widths[part, None]
             rough[part] = (np.abs(sums[:, 1]) > allowed).any(axis=1)
             if visit is not None:
-                visit(points[~rough[part]], values[~rough[part]], sums[~rough[part], 0])
+                visit(points[~rough[part]], values[~rough[part]], sums[~rough[part]])
             settled += sums[~rough[part], 0].sum(axis=0)
             pending += sums[rough[part], 0].sum(axis=0)
         estimate = settled + pending

@@ -44,13 +44,22 @@ class SatoFirstFailure(Margin):
         derivative = slope * (self.weight * self.clock._cumulative_hazard(x) + rate) ** (alpha - 1)
         return np.asarray(derivative * self.weight * self.clock._hazard(x))
 
+    # A gamma law's hazard is still small when the clock overflows, so it works in logarithms.
+
     def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
-        with np.errstate(over="ignore"):
-            return np.asarray(self.power.value(self.weight * self.clock._cumulative_hazard(x)))
+        slope, alpha, rate = self.power
+        with np.errstate(over="ignore", divide="ignore"):
+            level = self.power.value(self.weight * self.clock._cumulative_hazard(x))
+            far = self.clock.exponent * np.log(np.maximum(x, 0)) + np.log(self.weight / rate)
+        return np.where((level == np.inf) & (alpha == 0), slope * far, level)
 
     def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray:
+        slope, alpha, rate = self.power
         with np.errstate(over="ignore"):
-            return self.clock._inverse_cumulative_hazard(self.power.inverse(level) / self.weight)
+            reading = self.power.inverse(level) / self.weight
+            far = np.exp((level / slope - np.log(self.weight / rate)) / self.clock.exponent)
+        near = self.clock._inverse_cumulative_hazard(reading)
+        return np.where((reading == np.inf) & (alpha == 0), far, near)
 
 
 @dataclass(frozen=True)
@@ -96,4 +105,8 @@ class SatoShock(ImplicitMargin):
         level = np.where(endless, np.inf, 0.0)
         inside = np.asarray((x > 0) & ~endless)
         level[inside] = self._integral(np.asarray(x)[inside], False)
+        if self.spared == 0 and self.power.alpha == 0:
+            # Beyond the largest scale, every jump kills all.
+            beyond = self.clock.exponent * np.log(np.maximum(x, 1)) - np.log(1e250)
+            level += self.power.slope * np.maximum(beyond, 0)
         return level

@@ -18,7 +18,6 @@ from mocopula.core._checks import NoExactMethodError, check_positive
 from mocopula.core._scipy_margin import ScipyMargin, is_distribution
 
 _MOST_JUMPS = 1e10
-_MOST_ATOMS = 1 << 20
 
 
 def _jump_counts(dt: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -195,26 +194,8 @@ class CompoundPoisson(UnitIntensity):
 
     def _atoms(self, slowest: float) -> tuple[FloatArray, FloatArray]:
         """Return a discrete law's positive values and probabilities, for x from `slowest` on."""
-        start, end = map(float, self.jumps.support())
-        listed = getattr(self.jumps, "dist", self.jumps)
-        if hasattr(listed, "xk"):
-            points, masses = listed.xk + (start - listed.xk[0]), listed.pk
-        else:
-            # Jumps beyond 800 / x all count as infinite, so they share one entry.
-            count, enough = 64, min(end, 800 / slowest)
-            while (rest := self._law.call("sf", np.array(start + count))) > 1e-300:
-                if start + count >= enough:
-                    break
-                count *= 2
-                if count > _MOST_ATOMS:
-                    raise ValueError(
-                        f"{self!r} has over {_MOST_ATOMS:,} values that matter at x={slowest:g}; "
-                        "use a continuous law for so fine a lattice"
-                    )
-            points = start + np.arange(count + 2.0)
-            masses = np.append(self._law.call("pmf", points[:-1]), rest)
-        kept = (points > 0) & (masses > 0)
-        return points[kept].astype(float), masses[kept].astype(float)
+        # Jumps beyond 800 / x all count as infinite.
+        return self._law.atoms(800 / slowest, 1e-300)
 
     def _by_density(self, coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
         start = float(self.jumps.support()[0])

@@ -69,8 +69,8 @@ class Measure:
 
         found = []
 
-        def keep(points: FloatArray, values: FloatArray, masses: FloatArray) -> None:
-            found.append(np.column_stack([points[:, [0, -1]], values.max(axis=1), masses]))
+        def keep(points: FloatArray, values: FloatArray, sums: FloatArray) -> None:
+            found.append(np.column_stack([points[:, [0, -1]], values.max(axis=1), sums[:, 0]]))
 
         edges = self._edges(weight, weight)
         body = integrate(density, edges, 1, visit=keep)

@@ -29,11 +29,16 @@ def _log_zolotarev(alpha: float, angle: FloatArray) -> FloatArray:
     return alpha * _log_sinc(alpha * angle) + rest * _log_sinc(rest * angle) - _log_sinc(angle)
 
 
+def log_stable(alpha: float, n: int, rng: np.random.Generator) -> FloatArray:
+    """Draw the logarithm of the law with Laplace transform exp(-x^alpha)."""
+    log_z = _log_zolotarev(alpha, np.pi * rng.random(n))
+    log_ratio = np.log((1 - alpha) / rng.standard_exponential(n))
+    return np.log(alpha) + (log_z + (1 - alpha) * log_ratio) / alpha
+
+
 def stable(alpha: float, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Draw from the laws with Laplace transform exp(-dt x^alpha)."""
-    log_z = _log_zolotarev(alpha, np.pi * rng.random(len(dt)))
-    log_ratio = np.log((1 - alpha) / rng.standard_exponential(len(dt)))
-    return alpha * np.exp((np.log(dt) + log_z + (1 - alpha) * log_ratio) / alpha)
+    return np.exp(np.log(dt) / alpha + log_stable(alpha, len(dt), rng))
 
 
 def _excess(alpha: float, shift: FloatArray) -> FloatArray:

@@ -4,13 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, time_between
+from mocopula._numerics.arrays import FloatArray, mass_between
 from mocopula.classical._extreme import ExtremeCopula, UnitLifetimes
 from mocopula.core._checks import NoExactMethodError
-
-
-def _between(starts: FloatArray, stops: FloatArray) -> FloatArray:
-    return np.exp(-starts) * -np.expm1(-time_between(starts, stops))
 
 
 @dataclass(frozen=True)
@@ -29,11 +25,11 @@ class _OneLifetime(UnitLifetimes):
         return super()._logpdf(x)
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        return _between(lower.max(axis=1, initial=0), upper.min(axis=1))
+        return mass_between(lower.max(axis=1, initial=0), upper.min(axis=1))
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
         edges = np.pad(np.sort(np.maximum(x, 0)), ((0, 0), (1, 1)), constant_values=(0, np.inf))
-        return _between(edges[:, :-1], edges[:, 1:])[:, ::-1]
+        return mass_between(edges[:, :-1], edges[:, 1:])[:, ::-1]
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mocopula._numerics._conditional import poisson_binomial
 from mocopula._numerics._random import fill_exponential
-from mocopula._numerics._recursions import poisson_binomial
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, mass_between
 from mocopula.classical._extreme import ExtremeCopula, UnitLifetimes
 
 
@@ -25,8 +25,7 @@ class _IndependentLifetimes(UnitLifetimes):
         return self._margins.log_densities(x).sum(axis=1)
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        lower = np.maximum(lower, 0)
-        return (np.exp(-lower) * -np.expm1(lower - upper)).prod(axis=1)
+        return mass_between(np.maximum(lower, 0), upper).prod(axis=1)
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
         levels = np.ascontiguousarray(np.maximum(x, 0))

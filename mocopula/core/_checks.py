@@ -156,6 +156,19 @@ def check_matrix(name: str, values: Any, low: float) -> csc_array:
     return matrix
 
 
+def evaluate(name: str, function: Any, points: FloatArray) -> FloatArray:
+    """Call a user's vectorised function, which must give one number for each point."""
+    if not callable(function):
+        raise TypeError(f"{name} must be callable, got {function!r:.80}")
+    with np.errstate(all="ignore"):
+        values = np.asarray(function(points), dtype=float)
+    if values.shape not in ((), points.shape[:1]):
+        raise ValueError(
+            f"{name} must map shape {points.shape} to ({len(points)},), got {values.shape}"
+        )
+    return np.broadcast_to(values, len(points))
+
+
 def check_rng(rng: Seed) -> np.random.Generator:
     """Return the generator that ``numpy.random.default_rng`` makes of `rng`."""
     try:

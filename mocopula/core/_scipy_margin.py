@@ -10,6 +10,7 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula.core._frozen import describe
 from mocopula.core._margin import Margin
 
+_MOST_ATOMS = 1 << 20
 _NEW_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
 
 
@@ -54,6 +55,31 @@ class ScipyMargin(Margin):
         if self._is_new_style:
             return np.asarray(self.distribution.sample(n, rng=rng), dtype=float)
         return np.asarray(self.distribution.rvs(size=n, random_state=rng), dtype=float)
+
+    def atoms(self, enough: float, negligible: float) -> tuple[FloatArray, FloatArray]:
+        """Return a discrete law's positive values and their probabilities.
+
+        The values beyond `enough`, or a tail with a negligible mass, share one entry.
+        """
+        start, end = map(float, self.distribution.support())
+        listed = getattr(self.distribution, "dist", self.distribution)
+        if hasattr(listed, "xk"):
+            points, masses = listed.xk + (start - listed.xk[0]), listed.pk
+        else:
+            count = 64
+            while (rest := self.call("sf", np.array(start + count))) > negligible:
+                if start + count >= min(end, enough):
+                    break
+                count *= 2
+                if count > _MOST_ATOMS:
+                    raise ValueError(
+                        f"{self!r} has over {_MOST_ATOMS:,} values that matter; use a continuous "
+                        "law for so fine a lattice"
+                    )
+            points = start + np.arange(count + 2.0)
+            masses = np.append(self.call("pmf", points[:-1]), rest)
+        kept = (points > 0) & (masses > 0)
+        return points[kept].astype(float), masses[kept].astype(float)
 
     @cached_property
     def has_atom(self) -> bool:

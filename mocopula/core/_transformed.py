@@ -15,6 +15,22 @@ from mocopula.core._model import DependenceModel, PreparedModel, Sampler
 from mocopula.core._structure import MarkovStep, not_markov
 
 
+def _beyond_doubles() -> ValueError:
+    return ValueError(
+        "the model's own failure times exceed the largest double, so they cannot be mapped to "
+        "other margins; use the model's own margins, or parameters with a lighter tail"
+    )
+
+
+def times_of(model: DependenceModel, levels: FloatArray) -> FloatArray:
+    """Return the times at which a model with continuous margins reaches cumulative hazards."""
+    times = model._margins.times(levels)
+    # Beyond 37, the mass that an overflow misplaces is below rounding.
+    if ((times == np.inf) & (levels < 37)).any():
+        raise _beyond_doubles()
+    return times
+
+
 @dataclass(frozen=True)
 class _MappedSampler:
     draw: Sampler
@@ -66,6 +82,8 @@ class Transformed(PreparedModel):
     def _from_source(self, x: FloatArray) -> FloatArray:
         if self._factor is not None:
             return x * self._factor
+        if x.max(initial=0) == np.inf:
+            raise _beyond_doubles()
         levels = self._source._margins.levels(x)
         return self._margins.times(mirrored(levels) if self._reversed else levels)
 
@@ -74,7 +92,7 @@ class Transformed(PreparedModel):
         return mirrored(levels) if self._reversed else levels
 
     def _to_source(self, x: FloatArray) -> FloatArray:
-        return self._source._margins.times(self._source_levels(x))
+        return times_of(self._source, self._source_levels(x))
 
     def _build_sampler(self, method: str) -> Sampler:
         return _MappedSampler(self._source._sampler(method), self)

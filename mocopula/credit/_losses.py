@@ -9,6 +9,7 @@ from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula.core import Copula, DependenceModel, _checks
 from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._model import check_model
+from mocopula.core._transformed import times_of
 from mocopula.credit._distribution import LossDistribution
 from mocopula.credit._kernel import total_losses
 from mocopula.credit._portfolio import Portfolio
@@ -26,7 +27,13 @@ def _thresholds(portfolio: Portfolio, model: DependenceModel, horizon: float) ->
         return horizons
     model._require_copula()
     levels = portfolio._hazard.levels(horizons)
-    return np.where(levels == 0, -np.inf, model._margins.times(levels))
+    try:
+        return np.where(levels == 0, -np.inf, times_of(model, levels))
+    except _checks.NoExactMethodError as error:
+        raise ValueError(
+            "the portfolio's hazards cannot replace this model's margins, whose quantiles are not "
+            "known; use a portfolio without hazards, and set the rates in the model"
+        ) from error
 
 
 def _chunk_losses(

@@ -25,6 +25,7 @@ from mocopula.core._model import Sampler
 from mocopula.frailty import _hierarchy
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._factor_samplers import Layers
+from mocopula.frailty._lone_factor import LoneFactor, lone_factor
 from mocopula.frailty._strand import Strand, strands_of
 from mocopula.shock import _exchangeable_boxes, _listed_boxes
 from mocopula.shock._poisson_law import PoissonShockLaw
@@ -153,6 +154,7 @@ class FactorLaw(PoissonShockLaw, FrailtyModel):
     def _shock_list(self) -> tuple[csr_array, Margins]:
         if self.dim > self._most_listed:
             raise NoExactMethodError(
+                f"without one bound for all names and either nested groups or one known factor, "
                 f"this needs all 2^{self.dim} - 1 shocks, and the limit is {self._most_listed} "
                 f"names; take a marginal, or {SIMULATE_INSTEAD}"
             )
@@ -184,6 +186,12 @@ class FactorLaw(PoissonShockLaw, FrailtyModel):
         return _hierarchy.nest(np.arange(self.dim), [*filter(_hierarchy.is_shared, self._strands)])
 
     @cached_property
+    def _lone_factor(self) -> LoneFactor | None:
+        # Small models list their shocks instead, which keeps the digits of every entry.
+        shared = [*filter(_hierarchy.is_shared, self._strands)]
+        return lone_factor(shared) if self.dim > self._most_listed else None
+
+    @cached_property
     def _own_margins(self) -> Margins:
         return self._margins_from([s for s in self._strands if not _hierarchy.is_shared(s)])
 
@@ -196,6 +204,9 @@ class FactorLaw(PoissonShockLaw, FrailtyModel):
             return pmf
         if self._is_exchangeable:
             return _exchangeable_boxes.varying_counts(lambda t: self._size_hazards(self.dim, t), x)
+        if self._lone_factor is not None and (x == x[:, :1]).all():
+            counts = (self._lone_factor.count_pmf(self._own_margins.levels(t), t[0]) for t in x)
+            return np.array([count.value for count in counts])
         return _listed_boxes.count_pmf(*self._shock_list, x)
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -216,6 +227,7 @@ class FactorLaw(PoissonShockLaw, FrailtyModel):
         return result
 
     def _wide_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        if self._nesting is not None and (lower == -np.inf).all() and (upper == upper[:, :1]).all():
+        counted = self._nesting is not None or self._lone_factor is not None
+        if counted and (lower == -np.inf).all() and (upper == upper[:, :1]).all():
             return self._count_pmf(upper)[:, -1]
         return _fallbacks.box_probability(self._joint_logsf, lower, upper, strict=True)

@@ -78,6 +78,8 @@ class FactorLevyFrailty(FactorLaw):
             By default, the mean rate.
         """
         rates = check_vector("rates", rates)
+        if not rates.any():
+            raise ValueError("rates are all zero, so no name would ever fail")
         given = rates.mean() if reference_rate is None else reference_rate
         reference = check_positive("reference_rate", given)
         scaled = reference * check_bernstein("psi", psi).normalized()
@@ -90,7 +92,7 @@ class FactorLevyFrailty(FactorLaw):
         if missed.any():
             raise ValueError(
                 f"rates[{missed.argmax()}] is {rates[missed][0]:g}, but with reference_rate="
-                f"{reference:g} this psi reaches only rates between {lowest:.6g} and {highest:.6g}"
+                f"{reference:g} weights up to 1e100 reach only rates between {lowest:.6g} and {highest:.6g}"
                 "; choose another reference_rate, or add drift"
             )
         return cls([scaled], solved[position])
@@ -104,6 +106,6 @@ class FactorLevyFrailty(FactorLaw):
         return self._factors
 
     def to_shock_model(self) -> MarshallOlkin:
-        """Return the same law with every shock listed, for up to 12 names."""
+        """Return the same law with every shock listed, for up to 12 names that can all fail."""
         incidence, hazards = self._shock_list
         return MarshallOlkin._from_list(incidence, hazards.levels(np.ones(len(hazards))).tolist())

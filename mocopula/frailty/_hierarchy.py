@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from mocopula._numerics._recursions import poisson_binomial
+from mocopula._numerics._conditional import poisson_binomial
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._numerics.sparse import incidence_of
 from mocopula._numerics.uniformisation import evolve

@@ -91,7 +91,11 @@ def draw_paths(
         readings = strand.clock.cumulative_hazard(grid)
         mean = float(strand.process._exponent(readings[-1], np.array(strand.weights.sum())))
         work = mean * (shape[0] * len(strand.names) + 10_000) if not strand.drift else 0
-        if mean == np.inf or work > _MOST_WORK:
+        if mean == np.inf:
+            raise ValueError(
+                f"a factor's clock is infinite by time {grid[-1]:g}; end the grid sooner"
+            )
+        if work > _MOST_WORK:
             raise ValueError(
                 f"each path has {mean:.1e} lethal jumps by time {grid[-1]:g}, which is too many; "
                 "use fewer paths or earlier times"

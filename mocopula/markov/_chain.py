@@ -118,6 +118,14 @@ class PhaseType(ImplicitMargin):
                 )
         return level
 
+    def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray:
+        if level.any() and self._readings[0].size > 2 * MOST_DENSE:
+            raise NoExactMethodError(
+                f"quantiles are known for chains of up to {2 * MOST_DENSE:,} states, got "
+                f"{self._readings[0].size:,}; estimate them from model.sample"
+            )
+        return super()._inverse_cumulative_hazard(level)
+
     def _hazard(self, x: FloatArray) -> FloatArray:
         _, alive, flux = self._read(x)
         if (alive == 0).any():

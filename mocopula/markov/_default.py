@@ -188,11 +188,12 @@ class MarkovDefault(PreparedModel):
             part &= times == np.inf
 
     def _logsf(self, x: FloatArray) -> FloatArray:
+        kept, lost = _exact.box_probability(*self._states, x, np.full_like(x, np.inf)).T
         with np.errstate(divide="ignore"):
-            return np.log(self._probability(x, np.full_like(x, np.inf)))
+            return np.where(lost < 0.5, np.log1p(-np.minimum(lost, 1)), np.log(kept))
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        return _exact.box_probability(*self._states, lower, upper)
+        return _exact.box_probability(*self._states, lower, upper)[:, 0]
 
     def _counter(self) -> tuple[Chain, IndexArray]:
         """Return a chain, and the number of failures in each of its states."""

@@ -23,16 +23,21 @@ def _in_order(bounds: FloatArray) -> tuple[IndexArray, FloatArray, FloatArray]:
 def box_probability(
     chain: Chain, failed: BoolArray, lower: FloatArray, upper: FloatArray
 ) -> FloatArray:
-    """Run the chain from bound to bound, and keep the states that respect each."""
+    """Run the chain from bound to bound, and keep the states that respect each.
+
+    Return the mass that is kept beside the mass that is lost, so that the smaller has its digits.
+    """
     dim = lower.shape[1]
 
     def compute(rows: slice) -> FloatArray:
         bounds = np.hstack([lower[rows], upper[rows]])
-        laws = chain.start(len(bounds))
+        laws, lost = chain.start(len(bounds)), np.zeros(len(bounds))
         for column, time, gap in zip(*_in_order(bounds), strict=True):
             laws = chain.evolve(laws, gap)
-            laws *= (failed.T[column % dim] == (column >= dim)[:, None]) | (time == np.inf)[:, None]
-        return laws.sum(axis=1)
+            kept = (failed.T[column % dim] == (column >= dim)[:, None]) | (time == np.inf)[:, None]
+            lost += laws.sum(axis=1, where=~kept)
+            laws *= kept
+        return np.column_stack([laws.sum(axis=1), lost])
 
     return chain.in_batches(compute, len(lower))
 

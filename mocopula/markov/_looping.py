@@ -52,6 +52,7 @@ class LoopingDefault(MarkovDefault):
             _checks.check_memory(f"contagion among {dim} names", 4 * dim**2, "pass a sparse array")
             contagion = np.full((dim, dim), contagion)
         matrix = _checks.check_matrix("contagion", contagion, -np.inf)
+        _checks.check_array("contagion", np.abs(matrix.data).max(initial=0), 0, 1e100)
         if matrix.shape != (dim, dim):
             raise ValueError(f"contagion must have shape {(dim, dim)}, got {matrix.shape}")
         self._contagion = csc_array(matrix - diags_array(matrix.diagonal()))

@@ -24,16 +24,24 @@ def _wins(part: Margin, total: Margin) -> float:
     if isinstance(part, ConstantHazard) and isinstance(total, ConstantHazard):
         return min(part.rate / total.rate, 1.0)
 
+    # A heavy tail may hold mass beyond the largest double. There the shares of the hazard go on.
+    ends = np.array([1e100, 1e200, 1e300])
+    reached, slope, doubt = float(total._cumulative_hazard(ends[-1:])[0]), 0.0, 0.0
+    if reached < 40 and not total.has_atom:
+        slopes = np.diff(part._cumulative_hazard(ends)) / np.diff(total._cumulative_hazard(ends))
+        slope, doubt = slopes[1], 10 * abs(slopes[1] - slopes[0]) * np.exp(-reached)
+
     def integrand(log_level: FloatArray) -> FloatArray:
         level = np.exp(log_level)
-        time = np.minimum(total._inverse_cumulative_hazard(level), 1e300)
-        return (np.minimum(part._cumulative_hazard(time), level) * level * np.exp(-level))[:, None]
+        time = np.minimum(total._inverse_cumulative_hazard(level), ends[-1])
+        own = part._cumulative_hazard(time) + slope * np.maximum(level - reached, 0)
+        return (np.minimum(own, level) * level * np.exp(-level))[:, None]
 
     noise = 4 * (part._noise + total._noise)
     edges = graded_edges(-6, 2.6, step=1.5, reach=32)
     edges = np.append(edges[edges < 6.5], 6.5)
     value = integrate(integrand, edges, 1, noise=noise)[0]
-    return Estimate(value, 1e-10 * value + 10 * noise)
+    return Estimate(value, 1e-10 * value + 10 * noise + doubt)
 
 
 def _times(factor: float, value: float) -> Estimate:

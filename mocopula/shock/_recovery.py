@@ -16,6 +16,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, bits_of
 from mocopula._numerics.inversion import Inverse
+from mocopula.core._checks import evaluate
 from mocopula.core._frozen import Frozen
 from mocopula.core._hazards import ImplicitMargin
 from mocopula.core._margin import ConstantHazard, Margin
@@ -77,18 +78,6 @@ class _Differenced(ImplicitMargin):
         return self if real else ConstantHazard(0.0), grid[falls][0] if falls.any() else None
 
 
-def _evaluate(name: str, function: Callable[[Any], Any], points: FloatArray) -> FloatArray:
-    if not callable(function):
-        raise TypeError(f"{name} must be callable, got {function!r:.80}")
-    with np.errstate(all="ignore"):
-        values = np.asarray(function(points), dtype=float)
-    if values.shape != points.shape[:1]:
-        raise ValueError(
-            f"{name} must map shape {points.shape} to ({len(points)},), got {values.shape}"
-        )
-    return values
-
-
 class Stage(NamedTuple):
     """An interval in which the joint survival function of some names can be read."""
 
@@ -106,7 +95,7 @@ class SurvivalFunction(Frozen):
 
     def levels(self, points: FloatArray) -> FloatArray:
         """Return -log P(all X > x)."""
-        values = _evaluate("sf", self.sf, points)
+        values = evaluate("sf", self.sf, points)
         with np.errstate(divide="ignore", invalid="ignore"):
             levels = -np.log(values)
         # Far out, a formula may meet inf - inf after it has vanished.
@@ -236,6 +225,14 @@ def recover(survival: SurvivalFunction, build: Callable[[Any, int], Model]) -> M
     """Build the model of the shocks to every subset, if it gives the function back."""
     if abs(survival.levels(np.zeros((1, survival.dim)))[0]) > 1e-12:
         raise ValueError("sf must be 1 at the origin, as lifetimes are positive")
+    levels = _LEVELS[(_LEVELS > 0) & (_LEVELS < 10)]
+    for name, alone in enumerate(np.eye(survival.dim)):
+        times = survival.quantiles([name], levels)
+        jumps = np.abs(survival.levels(np.outer(times, alone)) - levels) > 1e-7
+        if (jumps := jumps & (times < _LATEST)).any():
+            raise ValueError(
+                f"sf must be continuous, but jumps for name {name} at {times[jumps][0]:.4g}"
+            )
     # Continuing linearly keeps the shocks apart, so it is preferred where it is right.
     for staged in (False, True):
         model = build(_shocks(survival, staged), survival.dim)
@@ -254,7 +251,7 @@ class CopulaFactors(Frozen):
         """Return -log g(exp(-t)) for the factor of the time with this rank, from the latest."""
         if rank == 0:
             return t
-        values = _evaluate(f"gs[{rank - 1}]", self.gs[rank - 1], np.exp(-t))
+        values = evaluate(f"gs[{rank - 1}]", self.gs[rank - 1], np.exp(-t))
         u = np.exp(-t)
         if not (good := (values >= u * (1 - 1e-13)) & (values <= 1 + 1e-13)).all():
             raise ValueError(

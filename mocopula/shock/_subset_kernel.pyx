@@ -1,23 +1,14 @@
 """Dealing shocks to subsets of names, whether listed or uniformly random."""
 
 from libc.math cimport exp, expm1
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 import numpy as np
 
 from mocopula._numerics._random cimport (
-    Stream, bounded, draw_alias, exponential, open_stream, spend, word,
+    Stream, draw_alias, exponential, next_member, open_stream, spend,
 )
 from mocopula._numerics._search cimport locate
-
-
-cdef inline int32_t next_member(
-    Stream *stream, int32_t[::1] names, Py_ssize_t taken
-) noexcept nogil:
-    # A partial shuffle gives a uniform subset from any order, so the order is never reset.
-    cdef Py_ssize_t other = taken + bounded(stream, <uint32_t> word(stream), names.shape[0] - taken)
-    names[taken], names[other] = names[other], names[taken]
-    return names[taken]
 
 
 def strike_random_subsets(const uint64_t[::1] table, double mean, uint8_t[:, ::1] alive, rng):

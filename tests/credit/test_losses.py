@@ -19,7 +19,14 @@ def test_the_bundled_portfolio():
 
 @pytest.mark.parametrize(
     ("family", "known"),
-    [("independent", [2.083, 2.565]), ("armageddon", [7.66, 10.90]), ("gamma", [7.07, 9.80])],
+    [
+        ("independent", [2.083, 2.565]),
+        ("armageddon", [7.66, 10.90]),
+        ("gamma", [7.07, 9.80]),
+        ("gaussian", [5.02, 7.27]),
+        ("survival-gumbel", [7.26, 11.17]),
+        ("gumbel", [4.02, 5.14]),
+    ],
 )
 def test_known_risk_figures(family, known):
     loss = credit.loss_distribution(BOOK, mc.from_kendall_tau(family, 0.4, 75), n=3_000_000, rng=1)

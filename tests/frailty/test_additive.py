@@ -158,3 +158,21 @@ def test_paths_that_cannot_be_drawn():
     with pytest.raises(ValueError, match="increasing"):
         MODEL.latent_paths([2, 1], 5)
     assert MODEL.latent_paths([1, 2], 0).factors.shape == (0, 2, 2)
+
+
+@pytest.mark.parametrize("exponent", [0.2, 1.0, 7.0])
+def test_a_tail_beyond_the_largest_double(exponent):
+    # With the scale s, a jump kills both with the chance 2 s² / (1 + s) / (1 + 2 s).
+    def density(log_scale):
+        scale = mp.exp(log_scale)
+        return 0.001 * 2 * scale**2 / (1 + scale) / (1 + 2 * scale) ** 1.001
+
+    exact = mp.quad(density, [-30, -5, 0, 5, 30, 300, 3000, 40_000])
+    model = mc.AdditiveFrailty([bf.Sato(0.001 * bf.Gamma(1.0), exponent)], [1, 1])
+    assert_allclose(model.tie_probability(), float(exact), rtol=1e-10)
+    for call in (
+        lambda: model.copula().cdf([0.9999] * 2),
+        lambda: model.copula().sample(99, rng=1),
+    ):
+        with pytest.raises(ValueError, match="largest double"):
+            call()

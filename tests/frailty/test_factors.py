@@ -1,4 +1,6 @@
+import functools
 import itertools
+import math
 import pickle
 
 import numpy as np
@@ -88,29 +90,33 @@ def test_many_sectors_with_their_own_factors():
     assert_events(draws[:, -1] == draws[:, -2], model.tie_probability([118, 119]))
 
 
-def test_hierarchical_counts_against_the_alternating_sum():
-    common, groups = 0.2 * MIXED, [(bf.Stable(0.6), 25), (bf.Gamma(2.0) + bf.Drift(0.3), 35)]
+def counts_of_two_groups(rate, first, second, time):
+    """The alternating sum, from the rate of the first failure among so many of each group."""
+    dim = first + second
     with mp.workdps(400):
-        for time in (1e-6, 0.3, 15.0):
-            moments = [mp.zero] * 61
-            for counts in itertools.product(range(26), range(36)):
-                rate = evaluate(common, mp.mpf(sum(counts)))
-                ways = mp.one
-                for count, (psi, size) in zip(counts, groups, strict=True):
-                    rate, ways = (
-                        rate + evaluate(psi, mp.mpf(count)),
-                        ways * mp.binomial(size, count),
-                    )
-                moments[sum(counts)] += ways * mp.exp(-time * rate)
-            exact = [
-                float(
-                    mp.fsum((-1) ** (j - k) * mp.binomial(j, k) * moments[j] for j in range(k, 61))
-                )
-                for k in range(60, -1, -1)
-            ]
-            model = Factor.hierarchical(common, groups)
-            assert_relative(model.count_pmf(time), exact, 1e-11, 1e-250)
-            assert_allclose(model.cdf(np.full(60, time)), exact[-1], rtol=1e-11)
+        moments = [mp.zero] * (dim + 1)
+        for a, b in itertools.product(range(first + 1), range(second + 1)):
+            moments[a + b] += (
+                math.comb(first, a) * math.comb(second, b) * mp.exp(-time * rate(a, b))
+            )
+        return [
+            float(
+                mp.fsum((-1) ** (j - k) * math.comb(j, k) * moments[j] for j in range(k, dim + 1))
+            )
+            for k in range(dim, -1, -1)
+        ]
+
+
+@pytest.mark.parametrize("time", [1e-6, 0.3, 15.0])
+def test_hierarchical_counts_against_the_alternating_sum(time):
+    psis = 0.2 * MIXED, bf.Stable(0.6), bf.Gamma(2.0) + bf.Drift(0.3)
+    value = functools.cache(lambda factor, names: evaluate(psis[factor], mp.mpf(names)))
+    exact = counts_of_two_groups(
+        lambda a, b: value(0, a + b) + value(1, a) + value(2, b), 25, 35, time
+    )
+    model = Factor.hierarchical(psis[0], [(psis[1], 25), (psis[2], 35)])
+    assert_relative(model.count_pmf(time), exact, 1e-11, 1e-250)
+    assert_allclose(model.cdf(np.full(60, time)), exact[-1], rtol=1e-11)
 
 
 def test_three_levels_and_unlike_own_rates():
@@ -121,6 +127,30 @@ def test_three_levels_and_unlike_own_rates():
     assert_relative(model.count_pmf(0.7), model.to_shock_model().count_pmf(0.7), 1e-12)
 
 
+@pytest.mark.parametrize(
+    "psi",
+    [
+        bf.Gamma(2.0) + bf.Drift(0.1) + bf.Killing(0.01),
+        bf.InverseGaussian(3.0).rescaled(0.5),
+        0.3 * bf.Stable(0.02),
+        bf.Stable(0.6),
+        bf.Stable(0.995),
+        bf.Poisson(0.2),
+        1e6 * bf.Poisson(1e-6),
+        bf.Exponential(4.0),
+        1e5 * bf.Exponential(1e5),
+    ],
+    ids=repr,
+)
+def test_one_factor_with_unlike_weights_against_the_alternating_sum(psi):
+    model = Factor([psi], np.repeat([0.5, 3.0], [25, 15]))
+    for time in (1e-4, 0.3, 8.0):
+        exact = counts_of_two_groups(
+            lambda a, b: evaluate(psi, mp.mpf(a) / 2 + 3 * b), 25, 15, time
+        )
+        assert_allclose(model.count_pmf(time), exact, rtol=1e-9, atol=1e-27)
+
+
 def test_equal_weights_are_the_levy_frailty():
     model, twin = Factor([MIXED], np.full(200, 3.0)), mc.LevyFrailty(MIXED.rescaled(3.0), 200)
     assert_relative(model.count_pmf(0.1), reference.count_pmf(twin, 0.1), 1e-11)
@@ -129,7 +159,7 @@ def test_equal_weights_are_the_levy_frailty():
 
 
 def test_large_models_answer_narrow_boxes_and_refuse_the_rest():
-    model = Factor([bf.Gamma(1.0)], np.linspace(0.5, 2, 125))
+    model = Factor([bf.Gamma(1.0) + bf.Poisson(1.0)], np.linspace(0.5, 2, 125))
     lower, upper = np.full((2, 125), [[0.1], [np.inf]])
     lower[3], upper[3] = 0, 0.1
     exact = model.sf(lower) - model.sf(np.full(125, 0.1))

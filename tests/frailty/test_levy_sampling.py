@@ -12,7 +12,7 @@ from mocopula.frailty._levy_samplers import closed_forms
 from mocopula.shock import _death_count
 
 from laws import FALSE_ALARM, assert_counts, assert_events, assert_mean, assert_uniform
-from models import MIXED
+from models import LEVY_FAMILIES, MIXED
 
 METHODS = ("auto", "esm", "arnold", "mdsm", "mdcm", "lfm")
 FINITE = {
@@ -104,7 +104,7 @@ def test_auto_at_each_size(model):
     assert_exact_law(model, model.sample(20_000_000 // model.dim, rng=4))
 
 
-@pytest.mark.parametrize("family", mc.FAMILIES)
+@pytest.mark.parametrize("family", LEVY_FAMILIES)
 def test_a_hundred_thousand_names(family):
     model = mc.from_kendall_tau(family, 0.4, 100_000, drift=0.01)
     draws = model.sample(300, rng=5)

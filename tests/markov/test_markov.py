@@ -132,3 +132,14 @@ def test_ten_thousand_names_in_a_sparse_network():
 def test_bad_arguments(call, error, named):
     with pytest.raises(error, match=named):
         call()
+
+
+def test_logsf_keeps_its_digits_near_zero():
+    assert_allclose(Looping.freund(1, 2).logsf([1e-18, 1e-18]), -2e-18, rtol=1e-13)
+
+
+@pytest.mark.parametrize("dim", [14, 125])
+def test_portfolio_hazards_need_quantiles(dim):
+    model = Looping(np.linspace(0.01, 0.03, dim), 0.002)
+    with pytest.raises(ValueError, match="portfolio without hazards"):
+        mc.credit.loss_distribution(mc.credit.Portfolio(0.02, size=dim), model, n=10)

@@ -70,6 +70,7 @@ def test_a_slow_name_is_followed_after_the_joint_function_underflows():
         (lambda x: np.exp(-x[:, 1] - np.hypot(x[:, 0], x[:, 2])), r"\(0, 2\).*not a product"),
         (lambda x: np.exp(x.sum(axis=1)), "probabilities"),
         (lambda x: 0.5 * np.exp(-x.sum(axis=1)), "origin"),
+        (lambda x: np.exp(-np.floor(x).sum(axis=1)), "continuous"),
         (lambda x: np.exp(-x), "must map shape"),
     ],
 )

@@ -63,6 +63,46 @@ def varying_sf(x):
     return np.exp(-0.3 * x[:, 0] - 0.2 * x[:, 1] ** 2 - np.log1p(x.max(axis=1)))
 
 
+LEVY_FAMILIES = [
+    "independent",
+    "armageddon",
+    "poisson",
+    "exponential",
+    "gamma",
+    "inverse-gaussian",
+    "stable",
+]
+MATRIX = [[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]]
+
+
+def second_diagonal(u):
+    return 0.7 * u + 0.3 * u**2 - 0.1 * np.minimum(u, 0.4) * (1 - u)
+
+
+def third_diagonal(u):
+    return 0.55 * u + 0.45 * u**2 - 0.1 * np.minimum(u, 0.4) * (1 - u)
+
+
+def fourth_root(u):
+    return np.maximum(u, 0.05) ** 0.25
+
+
+class AliMikhailHaq(mc.ArchimedeanCopula):
+    """A user's generator."""
+
+    def __init__(self, theta, dim):
+        self.theta, self.dim = theta, dim
+
+    def _generator(self, t):
+        return (1 - self.theta) / (np.exp(t) - self.theta)
+
+    def _inverse(self, u):
+        return np.log1p((1 - self.theta) * (1 - u) / u)
+
+    def _frailty(self):
+        return stats.geom(1 - self.theta)
+
+
 MODELS = {
     "independence": mc.IndependenceCopula(3),
     "independence-1": mc.IndependenceCopula(1),
@@ -106,6 +146,31 @@ MODELS = {
     "looping": mc.LoopingDefault([0.3, 0.0, 0.1], [[0, 1, -0.2], [0.5, 0, 2], [0.1, 0, 0]]),
     "looping-alike": mc.LoopingDefault([0.1] * 4, 0.2),
     "looping-1": mc.LoopingDefault([0.5], 0),
+    "semilinear": mc.UpperSemilinearCopula([second_diagonal, third_diagonal]),
+    "semilinear-1": mc.UpperSemilinearCopula([]),
+    "equal-diagonal": mc.EqualDiagonalCopula(second_diagonal, 2),
+    "lowest-diagonal": mc.EqualDiagonalCopula.lowest(4, 0.8),
+    "shock-semilinear": mc.ShockSemilinearCopula(fourth_root, 4),
+    "extendible": mc.ExtendibleSemilinearCopula(0.7, 5),
+    "extendible-pair": mc.ExtendibleSemilinearCopula(
+        stats.beta(2, 1), 4, mc.ShockSemilinearCopula(np.sqrt, 2)
+    ),
+    "lower-semilinear": mc.ExtendibleSemilinearCopula(0.6, 4)
+    .survival_copula()
+    .with_margins(UNLIKE),
+    "gaussian": mc.GaussianCopula(0.4, 4),
+    "gaussian-matrix": mc.GaussianCopula(MATRIX),
+    "gaussian-singular": mc.GaussianCopula.from_loadings([1, -0.5, 0.9, 1]),
+    "gaussian-1": mc.GaussianCopula([[1]]),
+    "t": mc.StudentTCopula(-0.4, 3),
+    "t-loadings": mc.StudentTCopula.from_loadings([0.8, 0.3, -0.6], 7.5),
+    "clayton": mc.ClaytonCopula(2.0, 3),
+    "clayton-negative": mc.ClaytonCopula(-0.5),
+    "frank": mc.FrankCopula(6.0, 3),
+    "frank-negative": mc.FrankCopula(-5),
+    "gumbel": mc.GumbelCopula(1.8, 3),
+    "gumbel-joint": mc.GumbelCopula(3.0, 4).survival_copula().with_margins(UNLIKE),
+    "archimedean-subclass": AliMikhailHaq(0.7, 3),
     "subclass": CommonShock([0.2, 0.5, 1.0], 0.4),
     "subclass-part": CommonShock([0.2, 0.5, 1.0], 0.4).marginal([2, 0]),
 }

@@ -1,0 +1,190 @@
+"""The conditional-independence engine: means over a factor, with an estimate of their error.
+
+Given the factor, names are independent. A box then has a product for its probability, and the
+number of failures has a Poisson-binomial law. Both are positive, and so is their mean.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mocopula._numerics._conditional import poisson_binomial
+from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.quadrature import QuadratureError, integrate
+
+#: Maps values of the factor and their weights to conditional results ``(m, size)``, not weighted.
+Conditional = Callable[[FloatArray, FloatArray], FloatArray]
+
+#: Entries of a count law below this need no digits.
+COUNT_FLOOR = 1e-28
+_BATCH_VALUES = 1 << 18
+
+
+class Mean(NamedTuple):
+    """Means, and estimates of their absolute errors."""
+
+    value: FloatArray
+    error: FloatArray
+
+
+def counts(sides: Callable[[FloatArray], FloatArray]) -> Conditional:
+    """Return the conditional count law, from each name's chances to fail and to survive."""
+
+    def conditional(factor: FloatArray, weights: FloatArray) -> FloatArray:
+        failed, survived = sides(factor)
+        return poisson_binomial(failed, survived, 1e-4 * COUNT_FLOOR / np.maximum(weights, 1e-100))
+
+    return conditional
+
+
+def _weighted_sums(
+    conditional: Conditional, nodes: FloatArray, rules: FloatArray, width: int
+) -> FloatArray:
+    batch = max(1, _BATCH_VALUES // width)
+    parts = (slice(first, first + batch) for first in range(0, len(nodes), batch))
+    return np.sum([rules[:, part] @ conditional(nodes[part], rules[0, part]) for part in parts], 0)
+
+
+def _grid(
+    log_density: Callable[[FloatArray], FloatArray], ranges: FloatArray, steps: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the nodes, and the weights of the trapezoid rule above those at twice the step."""
+    axes = [
+        np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+        for (low, high), step in zip(ranges, steps, strict=True)
+    ]
+    indices = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    weights = np.exp(log_density(indices * steps))
+    indices, weights = indices[weights > 0], weights[weights > 0]
+    rules = np.stack([weights, weights * ~(indices & 1).any(axis=1)])
+    return indices * steps, rules / rules.sum(axis=1, keepdims=True)
+
+
+def trapezoid_mean(
+    conditional: Conditional,
+    log_density: Callable[[FloatArray], FloatArray],
+    ranges: FloatArray,
+    steps: FloatArray,
+    *,
+    width: int,
+    is_count: bool,
+    floor: float = COUNT_FLOOR,
+) -> Mean:
+    """Average over analytic factors ``(m, k)``, halving the steps until the rule has settled.
+
+    The trapezoid rule doubles its digits with each halving, so six at twice the step give twelve.
+    `width` is the number of values that the conditional handles for each node.
+    """
+    for _ in range(max(2, 8 // len(steps))):
+        fine, coarse = _weighted_sums(conditional, *_grid(log_density, ranges, steps), width)
+        gap = np.abs(fine - coarse)
+        allowed = np.minimum(1e-6 * np.sqrt(fine), 0.01 * fine) if is_count else 1e-6 * fine
+        if (gap <= allowed + floor).all():
+            return Mean(fine, 4 * gap * (gap / (fine + floor)) + 1e-13 * fine + floor)
+        steps = steps / 2
+    raise QuadratureError("the mean over the factors does not settle")
+
+
+@dataclass(frozen=True)
+class FactorLaw:
+    """The law of one factor: atoms, and a density in a coordinate that is affine in the factor."""
+
+    #: Up to a constant, if `mass` is given.
+    log_density: Callable[[FloatArray], FloatArray] | None = None
+    edges: FloatArray = field(default_factory=lambda: np.zeros(0))
+    mass: float | None = 1.0
+    #: The factor is offset + slope * coordinate.
+    offset: float = 0.0
+    slope: float = 1.0
+    atoms: FloatArray = field(default_factory=lambda: np.zeros(0))
+    atom_masses: FloatArray = field(default_factory=lambda: np.zeros(0))
+    #: Maps the factor to what the conditional reads, where that is not the factor itself.
+    link: Callable[[FloatArray], FloatArray] | None = None
+
+    def _over_density(
+        self, conditional: Conditional, size: int, width: int, landmarks: FloatArray, floor: float
+    ) -> Mean:
+        errors = np.zeros(size + 1)
+        batch = max(1, _BATCH_VALUES // width)
+
+        def integrand(coordinate: FloatArray) -> FloatArray:
+            assert self.log_density is not None
+            density = np.exp(self.log_density(coordinate))
+            values = np.zeros((len(coordinate), size + 1))
+            values[:, -1] = density
+            held = np.flatnonzero(density)
+            for first in range(0, len(held), batch):
+                part = held[first : first + batch]
+                factor = self.offset + self.slope * coordinate[part]
+                read = factor if self.link is None else self.link(factor)
+                values[part, :-1] = density[part, None] * conditional(read, np.ones(len(part)))
+            return values
+
+        def note(points: FloatArray, values: FloatArray, sums: FloatArray) -> None:
+            errors[:] += np.abs(sums[:, 1]).sum(axis=0)
+
+        landmarks = landmarks if self.link is None else landmarks[:0]
+        marks = (landmarks[np.isfinite(landmarks)] - self.offset) / self.slope
+        marks = marks[(marks > self.edges[0]) & (marks < self.edges[-1])]
+        # Far from 0, the factor's own rounding limits the digits.
+        reach = np.abs(self.offset + self.slope * marks).max(initial=0)
+        tolerance = 1e-11 + 1e-15 * reach * math.sqrt(width)
+        edges = np.union1d(self.edges, marks)
+        noise = floor / np.ptp(edges) * 1e-4
+        total = integrate(integrand, edges, size + 1, noise=noise, tolerance=tolerance, visit=note)
+        scale = 1.0 if self.mass is None else self.mass / total[-1]
+        return Mean(scale * total[:-1], scale * (errors + tolerance * total)[:-1] + floor)
+
+    def mean(
+        self,
+        conditional: Conditional,
+        size: int,
+        *,
+        width: int,
+        landmarks: FloatArray,
+        floor: float = 0.0,
+    ) -> Mean:
+        """Average on adaptive panels, which also serve conditionals that jump.
+
+        `landmarks` are values of the factor near which the conditional changes quickly.
+        """
+        value, error = np.zeros((2, size))
+        if self.log_density is not None:
+            value, error = self._over_density(conditional, size, width, landmarks, floor)
+        if len(self.atoms):
+            value = (
+                value + _weighted_sums(conditional, self.atoms, self.atom_masses[None], width)[0]
+            )
+        return Mean(value, error + 1e-13 * value)
+
+
+def frailty_landmarks(log_rates: FloatArray) -> FloatArray:
+    """Return the log frailties around which names with these log rates fail, thinned out."""
+    centres = np.unique(np.round(-log_rates[np.isfinite(log_rates)] / 4) * 4)
+    return np.unique(centres[:, None] + np.array([-36, -16, -8, -4, 0, 4, 8]))
+
+
+def frailty_counts(
+    law: FactorLaw, log_rates: FloatArray, own_levels: FloatArray | float = 0.0
+) -> Mean:
+    """Return the law of the number of names that are hit, given the law of log V.
+
+    A name escapes with probability exp(-own level - V * rate).
+    """
+
+    def sides(log_frailty: FloatArray) -> FloatArray:
+        levels = own_levels + frailty_levels(log_frailty, log_rates)
+        return np.stack([-np.expm1(-levels), np.exp(-levels)])
+
+    size, landmarks = len(log_rates) + 1, frailty_landmarks(log_rates)
+    return law.mean(counts(sides), size, width=size, landmarks=landmarks, floor=COUNT_FLOOR)
+
+
+def frailty_levels(log_frailty: FloatArray, log_rates: FloatArray) -> FloatArray:
+    """Return V * rate, by frailty and then by rate. A rate of 0 or infinity decides alone."""
+    bounded = np.clip(log_frailty, -1e300, 1e300).reshape(-1, *[1] * log_rates.ndim)
+    with np.errstate(over="ignore"):
+        return np.exp(bounded + log_rates)

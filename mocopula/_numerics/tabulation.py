@@ -1,0 +1,51 @@
+"""Piecewise polynomials that stand in for slow functions."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from mocopula._numerics._conditional import apply_cdf
+from mocopula._numerics.arrays import FloatArray
+
+Function = Callable[[FloatArray], FloatArray]
+
+
+class Interpolant:
+    """A smooth function, by Chebyshev interpolation on each of the panels between `edges`."""
+
+    def __init__(self, function: Function, edges: FloatArray, degree: int = 17) -> None:
+        self._edges, nodes = edges, chebyshev.chebpts1(degree + 1)
+        points = edges[:-1] + np.outer((nodes + 1) / 2, np.diff(edges))
+        values = function(points.ravel()).reshape(points.shape)
+        self._coefficients = chebyshev.chebfit(nodes, values, degree)
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        panel = np.searchsorted(self._edges[1:-1], x)
+        local = 2 * (x - self._edges[panel]) / np.diff(self._edges)[panel] - 1
+        return np.asarray(
+            chebyshev.chebval(local, self._coefficients[:, panel], tensor=False), float
+        )
+
+
+class SymmetricCdf:
+    """The distribution function of a symmetric law, to an absolute 2e-15, in a few nanoseconds."""
+
+    def __init__(self, cdf: Function, octaves: int) -> None:
+        self._cdf = cdf
+        edges = np.outer(2.0 ** np.arange(octaves), 1 + np.arange(128) / 128).ravel() - 1
+        widths = np.repeat(2.0 ** np.arange(octaves) / 128, 128)
+        nodes = (chebyshev.chebpts1(8) + 1) / 2
+        # About the value at the edge, or the solver's rounding would be relative to all of it.
+        base = cdf(-edges)
+        changes = cdf(-edges - np.outer(nodes, widths)) - base
+        coefficients = np.linalg.solve(np.vander(nodes, increasing=True), changes)
+        coefficients[0] += base
+        self.table = np.ascontiguousarray(coefficients.T / widths[:, None] ** np.arange(8))
+
+    def apply(self, values: FloatArray) -> None:
+        """Replace each entry of a contiguous array by its probability."""
+        flat = values.reshape(-1)
+        if apply_cdf(self.table, flat):
+            beyond = np.abs(flat) > 1
+            flat[beyond] = self._cdf(flat[beyond])

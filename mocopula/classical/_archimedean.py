@@ -1,0 +1,194 @@
+"""The base class of Archimedean copulas."""
+
+import copy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from mocopula._numerics import factor_engine
+from mocopula._numerics._random import fill_exponential
+from mocopula._numerics.arrays import FloatArray, IndexArray, log_complement, time_between
+from mocopula._numerics.factor_engine import FactorLaw, frailty_landmarks, frailty_levels
+from mocopula._numerics.quadrature import graded_edges, integrate
+from mocopula.core._estimate import Estimate
+from mocopula.core._level_copula import LevelCopula
+from mocopula.core._model import Sampler
+from mocopula.core._scipy_margin import ScipyMargin
+
+#: Parameters closer to independence than this are the same to every digit, even at u = 1e-300.
+NEXT_TO_ZERO = 1e-22
+
+
+def log_polynomial(log_coefficients: FloatArray, log_x: FloatArray) -> FloatArray:
+    """Return the log of the polynomial with positive coefficients for x, x², ..."""
+    powers = np.arange(1, len(log_coefficients) + 1)
+    return logsumexp(log_coefficients + log_x[..., None] * powers, axis=-1)
+
+
+class ArchimedeanCopula(LevelCopula):
+    r"""The copula :math:`C(u) = \varphi(\varphi^{-1}(u_1) + \dots + \varphi^{-1}(u_d))`.
+
+    The generator :math:`\varphi(t) = E[e^{-tV}]` is the Laplace transform of a frailty :math:`V`.
+    Given it, the components are independent, with :math:`U_i = \varphi(E_i / V)`.
+
+    Notes
+    -----
+    A subclass supplies `dim`, ``_generator(t)``, its ``_inverse(u)`` and ``_frailty()``, which
+    returns the SciPy distribution of :math:`V`. See :doc:`/extending`.
+    """
+
+    def _generator(self, t: FloatArray) -> FloatArray:
+        raise TypeError(f"{type(self).__name__} must define _generator")
+
+    def _inverse(self, u: FloatArray) -> FloatArray:
+        raise TypeError(f"{type(self).__name__} must define _inverse")
+
+    def _frailty(self) -> Any:
+        raise TypeError(f"{type(self).__name__} must define _frailty")
+
+    # The package's families replace these, which work in logarithms, to reach any parameter.
+
+    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+        return self._generator(np.exp(log_t))
+
+    def _log_inverse(self, levels: FloatArray) -> FloatArray:
+        """Return the log of the inverse generator at u = 1 - exp(-level)."""
+        return np.log(np.maximum(self._inverse(-np.expm1(-levels)), 0))
+
+    def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return np.log(ScipyMargin(self._frailty()).draw(n, rng))
+
+    @cached_property
+    def _frailty_law(self) -> FactorLaw:
+        """The law of log V."""
+        law = ScipyMargin(self._frailty())
+        if law.has_atom:
+            values, masses = law.atoms(np.inf, 1e-30)
+            return FactorLaw(atoms=np.log(values), atom_masses=masses)
+        return FactorLaw(
+            lambda log_odds: np.log(expit(log_odds) * expit(-log_odds)),
+            graded_edges(-6, 6, reach=64),
+            link=lambda log_odds: np.log(law.inverse_cumulative_hazard(np.logaddexp(0, log_odds))),
+        )
+
+    def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
+        """Return the log of |φ^(order)(t)|, which is E[V^order exp(-tV)]."""
+
+        def of_batch(batch: FloatArray) -> FloatArray:
+            def conditional(log_frailty: FloatArray, weights: FloatArray) -> FloatArray:
+                # Relative to its peak, where tV equals the order.
+                ratio = np.clip(log_frailty[:, None] + batch - np.log(order), -1e6, 600)
+                return np.exp(order * (ratio - np.expm1(ratio)))
+
+            mean = self._frailty_law.mean(
+                conditional, len(batch), width=len(batch), landmarks=-batch
+            )
+            return np.log(mean.value) + order * (np.log(order) - 1 - batch)
+
+        flat = np.clip(log_t.ravel(), -200, 700)
+        batches = (flat[first : first + 64] for first in range(0, len(flat), 64))
+        return np.concatenate([[], *map(of_batch, batches)]).reshape(log_t.shape)
+
+    def _marginal(self, indices: IndexArray) -> Self:
+        part = copy.copy(self)
+        for name in list(vars(part)):
+            if isinstance(getattr(type(part), name, None), cached_property):
+                del vars(part)[name]
+        vars(part)["dim"] = len(indices)
+        return part
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return self._draw
+
+    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
+        fill_exponential(1.0, out, rng)
+        step = max(1, (1 << 13) // self.dim)
+        with np.errstate(divide="ignore", over="ignore"):
+            log_frailties = self._log_frailties(len(out), rng)[:, None]
+            # In blocks that stay in the cache.
+            for first in range(0, len(out), step):
+                block = np.log(out[first : first + step], out=out[first : first + step])
+                block -= log_frailties[first : first + step]
+                np.clip(self._generator_of_log(block), 5e-324, 1 - 2**-53, out=block)
+
+    def _log_rates(self, levels: FloatArray) -> FloatArray:
+        result = np.where(levels == 0, np.inf, -np.inf)
+        inside = (levels > 0) & (levels < np.inf)
+        with np.errstate(divide="ignore", over="ignore"):
+            result[inside] = self._log_inverse(levels[inside])
+        return result
+
+    def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        low, high = self._log_rates(lower), self._log_rates(upper)
+        total = logsumexp(high, axis=1)
+        with np.errstate(divide="ignore", over="ignore"):
+            result = np.array(self._generator_of_log(total))
+        # Given V, a name lies in its interval with the chance exp(-V high) (1 - exp(-V gap)).
+        gaps = low + log_complement(-time_between(high, low))
+        open_rows = np.flatnonzero((lower > 0).any(axis=1))
+        batch = max(1, 64 // self.dim)
+        for first in range(0, len(open_rows), batch):
+            rows = open_rows[first : first + batch]
+            result[rows] = self._mean_of_products(total[rows], gaps[rows])
+        return result
+
+    def _mean_of_products(self, total: FloatArray, gaps: FloatArray) -> FloatArray:
+        def conditional(log_frailty: FloatArray, weights: FloatArray) -> FloatArray:
+            inside = -np.expm1(-frailty_levels(log_frailty, gaps))
+            return np.exp(-frailty_levels(log_frailty, total)) * inside.prod(axis=2)
+
+        marks = frailty_landmarks(np.append(gaps, total))
+        return self._frailty_law.mean(
+            conditional, len(total), width=gaps.size, landmarks=marks
+        ).value
+
+    def _level_counts(self, levels: FloatArray) -> FloatArray:
+        # The frailty hits the names that lie above their bounds.
+        means = (
+            factor_engine.frailty_counts(self._frailty_law, row) for row in self._log_rates(levels)
+        )
+        return np.array([mean.value[::-1] for mean in means])
+
+    def _level_logpdf(self, levels: FloatArray) -> FloatArray:
+        rates = self._log_rates(levels)
+        with np.errstate(divide="ignore", over="ignore"):
+            joint = self._log_derivative(self.dim, logsumexp(rates, axis=1))
+            return joint - self._log_derivative(1, rates).sum(axis=1)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        def integrand(log_odds: FloatArray) -> FloatArray:
+            log_t = self._log_rates(np.logaddexp(0, log_odds))
+            with np.errstate(divide="ignore"):
+                slope = np.exp(log_t + self._log_derivative(1, log_t))
+            return (slope * expit(log_odds) * expit(-log_odds))[:, None]
+
+        return Estimate(
+            1 - 4 * integrate(integrand, np.arange(-18.0, 19, 4), 1, noise=1e-13)[0], 1e-10
+        )
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        # Over the triangle v = u s, in the log odds of u and s, which resolve both edges.
+        log_odds = np.arange(-36, 36.1, 0.2)
+        log_shares, weights = -np.logaddexp(0, -log_odds), 0.2 * expit(log_odds) * expit(-log_odds)
+        logs = np.stack(
+            np.broadcast_arrays(log_shares[:, None], log_shares[:, None] + log_shares), -1
+        )
+        levels = -log_complement(logs.reshape(-1, 2))
+        pair = self._marginal(np.arange(2))
+        values = pair._level_box(np.zeros_like(levels), levels).reshape(logs.shape[:2])
+        terms = 24 * values * np.outer(weights * np.exp(log_shares), weights)
+        fine, coarse = terms.sum(), 4 * terms[::2, ::2].sum()
+        return Estimate(np.clip(fine - 3, -1, 1), abs(fine - coarse) + 1e-14)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        return 0.0
+
+    def _pair_counts(self, levels: FloatArray) -> FloatArray:
+        """Return the count law of two names from their boxes, where there is no frailty."""
+        failed, levels = np.array([[0, 0], [0, 1], [1, 0], [1, 1]], dtype=bool), levels[:, None]
+        boxes = self._source.probability(
+            np.where(failed, 0, levels), np.where(failed, levels, np.inf)
+        )
+        return np.add.reduceat(boxes, [0, 1, 3], axis=1)

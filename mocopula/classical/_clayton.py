@@ -1,0 +1,111 @@
+"""The Clayton copula."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, log1p_exp, log_complement
+from mocopula._numerics.factor_engine import FactorLaw
+from mocopula._numerics.frailty_laws import gamma_law
+from mocopula.classical._archimedean import NEXT_TO_ZERO, ArchimedeanCopula
+from mocopula.core._checks import NoExactMethodError, check_dim, check_number
+
+
+@dataclass(frozen=True)
+class ClaytonCopula(ArchimedeanCopula):
+    r"""The Archimedean copula with the generator :math:`(1 + t)^{-1/\theta}`, a gamma frailty.
+
+    Parameters
+    ----------
+    theta : float
+        From 0, for independence, to 1e8. In two dimensions it may go down to −1; there, boxes with
+        lower bounds are differences of the distribution function.
+    dim : int
+        The number of components.
+    """
+
+    theta: float
+    dim: int = 2
+
+    def __post_init__(self) -> None:
+        self._store(dim=check_dim(self.dim))
+        name = f"theta, for dim={self.dim},"
+        self._store(theta=check_number(name, self.theta, -(self.dim <= 2), 1e8, "[]"))
+
+    @property
+    def _is_negative(self) -> bool:
+        return self.theta < -NEXT_TO_ZERO and self.dim == 2
+
+    @property
+    def _strength(self) -> float:
+        return max(abs(self.theta), NEXT_TO_ZERO)
+
+    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+        return np.exp(log1p_exp(log_t) / -self._strength)
+
+    def _log_inverse(self, levels: FloatArray) -> FloatArray:
+        exponent = -self._strength * log_complement(-levels)
+        tiny = np.log(self._strength) - levels
+        return np.where(levels > 600, tiny, exponent + log_complement(-exponent))
+
+    def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
+        # A gamma variable with a small shape underflows; this product of two does not, in logs.
+        boosted = rng.standard_gamma(1 + 1 / self._strength, n)
+        return np.log(boosted) - self._strength * rng.standard_exponential(n)
+
+    @cached_property
+    def _frailty_law(self) -> FactorLaw:
+        return gamma_law(1 / self._strength)
+
+    def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
+        shape = 1 / self._strength
+        return np.log(shape + np.arange(order)).sum() - (shape + order) * log1p_exp(log_t)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self.theta / (self.theta + 2)
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 2 ** (-1 / self.theta) if self.theta > 0 else 0.0, 0.0
+
+    # A negative parameter has no frailty. With a = -theta, C = max(u^a + v^a - 1, 0)^(1 / a).
+
+    def _log_sum(self, levels: FloatArray) -> FloatArray:
+        """Return log max(u^a + v^a - 1, 0)."""
+        low, high = (self._strength * log_complement(-np.sort(levels, axis=1))).T
+        with np.errstate(divide="ignore"):
+            near_one = np.log1p(np.maximum(np.expm1(low) + np.expm1(high), -1))
+            return np.where(
+                low > -0.5, near_one, np.log(np.maximum(np.exp(low) + np.expm1(high), 0))
+            )
+
+    def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if not self._is_negative:
+            return super()._level_box(lower, upper)
+        picks = [True, True], [True, False], [False, True], [False, False]
+        corners = [np.exp(self._log_sum(np.where(p, upper, lower)) / self._strength) for p in picks]
+        return (corners[0] - corners[1]) - (corners[2] - corners[3])
+
+    def _level_counts(self, levels: FloatArray) -> FloatArray:
+        return self._pair_counts(levels) if self._is_negative else super()._level_counts(levels)
+
+    def _level_logpdf(self, levels: FloatArray) -> FloatArray:
+        if not self._is_negative:
+            return super()._level_logpdf(levels)
+        power, log_sum = self._strength, self._log_sum(levels)
+        if power == 1:
+            raise NoExactMethodError("at theta=-1 all mass is on a line, so there is no density")
+        own = np.log1p(-power) + (power - 1) * log_complement(-levels).sum(axis=1)
+        return np.where(
+            log_sum > -np.inf, own + (1 / power - 2) * np.maximum(log_sum, -1e200), -np.inf
+        )
+
+    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
+        if not self._is_negative:
+            return super()._draw(out, rng)
+        # The inverse of the conditional distribution function.
+        power, (first, chance) = self._strength, -rng.standard_exponential((2, len(out)))
+        shortfall = np.expm1(chance * power / (1 - power)) if power < 1 else -1
+        out[:, 0] = np.exp(first)
+        out[:, 1] = np.exp(np.log1p(np.exp(power * first) * shortfall) / power)
+        return None

@@ -1,0 +1,176 @@
+"""What the Gaussian and the Student t copula share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Self, SupportsIndex
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, equal_rows
+from mocopula._numerics.factor_engine import Mean
+from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula.classical._correlation import Correlation
+from mocopula.classical._normal_factors import NormalFactors
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._frozen import describe
+from mocopula.core._level_copula import LevelCopula
+from mocopula.core._model import Sampler
+
+# In conditional probabilities: about a second for a box, and half a minute for a count law.
+_MOST_BOX_WORK = 2e7
+_MOST_COUNT_WORK = 2e9
+_MOST_INTEGRATED = 200
+_MOST_COUNTED_BY_BOXES = 6
+#: The points of SciPy's lattice rules.
+LATTICE_POINTS = 100_000
+
+
+class EllipticalCopula(LevelCopula):
+    """The copula of correlated normals that are divided by a common scale."""
+
+    _structure: Correlation
+    #: About how many values of the scale a mean takes.
+    _scale_nodes = 1
+
+    @property
+    @abstractmethod
+    def _shape(self) -> dict[str, float]:
+        """The constructor's arguments beside the correlation."""
+
+    @property
+    @abstractmethod
+    def _cdf_table(self) -> SymmetricCdf: ...
+
+    @abstractmethod
+    def _tail_quantile(self, log_tail: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None: ...
+
+    @abstractmethod
+    def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _factor_counts(self, bounds: FloatArray) -> Mean: ...
+
+    @abstractmethod
+    def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float: ...
+
+    @classmethod
+    def _with(cls, structure: Correlation, **shape: float) -> Self:
+        copula = cls(0.0, **shape)  # type: ignore[call-arg]
+        copula._structure = structure
+        return copula
+
+    def _call(self) -> tuple[Callable[..., Any], dict[str, Any]]:
+        given = self._structure.given
+        if given is None:
+            loadings = {"loadings": self._structure.loadings}
+            return type(self).from_loadings, loadings | self._shape  # type: ignore[attr-defined]
+        return type(self), {"correlation": given, **self._shape, "dim": self.dim}
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        constructor, arguments = self._call()
+        return constructor, tuple(arguments.values())
+
+    def __repr__(self) -> str:
+        constructor, arguments = self._call()
+        listed = ", ".join(f"{name}={describe(value)}" for name, value in arguments.items())
+        return f"{constructor.__qualname__}({listed})"
+
+    @property
+    def dim(self) -> int:
+        """The number of components."""
+        return self._structure.dim
+
+    @property
+    def correlation(self) -> FloatArray:
+        """The correlation matrix."""
+        return self._structure.matrix
+
+    def survival_copula(self) -> Self:
+        """Return the copula itself, which is radially symmetric."""
+        return self
+
+    def _marginal(self, indices: IndexArray) -> Self:
+        return self._with(self._structure.take(indices), **self._shape)
+
+    def _build_sampler(self, method: str) -> Sampler:
+        loadings, residuals = self._structure.loadings, self._structure.residuals
+        table, single = self._cdf_table, loadings.shape[1] == 1
+
+        def draw(out: FloatArray, rng: np.random.Generator) -> None:
+            # In blocks that stay in the cache.
+            step = max(1 if single else 64, (1 << 14) // self.dim)
+            for first in range(0, len(out), step):
+                block = out[first : first + step]
+                rng.standard_normal(out=block)
+                block *= residuals
+                factors = rng.standard_normal((len(block), loadings.shape[1]))
+                block += factors * loadings.T if single else factors @ loadings.T
+                self._rescale(block, rng)
+                table.apply(block)
+
+        return draw
+
+    def _quantiles(self, levels: FloatArray) -> FloatArray:
+        early = levels < math.log(2)
+        with np.errstate(divide="ignore"):
+            tails = self._tail_quantile(np.where(early, np.log(-np.expm1(-levels)), -levels))
+        return np.where(early, tails, -tails)
+
+    @cached_property
+    def _factors(self) -> NormalFactors:
+        return NormalFactors(self._structure.reduced)
+
+    def _fits(self, work: float) -> bool:
+        single = self._structure.reduced.loadings.shape[1] == 1
+        return single or self._factors.nodes * self._scale_nodes * self.dim <= work
+
+    def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        result, bounded = np.empty(len(lower)), (lower > 0) | (upper < np.inf)
+        for rows in equal_rows(bounded):
+            names = np.flatnonzero(bounded[rows[0]])
+            part = self if len(names) == self.dim else self._marginal(names)
+            bounds = (self._quantiles(bound[np.ix_(rows, names)]) for bound in (lower, upper))
+            result[rows] = part._boxes(*bounds)
+        return result
+
+    def _boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if self._fits(_MOST_BOX_WORK):
+            return self._factor_boxes(lower, upper)
+        if self.dim > _MOST_INTEGRATED:
+            raise NoExactMethodError(
+                f"a box of {self.dim} names with many factors is beyond the limit of "
+                f"{_MOST_INTEGRATED}; {SIMULATE_INSTEAD}"
+            )
+        return np.array([self._lattice_box(*box) for box in zip(lower, upper, strict=True)])
+
+    def _level_counts(self, levels: FloatArray) -> FloatArray:
+        small = self.dim <= _MOST_COUNTED_BY_BOXES
+        if self._fits(_MOST_BOX_WORK if small else _MOST_COUNT_WORK / (1 + self.dim / 200)):
+            return np.array([self._factor_counts(row).value for row in self._quantiles(levels)])
+        if not small:
+            raise NoExactMethodError(
+                f"the count law of {self.dim} names needs a structure with few factors, and this "
+                f"one has {self._structure.reduced.loadings.shape[1]}; {SIMULATE_INSTEAD}"
+            )
+        failed, levels = bits_of(self.dim), levels[:, None]
+        boxes = self._source.probability(
+            np.where(failed, 0, levels), np.where(failed, levels, np.inf)
+        )
+        return boxes @ (failed.sum(axis=1)[:, None] == np.arange(self.dim + 1))
+
+    def _squares(self, levels: FloatArray) -> tuple[FloatArray, FloatArray, float]:
+        """Return the quantiles, their squared Mahalanobis length, and the log determinant."""
+        whitening, log_determinant = self._structure.whitening
+        x = np.clip(self._quantiles(levels), -1e140, 1e140)
+        return x, ((x @ whitening) ** 2).sum(axis=1), log_determinant
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return 2 / math.pi * math.asin(self._structure.between(i, j))
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        return float(all(self._structure.between(indices[0], other) == 1 for other in indices[1:]))

@@ -1,0 +1,82 @@
+"""The Gaussian copula."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri_exp
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.factor_engine import Mean
+from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula.classical import _correlation
+from mocopula.classical._elliptical import LATTICE_POINTS, EllipticalCopula
+from mocopula.classical._normal_factors import normal_cdf
+
+
+class GaussianCopula(EllipticalCopula):
+    r"""The copula of a multivariate normal law, :math:`C(u) = \Phi_R(\Phi^{-1}(u_1), \dots)`.
+
+    Parameters
+    ----------
+    correlation : float or array_like
+        One correlation for all pairs, or a positive semi-definite matrix, which may be singular.
+    dim : int, optional
+        The number of components. By default the size of the matrix, or 2.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> print(f"{mc.GaussianCopula(0.5, dim=99).cdf([0.5] * 99):.12f}")
+    0.010000000000
+    """
+
+    def __init__(self, correlation: ArrayLike, dim: int | None = None) -> None:
+        self._structure = _correlation.from_correlation(correlation, dim)
+
+    @classmethod
+    def from_loadings(cls, loadings: ArrayLike) -> "GaussianCopula":
+        r"""Build the copula of :math:`a_i^\top Z + \sqrt{1 - |a_i|^2} \, \epsilon_i`.
+
+        `loadings` has the shape ``(dim,)`` or ``(dim, factors)``, with rows no longer than 1.
+        """
+        return cls._with(_correlation.from_loadings(loadings))
+
+    @property
+    def _shape(self) -> dict[str, float]:
+        return {}
+
+    @property
+    def _cdf_table(self) -> SymmetricCdf:
+        return normal_cdf()
+
+    def _tail_quantile(self, log_tail: FloatArray) -> FloatArray:
+        return ndtri_exp(log_tail)
+
+    def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None:
+        """Leave the normals as they are."""
+
+    def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self._factors.boxes(lower, upper, deep=True)
+
+    def _factor_counts(self, bounds: FloatArray) -> Mean:
+        return self._factors.counts(bounds)
+
+    def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float:
+        from scipy.stats import multivariate_normal
+
+        law = multivariate_normal(
+            cov=self.correlation, allow_singular=True, seed=0, maxpts=LATTICE_POINTS, abseps=1e-7
+        )
+        return float(law.cdf(upper, lower_limit=lower))
+
+    def _level_logpdf(self, levels: FloatArray) -> FloatArray:
+        x, squares, log_determinant = self._squares(levels)
+        return ((x**2).sum(axis=1) - squares - log_determinant) / 2
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        return min(6 / math.pi * math.asin(self._structure.between(i, j) / 2), 1)
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        tied = float(self._structure.between(i, j) == 1)
+        return tied, tied

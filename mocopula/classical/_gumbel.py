@@ -1,0 +1,65 @@
+"""The Gumbel copula."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, log_complement
+from mocopula._numerics.factor_engine import FactorLaw
+from mocopula._numerics.stable_density import stable_law
+from mocopula.bernstein._stable_law import log_stable
+from mocopula.classical._archimedean import ArchimedeanCopula, log_polynomial
+from mocopula.core._checks import check_dim, check_number
+
+
+@dataclass(frozen=True)
+class GumbelCopula(ArchimedeanCopula):
+    r"""The Archimedean copula with the generator :math:`\exp(-t^{1/\theta})`, a stable frailty.
+
+    Its tail dependence is among late failures. For early ones, use its `survival_copula`.
+
+    Parameters
+    ----------
+    theta : float
+        From 1, for independence, to 1e8.
+    dim : int
+        The number of components.
+    """
+
+    theta: float
+    dim: int = 2
+
+    def __post_init__(self) -> None:
+        self._store(dim=check_dim(self.dim), theta=check_number("theta", self.theta, 1, 1e8, "[]"))
+
+    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+        return np.exp(-np.exp(log_t / self.theta))
+
+    def _log_inverse(self, levels: FloatArray) -> FloatArray:
+        return self.theta * np.where(levels > 600, -levels, np.log(-log_complement(-levels)))
+
+    def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return np.zeros(n) if self.theta == 1 else log_stable(1 / self.theta, n, rng)
+
+    @cached_property
+    def _frailty_law(self) -> FactorLaw:
+        if self.theta == 1:
+            return FactorLaw(atoms=np.zeros(1), atom_masses=np.ones(1))
+        return stable_law(1 / self.theta, self._kendall_tau(0, 1))
+
+    def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
+        # It is φ t^-order times a polynomial in t^(1 / theta), whose recursion is positive.
+        coefficients, rest = np.array([-np.log(self.theta)]), self._kendall_tau(0, 1)
+        for done in range(1, order):
+            powers = np.arange(1, done + 1)
+            kept = np.append(coefficients + np.log(done - powers + rest * powers), -np.inf)
+            coefficients = np.logaddexp(kept, np.append(-np.inf, coefficients - np.log(self.theta)))
+        log_power = log_t / self.theta
+        return log_polynomial(coefficients, log_power) - np.exp(log_power) - order * log_t
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return (self.theta - 1) / self.theta
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 0.0, float(-2 * np.expm1(-np.log(2) * self._kendall_tau(i, j)))

@@ -1,0 +1,110 @@
+"""Boxes and counts of correlated normals, through the conditional-independence engine."""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from mocopula._numerics import factor_engine
+from mocopula._numerics._conditional import normal_sides
+from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.factor_engine import COUNT_FLOOR, Conditional, FactorLaw, Mean
+from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula.classical._correlation import Correlation
+
+# The normal tail beyond this is below 1e-30.
+_REACH = 11.5
+_MOST_EVEN_NODES = 20_000
+_NORMAL = FactorLaw(lambda z: -(z**2) / 2, np.arange(-39.0, 40, 2))
+
+
+@cache
+def normal_cdf() -> SymmetricCdf:
+    """Return the tabulated normal distribution function."""
+    return SymmetricCdf(ndtr, 4)
+
+
+def _log_density(nodes: FloatArray) -> FloatArray:
+    squares = (nodes**2).sum(axis=1)
+    return np.where(squares > _REACH**2, -np.inf, -squares / 2)
+
+
+class NormalFactors:
+    """The nodes for one correlation structure."""
+
+    def __init__(self, correlation: Correlation) -> None:
+        self._loadings = correlation.loadings
+        # Without a residual, a name's conditional probability is a step.
+        self._scales = 1 / np.maximum(correlation.residuals, 1e-100)
+        # Each name carries at most 2 / π of Fisher information on its shift, which bounds how
+        # narrow a peak can be. Halving catches what the bound does not.
+        information = 0.64 * ((self._loadings * self._scales[:, None]) ** 2).sum(axis=0)
+        self._steps = 0.55 / np.sqrt(1 + information)
+        with np.errstate(over="ignore"):
+            self._even_nodes = float(np.prod(2 * _REACH / self._steps))
+        self._is_single = self._loadings.shape[1] == 1
+
+    @property
+    def nodes(self) -> float:
+        """About how many nodes a mean takes."""
+        return min(self._even_nodes, _MOST_EVEN_NODES) if self._is_single else self._even_nodes
+
+    def _shifted(self, bounds: FloatArray, factors: FloatArray) -> FloatArray:
+        """Return the bounds on the names' own noise, by node first."""
+        centres = factors.reshape(len(factors), -1) @ self._loadings.T
+        with np.errstate(over="ignore"):
+            return (bounds - (centres if bounds.ndim == 1 else centres[:, None])) * self._scales
+
+    def _on_grid(self, conditional: Conditional, width: int, is_count: bool) -> Mean:
+        ranges = np.tile([-_REACH, _REACH], (len(self._steps), 1))
+        steps = self._steps if is_count else 0.9 * self._steps
+        return factor_engine.trapezoid_mean(
+            conditional, _log_density, ranges, steps, width=width, is_count=is_count
+        )
+
+    def _steep_places(self, bounds: FloatArray) -> FloatArray:
+        """Return values of a single factor that frame the steps of the names with little noise."""
+        loadings = self._loadings[:, 0]
+        steep = np.abs(loadings) * self._scales > 20
+        centres = bounds[..., steep] / loadings[steep]
+        widths = np.maximum(8 / self._scales[steep], 1e-14)
+        return np.concatenate([centres - widths, centres + widths], axis=None)
+
+    @property
+    def _needs_panels(self) -> bool:
+        return self._is_single and self._even_nodes > _MOST_EVEN_NODES
+
+    def counts(self, bounds: FloatArray) -> Mean:
+        """Return the law of the number of names at or below their bounds."""
+        table, size = normal_cdf().table, len(bounds) + 1
+        conditional = factor_engine.counts(lambda z: normal_sides(table, self._shifted(bounds, z)))
+        if not self._needs_panels:
+            return self._on_grid(conditional, size, is_count=True)
+        marks = self._steep_places(bounds)
+        return _NORMAL.mean(conditional, size, width=size, landmarks=marks, floor=COUNT_FLOOR)
+
+    def _batch_of_boxes(self, lower: FloatArray, upper: FloatArray, on_panels: bool) -> FloatArray:
+        def conditional(factors: FloatArray, weights: FloatArray) -> FloatArray:
+            low, high = self._shifted(lower, factors), self._shifted(upper, factors)
+            # Mirrored into the lower tail, where the distribution function has its digits.
+            low, high = np.where(low > 0, (-high, -low), (low, high))
+            return (ndtr(high) - ndtr(low)).prod(axis=2)
+
+        if not on_panels:
+            return self._on_grid(conditional, lower.size, is_count=False).value
+        marks = self._steep_places(np.stack([lower, upper]))
+        return _NORMAL.mean(conditional, len(lower), width=lower.size, landmarks=marks).value
+
+    def boxes(self, lower: FloatArray, upper: FloatArray, *, deep: bool) -> FloatArray:
+        """Return the mass of boxes. `deep` asks for the digits of results below 1e-18 too."""
+        result = np.zeros(len(lower))
+        if not self._needs_panels:
+            for first in range(0, len(lower), 256):
+                part = slice(first, first + 256)
+                result[part] = self._batch_of_boxes(lower[part], upper[part], False)
+        if self._needs_panels or (deep and self._is_single):
+            rows = np.flatnonzero(result < 1e-18)
+            for first in range(0, len(rows), 4):
+                some = rows[first : first + 4]
+                result[some] = self._batch_of_boxes(lower[some], upper[some], True)
+        return result

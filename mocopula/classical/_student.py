@@ -1,0 +1,156 @@
+"""The Student t copula."""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaln, gammaln, stdtr, stdtrit
+
+from mocopula._numerics.arrays import FloatArray, log1p_exp
+from mocopula._numerics.factor_engine import COUNT_FLOOR, Conditional, Mean, trapezoid_mean
+from mocopula._numerics.frailty_laws import edges_around_zero, log_gamma_density
+from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula.classical import _correlation
+from mocopula.classical._elliptical import LATTICE_POINTS, EllipticalCopula
+from mocopula.core._checks import check_number
+from mocopula.core._estimate import Estimate
+
+# Weights below exp(-70) of the largest that matters are left out.
+_DEPTH = 70.0
+
+
+class StudentTCopula(EllipticalCopula):
+    r"""The copula of correlated normals divided by :math:`\sqrt{\chi^2_\nu / \nu}`.
+
+    Parameters
+    ----------
+    correlation : float or array_like
+        One correlation for all pairs, or a positive semi-definite matrix, which may be singular.
+    df : float
+        The degrees of freedom :math:`\nu`, from 0.2 to 1e12.
+    dim : int, optional
+        The number of components. By default the size of the matrix, or 2.
+    """
+
+    _scale_nodes = 200
+
+    def __init__(self, correlation: ArrayLike, df: float, dim: int | None = None) -> None:
+        self._structure = _correlation.from_correlation(correlation, dim)
+        # Below 0.2, ordinary quantiles overflow.
+        self._df = check_number("df", df, 0.2, 1e12, "[]")
+
+    @classmethod
+    def from_loadings(cls, loadings: ArrayLike, df: float) -> "StudentTCopula":
+        """Build the copula with the correlations of `GaussianCopula.from_loadings`."""
+        return cls._with(_correlation.from_loadings(loadings), df=df)
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom."""
+        return self._df
+
+    @property
+    def _shape(self) -> dict[str, float]:
+        return {"df": self.df}
+
+    @cached_property
+    def _cdf_table(self) -> SymmetricCdf:
+        return SymmetricCdf(partial(stdtr, self.df), 6 if self.df < 30 else 4)
+
+    def _tail_quantile(self, log_tail: FloatArray) -> FloatArray:
+        df = self.df
+        # Far out the tail is a power, and SciPy's inverse is not reliable.
+        log_far = math.log(df) / 2 - (log_tail + math.log(df) + betaln(df / 2, 0.5)) / df
+        far = log_far > math.log(df) + 20
+        near = stdtrit(df, np.where(far, 0.5, np.exp(np.maximum(log_tail, -700))))
+        bounded = np.where(far, -np.exp(np.minimum(log_far, 700)), near)
+        return np.where(log_tail == -np.inf, -np.inf, bounded)
+
+    def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None:
+        normals *= np.sqrt(self.df / np.maximum(rng.chisquare(self.df, (len(normals), 1)), 1e-300))
+
+    def _over_scale(self, conditional: Conditional, bounds: FloatArray, is_count: bool) -> Mean:
+        """Average over y = log(χ² / df). A far bound is reached through a small scale."""
+        shape = self.df / 2
+        log_density = partial(log_gamma_density, shape)
+        farthest = np.abs(bounds).max(where=np.isfinite(bounds), initial=0)
+        centre = -log1p_exp(2 * np.log(np.maximum(farthest, 1e-9)) - math.log(self.df))
+        depth = _DEPTH - float(log_density(centre))
+        edges = edges_around_zero(
+            lambda y: log_density(y) * 750 / depth, 0.1 / math.sqrt(1 + shape)
+        )
+        fine = np.linspace(edges[0], edges[-1], 2001)
+        inside = np.flatnonzero(log_density(fine) > -depth)
+        ranges = fine[[[max(inside[0] - 1, 0), min(inside[-1] + 1, 2000)]]]
+        steps = np.array([min(0.25, 0.5 / math.sqrt(shape))])
+        return trapezoid_mean(
+            conditional, lambda y: log_density(y[:, 0]), ranges, steps,
+            width=len(bounds), is_count=is_count, floor=COUNT_FLOOR * math.exp(_DEPTH - depth),
+        )  # fmt: skip
+
+    def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        def conditional(box: FloatArray, y: FloatArray, weights: FloatArray) -> FloatArray:
+            low, high = box[:, None] * np.exp(np.maximum(y / 2, -720))
+            return self._factors.boxes(low, high, deep=False)[:, None]
+
+        boxes = np.stack([lower, upper], axis=1)
+        means = (self._over_scale(partial(conditional, box), box.ravel(), False) for box in boxes)
+        return np.concatenate([mean.value for mean in means])
+
+    def _factor_counts(self, bounds: FloatArray) -> Mean:
+        inner_error = np.zeros(self.dim + 1)
+
+        def conditional(y: FloatArray, weights: FloatArray) -> FloatArray:
+            scaled = bounds * np.exp(np.maximum(y / 2, -720))
+            values, errors = np.moveaxis(
+                np.array([self._factors.counts(row) for row in scaled]), 1, 0
+            )
+            inner_error[:] += weights @ errors
+            return values
+
+        mean = self._over_scale(conditional, bounds, True)
+        return Mean(mean.value, mean.error + inner_error)
+
+    def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float:
+        from scipy.stats import multivariate_t
+
+        law = multivariate_t(shape=self.correlation, df=self.df, allow_singular=True)
+        return float(law.cdf(upper, lower_limit=lower, maxpts=LATTICE_POINTS, random_state=0))
+
+    def _level_logpdf(self, levels: FloatArray) -> FloatArray:
+        x, squares, log_determinant = self._squares(levels)
+        df, dim = self.df, self.dim
+        # Ratios of gamma functions, as beta functions: their logarithms cancel for a large df.
+        constant = (
+            gammaln(dim / 2) - betaln(df / 2, dim / 2) - dim * (gammaln(0.5) - betaln(df / 2, 0.5))
+        )
+        own = (df + 1) * np.log1p(x**2 / df).sum(axis=1)
+        return constant + (own - (df + dim) * np.log1p(squares / df) - log_determinant) / 2
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        # Given the scales of three copies, it is the Gaussian formula with a damped correlation.
+        correlation, shape = self._structure.between(i, j), self.df / 2
+
+        def log_density(ratios: FloatArray) -> FloatArray:
+            logs = np.column_stack([np.zeros(len(ratios)), ratios])
+            logs -= logs.mean(axis=1, keepdims=True)
+            return -3 * shape * np.log1p(-log_gamma_density(1.0, logs).mean(axis=1))
+
+        def conditional(ratios: FloatArray, weights: FloatArray) -> FloatArray:
+            damping = np.exp(-log1p_exp(-ratios).sum(axis=1, keepdims=True) / 2)
+            return np.arcsin(abs(correlation) * damping)
+
+        reach = 32 / shape + 12 / math.sqrt(shape)
+        steps = np.full(2, min(0.4, 0.5 / math.sqrt(shape)))
+        ranges = np.tile([-reach, reach], (2, 1))
+        value, error = trapezoid_mean(
+            conditional, log_density, ranges, steps, width=1, is_count=False
+        )
+        return Estimate(math.copysign(min(6 / math.pi * value[0], 1), correlation), 2 * error[0])
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        correlation = self._structure.between(i, j)
+        ratio = (1 - correlation) / (1 + correlation) if correlation > -1 else math.inf
+        both = float(2 * stdtr(self.df + 1, -math.sqrt((self.df + 1) * ratio)))
+        return both, both

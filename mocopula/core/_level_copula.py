@@ -1,0 +1,106 @@
+"""Copulas that compute on the scale of cumulative hazards."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula.core._copula import Copula
+from mocopula.core._margin import ConstantHazard
+from mocopula.core._margins import Margins
+from mocopula.core._model import DependenceModel, PreparedModel, Sampler
+from mocopula.core._transformed import Transformed
+
+
+class LevelCopula(Transformed, Copula):
+    """A copula whose hooks take the levels -log(1 - u), which resolve both tails.
+
+    Other margins map straight onto those levels, and never pass through the unit interval.
+    """
+
+    _methods = ("auto",)
+
+    @abstractmethod
+    def _build_sampler(self, method: str) -> Sampler:
+        """Return a sampler on the unit interval."""
+
+    @abstractmethod
+    def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Return the mass of boxes, whose lower levels are 0 or more."""
+
+    @abstractmethod
+    def _level_counts(self, levels: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _level_logpdf(self, levels: FloatArray) -> FloatArray:
+        """Return the copula's own log density, strictly inside the cube."""
+
+    @cached_property
+    def _parent(self) -> tuple[DependenceModel, bool]:
+        return _Levels(self), False
+
+    # The levels ask the copula for these, so it must not ask them back.
+    _kendall_tau = DependenceModel._kendall_tau
+    _spearman_rho = DependenceModel._spearman_rho
+    _tail_dependence = DependenceModel._tail_dependence
+    _tie_probability = DependenceModel._tie_probability
+
+
+@dataclass(frozen=True, eq=False)
+class _LevelSampler:
+    draw: Sampler
+
+    def __call__(self, out: FloatArray, rng: np.random.Generator) -> None:
+        self.draw(out, rng)
+        # A draw that rounds to 1 still has a finite level.
+        np.log1p(np.negative(np.minimum(out, 1 - 2**-53, out=out), out=out), out=out)
+        np.negative(out, out=out)
+
+
+@dataclass(frozen=True, eq=False)
+class _Levels(PreparedModel):
+    """The copula with unit exponential margins."""
+
+    owner: LevelCopula
+
+    @property
+    def dim(self) -> int:
+        return self.owner.dim
+
+    @cached_property
+    def margins(self) -> Margins:
+        return Margins(ConstantHazard(1.0), self.dim)
+
+    @property
+    def _methods(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.owner._methods
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return _LevelSampler(self.owner._sampler(method))
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(self.owner._level_box(x, np.full_like(x, np.inf)), 0))
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self.owner._level_box(np.maximum(lower, 0), upper)
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        return self.owner._level_counts(np.maximum(x, 0))
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        return (self.owner._level_logpdf(x) if self.dim > 1 else 0) - x.sum(axis=1)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self.owner._kendall_tau(i, j)
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        return self.owner._spearman_rho(i, j)
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return self.owner._tail_dependence(i, j)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        return self.owner._tie_probability(indices)

@@ -1,0 +1,15 @@
+"""Upper semilinear copulas."""
+
+from mocopula.semilinear._base import SemilinearCopula
+from mocopula.semilinear._equal_diagonal import EqualDiagonalCopula
+from mocopula.semilinear._extendible import ExtendibleSemilinearCopula
+from mocopula.semilinear._shock import ShockSemilinearCopula
+from mocopula.semilinear._upper import UpperSemilinearCopula
+
+__all__ = [
+    "EqualDiagonalCopula",
+    "ExtendibleSemilinearCopula",
+    "SemilinearCopula",
+    "ShockSemilinearCopula",
+    "UpperSemilinearCopula",
+]

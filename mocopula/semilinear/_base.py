@@ -1,0 +1,210 @@
+"""What every upper semilinear copula answers, from its section along the diagonal."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray, mass_between
+from mocopula._numerics.quadrature import integrate
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
+from mocopula.core._estimate import Estimate
+from mocopula.core._level_copula import LevelCopula
+from mocopula.core._model import Sampler
+from mocopula.semilinear._kernel import from_table
+from mocopula.semilinear._table import Section, Table, tabulate
+
+_MOST_WORK = 3e9
+#: A function of u alone says nothing closer to 1 than this.
+RESOLUTION = 2.0**-40
+
+
+def read(name: str, function: Any, points: FloatArray) -> FloatArray:
+    """Evaluate a user's function, whose values are probabilities."""
+    values = evaluate(name, function, points)
+    if not (good := (values >= -1e-9) & (values <= 1 + 1e-9)).all():
+        raise ValueError(f"{name} must lie in [0, 1], got {values[~good][0]} at {points[~good][0]}")
+    return values
+
+
+def check_diagonal(name: str, diagonal: Any) -> None:
+    """Check the ends of a diagonal. The conditions for a copula imply the rest."""
+    ends = read(name, diagonal, np.array([0.0, 1.0]))
+    if np.abs(ends - [0, 1]).max() > 1e-12:
+        raise ValueError(f"{name} must be 0 at 0 and 1 at 1, got {ends[0]} and {ends[1]}")
+
+
+class SemilinearCopula(LevelCopula):
+    r"""An exchangeable copula that is linear from its diagonal to the upper faces of the cube.
+
+    With the diagonals :math:`\delta_k(u) = P(U_1, \dots, U_k \le u)` and :math:`u_{(d+1)} = 1`,
+
+    .. math:: C(u) = \frac{\sum_{k=1}^d (u_{(k+1)} - u_{(k)}) \, \delta_k(u_{(1)})}{1 - u_{(1)}}.
+
+    A draw has at most two distinct values. `survival_copula` gives the lower semilinear copula.
+    Every member has the sampling method ``"general"``.
+    """
+
+    _methods = ("auto", "general")  # type: ignore[assignment]
+
+    @abstractmethod
+    def _section_of_many(self, u: FloatArray, rest: FloatArray) -> Section:
+        """Return the section for two names or more. `rest` is 1 - u."""
+
+    @property
+    @abstractmethod
+    def _count_laws(self) -> FloatArray:
+        """For each kind of split, the chances of 1, ..., dim - 1 names at the maximum."""
+
+    @property
+    def _noise(self) -> float:
+        """The absolute error of the section's probabilities."""
+        return 2e-16 * self.dim
+
+    def _section(self, u: FloatArray, rest: FloatArray) -> Section:
+        if self.dim == 1:
+            return Section(np.zeros((len(u), len(self._count_laws))), u, rest)
+        return self._section_of_many(u, rest)
+
+    def _section_at_levels(self, levels: FloatArray) -> Section:
+        flat = levels.ravel()
+        splits, below, above = self._section(-np.expm1(-flat), np.exp(-flat))
+        shape = levels.shape
+        return Section(splits.reshape(*shape, -1), below.reshape(shape), above.reshape(shape))
+
+    @cached_property
+    def _table(self) -> Table:
+        return tabulate(lambda u: self._section(u, 1 - u), self._noise)
+
+    def _check(self, subject: str) -> None:
+        """Check the three conditions of Arias-García, De Meyer and De Baets, on the table."""
+        masses = self._table.masses
+        conditions = [
+            (f"(a), that ν_{law.argmax() + 1} does not decrease,", masses[:, 1 + kind])
+            for kind, law in enumerate(self._count_laws if self.dim > 1 else [])
+        ]
+        conditions.append(("(b), that ζ does not increase,", masses.sum(axis=1)))
+        conditions.append(("(c), that the diagonal has no negative mass,", masses[:, 0]))
+        faults = [
+            f"condition {name} fails for u from {fall[0]:.4g} to {fall[1]:.4g}"
+            for name, column in conditions
+            if (fall := self._table.first_fall(column, self._noise))
+        ]
+        if faults:
+            raise ValueError(f"{subject} no copula in {self.dim} dimensions: {'; '.join(faults)}")
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return partial(from_table, *self._table.for_kernel(), self._count_laws.cumsum(1).ravel())
+
+    def _all_within(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        start, stop = self._section_at_levels(lower), self._section_at_levels(upper)
+        within = stop.below - start.below - mass_between(lower, upper) * start.splits.sum(axis=-1)
+        within = np.where(upper == np.inf, start.above, within)
+        return np.where(lower < upper, np.maximum(within, 0), 0)
+
+    def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        batch = max(1, (1 << 18) // (self.dim * len(self._count_laws)))
+        parts = (slice(first, first + batch) for first in range(0, len(lower), batch))
+        return np.concatenate([self._boxes(lower[part], upper[part]) for part in parts])
+
+    def _boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Sum over the cells between the bounds in which the minimum and the maximum may lie.
+
+        The names whose lower bounds exceed the minimum must be at the maximum, and those whose
+        upper bounds lie below the maximum must be at the minimum.
+        """
+        dim, highest, lowest = self.dim, lower.max(axis=1), upper.min(axis=1)
+        by_lower, by_upper = np.argsort(-lower, axis=1), np.argsort(upper, axis=1)
+        ends = (0, 0), (1, 1)
+        cuts = np.pad(np.take_along_axis(lower, by_lower, 1), ends, constant_values=(np.inf, 0))
+        cuts = np.minimum(cuts, lowest[:, None])
+        tops = np.pad(np.take_along_axis(upper, by_upper, 1), ends, constant_values=(0, np.inf))
+        tops = np.maximum(tops, highest[:, None])
+        lengths = mass_between(tops[:, :-1], tops[:, 1:])
+        ranks = np.take_along_axis(np.argsort(by_upper, axis=1), by_lower, 1)
+        # No name can be forced to both values.
+        most_low = np.minimum.accumulate(np.column_stack([np.full(len(ranks), dim), ranks]), 1)
+        sizes = np.flatnonzero(self._count_laws.any(axis=0)) + 1
+        forced = np.flatnonzero((cuts[:, :-1] > cuts[:, 1:]).any(axis=0))
+        deepest = int(np.flatnonzero(lengths.any(axis=0)).max(initial=0))
+        if len(forced) * deepest * len(sizes) > _MOST_WORK:
+            raise NoExactMethodError(f"this box has too many different bounds; {SIMULATE_INSTEAD}")
+        splits = self._section_at_levels(cuts).splits
+        laws, total = self._count_laws[:, sizes - 1], self._all_within(highest, lowest)
+        for high in range(forced.max(initial=-1) + 1):
+            if high in forced:
+                lows = min(deepest, dim - high) + 1
+                weights = np.where(np.arange(lows) <= most_low[:, high, None], lengths[:, :lows], 0)
+                weights[:, 0] *= high > 0
+                gains = np.maximum(splits[:, high] - splits[:, high + 1], 0)
+                total += (gains * (weights @ _at_minimum(laws, dim - sizes, dim - high, lows))).sum(
+                    1
+                )
+            laws = laws * (np.maximum(sizes - high, 0) / max(dim - high, 1))
+        return total
+
+    def _level_counts(self, levels: FloatArray) -> FloatArray:
+        if not (levels == levels[:, :1]).all():
+            return np.array([self._unlike_counts(row) for row in levels])
+        splits, below, above = self._section_at_levels(levels[:, 0])
+        between = np.exp(-levels[:, :1]) * splits @ self._count_laws
+        return np.column_stack([above, between[:, ::-1], below])
+
+    def _unlike_counts(self, levels: FloatArray) -> FloatArray:
+        """Names with bounds between the two values count if they are at the minimum."""
+        dim = self.dim
+        if dim**3 > _MOST_WORK:
+            raise NoExactMethodError(f"{dim} unlike margins are too many; {SIMULATE_INSTEAD}")
+        cuts = np.concatenate([[0], np.sort(levels), [np.inf]])
+        lengths = mass_between(cuts[:-1], cuts[1:])
+        gains = np.maximum(np.diff(self._section_at_levels(cuts[:-1]).splits, axis=0), 0)
+        pmf = self._all_within(cuts[:-1], cuts[1:])[::-1]
+        at_minimum = np.pad(self._count_laws[:, ::-1], ((0, 0), (1, 1)))
+        for between in range(dim, 0, -1):
+            cells = gains[: dim + 1 - between] * lengths[between:, None]
+            for column, law in zip(cells[::-1].T, at_minimum, strict=True):
+                pmf += np.convolve(column, law)
+            shares = np.arange(1, between + 1) / between
+            at_minimum = at_minimum[:, 1:] * shares + at_minimum[:, :-1] * shares[::-1]
+        return pmf
+
+    def _level_logpdf(self, levels: FloatArray) -> FloatArray:
+        if self.dim > 2 or self._tie_probability(np.arange(2)) > 1e-10:
+            raise NoExactMethodError(
+                "names are tied with positive probability: there is no density"
+            )
+        # Among pairs, only independence has no ties.
+        return np.zeros(len(levels))
+
+    def _one_less(self, names: int, integrand: Callable[[FloatArray, FloatArray], Any]) -> Estimate:
+        """Return 1 less an integral over u, of a function of 1 - u and the splits of some names."""
+        part = self._marginal(np.arange(names))
+        assert isinstance(part, SemilinearCopula)
+
+        def on_levels(levels: FloatArray) -> FloatArray:
+            rest, splits = np.exp(-levels), part._section_at_levels(levels).splits
+            return (rest * integrand(rest, splits.sum(axis=-1)))[:, None]
+
+        edges = np.concatenate([[0], 2.0 ** np.arange(-8, 6), [40]])
+        value = integrate(on_levels, edges, 1, noise=10 * part._noise)[0]
+        return Estimate(min(max(1 - value, 0), 1), 1e-11 + 100 * part._noise)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self._one_less(2, lambda rest, splits: rest * splits * (4 - splits))
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        return self._one_less(2, lambda rest, splits: 6 * rest**2 * splits)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        return self._one_less(len(indices), lambda rest, splits: splits)
+
+
+def _at_minimum(laws: FloatArray, sizes: IndexArray, among: int, count: int) -> FloatArray:
+    """Return, for 0, 1, ... given names and each kind, the chance that they are at the minimum."""
+    chances = np.empty((count, len(laws)))
+    for given in range(count):
+        chances[given] = laws.sum(axis=1)
+        laws = laws * (np.maximum(sizes - given, 0) / max(among - given, 1))
+    return chances

@@ -1,0 +1,157 @@
+"""The upper semilinear copulas that extend to any dimension."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from mocopula._numerics._recursions import binomial_rows
+from mocopula._numerics.arrays import FloatArray, IndexArray, mass_between
+from mocopula._numerics.quadrature import graded_edges, integrate
+from mocopula.core._checks import check_dim, check_number
+from mocopula.core._estimate import Estimate, TailDependence
+from mocopula.core._model import Sampler
+from mocopula.core._scipy_margin import ScipyMargin, is_distribution
+from mocopula.semilinear._base import SemilinearCopula
+from mocopula.semilinear._kernel import pick_from_pairs
+from mocopula.semilinear._table import Section
+
+
+def _mixed(share: float, otherwise: float) -> Estimate:
+    """Return a coefficient that is 1 for the given share of the draws."""
+    return Estimate(share + (1 - share) * otherwise, getattr(otherwise, "error", 0.0))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExtendibleSemilinearCopula(SemilinearCopula):
+    r"""Each name takes the first of two common values with probability Q, and else the second.
+
+    With the pair's copula :math:`\tilde C`, which is independence by default,
+
+    .. math:: C(u) = u_{(1)} E[Q^d + (1 - Q)^d] + \sum_{j=2}^d \tilde C(u_{(1)}, u_{(j)}) \,
+              E[Q (1 - Q)^{j-1} + (1 - Q) Q^{j-1}].
+
+    Parameters
+    ----------
+    q : float or SciPy distribution
+        :math:`Q`, within [0, 1]. It gives the same copula as :math:`1 - Q`.
+    dim : int
+        The number of components.
+    pair : SemilinearCopula, optional
+        The bivariate copula of the two values.
+    """
+
+    q: Any
+    dim: int
+    pair: SemilinearCopula | None = None
+
+    def __post_init__(self) -> None:
+        self._store(dim=check_dim(self.dim))
+        if not is_distribution(self.q):
+            self._store(q=check_number("q", self.q, 0, 1, "[]"))
+        elif not 0 <= min(ends := self._law.distribution.support()) <= max(ends) <= 1:
+            raise ValueError(f"q must lie within [0, 1], got the law {self._law!r}")
+        if self.pair is not None and not (
+            isinstance(self.pair, SemilinearCopula) and self.pair.dim == 2
+        ):
+            raise TypeError(f"pair must be a bivariate SemilinearCopula, got {self.pair!r:.80}")
+
+    @cached_property
+    def _law(self) -> ScipyMargin:
+        return ScipyMargin(self.q)
+
+    def _minority_laws(self, q: FloatArray, weights: FloatArray) -> FloatArray:
+        """Return the weighted laws of the number of names at the less likely value."""
+        levels = -np.log1p(-np.minimum(q, 1 - q))
+        none = weights * np.exp(-self.dim * levels)
+        return np.column_stack([none, binomial_rows(levels, weights, self.dim)])
+
+    @cached_property
+    def _sizes(self) -> FloatArray:
+        """The law of the number of names at a random one of the two values."""
+
+        def integrand(log_odds: FloatArray) -> FloatArray:
+            q = self._law.inverse_cumulative_hazard(np.logaddexp(0, log_odds))
+            return self._minority_laws(np.clip(q, 0, 1), expit(log_odds) * expit(-log_odds))
+
+        if isinstance(self.q, float):
+            law = self._minority_laws(np.array([self.q]), np.ones(1))[0]
+        else:
+            # By quantiles, which also serve atoms and densities with poles.
+            edges = graded_edges(-8, 8, reach=64)
+            law = integrate(integrand, edges, self.dim + 1, noise=1e-30, tolerance=1e-10)
+        return (law + law[::-1]) / 2
+
+    @cached_property
+    def _apart(self) -> float:
+        """The chance that both values are taken."""
+        return float(self._sizes[1:-1].sum())
+
+    @property
+    def _together(self) -> float:
+        return float(2 * self._sizes[0])
+
+    @property
+    def _count_laws(self) -> FloatArray:
+        return self._sizes[None, 1:-1] / (self._apart or 1)
+
+    @property
+    def _noise(self) -> float:
+        return 1e-15
+
+    def _section_of_many(self, u: FloatArray, rest: FloatArray) -> Section:
+        pair = (
+            Section(2 * u[:, None], u**2, rest**2)
+            if self.pair is None
+            else self.pair._section(u, rest)
+        )
+        together, apart = self._together, self._apart
+        return Section(
+            apart * pair.splits,
+            together * u + apart * pair.below,
+            together * rest + apart * pair.above,
+        )
+
+    def _all_within(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        length = mass_between(lower, upper)
+        both = length**2 if self.pair is None else self.pair._all_within(lower, upper)
+        return self._together * length + self._apart * both
+
+    def _marginal(self, indices: IndexArray) -> "ExtendibleSemilinearCopula":
+        return ExtendibleSemilinearCopula(self.q, len(indices), self.pair)
+
+    def _build_sampler(self, method: str) -> Sampler:
+        if method == "general":
+            return super()._build_sampler(method)
+        draw_pairs = self.pair and self.pair._sampler("auto")
+
+        def draw(out: FloatArray, rng: np.random.Generator) -> None:
+            pairs = rng.random((len(out), 2))
+            if draw_pairs:
+                draw_pairs(pairs, rng)
+            if isinstance(self.q, float):
+                chances = np.full(len(out), self.q)
+            else:
+                # SciPy's samplers round discrete values to integers.
+                law = self._law
+                chances = law.ppf(rng.random(len(out))) if law.has_atom else law.draw(len(out), rng)
+            pick_from_pairs(pairs, chances, out, rng)
+
+        return draw
+
+    def multivariate_tail_dependence(self) -> TailDependence:
+        r"""Return the limits of P(all are extreme | one is), in the lower and the upper tail.
+
+        For an independent pair, both are :math:`E[Q^d + (1 - Q)^d]`.
+        """
+        own = (0.0, 0.0) if self.pair is None else self.pair.tail_dependence()
+        return TailDependence(*(_mixed(self._together, each) for each in own))
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return self._marginal(np.arange(2)).multivariate_tail_dependence()
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        own = 0.0 if self.pair is None else self.pair.tie_probability()
+        return _mixed(self._marginal(indices)._together, own)
