@@ -7,7 +7,7 @@ import mocopula as mc
 
 counts = np.unique(np.geomspace(1, 10_000, 25).astype(int))
 _, ax = pyplot.subplots(layout="constrained")
-for family in ("gamma", "survival-gamma"):
+for family in ("gamma", "survival-gumbel", "t", "gaussian", "survival-clayton"):
     model = mc.from_kendall_tau(family, 0.5, 2).with_margins(0.1)
     iterated = [mc.stepwise.iterated_sf(model, [10, 10], 10 / count) for count in counts]
     ax.semilogx(counts, iterated, label=family)

@@ -7,6 +7,6 @@ book = mc.datasets.health_care_portfolio()
 plot.loss_tails(
     {
         family: mc.credit.loss_distribution(book, mc.from_kendall_tau(family, 0.4, 75), rng=1)
-        for family in ("independent", "poisson", "gamma", "armageddon")
+        for family in ("independent", "gaussian", "gamma", "armageddon")
     }
 )

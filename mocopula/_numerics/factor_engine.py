@@ -136,7 +136,7 @@ class FactorLaw:
         noise = floor / np.ptp(edges) * 1e-4
         total = integrate(integrand, edges, size + 1, noise=noise, tolerance=tolerance, visit=note)
         scale = 1.0 if self.mass is None else self.mass / total[-1]
-        return Mean(scale * total[:-1], scale * (errors + tolerance * total)[:-1] + floor)
+        return Mean(scale * total[:-1], scale * (errors + tolerance * total)[:-1])
 
     def mean(
         self,
@@ -158,7 +158,7 @@ class FactorLaw:
             value = (
                 value + _weighted_sums(conditional, self.atoms, self.atom_masses[None], width)[0]
             )
-        return Mean(value, error + 1e-13 * value)
+        return Mean(value, error + 1e-13 * value + floor)
 
 
 def frailty_landmarks(log_rates: FloatArray) -> FloatArray:

@@ -70,7 +70,7 @@ def exponential_jumps_law(count: float, rate: float) -> FactorLaw:
         with np.errstate(divide="ignore", over="ignore"):
             far = -np.log(2 * np.pi * argument) / 2 - 3 / (8 * argument)
             bessel = np.where(argument > 1e8, far, np.log(ive(1, np.minimum(argument, 1e8))))
-            return -count * np.expm1(half) ** 2 + y / 2 + bessel - math.log(min(count, 1)) / 2
+            return -count * np.expm1(half) ** 2 + half - centre / 2 + bessel
 
     law = _centred(log_density, count, math.log((count + 1) / rate))
     none = {"atoms": np.array([-np.inf]), "atom_masses": np.array([math.exp(-count)])}

@@ -109,9 +109,12 @@ class ArchimedeanCopula(LevelCopula):
             log_frailties = self._log_frailties(len(out), rng)[:, None]
             # In blocks that stay in the cache.
             for first in range(0, len(out), step):
-                block = np.log(out[first : first + step], out=out[first : first + step])
-                block -= log_frailties[first : first + step]
-                np.clip(self._generator_of_log(block), 5e-324, 1 - 2**-53, out=block)
+                block, logs = out[first : first + step], log_frailties[first : first + step]
+                if np.abs(logs).max() < 600:
+                    values = self._generator(block * np.exp(-logs))
+                else:
+                    values = self._generator_of_log(np.log(block) - logs)
+                np.clip(values, 5e-324, 1 - 2**-53, out=block)
 
     def _log_rates(self, levels: FloatArray) -> FloatArray:
         result = np.where(levels == 0, np.inf, -np.inf)

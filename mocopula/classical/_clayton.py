@@ -41,6 +41,9 @@ class ClaytonCopula(ArchimedeanCopula):
     def _strength(self) -> float:
         return max(abs(self.theta), NEXT_TO_ZERO)
 
+    def _generator(self, t: FloatArray) -> FloatArray:
+        return np.exp(np.log1p(t) / -self._strength)
+
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return np.exp(log1p_exp(log_t) / -self._strength)
 
@@ -78,6 +81,14 @@ class ClaytonCopula(ArchimedeanCopula):
             return np.where(
                 low > -0.5, near_one, np.log(np.maximum(np.exp(low) + np.expm1(high), 0))
             )
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if self.theta > -1 or self.dim == 1:
+            return super()._probability(lower, upper)
+        # All mass is on the line u + v = 1. Levels would round the short pieces of it away.
+        low, high = np.maximum(lower, 0), np.minimum(upper, 1)
+        overlap = high.min(axis=1) - (1 - high.max(axis=1))
+        return np.min([overlap, 1 - low.sum(axis=1), *(high - low).T], axis=0)
 
     def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         if not self._is_negative:

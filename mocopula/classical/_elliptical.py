@@ -125,6 +125,11 @@ class EllipticalCopula(LevelCopula):
     def _factors(self) -> NormalFactors:
         return NormalFactors(self._structure.reduced)
 
+    @cached_property
+    def _regular_matrix(self) -> FloatArray:
+        # SciPy's rule for the t law gives wrong values for a singular matrix.
+        return (self.correlation + 1e-9 * np.eye(self.dim)) / (1 + 1e-9)
+
     def _fits(self, work: float) -> bool:
         single = self._structure.reduced.loadings.shape[1] == 1
         return single or self._factors.nodes * self._scale_nodes * self.dim <= work
@@ -166,7 +171,7 @@ class EllipticalCopula(LevelCopula):
     def _squares(self, levels: FloatArray) -> tuple[FloatArray, FloatArray, float]:
         """Return the quantiles, their squared Mahalanobis length, and the log determinant."""
         whitening, log_determinant = self._structure.whitening
-        x = np.clip(self._quantiles(levels), -1e140, 1e140)
+        x = self._quantiles(levels)
         return x, ((x @ whitening) ** 2).sum(axis=1), log_determinant
 
     def _kendall_tau(self, i: int, j: int) -> float:

@@ -59,11 +59,14 @@ class FrankCopula(ArchimedeanCopula):
         log_growth = np.where(log_t < -40, log_t, t + log_complement(-t))
         return math.log(exprel(-theta)) - np.logaddexp(log_growth, -theta)
 
-    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+    def _generator(self, t: FloatArray) -> FloatArray:
         theta = self._strength
         if not 1e-3 < theta < 600:
-            return _scaled_log1p_exp(self._log_odds(log_t), theta)
-        return np.log1p(-math.expm1(-theta) / (np.expm1(np.exp(log_t)) + math.exp(-theta))) / theta
+            return self._generator_of_log(np.log(t))
+        return np.log1p(-math.expm1(-theta) / (np.expm1(t) + math.exp(-theta))) / theta
+
+    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+        return _scaled_log1p_exp(self._log_odds(log_t), self._strength)
 
     def _log_inverse(self, levels: FloatArray) -> FloatArray:
         theta, u, rest = self._strength, -np.expm1(-levels), np.exp(-levels)

@@ -66,7 +66,11 @@ class GaussianCopula(EllipticalCopula):
         from scipy.stats import multivariate_normal
 
         law = multivariate_normal(
-            cov=self.correlation, allow_singular=True, seed=0, maxpts=LATTICE_POINTS, abseps=1e-7
+            cov=self._regular_matrix,
+            allow_singular=True,
+            seed=0,
+            maxpts=LATTICE_POINTS,
+            abseps=1e-7,
         )
         return float(law.cdf(upper, lower_limit=lower))
 

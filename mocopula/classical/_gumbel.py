@@ -33,6 +33,9 @@ class GumbelCopula(ArchimedeanCopula):
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim), theta=check_number("theta", self.theta, 1, 1e8, "[]"))
 
+    def _generator(self, t: FloatArray) -> FloatArray:
+        return self._generator_of_log(np.log(t))
+
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return np.exp(-np.exp(log_t / self.theta))
 

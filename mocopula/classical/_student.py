@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaln, gammaln, stdtr, stdtrit
+from scipy.special import betainc, betaln, gammaln, stdtr, stdtrit
 
 from mocopula._numerics.arrays import FloatArray, log1p_exp
 from mocopula._numerics.factor_engine import COUNT_FLOOR, Conditional, Mean, trapezoid_mean
@@ -18,6 +18,13 @@ from mocopula.core._estimate import Estimate
 
 # Weights below exp(-70) of the largest that matters are left out.
 _DEPTH = 70.0
+
+
+def _cdf(df: float, x: FloatArray) -> FloatArray:
+    # SciPy's stdtr loses digits next to 0 for one degree of freedom.
+    near = np.clip(x, -0.5, 0.5)
+    middle = (1 + np.sign(x) * betainc(0.5, df / 2, near**2 / (df + near**2))) / 2
+    return np.where(x == near, middle, stdtr(df, x))
 
 
 class StudentTCopula(EllipticalCopula):
@@ -56,13 +63,17 @@ class StudentTCopula(EllipticalCopula):
 
     @cached_property
     def _cdf_table(self) -> SymmetricCdf:
-        return SymmetricCdf(partial(stdtr, self.df), 6 if self.df < 30 else 4)
+        return SymmetricCdf(partial(_cdf, self.df), 6 if self.df < 30 else 4)
 
     def _tail_quantile(self, log_tail: FloatArray) -> FloatArray:
         df = self.df
         # Far out the tail is a power, and SciPy's inverse is not reliable.
         log_far = math.log(df) / 2 - (log_tail + math.log(df) + betaln(df / 2, 0.5)) / df
         far = log_far > math.log(df) + 20
+        if ((log_far > 700) & (log_tail > -700)).any():
+            raise ValueError(
+                f"with df={df:g}, a quantile this far in the tail exceeds the largest double"
+            )
         near = stdtrit(df, np.where(far, 0.5, np.exp(np.maximum(log_tail, -700))))
         bounded = np.where(far, -np.exp(np.minimum(log_far, 700)), near)
         return np.where(log_tail == -np.inf, -np.inf, bounded)
@@ -89,14 +100,16 @@ class StudentTCopula(EllipticalCopula):
             width=len(bounds), is_count=is_count, floor=COUNT_FLOOR * math.exp(_DEPTH - depth),
         )  # fmt: skip
 
-    def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        def conditional(box: FloatArray, y: FloatArray, weights: FloatArray) -> FloatArray:
+    def _factor_box(self, box: FloatArray, deep: bool) -> float:
+        def conditional(y: FloatArray, weights: FloatArray) -> FloatArray:
             low, high = box[:, None] * np.exp(np.maximum(y / 2, -720))
-            return self._factors.boxes(low, high, deep=False)[:, None]
+            return self._factors.boxes(low, high, deep=deep)[:, None]
 
-        boxes = np.stack([lower, upper], axis=1)
-        means = (self._over_scale(partial(conditional, box), box.ravel(), False) for box in boxes)
-        return np.concatenate([mean.value for mean in means])
+        value = self._over_scale(conditional, box.ravel(), False).value[0]
+        return self._factor_box(box, True) if value < 1e-18 and not deep else value
+
+    def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return np.array([self._factor_box(box, False) for box in np.stack([lower, upper], axis=1)])
 
     def _factor_counts(self, bounds: FloatArray) -> Mean:
         inner_error = np.zeros(self.dim + 1)
@@ -115,12 +128,14 @@ class StudentTCopula(EllipticalCopula):
     def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float:
         from scipy.stats import multivariate_t
 
-        law = multivariate_t(shape=self.correlation, df=self.df, allow_singular=True)
+        law = multivariate_t(shape=self._regular_matrix, df=self.df, allow_singular=True)
         return float(law.cdf(upper, lower_limit=lower, maxpts=LATTICE_POINTS, random_state=0))
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
-        x, squares, log_determinant = self._squares(levels)
         df, dim = self.df, self.dim
+        # Up to where the squared quantiles would overflow.
+        depth = min(300 * df, 700)
+        x, squares, log_determinant = self._squares(np.clip(levels, math.exp(-depth), depth))
         # Ratios of gamma functions, as beta functions: their logarithms cancel for a large df.
         constant = (
             gammaln(dim / 2) - betaln(df / 2, dim / 2) - dim * (gammaln(0.5) - betaln(df / 2, 0.5))

@@ -92,7 +92,8 @@ class FactorLevyFrailty(FactorLaw):
         if missed.any():
             raise ValueError(
                 f"rates[{missed.argmax()}] is {rates[missed][0]:g}, but with reference_rate="
-                f"{reference:g} weights up to 1e100 reach only rates between {lowest:.6g} and {highest:.6g}"
+                f"{reference:g} weights up to 1e100 reach only rates "
+                f"between {lowest:.6g} and {highest:.6g}"
                 "; choose another reference_rate, or add drift"
             )
         return cls([scaled], solved[position])

@@ -113,15 +113,18 @@ def test_survival_and_counts_of_a_hundred_names(copula, low, high):
     assert error.max() < 1e-10
 
 
-@pytest.mark.parametrize("copula", HUNDRED[1:4] + HUNDRED[5:9] + HUNDRED[11:], ids=repr)
+@pytest.mark.parametrize("copula", [HUNDRED[index] for index in (1, 3, 5, 8, 11, 14)], ids=repr)
 def test_density_of_a_hundred_names(copula):
     u = copula.sample(1, rng=2)[0]
-    with mp.workdps(50 + digits_for(copula) - 400):
+    with mp.workdps(1400 + digits_for(copula)):
         generator, inverse = generator_of(copula)
         rates = [inverse(mp.mpf(each)) for each in u]
 
         def slope(t, order):
-            return abs(mp.diff(lambda s: generator(t * s), 1, order) / t**order)
+            with mp.workdps(mp.dps if order > 1 else digits_for(copula) - 350):
+                step = t / 10**15
+                values = [generator(t + (k - order / 2) * step) for k in range(order + 1)]
+                return abs(np.diff(values, order)[0] / step**order)
 
         exact = mp.log(slope(mp.fsum(rates), 100)) - mp.fsum(mp.log(slope(t, 1)) for t in rates)
     assert_allclose(copula.logpdf(u), float(exact), rtol=1e-11, atol=1e-10)

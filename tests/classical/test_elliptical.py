@@ -153,7 +153,8 @@ def test_densities_of_a_hundred_names():
 @pytest.mark.parametrize("df", [0.2, 1, 4, 29, 1e6])
 def test_tabulated_distribution_functions(df):
     x = np.concatenate([-np.geomspace(1e-9, 1e4, 20_000), np.linspace(0, 20, 20_000)])
-    for copula, exact in [(Student(0, df), special.stdtr(df, x)), (Gaussian(0), special.ndtr(x))]:
+    student = np.arctan2(1, -x) / np.pi if df == 1 else special.stdtr(df, x)
+    for copula, exact in [(Student(0, df), student), (Gaussian(0), special.ndtr(x))]:
         found = x.copy()
         copula._cdf_table.apply(found)
         assert_allclose(found, exact, rtol=0, atol=5e-15)
@@ -184,6 +185,7 @@ def test_reprs_read_like_the_call():
         (lambda: Gaussian(1.5), "correlation"),
         (lambda: Gaussian.from_loadings([[0.1, 0.1], [0.8, 0.8]]), "name 1 sum to 1.28"),
         (lambda: Student(0.5, 0), "df"),
+        (lambda: Student(0.5, 0.5).cdf([1e-300, 1e-300]), "largest double"),
     ],
 )
 def test_bad_arguments(call, named):

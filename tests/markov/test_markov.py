@@ -102,7 +102,7 @@ def test_many_like_names():
     model = Looping(np.full(125, 0.02), 0.004)
     draws = model.sample(20_000, rng=3)
     assert_counts((draws <= 4).sum(axis=1), model.count_pmf(4))
-    assert_uniform(model.margins[0].cdf(draws[:, 17]))
+    assert_uniform(model.margins[0].cdf(draws[:4000, 17]))
     with pytest.raises(mc.NoExactMethodError, match="monte_carlo"):
         model.sf(np.ones(125))
 

@@ -26,7 +26,7 @@ def lowest(dim, share):
 
 
 def extendible_diagonals(moment, pair, dim):
-    return [lambda u, same=moment(k): same * u + (1 - same) * pair(u) for k in range(2, dim + 1)]
+    return [lambda u, k=k: moment(k) * u + (1 - moment(k)) * pair(u) for k in range(2, dim + 1)]
 
 
 def shock_diagonals(g, dim):
@@ -167,7 +167,7 @@ def test_independence_is_semilinear_in_two_dimensions_only():
 @pytest.mark.parametrize(
     ("call", "error", "named"),
     [
-        (lambda: Equal(lowest(5, 1), 6), ValueError, r"6 dimensions: condition \(c\)"),
+        (lambda: Equal(lowest(5, 1), 6), ValueError, r"6 dimensions: .*\(c\)"),
         (lambda: Equal(lambda u: np.maximum(2 * u - 1, 0), 2), ValueError, r"\(c\).* to 0.5"),
         (lambda: Shock(np.sqrt, 4), ValueError, r"g\^\(dim - 1\).*\(c\)"),
         (lambda: Shock(lambda u: 1 - 0.1 * np.sin(np.pi * u), 2), ValueError, r"\(a\)"),
