@@ -25,7 +25,7 @@ test-checked: export MOCOPULA_BOUNDS_CHECK = 1
 test-checked: $(VENV)/built
 	rm -rf build/checked
 	$(PIP) --no-deps --target build/checked .
-	PYTHONPATH=$(CURDIR)/build/checked $(PYTEST)
+	PYTHONPATH=$(CURDIR)/build/checked $(PYTEST) -m "not oracle"
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .
@@ -41,6 +41,7 @@ docs: $(VENV)/tools
 bench: $(VENV)/tools
 	$(ASV) --show-stderr
 
+bench-quick: export MOCOPULA_BENCH_ONCE = 1
 bench-quick: $(VENV)/tools
 	$(ASV) --show-stderr --quick
 

@@ -1,5 +1,6 @@
 """Timing relative to the cost of independent draws, which makes machines comparable."""
 
+import os
 import timeit
 from collections.abc import Callable
 
@@ -10,7 +11,9 @@ VALUES = 4_000_000
 
 def best(call: Callable[[], object], repeat: int = 5) -> float:
     """Return the shortest of several times."""
-    return min(timeit.repeat(call, number=1, repeat=repeat))
+    # asv's --quick cannot reach the repeats inside a tracked benchmark.
+    once = os.environ.get("MOCOPULA_BENCH_ONCE")
+    return min(timeit.repeat(call, number=1, repeat=1 if once else repeat))
 
 
 def floors(call: Callable[[], object], values: int = VALUES, repeat: int = 5) -> float:

@@ -13,4 +13,4 @@ for family in ("gamma", "survival-gumbel", "t", "gaussian", "survival-clayton"):
     ax.semilogx(counts, iterated, label=family)
 ax.axhline(np.exp(-2), color="black", linestyle=":", label="independent")
 ax.set(xlabel="Number of steps", ylabel="P(both survive ten years), hazard rates 0.1")
-ax.legend()
+ax.figure.legend(loc="outside upper center", ncols=3)

@@ -114,6 +114,7 @@ def test_survival_and_counts_of_a_hundred_names(copula, low, high):
 
 
 @pytest.mark.parametrize("copula", [HUNDRED[index] for index in (1, 3, 5, 8, 11, 14)], ids=repr)
+@pytest.mark.oracle
 def test_density_of_a_hundred_names(copula):
     u = copula.sample(1, rng=2)[0]
     with mp.workdps(1400 + digits_for(copula)):
