@@ -78,7 +78,7 @@ def trapezoid_mean(
     The trapezoid rule doubles its digits with each halving, so six at twice the step give twelve.
     `width` is the number of values that the conditional handles for each node.
     """
-    for _ in range(max(2, 8 // len(steps))):
+    for _ in range(max(2, 6 // len(steps))):
         fine, coarse = _weighted_sums(conditional, *_grid(log_density, ranges, steps), width)
         gap = np.abs(fine - coarse)
         allowed = np.minimum(1e-6 * np.sqrt(fine), 0.01 * fine) if is_count else 1e-6 * fine

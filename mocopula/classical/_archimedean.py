@@ -2,7 +2,7 @@
 
 import copy
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import expit, logsumexp
@@ -12,6 +12,7 @@ from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import FloatArray, IndexArray, log_complement, time_between
 from mocopula._numerics.factor_engine import FactorLaw, frailty_landmarks, frailty_levels
 from mocopula._numerics.quadrature import graded_edges, integrate
+from mocopula.core._checks import NoExactMethodError
 from mocopula.core._estimate import Estimate
 from mocopula.core._level_copula import LevelCopula
 from mocopula.core._model import Sampler
@@ -39,6 +40,9 @@ class ArchimedeanCopula(LevelCopula):
     returns the SciPy distribution of :math:`V`. See :doc:`/extending`.
     """
 
+    #: A subclass's plain formulas are read no closer to the faces of the cube than this.
+    _density_levels: ClassVar[tuple[float, float]] = (1e-30, 30.0)
+
     def _generator(self, t: FloatArray) -> FloatArray:
         raise TypeError(f"{type(self).__name__} must define _generator")
 
@@ -65,13 +69,17 @@ class ArchimedeanCopula(LevelCopula):
         """The law of log V."""
         law = ScipyMargin(self._frailty())
         if law.has_atom:
-            values, masses = law.atoms(np.inf, 1e-30)
+            values, masses = law.atoms(np.inf, 1e-300)
             return FactorLaw(atoms=np.log(values), atom_masses=masses)
-        return FactorLaw(
-            lambda log_odds: np.log(expit(log_odds) * expit(-log_odds)),
-            graded_edges(-6, 6, reach=64),
-            link=lambda log_odds: np.log(law.inverse_cumulative_hazard(np.logaddexp(0, log_odds))),
-        )
+
+        def log_quantile(log_odds: FloatArray) -> FloatArray:
+            with np.errstate(divide="ignore"):
+                return np.log(law.inverse_cumulative_hazard(np.logaddexp(0, log_odds)))
+
+        def log_density(log_odds: FloatArray) -> FloatArray:
+            return -np.logaddexp(0, log_odds) - np.logaddexp(0, -log_odds)
+
+        return FactorLaw(log_density, graded_edges(-6, 6, reach=640), link=log_quantile)
 
     def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
         """Return the log of |φ^(order)(t)|, which is E[V^order exp(-tV)]."""
@@ -85,6 +93,10 @@ class ArchimedeanCopula(LevelCopula):
             mean = self._frailty_law.mean(
                 conditional, len(batch), width=len(batch), landmarks=-batch
             )
+            if not mean.value.all():
+                raise NoExactMethodError(
+                    "this density needs the frailty's law beyond a probability of 1e-280"
+                )
             return np.log(mean.value) + order * (np.log(order) - 1 - batch)
 
         flat = np.clip(log_t.ravel(), -200, 700)
@@ -155,7 +167,7 @@ class ArchimedeanCopula(LevelCopula):
         return np.array([mean.value[::-1] for mean in means])
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
-        rates = self._log_rates(levels)
+        rates = self._log_rates(np.clip(levels, *self._density_levels))
         with np.errstate(divide="ignore", over="ignore"):
             joint = self._log_derivative(self.dim, logsumexp(rates, axis=1))
             return joint - self._log_derivative(1, rates).sum(axis=1)

@@ -28,6 +28,8 @@ class ClaytonCopula(ArchimedeanCopula):
     theta: float
     dim: int = 2
 
+    _density_levels = (0, np.inf)
+
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim))
         name = f"theta, for dim={self.dim},"
@@ -64,6 +66,10 @@ class ClaytonCopula(ArchimedeanCopula):
     def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
         shape = 1 / self._strength
         return np.log(shape + np.arange(order)).sum() - (shape + order) * log1p_exp(log_t)
+
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        zeros = (sides < 0).sum(axis=1)
+        return (zeros * (self.theta + 1) - 1 - self.dim * self.theta) * (zeros * self.theta > 0)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return self.theta / (self.theta + 2)

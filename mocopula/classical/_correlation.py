@@ -1,6 +1,6 @@
 """Correlation structures, all kept as loadings on common factors and a residual for each name."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,8 @@ from mocopula._numerics.arrays import FloatArray, IndexArray, read_only
 from mocopula.core._checks import NoExactMethodError, check_array, check_dim, check_memory
 
 _ROUNDING = 1e-12
+# Rows of loadings this close to unit length are meant to have it.
+_UNIT_ROUNDING = 5e-16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,8 @@ class Correlation:
     def between(self, i: int, j: int) -> float:
         """Return the correlation of two different names."""
         if self.given is None:
-            return float(np.clip(self.loadings[i] @ self.loadings[j], -1, 1))
+            product = float(self.loadings[i] @ self.loadings[j])
+            return float(np.sign(product)) if abs(product) > 1 - _UNIT_ROUNDING else product
         return float(self.given[i, j] if isinstance(self.given, np.ndarray) else self.given)
 
     @cached_property
@@ -40,12 +43,37 @@ class Correlation:
         return read_only(matrix)
 
     @cached_property
-    def whitening(self) -> tuple[FloatArray, float]:
-        """A matrix that makes the names independent, and the log determinant."""
-        values, vectors = np.linalg.eigh(self.matrix)
-        if values[0] < 2e-16 * self.dim * values[-1]:
-            raise NoExactMethodError("the correlation matrix is singular, so there is no density")
-        return vectors / np.sqrt(values), float(np.log(values).sum())
+    def _eigen(self) -> tuple[FloatArray, FloatArray] | None:
+        """The matrix's eigenvalues and vectors, if the factors alone cannot invert it."""
+        if self.residuals.min() > 0:
+            return None
+        # Each name without a residual needs a factor of its own.
+        if (self.residuals == 0).sum() <= self.loadings.shape[1]:
+            values, vectors = np.linalg.eigh(self.matrix)
+            if values[0] > 2e-16 * self.dim * values[-1]:
+                return values, vectors
+        raise NoExactMethodError("the correlation matrix is singular, so there is no density")
+
+    @cached_property
+    def _precision(self) -> FloatArray:
+        """The precision of the factors, given the names."""
+        slopes = self.loadings / self.residuals[:, None]
+        return np.eye(slopes.shape[1]) + slopes.T @ slopes
+
+    @property
+    def log_determinant(self) -> float:
+        if self._eigen is not None:
+            return float(np.log(self._eigen[0]).sum())
+        return float(2 * np.log(self.residuals).sum() + np.linalg.slogdet(self._precision)[1])
+
+    def squared_lengths(self, x: FloatArray) -> FloatArray:
+        """Return each row's squared Mahalanobis length."""
+        if self._eigen is not None:
+            return (x @ self._eigen[1]) ** 2 @ (1 / self._eigen[0])
+        # Woodbury's identity, as a sum of squares at the likeliest factors.
+        factors = np.linalg.solve(self._precision, ((x / self.residuals**2) @ self.loadings).T).T
+        noise = (x - factors @ self.loadings.T) / self.residuals
+        return (noise**2).sum(axis=1) + (factors**2).sum(axis=1)
 
     def take(self, indices: IndexArray) -> "Correlation":
         """Return the structure of some names."""
@@ -79,7 +107,8 @@ def from_loadings(loadings: Any) -> Correlation:
             f"the squared loadings of name {lengths.argmax()} sum to {lengths.max() ** 2:.6g}, "
             "but must not exceed 1"
         )
-    return Correlation(read_only(array), np.sqrt(np.maximum(1 - lengths, 0) * (1 + lengths)), None)
+    variances = np.where(lengths > 1 - _UNIT_ROUNDING, 0, (1 - lengths) * (1 + lengths))
+    return Correlation(read_only(array), np.sqrt(variances), None)
 
 
 def _indefinite(smallest: float) -> ValueError:
@@ -100,6 +129,21 @@ def _decompose(matrix: FloatArray, given: float | FloatArray) -> Correlation:
     # Names that correlate fully must come out exactly tied.
     loadings = loadings[(matrix == 1).argmax(axis=1)]
     return Correlation(loadings, np.full(len(matrix), np.sqrt(values[0])), given)
+
+
+def _one_factor(matrix: FloatArray) -> Correlation | None:
+    """Return the structure of a matrix whose correlations are products of loadings, if they are."""
+    pairs = matrix - np.eye(len(matrix))
+    first, second = np.unravel_index(np.abs(pairs).argmax(), pairs.shape)
+    third = np.abs(pairs[first] * pairs[second]).argmax()
+    if pairs[first, third] * pairs[second, third] * pairs[first, second] <= 0:
+        return None
+    own = np.sqrt(pairs[first, second] * pairs[first, third] / pairs[second, third])
+    loadings = np.where(np.arange(len(matrix)) == first, own, pairs[first] / own)
+    misses = np.outer(loadings, loadings) - np.diag(loadings**2) - pairs
+    if np.abs(loadings).max() > 1 + _UNIT_ROUNDING or np.abs(misses).max() > 1e-15:
+        return None
+    return replace(from_loadings(loadings), given=matrix)
 
 
 def _constant(correlation: float, dim: int, given: float | FloatArray) -> Correlation:
@@ -131,4 +175,4 @@ def from_correlation(correlation: Any, dim: int | None) -> Correlation:
     pairs = matrix[np.triu_indices(size, 1)]
     if (pairs == pairs[:1]).all():
         return _constant(float(pairs[0]) if size > 1 else 0.0, size, matrix)
-    return _decompose(matrix, matrix)
+    return _one_factor(matrix) or _decompose(matrix, matrix)

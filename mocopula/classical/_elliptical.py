@@ -18,9 +18,9 @@ from mocopula.core._frozen import describe
 from mocopula.core._level_copula import LevelCopula
 from mocopula.core._model import Sampler
 
-# In conditional probabilities: about a second for a box, and half a minute for a count law.
-_MOST_BOX_WORK = 2e7
-_MOST_COUNT_WORK = 2e9
+# In conditional probabilities: a few seconds for a box, and half a minute for a count law.
+_MOST_BOX_WORK = 5e7
+_MOST_COUNT_WORK = 1.5e9
 _MOST_INTEGRATED = 200
 _MOST_COUNTED_BY_BOXES = 6
 #: The points of SciPy's lattice rules.
@@ -159,20 +159,21 @@ class EllipticalCopula(LevelCopula):
             return np.array([self._factor_counts(row).value for row in self._quantiles(levels)])
         if not small:
             raise NoExactMethodError(
-                f"the count law of {self.dim} names needs a structure with few factors, and this "
-                f"one has {self._structure.reduced.loadings.shape[1]}; {SIMULATE_INSTEAD}"
+                f"the count law of {self.dim} names on {self._structure.reduced.loadings.shape[1]} "
+                "factors takes too many nodes: it needs one factor, or a few with squared loadings "
+                f"that sum to well below 1 (see from_loadings); {SIMULATE_INSTEAD}"
             )
         failed, levels = bits_of(self.dim), levels[:, None]
         boxes = self._source.probability(
             np.where(failed, 0, levels), np.where(failed, levels, np.inf)
         )
+        boxes /= boxes.sum(axis=1, keepdims=True)
         return boxes @ (failed.sum(axis=1)[:, None] == np.arange(self.dim + 1))
 
     def _squares(self, levels: FloatArray) -> tuple[FloatArray, FloatArray, float]:
         """Return the quantiles, their squared Mahalanobis length, and the log determinant."""
-        whitening, log_determinant = self._structure.whitening
         x = self._quantiles(levels)
-        return x, ((x @ whitening) ** 2).sum(axis=1), log_determinant
+        return x, self._structure.squared_lengths(x), self._structure.log_determinant
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return 2 / math.pi * math.asin(self._structure.between(i, j))

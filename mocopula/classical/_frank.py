@@ -42,6 +42,9 @@ class FrankCopula(ArchimedeanCopula):
     theta: float
     dim: int = 2
 
+    # The density is continuous on the closed cube.
+    _density_levels = (1e-300, 700)
+
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim))
         lowest = -1e8 if self.dim <= 2 else 0

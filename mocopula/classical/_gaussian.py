@@ -78,6 +78,10 @@ class GaussianCopula(EllipticalCopula):
         x, squares, log_determinant = self._squares(levels)
         return ((x**2).sum(axis=1) - squares - log_determinant) / 2
 
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        growth = np.abs(sides).sum(axis=1) - self._structure.squared_lengths(sides)
+        return np.where(np.abs(growth) > 1e-14 * self.dim, growth, 0)
+
     def _spearman_rho(self, i: int, j: int) -> float:
         return min(6 / math.pi * math.asin(self._structure.between(i, j) / 2), 1)
 

@@ -30,6 +30,8 @@ class GumbelCopula(ArchimedeanCopula):
     theta: float
     dim: int = 2
 
+    _density_levels = (0, np.inf)
+
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim), theta=check_number("theta", self.theta, 1, 1e8, "[]"))
 
@@ -60,6 +62,10 @@ class GumbelCopula(ArchimedeanCopula):
             coefficients = np.logaddexp(kept, np.append(-np.inf, coefficients - np.log(self.theta)))
         log_power = log_t / self.theta
         return log_polynomial(coefficients, log_power) - np.exp(log_power) - order * log_t
+
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        grows = ((sides < 0).sum(axis=1) > 1) | (sides > 0).all(axis=1)
+        return np.where(grows, 1.0, -1.0) * (self.theta > 1)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return (self.theta - 1) / self.theta

@@ -36,6 +36,8 @@ class NormalFactors:
         self._loadings = correlation.loadings
         # Without a residual, a name's conditional probability is a step.
         self._scales = 1 / np.maximum(correlation.residuals, 1e-100)
+        # On the step itself a name counts as failed, not as half of each.
+        self._nudges = np.where(correlation.residuals == 0, 1e50, 0)
         # Each name carries at most 2 / π of Fisher information on its shift, which bounds how
         # narrow a peak can be. Halving catches what the bound does not.
         information = 0.64 * ((self._loadings * self._scales[:, None]) ** 2).sum(axis=0)
@@ -53,7 +55,8 @@ class NormalFactors:
         """Return the bounds on the names' own noise, by node first."""
         centres = factors.reshape(len(factors), -1) @ self._loadings.T
         with np.errstate(over="ignore"):
-            return (bounds - (centres if bounds.ndim == 1 else centres[:, None])) * self._scales
+            gaps = bounds - (centres if bounds.ndim == 1 else centres[:, None])
+            return gaps * self._scales + self._nudges
 
     def _on_grid(self, conditional: Conditional, width: int, is_count: bool) -> Mean:
         ranges = np.tile([-_REACH, _REACH], (len(self._steps), 1))

@@ -13,7 +13,7 @@ from mocopula._numerics.frailty_laws import edges_around_zero, log_gamma_density
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical import _correlation
 from mocopula.classical._elliptical import LATTICE_POINTS, EllipticalCopula
-from mocopula.core._checks import check_number
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_number
 from mocopula.core._estimate import Estimate
 
 # Weights below exp(-70) of the largest that matters are left out.
@@ -40,7 +40,7 @@ class StudentTCopula(EllipticalCopula):
         The number of components. By default the size of the matrix, or 2.
     """
 
-    _scale_nodes = 200
+    _scale_nodes = 500
 
     def __init__(self, correlation: ArrayLike, df: float, dim: int | None = None) -> None:
         self._structure = _correlation.from_correlation(correlation, dim)
@@ -128,6 +128,11 @@ class StudentTCopula(EllipticalCopula):
     def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float:
         from scipy.stats import multivariate_t
 
+        if self.df < 1:
+            raise NoExactMethodError(
+                f"SciPy's rule for a full matrix needs df of 1 or more, got {self.df:g}; "
+                f"{SIMULATE_INSTEAD}"
+            )
         law = multivariate_t(shape=self._regular_matrix, df=self.df, allow_singular=True)
         return float(law.cdf(upper, lower_limit=lower, maxpts=LATTICE_POINTS, random_state=0))
 
@@ -142,6 +147,9 @@ class StudentTCopula(EllipticalCopula):
         )
         own = (df + 1) * np.log1p(x**2 / df).sum(axis=1)
         return constant + (own - (df + dim) * np.log1p(squares / df) - log_determinant) / 2
+
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        return np.abs(sides).sum(axis=1) * (self.df + 1) - (self.df + self.dim)
 
     def _spearman_rho(self, i: int, j: int) -> float:
         # Given the scales of three copies, it is the Gaussian formula with a damped correlation.

@@ -160,8 +160,13 @@ def evaluate(name: str, function: Any, points: FloatArray) -> FloatArray:
     """Call a user's vectorised function, which must give one number for each point."""
     if not callable(function):
         raise TypeError(f"{name} must be callable, got {function!r:.80}")
-    with np.errstate(all="ignore"):
-        values = np.asarray(function(points), dtype=float)
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(points), dtype=float)
+    except NoExactMethodError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must take an array (see numpy.vectorize), but: {error}") from error
     if values.shape not in ((), points.shape[:1]):
         raise ValueError(
             f"{name} must map shape {points.shape} to ({len(points)},), got {values.shape}"

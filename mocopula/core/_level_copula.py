@@ -11,7 +11,7 @@ from mocopula.core._copula import Copula
 from mocopula.core._margin import ConstantHazard
 from mocopula.core._margins import Margins
 from mocopula.core._model import DependenceModel, PreparedModel, Sampler
-from mocopula.core._transformed import Transformed
+from mocopula.core._transformed import EDGE_LEVELS, Transformed
 
 
 class LevelCopula(Transformed, Copula):
@@ -36,6 +36,14 @@ class LevelCopula(Transformed, Copula):
     @abstractmethod
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         """Return the copula's own log density, strictly inside the cube."""
+
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        """Return a number whose sign tells how the density behaves at faces of the cube.
+
+        `sides` is -1 or 1 for the coordinates that tend to 0 or to 1 together, and else 0. With a
+        positive sign the density grows without bound, and with a negative one it vanishes.
+        """
+        return np.zeros(len(sides))
 
     @cached_property
     def _parent(self) -> tuple[DependenceModel, bool]:
@@ -91,7 +99,12 @@ class _Levels(PreparedModel):
         return self.owner._level_counts(np.maximum(x, 0))
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
-        return (self.owner._level_logpdf(x) if self.dim > 1 else 0) - x.sum(axis=1)
+        if self.dim == 1:
+            return -x[:, 0]
+        result = self.owner._level_logpdf(x) - x.sum(axis=1)
+        sides = (x == EDGE_LEVELS[1]).astype(float) - (x == EDGE_LEVELS[0])
+        growth = self.owner._edge_growth(sides) * sides.any(axis=1)
+        return np.select([growth > 0, growth < 0], [np.inf, -np.inf], result)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return self.owner._kendall_tau(i, j)

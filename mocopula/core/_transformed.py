@@ -14,6 +14,9 @@ from mocopula.core._margins import Margins
 from mocopula.core._model import DependenceModel, PreparedModel, Sampler
 from mocopula.core._structure import MarkovStep, not_markov
 
+#: Levels just inside the support stand for its two ends, where densities have their limits.
+EDGE_LEVELS = 1.234e-305, 654.321
+
 
 def _beyond_doubles() -> ValueError:
     return ValueError(
@@ -115,13 +118,16 @@ class Transformed(PreparedModel):
         if self._margins.first_with_atom is not None:
             raise NoExactMethodError("a margin has an atom, so the model has no density")
         source = self._source._margins
-        # Just inside the support, where the ratio of densities has its limit.
-        points = source.times(np.clip(self._source_levels(x), 1e-300, 700))
+        levels = self._source_levels(x)
+        points = source.times(np.select([levels == 0, levels == np.inf], EDGE_LEVELS, levels))
         copula = self._source._logpdf(points) - source.log_densities(points).sum(axis=1)
         own = self._margins.log_densities(x)
         outside = (own == -np.inf).any(axis=1)
         with np.errstate(invalid="ignore"):
-            return np.where(outside, -np.inf, copula + own.sum(axis=1))
+            result = np.where(outside, -np.inf, copula + own.sum(axis=1))
+        if np.isnan(result).any():
+            raise ValueError(f"the density has no definite value at {x[np.isnan(result)][0]}")
+        return result
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         if self._source._is_independent:

@@ -13,10 +13,13 @@ from mocopula.semilinear._base import RESOLUTION, SemilinearCopula, check_diagon
 from mocopula.semilinear._table import Section
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _LowestDiagonal:
     dim: int
     share: float
+
+    def __repr__(self) -> str:
+        return f"EqualDiagonalCopula.lowest({self.dim}, {self.share!r}).diagonal"
 
     def __call__(self, u: FloatArray) -> FloatArray:
         # (1 - u)^d + d u - 1 cancels near 0, where these terms differ by a factor of two.

@@ -54,6 +54,21 @@ def test_cdf_from_independence_to_comonotonicity(copula):
     assert copula.cdf([[0, 0.3], [0, 1]]).tolist() == [0, 0]
 
 
+@pytest.mark.parametrize(
+    ("copula", "limits"),
+    [
+        (Clayton(0.01), [0, 1.01 * 0.5**0.01, np.inf, 1.01]),
+        (Gumbel(1.01), [0, 0, np.inf, np.inf]),
+        (Frank(2), 2 / -np.expm1(-2) * np.exp([-1, -1, 0, 0])),
+        (mc.GaussianCopula(0.01), [0, 0, np.inf, np.inf]),
+        (mc.GaussianCopula(0), [1, 1, 1, 1]),
+        (mc.StudentTCopula(0.5, 4), [0, 0, np.inf, np.inf]),
+    ],
+)
+def test_densities_on_the_faces_are_their_limits(copula, limits):
+    assert_allclose(copula.pdf([[0, 0.5], [1, 0.5], [0, 0], [1, 1]]), limits, rtol=1e-11)
+
+
 def test_known_edges():
     found = [copula.cdf([0.5, 0.5]) for copula in (Frank(80), Clayton(10_000), Gumbel(3000))]
     assert_allclose(found, [0.4913356602430007, 0.4999653438420768, 0.4999199216595084], rtol=1e-14)
@@ -175,9 +190,12 @@ def test_subclasses_get_every_answer():
     u = np.linspace(0.2, 0.6, 30)
     for ask in (
         lambda c: [c.cdf(u), c.sf(u), c.logpdf(u), c.kendall_tau(), c.spearman_rho()],
+        lambda c: [c.sf([0.99] * 30), c.logpdf([0.9999] * 30)],
         lambda c: c.marginal([3, 4, 5]).count_pmf(0.3),
     ):
         assert_allclose(ask(OwnClayton()), ask(Clayton(2, 30)), rtol=1e-9)
+    assert_allclose(AliMikhailHaq(0.5, 2).pdf([0, 0]), 2)
+    assert OwnClayton().marginal([0, 1]).pdf([0, 0.5]) < 1e-50
     exact = 1 - 2 * (0.3**2 * math.log(0.3) + 0.7) / (3 * 0.7**2)
     assert_allclose(AliMikhailHaq(0.7, 2).kendall_tau(), exact, rtol=1e-10)
 

@@ -54,6 +54,24 @@ def test_loadings_of_one(build, loading):
     assert_allclose(build([loading, -loading]).cdf([0.7, 0.6]), 0.3, atol=1e-10)
 
 
+def test_full_correlation_leaves_nothing_in_between():
+    for copula in (Gaussian(1, 5), Student(1, 4, 5)):
+        assert_allclose(copula.count_pmf(0.2), [0.8, 0, 0, 0, 0, 0.2], rtol=1e-11)
+    assert Gaussian.from_loadings([[np.cos(0.3), np.sin(0.3)]] * 2).tie_probability() == 1
+
+
+def test_a_one_factor_matrix_is_recognised():
+    factored = Gaussian.from_loadings(np.linspace(-0.7, 0.9, 12))
+    assert_allclose(Gaussian(factored.correlation).count_pmf(0.2), factored.count_pmf(0.2))
+
+
+def test_a_density_of_many_names_needs_no_matrix():
+    dim, x = 100_000, special.ndtri(0.4)
+    largest = 1 + 0.3 * (dim - 1)
+    exact = (dim * x**2 * (1 - 1 / largest) - np.log(largest) - (dim - 1) * np.log(0.7)) / 2
+    assert_allclose(Gaussian(0.3, dim).logpdf(np.full(dim, 0.4)), exact, rtol=1e-9)
+
+
 def test_two_factors_reduce_to_blocks():
     loadings = np.zeros((40, 2))
     loadings[:15, 0], loadings[15:, 1] = 0.6, 0.4
@@ -185,6 +203,7 @@ def test_reprs_read_like_the_call():
         (lambda: Gaussian(1.5), "correlation"),
         (lambda: Gaussian.from_loadings([[0.1, 0.1], [0.8, 0.8]]), "name 1 sum to 1.28"),
         (lambda: Student(0.5, 0), "df"),
+        (lambda: Student(0.5 ** np.abs(np.arange(6) - np.c_[:6]), 0.5).cdf([0.3] * 6), "df of 1"),
         (lambda: Student(0.5, 0.5).cdf([1e-300, 1e-300]), "largest double"),
     ],
 )

@@ -174,6 +174,7 @@ def test_independence_is_semilinear_in_two_dimensions_only():
         (lambda: Shock(lambda u: u / 2, 2), ValueError, "1 at 1"),
         (lambda: Upper([lambda u: u / 2]), ValueError, r"diagonals\[0\] must be 0 at 0 and 1 at 1"),
         (lambda: Upper([lambda u: u * np.sqrt(u - 0.5)]), ValueError, "nan"),
+        (lambda: Upper([lambda u: min(u, 1)]), TypeError, r"diagonals\[0\] must take an array"),
         (lambda: Upper([3]), TypeError, "callable"),
         (lambda: Upper([np.abs] * 10), ValueError, "up to 10 names"),
         (lambda: Equal.lowest(3, 1.5), ValueError, "share"),
