@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 KERNELS := $(wildcard mocopula/*/*.pyx mocopula/*/*.pxd)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The tests run in one process for each core, so BLAS needs no threads of its own.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --dist worksteal
 ASV := cd asv_benchmarks && $(BIN)/asv machine --yes >/dev/null && $(BIN)/asv run --python=same
 
 .PHONY: demo test test-checked lint docs bench bench-quick

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from mocopula._numerics import factor_engine
 from mocopula._numerics._conditional import normal_sides
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, time_between
 from mocopula._numerics.factor_engine import COUNT_FLOOR, Conditional, FactorLaw, Mean
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical._correlation import Correlation
@@ -27,6 +27,13 @@ def normal_cdf() -> SymmetricCdf:
 def _log_density(nodes: FloatArray) -> FloatArray:
     squares = (nodes**2).sum(axis=1)
     return np.where(squares > _REACH**2, -np.inf, -squares / 2)
+
+
+def _narrow_chances(ends: FloatArray, widths: FloatArray) -> FloatArray:
+    """Return the normal mass just below `ends` by a series, where a difference would cancel."""
+    squares = np.clip(ends - widths / 2, -50, 50) ** 2
+    series = 1 + widths**2 / 24 * (squares - 1 + widths**2 / 80 * (squares * (squares - 6) + 3))
+    return np.exp(-squares / 2) * widths * series / np.sqrt(2 * np.pi)
 
 
 class NormalFactors:
@@ -87,11 +94,18 @@ class NormalFactors:
         return _NORMAL.mean(conditional, size, width=size, landmarks=marks, floor=COUNT_FLOOR)
 
     def _batch_of_boxes(self, lower: FloatArray, upper: FloatArray, on_panels: bool) -> FloatArray:
+        with np.errstate(over="ignore"):
+            widths = time_between(lower, upper) * self._scales
+        narrow = widths < 1e-3
+
         def conditional(factors: FloatArray, weights: FloatArray) -> FloatArray:
             low, high = self._shifted(lower, factors), self._shifted(upper, factors)
             # Mirrored into the lower tail, where the distribution function has its digits.
             low, high = np.where(low > 0, (-high, -low), (low, high))
-            return (ndtr(high) - ndtr(low)).prod(axis=2)
+            chances = ndtr(high) - ndtr(low)
+            if narrow.any():
+                chances[:, narrow] = _narrow_chances(high[:, narrow], widths[narrow])
+            return chances.prod(axis=2)
 
         if not on_panels:
             return self._on_grid(conditional, lower.size, is_count=False).value

@@ -1,14 +1,15 @@
 """Models with uniform margins."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import IndexArray
+from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core._margin import UniformMargin
 from mocopula.core._margins import Margins
-from mocopula.core._model import DependenceModel
+from mocopula.core._model import DependenceModel, Sampler
 from mocopula.core._transformed import Transformed
 
 
@@ -31,6 +32,12 @@ class Copula(DependenceModel):
     def marginal(self, indices: ArrayLike) -> "Copula":
         """Return the copula of the given components."""
         return super().marginal(indices).copula()
+
+
+def _draw_flipped(draw: Sampler, out: FloatArray, rng: np.random.Generator) -> None:
+    draw(out, rng)
+    # The floor keeps a tiny draw from becoming exactly 1.
+    np.subtract(1, np.maximum(out, 2**-53, out=out), out=out)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +63,11 @@ class CopulaOf(Transformed, Copula):
 
     def survival_copula(self) -> Copula:
         return self.model.copula() if self.survival else self.model.survival_copula()
+
+    def _build_sampler(self, method: str) -> Sampler:
+        if self.survival and isinstance(self.model, Copula):
+            return partial(_draw_flipped, self.model._sampler(method))
+        return super()._build_sampler(method)
 
     def _marginal(self, indices: IndexArray) -> Copula:
         part = self.model._marginal(indices)

@@ -109,6 +109,13 @@ def test_student_pairs_against_the_conditional_law(df, u):
     assert_allclose(Student(0.5, df).cdf(u), exact, rtol=1e-10)
 
 
+@pytest.mark.parametrize("copula", [Gaussian(-0.4), Student(-0.4, 3)], ids=repr)
+def test_a_tiny_box_is_its_density(copula):
+    centre, half = np.array([0.25, 0.625]), 2.0**-22
+    mass = copula.probability(centre - half, centre + half)
+    assert_allclose(mass / (2 * half) ** 2, copula.pdf(centre), rtol=1e-8)
+
+
 def test_orthants_of_three_names():
     exact = 1 / 8 + np.arcsin([0.6, -0.3, 0.2]).sum() / (4 * np.pi)
     assert_allclose(
