@@ -1,0 +1,100 @@
+"""Discounting."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mocopula._numerics.arrays import FloatArray, read_only
+from mocopula.core._checks import check_array, check_number, check_vector
+from mocopula.core._frozen import Frozen
+
+_TENOR = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([DWMY])\s*", re.ASCII | re.IGNORECASE)
+# A unit of each tenor is this many of so many parts of a year.
+_UNITS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
+
+
+def _years(name: str, tenor: Any) -> Any:
+    if not isinstance(tenor, str):
+        return tenor
+    if not (match := _TENOR.fullmatch(tenor)):
+        raise ValueError(
+            f'{name} must be years, or tenors such as "3M" or "10Y", got {tenor!r:.40}'
+        )
+    parts, per_year = _UNITS[match[2].upper()]
+    return float(match[1]) * parts / per_year
+
+
+def by_maturity(
+    time_name: str, times: Any, rate_name: str, rates: ArrayLike, lowest: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return distinct times in years, ascending, with their rates."""
+    listed = np.asarray(times, dtype=object)
+    if listed.ndim == 1:
+        listed = np.array([_years(time_name, tenor) for tenor in listed], dtype=object)
+    years, values = check_vector(time_name, listed), check_vector(rate_name, rates, lowest)
+    if years.shape != values.shape:
+        raise ValueError(
+            f"{time_name} and {rate_name} must be equally long, got {len(years)} and {len(values)}"
+        )
+    distinct, order, counts = np.unique(years, return_index=True, return_counts=True)
+    if counts.max() > 1:
+        raise ValueError(f"{time_name} must be distinct, but {distinct[counts.argmax()]:g} repeats")
+    return distinct, values[order]
+
+
+def warn_unless_fractions(name: str, rates: ArrayLike, stacklevel: int) -> None:
+    """Warn of rates above 100 % a year. `stacklevel` counts from the caller."""
+    if (largest := np.abs(rates).max()) > 1:
+        warnings.warn(
+            f"{name} must be given as fractions, and {largest:g} means {100 * largest:g} % a year; "
+            "divide percentages by 100, and basis points by 10,000",
+            stacklevel=stacklevel + 1,
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DiscountCurve(Frozen):
+    """Continuously compounded zero rates, linear between the given times and flat outside them.
+
+    Parameters
+    ----------
+    times : sequence of float or str
+        Years, or tenors such as ``"2W"``, ``"3M"`` or ``"10Y"``, in any order. A year has 12 months
+        and 365 days.
+    zero_rates : array_like
+        Fractions, which may be negative.
+
+    Examples
+    --------
+    >>> from mocopula import credit
+    >>> curve = credit.DiscountCurve(["10Y", "6M"], [0.03, -0.008])
+    >>> print(f"{curve.zero_rate(3):.4f} {curve.discount_factor(3):.4f}")
+    0.0020 0.9940
+    """
+
+    times: Any
+    zero_rates: Any
+
+    def __post_init__(self) -> None:
+        times, rates = by_maturity("times", self.times, "zero_rates", self.zero_rates, -np.inf)
+        warn_unless_fractions("zero_rates", rates, stacklevel=3)
+        self._store(times=read_only(times), zero_rates=read_only(rates))
+
+    def zero_rate(self, t: ArrayLike) -> FloatArray:
+        """Return the zero rate r(t)."""
+        return np.interp(check_array("t", t, 0, finite=True), self.times, self.zero_rates)
+
+    def discount_factor(self, t: ArrayLike) -> FloatArray:
+        """Return exp(−r(t) t)."""
+        return np.exp(-self.zero_rate(t) * np.asarray(t))
+
+
+def as_curve(discount: Any) -> DiscountCurve:
+    """Return the curve that a number, a flat rate, stands for."""
+    if isinstance(discount, DiscountCurve):
+        return discount
+    return DiscountCurve([0.0], [check_number("discount", discount)])
