@@ -20,12 +20,14 @@ demo: $(VENV)/built
 test: $(VENV)/built
 	$(PYTEST)
 
+test-checked: build/checked/built
+	MOCOPULA_BOUNDS_CHECK=1 PYTHONPATH=$(CURDIR)/build/checked $(PYTEST) -m "not slow"
+
 # Installed to one side, so that the fast build in the checkout stays as it is.
-test-checked: export MOCOPULA_BOUNDS_CHECK = 1
-test-checked: $(VENV)/built
+build/checked/built: $(VENV)/built $(wildcard mocopula/*.py mocopula/*/*.py)
 	rm -rf build/checked
-	$(PIP) --no-deps --target build/checked .
-	PYTHONPATH=$(CURDIR)/build/checked $(PYTEST) -m "not oracle"
+	MOCOPULA_BOUNDS_CHECK=1 $(PIP) --no-deps --target build/checked .
+	touch $@
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -56,6 +56,7 @@ def test_draws_have_the_margins(model, draws):
 
 
 @pytest.mark.parametrize("band", [(0.0, 0.5), (0.3, 0.9), (0.98, 0.999)])
+@pytest.mark.slow
 def test_sf(model, draws, band):
     x = points(model, *band)
     assert_events((draws[:, None] > x).all(axis=2), model.sf(x))
@@ -63,6 +64,7 @@ def test_sf(model, draws, band):
 
 
 @pytest.mark.parametrize("band", [(0.001, 0.02), (0.1, 0.7), (0.6, 1.0)])
+@pytest.mark.slow
 def test_cdf(model, draws, band):
     x = points(model, *band)
     assert_events((draws[:, None] <= x).all(axis=2), model.cdf(x))
@@ -128,6 +130,7 @@ def test_ties(model, draws):
             assert_frequencies(tied.sum(), DRAWS, probability)
 
 
+@pytest.mark.slow
 def test_rank_correlations(model, draws):
     last = model.dim - 1
     tau, rho = model.kendall_tau(0, last, rng=1), model.spearman_rho(0, last, rng=1)
@@ -140,6 +143,7 @@ def test_rank_correlations(model, draws):
     assert abs(((one > other) * 1 - (one < other)).prod(axis=1).mean() - tau) < 0.02
 
 
+@pytest.mark.slow
 def test_tail_dependence(model):
     if model.dim == 1 or not is_continuous(model):
         return
@@ -168,6 +172,7 @@ def test_density_or_a_reason(model):
     assert "density" in reason
 
 
+@pytest.mark.slow
 def test_sub_vectors(model):
     names = [model.dim - 1, 0][: model.dim]
     part = model.marginal(names)
@@ -179,6 +184,7 @@ def test_sub_vectors(model):
     assert_events((part.sample(DRAWS, rng=3)[:, None] > x[:, names]).all(axis=2), model.sf(wide))
 
 
+@pytest.mark.slow
 def test_both_copulas(model):
     if not is_continuous(model):
         for refused in (model.copula, model.survival_copula, lambda: model.with_margins(1.0)):
@@ -205,6 +211,7 @@ def test_pickling_and_copying(model):
         assert_array_equal(twin.sf(x), model.sf(x))
 
 
+@pytest.mark.slow
 def test_seeds_and_workers(model, draws):
     assert_array_equal(model.sample(DRAWS, rng=2024, workers=3), draws)
     generator = np.random.default_rng(7)

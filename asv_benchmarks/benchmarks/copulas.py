@@ -4,7 +4,7 @@ import numpy as np
 
 import mocopula as mc
 
-from .ratios import VALUES, floors, units
+from .ratios import VALUES, cases, floors, units
 
 DIM = 125
 LOADINGS = np.linspace(0.3, 0.8, DIM)
@@ -23,7 +23,7 @@ COPULAS = {
 
 
 class Sampling:
-    params = (list(COPULAS),)
+    params = cases(list(COPULAS))
     param_names = ("copula",)
     unit = "floors"
 
@@ -34,7 +34,7 @@ class Sampling:
 class CountLaw:
     """Unlike hazard rates, from 0.2 % to 5 %, over five years."""
 
-    params = (["gaussian", "t", "clayton", "frank", "gumbel"],)
+    params = cases(["gaussian", "t", "clayton", "frank", "gumbel"])
     param_names = ("family",)
     unit = "units"
 

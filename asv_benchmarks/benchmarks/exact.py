@@ -5,7 +5,7 @@ import numpy as np
 import mocopula as mc
 from mocopula import bernstein as bf
 
-from .ratios import units
+from .ratios import cases, units
 
 FUNCTIONS = {
     "stable": bf.Stable(0.5),
@@ -18,7 +18,7 @@ FUNCTIONS = {
 
 
 class ShockSizeRates:
-    params = (list(FUNCTIONS),)
+    params = cases(list(FUNCTIONS))
     param_names = ("function",)
     unit = "units"
 
@@ -27,7 +27,7 @@ class ShockSizeRates:
 
 
 class CountLaw:
-    params = ([125, 1000], [0.05, 5.0, 500.0])
+    params = cases([125, 1000], [0.05, 5.0, 500.0])
     param_names = ("dim", "horizon")
     unit = "units"
 

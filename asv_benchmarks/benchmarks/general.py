@@ -10,7 +10,7 @@ from scipy import sparse
 import mocopula as mc
 from mocopula import bernstein as bf
 
-from .ratios import VALUES, floors
+from .ratios import VALUES, cases, floors
 
 Builder = Callable[[int], mc.DependenceModel]
 
@@ -57,7 +57,7 @@ MODELS: dict[str, Builder] = {
 class Sampling:
     """The large sizes draw equally many rows, so equal figures mean linear growth."""
 
-    params = (list(MODELS)[1:], [125, 1000, 10_000])
+    params = cases(list(MODELS)[1:], [125, 1000, 10_000])
     param_names = ("model", "dim")
 
     def track_time(self, model: str, dim: int) -> float:
@@ -79,7 +79,7 @@ class Sampling:
 class Advance:
     """A monthly step of 125 names, whose hazard rates are about 2 %."""
 
-    params = (list(MODELS),)
+    params = cases(list(MODELS))
     param_names = ("model",)
     unit = "floors"
 

@@ -9,11 +9,18 @@ import numpy as np
 VALUES = 4_000_000
 
 
+# asv's --quick reaches neither the repeats inside a tracked benchmark nor its parameters.
+_ONCE = bool(os.environ.get("MOCOPULA_BENCH_ONCE"))
+
+
+def cases(*parameters: list[object]) -> tuple[list[object], ...]:
+    """Return a benchmark's parameters: all, or the first of each for a quick run."""
+    return tuple(values[:1] if _ONCE else values for values in parameters)
+
+
 def best(call: Callable[[], object], repeat: int = 5) -> float:
     """Return the shortest of several times."""
-    # asv's --quick cannot reach the repeats inside a tracked benchmark.
-    once = os.environ.get("MOCOPULA_BENCH_ONCE")
-    return min(timeit.repeat(call, number=1, repeat=1 if once else repeat))
+    return min(timeit.repeat(call, number=1, repeat=1 if _ONCE else repeat))
 
 
 def floors(call: Callable[[], object], values: int = VALUES, repeat: int = 5) -> float:

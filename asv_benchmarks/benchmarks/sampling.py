@@ -7,7 +7,7 @@ import numpy as np
 import mocopula as mc
 from mocopula import bernstein as bf
 
-from .ratios import VALUES, best, floors
+from .ratios import VALUES, best, cases, floors
 
 LEVY_FAMILIES = mc.FAMILIES[: mc.FAMILIES.index("stable") + 1]
 
@@ -28,7 +28,7 @@ def _worst_family(dim: int, tau: float, drift: float, killing: float) -> float:
 class NamedFamilies:
     """The slowest named family, without and with drift and killing."""
 
-    params = ([10, 125, 1000, 10_000, 1_000_000], [0.1, 0.4, 0.8])
+    params = cases([10, 125, 1000, 10_000, 1_000_000], [0.1, 0.4, 0.8])
     param_names = ("dim", "tau")
     unit = "floors"
 
@@ -40,7 +40,7 @@ class NamedFamilies:
 
 
 class Algorithms:
-    params = (["auto", "esm", "arnold", "mdsm", "mdcm", "lfm"],)
+    params = cases(["auto", "esm", "arnold", "mdsm", "mdcm", "lfm"])
     param_names = ("method",)
     unit = "floors"
 
@@ -52,7 +52,7 @@ class Algorithms:
 
 
 class BareRates:
-    params = ([125, 10_000, 100_000],)
+    params = cases([125, 10_000, 100_000])
     param_names = ("dim",)
     unit = "floors"
 
@@ -62,7 +62,7 @@ class BareRates:
 
 
 class Threads:
-    params = ([10, 125, 10_000, 1_000_000], [VALUES, 10 * VALUES])
+    params = cases([10, 125, 10_000, 1_000_000], [VALUES, 10 * VALUES])
     param_names = ("dim", "values")
     unit = "speed-up"
 

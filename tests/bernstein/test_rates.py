@@ -28,7 +28,7 @@ BUILT_IN = [
 
 
 @pytest.mark.parametrize("psi", BUILT_IN, ids=repr)
-@pytest.mark.oracle
+@pytest.mark.slow
 def test_twelve_digits_up_to_a_thousand_names(psi):
     for dim in (1, 2, 40, 1000):
         assert_relative(psi.shock_size_rates(dim), reference.shock_size_rates(psi, dim), 1e-12)
@@ -45,7 +45,7 @@ def stable_rate(alpha, dim, size):
 
 
 @pytest.mark.parametrize("alpha", [0.001, 0.999])
-@pytest.mark.oracle
+@pytest.mark.slow
 def test_eleven_digits_at_ten_thousand_names_for_stable(alpha):
     dim, sizes = 10_000, np.array([2, 300, 9_999])
     rates = bf.Stable(alpha).shock_size_rates(dim)
@@ -59,7 +59,7 @@ def test_eleven_digits_at_ten_thousand_names_for_stable(alpha):
 @pytest.mark.parametrize(
     "psi", [bf.Exponential(1e-4), bf.Exponential(30.0), bf.InverseGaussian(0.5)], ids=repr
 )
-@pytest.mark.oracle
+@pytest.mark.slow
 def test_eleven_digits_at_ten_thousand_names(psi):
     sizes = np.array([1, 2, 77, 5000, 9999, 10_000])
     exact = reference.shock_size_rates(psi, 10_000, sizes=sizes.tolist())
@@ -97,7 +97,7 @@ def test_any_composition(outer, inner, dim):
     ],
     ids=repr,
 )
-@pytest.mark.oracle
+@pytest.mark.slow
 def test_compositions_at_a_thousand_names(psi):
     assert_relative(psi.shock_size_rates(1000), reference.shock_size_rates(psi, 1000), 1e-9)
 
@@ -146,7 +146,7 @@ OWN = {
 
 
 @pytest.mark.parametrize("case", OWN)
-@pytest.mark.oracle
+@pytest.mark.slow
 def test_users_densities(case):
     psi, exact = OWN[case]
     assert_relative(psi.shock_size_rates(1000), reference.shock_size_rates(exact, 1000), 1e-9)

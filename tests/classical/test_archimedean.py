@@ -118,6 +118,7 @@ HUNDRED = [
 
 @pytest.mark.parametrize("copula", HUNDRED, ids=repr)
 @pytest.mark.parametrize(("low", "high"), [(0.02, 0.3), (0.9, 0.99)])
+@pytest.mark.slow
 def test_survival_and_counts_of_a_hundred_names(copula, low, high):
     u, exact = np.repeat([low, high], [96, 4]), exact_counts(copula, low, high, 96, 4)
     assert_allclose(copula.sf(u), exact[0], rtol=1e-9)
@@ -129,7 +130,7 @@ def test_survival_and_counts_of_a_hundred_names(copula, low, high):
 
 
 @pytest.mark.parametrize("copula", [HUNDRED[index] for index in (1, 3, 5, 8, 11, 14)], ids=repr)
-@pytest.mark.oracle
+@pytest.mark.slow
 def test_density_of_a_hundred_names(copula):
     u = copula.sample(1, rng=2)[0]
     with mp.workdps(1400 + digits_for(copula)):

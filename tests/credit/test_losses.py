@@ -28,6 +28,7 @@ def test_the_bundled_portfolio():
         ("gumbel", [4.02, 5.14]),
     ],
 )
+@pytest.mark.slow
 def test_known_risk_figures(family, known):
     loss = credit.loss_distribution(BOOK, mc.from_kendall_tau(family, 0.4, 75), n=2_000_000, rng=1)
     assert_allclose([loss.value_at_risk(0.99), loss.expected_shortfall(0.99)], known, rtol=0.015)

@@ -56,7 +56,7 @@ def test_shock_hazards_are_the_iterated_differences(subset):
 
 
 @pytest.mark.parametrize("psi", [MIXED, bf.Exponential(2.0), bf.Stable(0.9), DRAWN[1]], ids=repr)
-@pytest.mark.oracle
+@pytest.mark.slow
 def test_a_thousand_fail_together_whatever_the_clock(psi):
     model = mc.AdditiveFrailty([bf.TimeChanged(psi, stats.weibull_min(2))], np.ones((1000, 1)))
     exact = reference.shock_size_rates(psi, 1000, sizes=[1000])[0] / psi(1000)

@@ -42,6 +42,7 @@ def test_a_shock_must_be_continuous_and_positive(law):
 
 
 @pytest.mark.parametrize("shocks", [SHOCKS, VARYING])
+@pytest.mark.slow
 def test_shocks_are_recovered(shocks):
     model, times = Generalized(shocks), np.array([0.01, 0.7, 1.5, 6.0])
     recovered = Generalized.from_survival_function(model.sf, model.dim)
