@@ -199,11 +199,3 @@ class ArchimedeanCopula(LevelCopula):
 
     def _tie_probability(self, indices: IndexArray) -> float:
         return 0.0
-
-    def _pair_counts(self, levels: FloatArray) -> FloatArray:
-        """Return the count law of two names from their boxes, where there is no frailty."""
-        failed, levels = np.array([[0, 0], [0, 1], [1, 0], [1, 1]], dtype=bool), levels[:, None]
-        boxes = self._source.probability(
-            np.where(failed, 0, levels), np.where(failed, levels, np.inf)
-        )
-        return np.add.reduceat(boxes, [0, 1, 3], axis=1)

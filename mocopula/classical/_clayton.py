@@ -104,7 +104,7 @@ class ClaytonCopula(ArchimedeanCopula):
         return (corners[0] - corners[1]) - (corners[2] - corners[3])
 
     def _level_counts(self, levels: FloatArray) -> FloatArray:
-        return self._pair_counts(levels) if self._is_negative else super()._level_counts(levels)
+        return self._counts_by_boxes(levels) if self._is_negative else super()._level_counts(levels)
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         if not self._is_negative:

@@ -8,7 +8,7 @@ from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, equal_rows
+from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula._numerics.factor_engine import Mean
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical._correlation import Correlation
@@ -163,12 +163,8 @@ class EllipticalCopula(LevelCopula):
                 "factors takes too many nodes: it needs one factor, or a few with squared loadings "
                 f"that sum to well below 1 (see from_loadings); {SIMULATE_INSTEAD}"
             )
-        failed, levels = bits_of(self.dim), levels[:, None]
-        boxes = self._source.probability(
-            np.where(failed, 0, levels), np.where(failed, levels, np.inf)
-        )
-        boxes /= boxes.sum(axis=1, keepdims=True)
-        return boxes @ (failed.sum(axis=1)[:, None] == np.arange(self.dim + 1))
+        pmf = self._counts_by_boxes(levels)
+        return pmf / pmf.sum(axis=1, keepdims=True)
 
     def _squares(self, levels: FloatArray) -> tuple[FloatArray, FloatArray, float]:
         """Return the quantiles, their squared Mahalanobis length, and the log determinant."""

@@ -139,7 +139,7 @@ class FrankCopula(ArchimedeanCopula):
         return result
 
     def _level_counts(self, levels: FloatArray) -> FloatArray:
-        return self._pair_counts(levels) if self._is_negative else super()._level_counts(levels)
+        return self._counts_by_boxes(levels) if self._is_negative else super()._level_counts(levels)
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         return super()._level_logpdf(self._mirror(levels, levels) if self._is_negative else levels)

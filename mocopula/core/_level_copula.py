@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of
 from mocopula.core._copula import Copula
 from mocopula.core._margin import ConstantHazard
 from mocopula.core._margins import Margins
@@ -36,6 +36,14 @@ class LevelCopula(Transformed, Copula):
     @abstractmethod
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         """Return the copula's own log density, strictly inside the cube."""
+
+    def _counts_by_boxes(self, levels: FloatArray) -> FloatArray:
+        """Return the count law of a few names, from the box of each set of failures."""
+        failed, levels = bits_of(self.dim), levels[:, None]
+        boxes = self._source.probability(
+            np.where(failed, 0, levels), np.where(failed, levels, np.inf)
+        )
+        return boxes @ (failed.sum(axis=1)[:, None] == np.arange(self.dim + 1))
 
     def _edge_growth(self, sides: FloatArray) -> FloatArray:
         """Return a number whose sign tells how the density behaves at faces of the cube.
