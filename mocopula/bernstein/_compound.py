@@ -243,12 +243,7 @@ class CompoundPoisson(UnitIntensity):
         return rates
 
     def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
-        if hasattr(getattr(self.jumps, "dist", self.jumps), "xk"):
-            # SciPy's own sampler rounds listed values to integers.
-            return self._law.ppf(rng.random(n))
-        jumps = self._law.draw(n, rng)
-        # It also drops the fraction of a shifted lattice.
-        return np.floor(jumps) + self.jumps.support()[0] % 1 if self._law.has_atom else jumps
+        return self._law.draw(n, rng)
 
     def _rarely_lethal_jumps(self, weight: float) -> JumpSource:
         if not self._law.has_atom:

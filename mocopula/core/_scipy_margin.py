@@ -54,7 +54,11 @@ class ScipyMargin(Margin):
         """Return independent draws."""
         if self._is_new_style:
             return np.asarray(self.distribution.sample(n, rng=rng), dtype=float)
-        return np.asarray(self.distribution.rvs(size=n, random_state=rng), dtype=float)
+        # SciPy's discrete samplers round to integers: listed values, and shifted lattices too.
+        if hasattr(getattr(self.distribution, "dist", self.distribution), "xk"):
+            return self.ppf(rng.random(n))
+        draws = np.asarray(self.distribution.rvs(size=n, random_state=rng), dtype=float)
+        return np.floor(draws) + self.distribution.support()[0] % 1 if self.has_atom else draws
 
     def atoms(self, enough: float, negligible: float) -> tuple[FloatArray, FloatArray]:
         """Return a discrete law's positive values and their probabilities.

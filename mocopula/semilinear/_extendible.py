@@ -134,9 +134,7 @@ class ExtendibleSemilinearCopula(SemilinearCopula):
             if isinstance(self.q, float):
                 chances = np.full(len(out), self.q)
             else:
-                # SciPy's samplers round discrete values to integers.
-                law = self._law
-                chances = law.ppf(rng.random(len(out))) if law.has_atom else law.draw(len(out), rng)
+                chances = self._law.draw(len(out), rng)
             pick_from_pairs(pairs, chances, out, rng)
 
         return draw

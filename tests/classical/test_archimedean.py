@@ -175,6 +175,19 @@ def test_frank_rank_correlations_are_debye_functions(theta):
     assert_allclose(Frank(theta).spearman_rho(), exact[1], atol=1e-12)
 
 
+def test_a_frailty_with_fractional_values_is_drawn_as_it_is():
+    class TwoPoint(mc.ArchimedeanCopula):
+        dim = 2
+
+        def _generator(self, t):
+            return (np.exp(-t / 2) + np.exp(-t)) / 2
+
+        def _frailty(self):
+            return stats.rv_discrete(values=([0.5, 1.0], [0.5, 0.5]))
+
+    assert_uniform(TwoPoint().sample(100_000, rng=1)[:, 0])
+
+
 def test_subclasses_get_every_answer():
     class OwnClayton(mc.ArchimedeanCopula):
         dim = 30
