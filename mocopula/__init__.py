@@ -1,6 +1,6 @@
 """Dependent failure times: shock models, frailty models and their copulas."""
 
-from mocopula import bernstein, credit, datasets, stepwise
+from mocopula import bernstein, credit, datasets, options, stepwise
 from mocopula.classical import (
     ArchimedeanCopula,
     ClaytonCopula,
@@ -16,6 +16,7 @@ from mocopula.core import (
     Copula,
     DependenceModel,
     Estimate,
+    EstimateArray,
     GompertzHazard,
     JointModel,
     Margin,
@@ -61,6 +62,7 @@ __all__ = [
     "DependenceModel",
     "EqualDiagonalCopula",
     "Estimate",
+    "EstimateArray",
     "ExchangeableGeneralizedMarshallOlkin",
     "ExchangeableMarshallOlkin",
     "ExtendibleSemilinearCopula",
@@ -92,5 +94,6 @@ __all__ = [
     "datasets",
     "from_kendall_tau",
     "monte_carlo",
+    "options",
     "stepwise",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from mocopula import bernstein as bf
@@ -14,6 +15,7 @@ from mocopula.classical import (
 )
 from mocopula.core import Copula, DependenceModel
 from mocopula.core._checks import check_dim, check_number
+from mocopula.core._structure import Origin
 from mocopula.frailty import LevyFrailty
 from mocopula.semilinear import ExtendibleSemilinearCopula
 
@@ -182,4 +184,8 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
         model = _copula(name, tau, check_dim(dim))
     else:
         model = LevyFrailty(_bernstein_function(name, tau, drift), check_dim(dim))
-    return model if name == family else model.survival_copula()
+    model = model if name == family else model.survival_copula()
+    if name != "independent":
+        # Sensitivities are by the parameter that built a model.
+        model._store(_origin=Origin(partial(from_kendall_tau, family, drift=drift), float(tau)))
+    return model

@@ -15,7 +15,7 @@ __all__ = ["loss_tails"]
 
 
 def loss_tails(losses: Mapping[str, LossDistribution], ax: Axes | None = None) -> Axes:
-    """Draw P(loss > x) on a log scale, down to the last ten scenarios.
+    """Draw P(loss > x) on a log scale, down to 1e-6 or to the last ten scenarios.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ def loss_tails(losses: Mapping[str, LossDistribution], ax: Axes | None = None) -
         ax = pyplot.gca()
     lines = []
     for loss in losses.values():
-        x = np.linspace(0, loss.value_at_risk(max(0.5, 1 - 10 / loss._scenarios)), 1000)
+        x = np.linspace(0, loss.value_at_risk(max(0.5, 1 - max(10 * loss._resolution, 1e-6))), 1000)
         tail = loss.sf(x)
         lines += ax.step(x, np.where(tail > 0, tail, np.nan), where="post")
     ax.set(yscale="log", xlabel="Loss", ylabel="Probability of a larger loss")

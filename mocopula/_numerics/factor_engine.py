@@ -5,15 +5,14 @@ number of failures has a Poisson-binomial law. Both are positive, and so is thei
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from mocopula._numerics._conditional import poisson_binomial
 from mocopula._numerics.arrays import FloatArray
-from mocopula._numerics.quadrature import QuadratureError, integrate
+from mocopula._numerics.quadrature import QuadratureError, integrate, weights_of
 
 #: Maps values of the factor and their weights to conditional results ``(m, size)``, not weighted.
 Conditional = Callable[[FloatArray, FloatArray], FloatArray]
@@ -23,21 +22,28 @@ COUNT_FLOOR = 1e-28
 _BATCH_VALUES = 1 << 18
 
 
+class Rule(NamedTuple):
+    """Values of the factor, with their weights."""
+
+    nodes: FloatArray
+    weights: FloatArray
+
+
+NO_RULE = Rule(np.zeros(0), np.zeros(0))
+
+
 class Mean(NamedTuple):
-    """Means, and estimates of their absolute errors."""
+    """Means, estimates of their absolute errors, and the rule that gave them."""
 
     value: FloatArray
     error: FloatArray
+    rule: Rule = NO_RULE
 
 
-def counts(sides: Callable[[FloatArray], FloatArray]) -> Conditional:
-    """Return the conditional count law, from each name's chances to fail and to survive."""
-
-    def conditional(factor: FloatArray, weights: FloatArray) -> FloatArray:
-        failed, survived = sides(factor)
-        return poisson_binomial(failed, survived, 1e-4 * COUNT_FLOOR / np.maximum(weights, 1e-100))
-
-    return conditional
+def joined(rules: Iterable[Rule]) -> Rule:
+    """Return one rule with the nodes of all that have weight."""
+    nodes, weights = map(np.concatenate, zip(*rules, strict=True))
+    return Rule(nodes[weights > 0], weights[weights > 0])
 
 
 def _weighted_sums(
@@ -79,11 +85,13 @@ def trapezoid_mean(
     `width` is the number of values that the conditional handles for each node.
     """
     for _ in range(max(2, 6 // len(steps))):
-        fine, coarse = _weighted_sums(conditional, *_grid(log_density, ranges, steps), width)
+        nodes, rules = _grid(log_density, ranges, steps)
+        fine, coarse = _weighted_sums(conditional, nodes, rules, width)
         gap = np.abs(fine - coarse)
         allowed = np.minimum(1e-6 * np.sqrt(fine), 0.01 * fine) if is_count else 1e-6 * fine
         if (gap <= allowed + floor).all():
-            return Mean(fine, 4 * gap * (gap / (fine + floor)) + 1e-13 * fine + floor)
+            error = 4 * gap * (gap / (fine + floor)) + 1e-13 * fine + floor
+            return Mean(fine, error, Rule(nodes, rules[0]))
         steps = steps / 2
     raise QuadratureError("the mean over the factors does not settle")
 
@@ -104,10 +112,14 @@ class FactorLaw:
     #: Maps the factor to what the conditional reads, where that is not the factor itself.
     link: Callable[[FloatArray], FloatArray] | None = None
 
+    def _factor_at(self, coordinate: FloatArray) -> FloatArray:
+        factor = self.offset + self.slope * coordinate
+        return factor if self.link is None else self.link(factor)
+
     def _over_density(
         self, conditional: Conditional, size: int, width: int, landmarks: FloatArray, floor: float
     ) -> Mean:
-        errors = np.zeros(size + 1)
+        errors, rules = np.zeros(size + 1), []
         batch = max(1, _BATCH_VALUES // width)
 
         def integrand(coordinate: FloatArray) -> FloatArray:
@@ -118,13 +130,13 @@ class FactorLaw:
             held = np.flatnonzero(density)
             for first in range(0, len(held), batch):
                 part = held[first : first + batch]
-                factor = self.offset + self.slope * coordinate[part]
-                read = factor if self.link is None else self.link(factor)
+                read = self._factor_at(coordinate[part])
                 values[part, :-1] = density[part, None] * conditional(read, np.ones(len(part)))
             return values
 
         def note(points: FloatArray, values: FloatArray, sums: FloatArray) -> None:
             errors[:] += np.abs(sums[:, 1]).sum(axis=0)
+            rules.append(Rule(points.ravel(), (weights_of(points) * values[..., -1]).ravel()))
 
         landmarks = landmarks if self.link is None else landmarks[:0]
         marks = (landmarks[np.isfinite(landmarks)] - self.offset) / self.slope
@@ -136,7 +148,9 @@ class FactorLaw:
         noise = floor / np.ptp(edges) * 1e-4
         total = integrate(integrand, edges, size + 1, noise=noise, tolerance=tolerance, visit=note)
         scale = 1.0 if self.mass is None else self.mass / total[-1]
-        return Mean(scale * total[:-1], scale * (errors + tolerance * total)[:-1])
+        points, weights = joined(rules)
+        rule = Rule(self._factor_at(points), scale * weights)
+        return Mean(scale * total[:-1], scale * (errors + tolerance * total)[:-1], rule)
 
     def mean(
         self,
@@ -152,35 +166,21 @@ class FactorLaw:
         `landmarks` are values of the factor near which the conditional changes quickly.
         """
         value, error = np.zeros((2, size))
+        rule = NO_RULE
         if self.log_density is not None:
-            value, error = self._over_density(conditional, size, width, landmarks, floor)
+            value, error, rule = self._over_density(conditional, size, width, landmarks, floor)
         if len(self.atoms):
             value = (
                 value + _weighted_sums(conditional, self.atoms, self.atom_masses[None], width)[0]
             )
-        return Mean(value, error + 1e-13 * value + floor)
+        rule = joined([rule, Rule(self.atoms, self.atom_masses)])
+        return Mean(value, error + 1e-13 * value + floor, rule)
 
 
 def frailty_landmarks(log_rates: FloatArray) -> FloatArray:
     """Return the log frailties around which names with these log rates fail, thinned out."""
     centres = np.unique(np.round(-log_rates[np.isfinite(log_rates)] / 4) * 4)
     return np.unique(centres[:, None] + np.array([-36, -16, -8, -4, 0, 4, 8]))
-
-
-def frailty_counts(
-    law: FactorLaw, log_rates: FloatArray, own_levels: FloatArray | float = 0.0
-) -> Mean:
-    """Return the law of the number of names that are hit, given the law of log V.
-
-    A name escapes with probability exp(-own level - V * rate).
-    """
-
-    def sides(log_frailty: FloatArray) -> FloatArray:
-        levels = own_levels + frailty_levels(log_frailty, log_rates)
-        return np.stack([-np.expm1(-levels), np.exp(-levels)])
-
-    size, landmarks = len(log_rates) + 1, frailty_landmarks(log_rates)
-    return law.mean(counts(sides), size, width=size, landmarks=landmarks, floor=COUNT_FLOOR)
 
 
 def frailty_levels(log_frailty: FloatArray, log_rates: FloatArray) -> FloatArray:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln, ive, log_ndtr, ndtr
+from scipy.special import gammainccinv, gammaincinv, gammaln, ive, log_ndtr, ndtr
 
 from mocopula._numerics.arrays import FloatArray, log_complement
 from mocopula._numerics.factor_engine import FactorLaw
@@ -36,11 +36,25 @@ def log_gamma_density(shape: float, y: FloatArray) -> FloatArray:
         return -shape * np.where(y == near, series, np.expm1(y) - y)
 
 
+def log_gamma_quantile(shape: float, scores: FloatArray) -> FloatArray:
+    """Return the logs of the gamma quantiles at the chances of normal scores."""
+    tails = ndtr(-np.abs(scores))
+    values = np.where(scores < 0, gammaincinv(shape, tails), gammainccinv(shape, tails))
+    # Next to 0 the distribution function is a power.
+    small = (log_ndtr(scores) + gammaln(shape + 1)) / shape
+    return np.where(small < -40, small, np.log(np.maximum(values, 1e-300)))
+
+
 def _centred(
     log_density: Callable[[FloatArray], FloatArray], curvature: float, centre: float
 ) -> FactorLaw:
     edges = edges_around_zero(log_density, 1 / math.sqrt(1 + curvature))
     return FactorLaw(log_density, edges, offset=centre)
+
+
+def certain(log_value: float) -> FactorLaw:
+    """Return the law of a constant."""
+    return FactorLaw(atoms=np.array([log_value]), atom_masses=np.ones(1))
 
 
 def gamma_law(shape: float, rate: float = 1.0) -> FactorLaw:

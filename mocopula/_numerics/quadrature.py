@@ -41,6 +41,11 @@ _RULES = np.stack([_clenshaw_curtis(_ORDER)] * 2)
 _RULES[1, ::2] -= _clenshaw_curtis(_ORDER // 2)
 
 
+def weights_of(points: FloatArray) -> FloatArray:
+    """Return the weights of the points of panels, as `integrate` shows them to its visitor."""
+    return (points[:, -1:] - points[:, :1]) * _RULES[0]
+
+
 def integrate(
     integrand: Integrand,
     edges: FloatArray,
@@ -48,12 +53,14 @@ def integrate(
     *,
     noise: float = 0.0,
     tolerance: float = _TOLERANCE,
+    absolute: float = 0.0,
     visit: Callable[[FloatArray, FloatArray, FloatArray], None] | None = None,
 ) -> FloatArray:
     """Integrate over the panels between ascending `edges`, halving them as needed.
 
-    `noise` is the absolute error of the integrand. `visit` is shown the panels that are final:
-    their points, the values there, and their integrals above their errors.
+    `noise` is the absolute error of the integrand, and any panel may have the error `absolute`.
+    `visit` is shown the panels that are final: their points, the values there, and their integrals
+    above their errors.
     """
     starts, widths = edges[:-1], np.diff(edges)
     batch = max(1, _BATCH_VALUES // (size * len(_NODES)))
@@ -73,7 +80,7 @@ def integrate(
             if not np.isfinite(sums).all():
                 raise QuadratureError("the integrand is not finite")
             scale = np.maximum(estimate, settled + pending + sums[:, 0].sum(axis=0))
-            allowed = tolerance * (scale + _NEGLIGIBLE) + noise * widths[part, None]
+            allowed = tolerance * (scale + _NEGLIGIBLE) + noise * widths[part, None] + absolute
             rough[part] = (np.abs(sums[:, 1]) > allowed).any(axis=1)
             if visit is not None:
                 visit(points[~rough[part]], values[~rough[part]], sums[~rough[part]])

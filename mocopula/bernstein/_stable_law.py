@@ -31,8 +31,13 @@ def _log_zolotarev(alpha: float, angle: FloatArray) -> FloatArray:
 
 def log_stable(alpha: float, n: int, rng: np.random.Generator) -> FloatArray:
     """Draw the logarithm of the law with Laplace transform exp(-x^alpha)."""
-    log_z = _log_zolotarev(alpha, np.pi * rng.random(n))
-    log_ratio = np.log((1 - alpha) / rng.standard_exponential(n))
+    return log_stable_at(alpha, rng.random(n), rng.standard_exponential(n))
+
+
+def log_stable_at(alpha: float, uniforms: FloatArray, exponentials: FloatArray) -> FloatArray:
+    """Return Kanter's function, which turns such draws into those of `log_stable`."""
+    log_z = _log_zolotarev(alpha, np.pi * uniforms)
+    log_ratio = np.log((1 - alpha) / exponentials)
     return np.log(alpha) + (log_z + (1 - alpha) * log_ratio) / alpha
 
 

@@ -1,22 +1,24 @@
 """The base class of Archimedean copulas."""
 
 import copy
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit, log_ndtr, logsumexp
 
-from mocopula._numerics import factor_engine
 from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import FloatArray, IndexArray, log_complement, time_between
 from mocopula._numerics.factor_engine import FactorLaw, frailty_landmarks, frailty_levels
+from mocopula._numerics.mixture import FrailtyMixture, Mixture
 from mocopula._numerics.quadrature import graded_edges, integrate
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._estimate import Estimate
 from mocopula.core._level_copula import LevelCopula
 from mocopula.core._model import Sampler
 from mocopula.core._scipy_margin import ScipyMargin
+from mocopula.core._structure import FactorForm, Parameter
 
 #: Parameters closer to independence than this are the same to every digit, even at u = 1e-300.
 NEXT_TO_ZERO = 1e-22
@@ -42,6 +44,7 @@ class ArchimedeanCopula(LevelCopula):
 
     #: A subclass's plain formulas are read no closer to the faces of the cube than this.
     _density_levels: ClassVar[tuple[float, float]] = (1e-30, 30.0)
+    _frailty_scores: ClassVar[int] = 1
 
     def _generator(self, t: FloatArray) -> FloatArray:
         raise TypeError(f"{type(self).__name__} must define _generator")
@@ -63,6 +66,11 @@ class ArchimedeanCopula(LevelCopula):
 
     def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
         return np.log(ScipyMargin(self._frailty()).draw(n, rng))
+
+    def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
+        """Return log V as a function of `_frailty_scores` normal scores."""
+        law = ScipyMargin(self._frailty())
+        return np.log(np.maximum(law.inverse_cumulative_hazard(-log_ndtr(-scores[:, 0])), 1e-300))
 
     @cached_property
     def _frailty_law(self) -> FactorLaw:
@@ -159,12 +167,48 @@ class ArchimedeanCopula(LevelCopula):
             conditional, len(total), width=gaps.size, landmarks=marks
         ).value
 
-    def _level_counts(self, levels: FloatArray) -> FloatArray:
+    def _mixture(self, levels: FloatArray) -> Mixture:
+        levels = np.maximum(levels, 0)
+        log_rates = self._log_rates(levels)
+
+        @cache
+        def paces() -> FloatArray:
+            inside, result = np.isfinite(log_rates), np.zeros(self.dim)
+            log_slopes = log_rates[inside] + self._log_derivative(1, log_rates[inside])
+            result[inside] = -np.exp(-levels[inside] - log_slopes)
+            return result
+
         # The frailty hits the names that lie above their bounds.
-        means = (
-            factor_engine.frailty_counts(self._frailty_law, row) for row in self._log_rates(levels)
-        )
-        return np.array([mean.value[::-1] for mean in means])
+        return FrailtyMixture(self._frailty_law, log_rates, paces=paces).flipped()
+
+    def _levels_given(self, log_frailties: FloatArray, scores: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore", over="ignore"):
+            u = self._generator_of_log(np.log(-log_ndtr(scores)) - log_frailties[:, None])
+        return -np.log1p(-np.minimum(u, 1 - 2**-53))
+
+    @property
+    def _is_negative(self) -> bool:
+        """Whether this is a pair with negative dependence, which has no frailty."""
+        return False
+
+    @property
+    def _factor_form(self) -> FactorForm | None:
+        if self._is_negative:
+            return None
+        nodes = self._log_frailties_at
+        return FactorForm(self._frailty_scores, nodes, self._levels_given, self._mixture)
+
+    @property
+    def _own_parameter(self) -> Parameter | None:
+        if "theta" not in (self._arguments() or ()):
+            return None
+        copula: Any = self
+        return Parameter(np.array(copula.theta), lambda theta: replace(copula, theta=theta))
+
+    def _level_counts(self, levels: FloatArray) -> FloatArray:
+        if self._is_negative:
+            return self._counts_by_boxes(levels)
+        return np.array([self._mixture(row).counts().value for row in levels])
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         rates = self._log_rates(np.clip(levels, *self._density_levels))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, log1p_exp, log_complement
 from mocopula._numerics.factor_engine import FactorLaw
-from mocopula._numerics.frailty_laws import gamma_law
+from mocopula._numerics.frailty_laws import gamma_law, log_gamma_quantile
 from mocopula.classical._archimedean import NEXT_TO_ZERO, ArchimedeanCopula
 from mocopula.core._checks import NoExactMethodError, check_dim, check_number
 
@@ -59,6 +59,9 @@ class ClaytonCopula(ArchimedeanCopula):
         boosted = rng.standard_gamma(1 + 1 / self._strength, n)
         return np.log(boosted) - self._strength * rng.standard_exponential(n)
 
+    def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
+        return log_gamma_quantile(1 / self._strength, scores[:, 0])
+
     @cached_property
     def _frailty_law(self) -> FactorLaw:
         return gamma_law(1 / self._strength)
@@ -102,9 +105,6 @@ class ClaytonCopula(ArchimedeanCopula):
         picks = [True, True], [True, False], [False, True], [False, False]
         corners = [np.exp(self._log_sum(np.where(p, upper, lower)) / self._strength) for p in picks]
         return (corners[0] - corners[1]) - (corners[2] - corners[3])
-
-    def _level_counts(self, levels: FloatArray) -> FloatArray:
-        return self._counts_by_boxes(levels) if self._is_negative else super()._level_counts(levels)
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         if not self._is_negative:

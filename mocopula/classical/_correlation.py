@@ -22,6 +22,12 @@ class Correlation:
     residuals: FloatArray
     #: One number or a matrix, if that is what was given.
     given: float | FloatArray | None
+    #: Whether the loadings were given as a vector.
+    is_flat: bool = False
+
+    @property
+    def given_loadings(self) -> FloatArray:
+        return self.loadings[:, 0] if self.is_flat else self.loadings
 
     @property
     def dim(self) -> int:
@@ -78,7 +84,7 @@ class Correlation:
     def take(self, indices: IndexArray) -> "Correlation":
         """Return the structure of some names."""
         if self.given is None:
-            return from_loadings(self.loadings[indices])
+            return from_loadings(self.given_loadings[indices])
         if isinstance(self.given, np.ndarray):
             return from_correlation(self.given[np.ix_(indices, indices)], None)
         return from_correlation(self.given, len(indices))
@@ -100,7 +106,7 @@ def from_loadings(loadings: Any) -> Correlation:
     array = check_array("loadings", loadings, -1 - _ROUNDING, 1 + _ROUNDING)
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"loadings must have shape (dim,) or (dim, factors), got {array.shape}")
-    array = array.reshape(len(array), -1)
+    is_flat, array = array.ndim == 1, array.reshape(len(array), -1)
     lengths = np.linalg.norm(array, axis=1)
     if lengths.max() > 1 + _ROUNDING:
         raise ValueError(
@@ -108,7 +114,7 @@ def from_loadings(loadings: Any) -> Correlation:
             "but must not exceed 1"
         )
     variances = np.where(lengths > 1 - _UNIT_ROUNDING, 0, (1 - lengths) * (1 + lengths))
-    return Correlation(read_only(array), np.sqrt(variances), None)
+    return Correlation(read_only(array), np.sqrt(variances), None, is_flat)
 
 
 def _indefinite(smallest: float) -> ValueError:

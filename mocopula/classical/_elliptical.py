@@ -3,20 +3,22 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
-from mocopula._numerics.factor_engine import Mean
+from mocopula._numerics.factor_engine import Conditional, Mean
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical._correlation import Correlation
 from mocopula.classical._normal_factors import NormalFactors
+from mocopula.classical._normal_mixture import NormalMixture
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._frozen import describe
 from mocopula.core._level_copula import LevelCopula
 from mocopula.core._model import Sampler
+from mocopula.core._structure import Effort, FactorForm, Parameter, ScoreMap
 
 # In conditional probabilities: a few seconds for a box, and half a minute for a count law.
 _MOST_BOX_WORK = 5e7
@@ -33,6 +35,8 @@ class EllipticalCopula(LevelCopula):
     _structure: Correlation
     #: About how many values of the scale a mean takes.
     _scale_nodes = 1
+    #: How many normal scores set the scale.
+    _scale_scores = 0
 
     @property
     @abstractmethod
@@ -53,7 +57,19 @@ class EllipticalCopula(LevelCopula):
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray: ...
 
     @abstractmethod
-    def _factor_counts(self, bounds: FloatArray) -> Mean: ...
+    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+        """Average a conditional law over the nodes of a `NormalMixture`."""
+
+    @abstractmethod
+    def _log_tail(self, x: FloatArray) -> FloatArray:
+        """Return the log of a margin's survival function."""
+
+    @abstractmethod
+    def _log_density(self, x: FloatArray) -> FloatArray: ...
+
+    def _nodes_at(self, scores: FloatArray) -> FloatArray:
+        """Return the nodes that independent normal scores stand for."""
+        return scores
 
     @abstractmethod
     def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float: ...
@@ -67,11 +83,13 @@ class EllipticalCopula(LevelCopula):
     def _call(self) -> tuple[Callable[..., Any], dict[str, Any]]:
         given = self._structure.given
         if given is None:
-            loadings = {"loadings": self._structure.loadings}
+            loadings = {"loadings": self._structure.given_loadings}
             return type(self).from_loadings, loadings | self._shape  # type: ignore[attr-defined]
         return type(self), {"correlation": given, **self._shape, "dim": self.dim}
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if self._origin is not None:
+            return super().__reduce_ex__(protocol)
         constructor, arguments = self._call()
         return constructor, tuple(arguments.values())
 
@@ -153,11 +171,57 @@ class EllipticalCopula(LevelCopula):
             )
         return np.array([self._lattice_box(*box) for box in zip(lower, upper, strict=True)])
 
-    def _level_counts(self, levels: FloatArray) -> FloatArray:
+    def _mixture(self, levels: FloatArray) -> NormalMixture:
+        bounds = self._quantiles(np.maximum(levels, 0))
+
+        def paces() -> FloatArray:
+            inside = np.isfinite(bounds)
+            log_densities = self._log_density(np.where(inside, bounds, 0))
+            return np.where(inside, np.exp(-np.maximum(levels, 0) - log_densities), 0)
+
+        nodes = self._factors.nodes * self._scale_nodes
+        return NormalMixture(self._factors, bounds, paces, self._average, nodes)
+
+    def _levels_given(self, nodes: FloatArray, scores: FloatArray) -> FloatArray:
+        structure, count = self._structure.reduced, self._factors.count
+        x = nodes[:, :count] @ structure.loadings.T + structure.residuals * scores
+        return -self._log_tail(x / nodes[:, count:] if self._scale_scores else x)
+
+    @property
+    def _any_factor_form(self) -> FactorForm:
+        scores = self._factors.count + self._scale_scores
+        return FactorForm(scores, self._nodes_at, self._levels_given, self._mixture)
+
+    @cached_property
+    def _factor_form(self) -> FactorForm | None:
         small = self.dim <= _MOST_COUNTED_BY_BOXES
-        if self._fits(_MOST_BOX_WORK if small else _MOST_COUNT_WORK / (1 + self.dim / 200)):
-            return np.array([self._factor_counts(row).value for row in self._quantiles(levels)])
-        if not small:
+        fits = self._fits(_MOST_BOX_WORK if small else _MOST_COUNT_WORK / (1 + self.dim / 200))
+        return self._any_factor_form if fits else None
+
+    @property
+    def _score_map(self) -> ScoreMap:
+        return self._any_factor_form.score_map(self.dim)
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        # Without a factor form, each set of failures takes a lattice rule.
+        return Effort(3e7 * 2.0 ** min(self.dim, 60), 1e-4)
+
+    @property
+    def _own_parameter(self) -> Parameter:
+        constructor, arguments = self._call()
+        value, *rest = arguments.values()
+        parameter = Parameter(np.array(value), lambda other: constructor(other, *rest))
+        if self._structure.given is None:
+            slopes = partial(NormalMixture.by_loadings, loadings=self._structure.loadings)
+            return parameter._replace(slopes=slopes)
+        if np.ndim(value):
+            return parameter._replace(is_symmetric=True, slopes=NormalMixture.by_correlations)
+        return parameter
+
+    def _level_counts(self, levels: FloatArray) -> FloatArray:
+        if self._factor_form is not None:
+            return np.array([self._mixture(row).counts().value for row in levels])
+        if self.dim > _MOST_COUNTED_BY_BOXES:
             raise NoExactMethodError(
                 f"the count law of {self.dim} names on {self._structure.reduced.loadings.shape[1]} "
                 "factors takes too many nodes: it needs one factor, or a few with squared loadings "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import exprel
+from scipy.special import exprel, log_ndtr, ndtr
 
 from mocopula._numerics.arrays import FloatArray, log1p_exp, log_complement
 from mocopula._numerics.factor_engine import FactorLaw
@@ -44,6 +44,7 @@ class FrankCopula(ArchimedeanCopula):
 
     # The density is continuous on the closed cube.
     _density_levels = (1e-300, 700)
+    _frailty_scores = 2
 
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim))
@@ -77,10 +78,16 @@ class FrankCopula(ArchimedeanCopula):
         return np.where(ratio < -40, ratio, np.log(log1p_exp(ratio)))
 
     def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
-        # Geometric, with the success probability exp(-theta U); in logs, as it may overflow.
-        exponent = self._strength * (1 - rng.random(n))
+        return self._log_geometric(1 - rng.random(n), rng.standard_exponential(n))
+
+    def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
+        return self._log_geometric(ndtr(scores[:, 0]), -log_ndtr(scores[:, 1]))
+
+    def _log_geometric(self, uniforms: FloatArray, exponentials: FloatArray) -> FloatArray:
+        # With the success probability exp(-theta U); in logs, as it may overflow.
+        exponent = self._strength * uniforms
         log_rate = np.where(exponent > 40, -exponent, np.log(-log_complement(-exponent)))
-        log_wait = np.log(rng.standard_exponential(n)) - log_rate
+        log_wait = np.log(exponentials) - log_rate
         return np.where(log_wait > 40, log_wait, np.log1p(np.floor(np.exp(log_wait))))
 
     @cached_property
@@ -137,9 +144,6 @@ class FrankCopula(ArchimedeanCopula):
             box = self._mirror(lower[rows], upper[rows]), self._mirror(upper[rows], lower[rows])
             result[rows] = super()._level_box(*box)
         return result
-
-    def _level_counts(self, levels: FloatArray) -> FloatArray:
-        return self._counts_by_boxes(levels) if self._is_negative else super()._level_counts(levels)
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         return super()._level_logpdf(self._mirror(levels, levels) if self._is_negative else levels)

@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula._numerics.factor_engine import Mean
+from mocopula._numerics.factor_engine import Conditional, Mean
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical import _correlation
 from mocopula.classical._elliptical import LATTICE_POINTS, EllipticalCopula
 from mocopula.classical._normal_factors import normal_cdf
+from mocopula.classical._normal_mixture import forced_normals
+from mocopula.core._forcing import CELLS
+from mocopula.core._structure import WeightedSampler
 
 
 class GaussianCopula(EllipticalCopula):
@@ -59,8 +62,25 @@ class GaussianCopula(EllipticalCopula):
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self._factors.boxes(lower, upper, deep=True)
 
-    def _factor_counts(self, bounds: FloatArray) -> Mean:
-        return self._factors.counts(bounds)
+    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+        return self._factors.mean(conditional, size, bounds)
+
+    def _log_tail(self, x: FloatArray) -> FloatArray:
+        return log_ndtr(-x)
+
+    def _log_density(self, x: FloatArray) -> FloatArray:
+        return -(x**2 + math.log(2 * math.pi)) / 2
+
+    def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        if self._factor_form is not None and self._factors.count in CELLS:
+            return None
+        root, bounds = np.linalg.cholesky(self._regular_matrix), self._quantiles(x)
+
+        def draw(n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+            normals, weights = forced_normals(root, bounds, rank, n, rng)
+            return -self._log_tail(normals), weights
+
+        return draw
 
     def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float:
         from scipy.stats import multivariate_normal

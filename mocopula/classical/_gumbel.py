@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import log_ndtr, ndtr
 
 from mocopula._numerics.arrays import FloatArray, log_complement
 from mocopula._numerics.factor_engine import FactorLaw
+from mocopula._numerics.frailty_laws import certain
 from mocopula._numerics.stable_density import stable_law
-from mocopula.bernstein._stable_law import log_stable
+from mocopula.bernstein._stable_law import log_stable, log_stable_at
 from mocopula.classical._archimedean import ArchimedeanCopula, log_polynomial
 from mocopula.core._checks import check_dim, check_number
 
@@ -31,6 +33,7 @@ class GumbelCopula(ArchimedeanCopula):
     dim: int = 2
 
     _density_levels = (0, np.inf)
+    _frailty_scores = 2
 
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim), theta=check_number("theta", self.theta, 1, 1e8, "[]"))
@@ -47,10 +50,15 @@ class GumbelCopula(ArchimedeanCopula):
     def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
         return np.zeros(n) if self.theta == 1 else log_stable(1 / self.theta, n, rng)
 
+    def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
+        if self.theta == 1:
+            return np.zeros(len(scores))
+        return log_stable_at(1 / self.theta, ndtr(scores[:, 0]), -log_ndtr(scores[:, 1]))
+
     @cached_property
     def _frailty_law(self) -> FactorLaw:
         if self.theta == 1:
-            return FactorLaw(atoms=np.zeros(1), atom_masses=np.ones(1))
+            return certain(0.0)
         return stable_law(1 / self.theta, self._kendall_tau(0, 1))
 
     def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:

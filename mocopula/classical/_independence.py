@@ -8,12 +8,17 @@ from mocopula._numerics._conditional import poisson_binomial
 from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import FloatArray, mass_between
 from mocopula.classical._extreme import ExtremeCopula, UnitLifetimes
+from mocopula.core._structure import FactorForm, independent_form
 
 
 @dataclass(frozen=True)
 class _IndependentLifetimes(UnitLifetimes):
     _dependence = 0.0
     _is_independent = True
+
+    @property
+    def _factor_form(self) -> FactorForm:
+        return independent_form(1.0)
 
     def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:
         fill_exponential(1.0, out, rng)

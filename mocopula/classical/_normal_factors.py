@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from mocopula._numerics import factor_engine
-from mocopula._numerics._conditional import normal_sides
 from mocopula._numerics.arrays import FloatArray, time_between
 from mocopula._numerics.factor_engine import COUNT_FLOOR, Conditional, FactorLaw, Mean
 from mocopula._numerics.tabulation import SymmetricCdf
@@ -40,30 +39,33 @@ class NormalFactors:
     """The nodes for one correlation structure."""
 
     def __init__(self, correlation: Correlation) -> None:
-        self._loadings = correlation.loadings
+        self.loadings = correlation.loadings
         # Without a residual, a name's conditional probability is a step.
-        self._scales = 1 / np.maximum(correlation.residuals, 1e-100)
+        self.scales = 1 / np.maximum(correlation.residuals, 1e-100)
         # On the step itself a name counts as failed, not as half of each.
         self._nudges = np.where(correlation.residuals == 0, 1e50, 0)
         # Each name carries at most 2 / π of Fisher information on its shift, which bounds how
         # narrow a peak can be. Halving catches what the bound does not.
-        information = 0.64 * ((self._loadings * self._scales[:, None]) ** 2).sum(axis=0)
+        information = 0.64 * ((self.loadings * self.scales[:, None]) ** 2).sum(axis=0)
         self._steps = 0.55 / np.sqrt(1 + information)
         with np.errstate(over="ignore"):
             self._even_nodes = float(np.prod(2 * _REACH / self._steps))
-        self._is_single = self._loadings.shape[1] == 1
+        self.count = self.loadings.shape[1]
+        self._is_single = self.count == 1
+        #: Whether every conditional probability has a derivative.
+        self.is_smooth = bool(correlation.residuals.all())
 
     @property
     def nodes(self) -> float:
         """About how many nodes a mean takes."""
         return min(self._even_nodes, _MOST_EVEN_NODES) if self._is_single else self._even_nodes
 
-    def _shifted(self, bounds: FloatArray, factors: FloatArray) -> FloatArray:
-        """Return the bounds on the names' own noise, by node first."""
-        centres = factors.reshape(len(factors), -1) @ self._loadings.T
+    def gaps(self, bounds: FloatArray, factors: FloatArray) -> FloatArray:
+        """Return the bounds on the names' own noise. The factors' last axis is over the factors."""
+        centres = factors * self.loadings[:, 0] if self._is_single else factors @ self.loadings.T
         with np.errstate(over="ignore"):
-            gaps = bounds - (centres if bounds.ndim == 1 else centres[:, None])
-            return gaps * self._scales + self._nudges
+            gaps = (bounds - centres) * self.scales
+        return gaps if self.is_smooth else gaps + self._nudges
 
     def _on_grid(self, conditional: Conditional, width: int, is_count: bool) -> Mean:
         ranges = np.tile([-_REACH, _REACH], (len(self._steps), 1))
@@ -74,20 +76,18 @@ class NormalFactors:
 
     def _steep_places(self, bounds: FloatArray) -> FloatArray:
         """Return values of a single factor that frame the steps of the names with little noise."""
-        loadings = self._loadings[:, 0]
-        steep = np.abs(loadings) * self._scales > 20
+        loadings = self.loadings[:, 0]
+        steep = np.abs(loadings) * self.scales > 20
         centres = bounds[..., steep] / loadings[steep]
-        widths = np.maximum(8 / self._scales[steep], 1e-14)
+        widths = np.maximum(8 / self.scales[steep], 1e-14)
         return np.concatenate([centres - widths, centres + widths], axis=None)
 
     @property
     def _needs_panels(self) -> bool:
         return self._is_single and self._even_nodes > _MOST_EVEN_NODES
 
-    def counts(self, bounds: FloatArray) -> Mean:
-        """Return the law of the number of names at or below their bounds."""
-        table, size = normal_cdf().table, len(bounds) + 1
-        conditional = factor_engine.counts(lambda z: normal_sides(table, self._shifted(bounds, z)))
+    def mean(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+        """Average a conditional law of the names at or below their bounds."""
         if not self._needs_panels:
             return self._on_grid(conditional, size, is_count=True)
         marks = self._steep_places(bounds)
@@ -95,11 +95,12 @@ class NormalFactors:
 
     def _batch_of_boxes(self, lower: FloatArray, upper: FloatArray, on_panels: bool) -> FloatArray:
         with np.errstate(over="ignore"):
-            widths = time_between(lower, upper) * self._scales
+            widths = time_between(lower, upper) * self.scales
         narrow = widths < 1e-3
 
         def conditional(factors: FloatArray, weights: FloatArray) -> FloatArray:
-            low, high = self._shifted(lower, factors), self._shifted(upper, factors)
+            factors = factors.reshape(len(factors), 1, -1)
+            low, high = self.gaps(lower, factors), self.gaps(upper, factors)
             # Mirrored into the lower tail, where the distribution function has its digits.
             low, high = np.where(low > 0, (-high, -low), (low, high))
             chances = ndtr(high) - ndtr(low)

@@ -8,8 +8,15 @@ from numpy.typing import ArrayLike
 from scipy.special import betainc, betaln, gammaln, stdtr, stdtrit
 
 from mocopula._numerics.arrays import FloatArray, log1p_exp
-from mocopula._numerics.factor_engine import COUNT_FLOOR, Conditional, Mean, trapezoid_mean
-from mocopula._numerics.frailty_laws import edges_around_zero, log_gamma_density
+from mocopula._numerics.factor_engine import (
+    COUNT_FLOOR,
+    Conditional,
+    Mean,
+    Rule,
+    joined,
+    trapezoid_mean,
+)
+from mocopula._numerics.frailty_laws import edges_around_zero, log_gamma_density, log_gamma_quantile
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical import _correlation
 from mocopula.classical._elliptical import LATTICE_POINTS, EllipticalCopula
@@ -41,6 +48,7 @@ class StudentTCopula(EllipticalCopula):
     """
 
     _scale_nodes = 500
+    _scale_scores = 1
 
     def __init__(self, correlation: ArrayLike, df: float, dim: int | None = None) -> None:
         self._structure = _correlation.from_correlation(correlation, dim)
@@ -81,8 +89,8 @@ class StudentTCopula(EllipticalCopula):
     def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None:
         normals *= np.sqrt(self.df / np.maximum(rng.chisquare(self.df, (len(normals), 1)), 1e-300))
 
-    def _over_scale(self, conditional: Conditional, bounds: FloatArray, is_count: bool) -> Mean:
-        """Average over y = log(χ² / df). A far bound is reached through a small scale."""
+    def _over_scale(self, conditional: Conditional, bounds: FloatArray, size: int) -> Mean:
+        """Average a box or a law over y = log(χ² / df). A far bound needs a small scale."""
         shape = self.df / 2
         log_density = partial(log_gamma_density, shape)
         farthest = np.abs(bounds).max(where=np.isfinite(bounds), initial=0)
@@ -97,7 +105,8 @@ class StudentTCopula(EllipticalCopula):
         steps = np.array([min(0.25, 0.5 / math.sqrt(shape))])
         return trapezoid_mean(
             conditional, lambda y: log_density(y[:, 0]), ranges, steps,
-            width=len(bounds), is_count=is_count, floor=COUNT_FLOOR * math.exp(_DEPTH - depth),
+            width=max(size, len(bounds)), is_count=size > 1,
+            floor=COUNT_FLOOR * math.exp(_DEPTH - depth),
         )  # fmt: skip
 
     def _factor_box(self, box: FloatArray, deep: bool) -> float:
@@ -105,25 +114,49 @@ class StudentTCopula(EllipticalCopula):
             low, high = box[:, None] * np.exp(np.maximum(y / 2, -720))
             return self._factors.boxes(low, high, deep=deep)[:, None]
 
-        value = self._over_scale(conditional, box.ravel(), False).value[0]
+        value = self._over_scale(conditional, box.ravel(), 1).value[0]
         return self._factor_box(box, True) if value < 1e-18 and not deep else value
 
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return np.array([self._factor_box(box, False) for box in np.stack([lower, upper], axis=1)])
 
-    def _factor_counts(self, bounds: FloatArray) -> Mean:
-        inner_error = np.zeros(self.dim + 1)
+    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+        errors: dict[float, FloatArray] = {}
+        rules: dict[float, Rule] = {}
 
-        def conditional(y: FloatArray, weights: FloatArray) -> FloatArray:
-            scaled = bounds * np.exp(np.maximum(y / 2, -720))
-            values, errors = np.moveaxis(
-                np.array([self._factors.counts(row) for row in scaled]), 1, 0
+        def with_scale(scale: float, factors: FloatArray) -> FloatArray:
+            return np.column_stack([factors, np.full(len(factors), scale)])
+
+        def at_scale(y: float, weight: float) -> FloatArray:
+            scale = math.exp(max(y / 2, -720))
+            value, errors[y], (nodes, weights) = self._factors.mean(
+                lambda nodes, weights: conditional(with_scale(scale, nodes), weights),
+                size,
+                bounds * scale,
             )
-            inner_error[:] += weights @ errors
-            return values
+            rules[y] = Rule(with_scale(scale, nodes), weights * weight)
+            return value
 
-        mean = self._over_scale(conditional, bounds, True)
-        return Mean(mean.value, mean.error + inner_error)
+        def inner(y: FloatArray, weights: FloatArray) -> FloatArray:
+            return np.array(list(map(at_scale, y[:, 0].tolist(), weights)))
+
+        value, error, (nodes, weights) = self._over_scale(inner, bounds, size)
+        used = nodes[:, 0].tolist()
+        return Mean(
+            value, error + weights @ [errors[y] for y in used], joined(rules[y] for y in used)
+        )
+
+    def _log_tail(self, x: FloatArray) -> FloatArray:
+        tail = _cdf(self.df, -np.abs(x))
+        return np.where(x < 0, np.log1p(-tail), np.log(np.maximum(tail, 1e-300)))
+
+    def _log_density(self, x: FloatArray) -> FloatArray:
+        log_root = np.log(np.hypot(1, x / math.sqrt(self.df)))
+        return -(self.df + 1) * log_root - betaln(self.df / 2, 0.5) - math.log(self.df) / 2
+
+    def _nodes_at(self, scores: FloatArray) -> FloatArray:
+        log_square = log_gamma_quantile(self.df / 2, scores[:, -1]) - math.log(self.df / 2)
+        return np.column_stack([scores[:, :-1], np.exp(np.maximum(log_square / 2, -300))])
 
     def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float:
         from scipy.stats import multivariate_t

@@ -2,7 +2,7 @@
 
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._copula import Copula
-from mocopula.core._estimate import Estimate, TailDependence
+from mocopula.core._estimate import Estimate, EstimateArray, TailDependence
 from mocopula.core._joint import JointModel
 from mocopula.core._margin import ConstantHazard, GompertzHazard, Margin, PiecewiseHazard
 from mocopula.core._model import DependenceModel
@@ -13,6 +13,7 @@ __all__ = [
     "Copula",
     "DependenceModel",
     "Estimate",
+    "EstimateArray",
     "GompertzHazard",
     "JointModel",
     "Margin",

@@ -19,7 +19,7 @@ from mocopula.core._checks import check_integer, check_rng
 Result = TypeVar("Result")
 
 # Large enough to hide the cost of seeding, small enough to share a million values among threads.
-_CHUNK_VALUES = 1 << 18
+CHUNK_VALUES = 1 << 18
 _LONGEST_RUN = 16
 
 
@@ -117,7 +117,7 @@ def run_chunks(
     if not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress must be True or False, got {progress!r:.80}")
     entropy = tuple(check_rng(rng).integers(0, 1 << 32, 4).tolist())
-    rows = max(1, _CHUNK_VALUES // dim)
+    rows = max(1, CHUNK_VALUES // dim)
     starts = range(0, n, rows)
     chunks = (Chunk(start, min(n, start + rows), entropy) for start in starts)
     with ExitStack() as stack:

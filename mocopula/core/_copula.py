@@ -10,6 +10,7 @@ from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core._margin import UniformMargin
 from mocopula.core._margins import Margins
 from mocopula.core._model import DependenceModel, Sampler
+from mocopula.core._structure import Parameter, wrapped
 from mocopula.core._transformed import Transformed
 
 
@@ -60,6 +61,10 @@ class CopulaOf(Transformed, Copula):
     @property
     def _parent(self) -> tuple[DependenceModel, bool]:
         return self.model, self.survival
+
+    @property
+    def _own_parameter(self) -> Parameter | None:
+        return wrapped(self.model._parameter, lambda model: CopulaOf(model, self.survival))
 
     def survival_copula(self) -> Copula:
         return self.model.copula() if self.survival else self.model.survival_copula()

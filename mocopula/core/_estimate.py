@@ -1,6 +1,9 @@
 """A number that knows its error."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 
 class Estimate(float):
@@ -27,7 +30,7 @@ class Estimate(float):
     _error: float
     _simulated: bool
 
-    def __new__(cls, value: float, error: float = 0.0, simulated: bool = False) -> "Estimate":
+    def __new__(cls, value: float, error: float = 0.0, simulated: bool = False) -> Self:
         if not error >= 0:
             raise ValueError(f"error must be zero or more, got {error!r}")
         estimate = super().__new__(cls, value)
@@ -54,6 +57,58 @@ class Estimate(float):
         if not (self.error or self.simulated):
             return str(self)
         return f"Estimate({float(self)!r}, error={self.error:.2g}, simulated={self.simulated})"
+
+
+class EstimateArray(np.ndarray):
+    """An array of floats whose entries are `Estimate` objects. Arithmetic gives plain arrays.
+
+    Parameters
+    ----------
+    values, error : array_like
+        The numbers, and the error of each.
+    simulated : bool
+        Whether the values come from random draws.
+    """
+
+    error: Any
+    """The errors, in the same shape."""
+    simulated: bool
+    """Whether the values come from random draws."""
+
+    def __new__(cls, values: ArrayLike, error: ArrayLike, simulated: bool = False) -> Any:
+        array = np.array(values, dtype=float).view(cls)
+        array.error = np.broadcast_to(np.array(error, dtype=float), array.shape)
+        array.simulated, array.flags.writeable = bool(simulated), False
+        return array
+
+    def __array_finalize__(self, source: Any) -> None:
+        # A reshaped or sorted copy no longer knows which error belongs where.
+        self.error, self.simulated = None, getattr(source, "simulated", False)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+    def __getitem__(self, key: Any) -> Any:
+        part = np.asarray(self)[key]
+        if self.error is None:
+            return part
+        return estimates(part, self.error[key], self.simulated)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if self.error is None:
+            return np.asarray(self).__reduce__()
+        return EstimateArray, (np.asarray(self), self.error, self.simulated)
+
+    def __repr__(self) -> str:
+        return np.array_repr(np.asarray(self))
+
+    def __str__(self) -> str:
+        return str(np.asarray(self))
+
+
+def estimates(values: Any, errors: Any, simulated: bool = False) -> Any:
+    """Return an `Estimate` for a number, and an `EstimateArray` for an array."""
+    return (EstimateArray if np.ndim(values) else Estimate)(values, errors, simulated)
 
 
 class TailDependence(NamedTuple):

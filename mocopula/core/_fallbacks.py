@@ -14,7 +14,7 @@ from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 LogSurvival = Callable[[FloatArray], FloatArray]
 
 _MOST_BOUNDS = 16
-_MOST_COUNTED = 12
+MOST_COUNTED = 12
 _BATCH_VALUES = 1 << 21
 
 
@@ -56,18 +56,23 @@ def box_probability(
     return result
 
 
-def count_pmf(logsf: LogSurvival, x: FloatArray) -> FloatArray:
-    """Return the law of the number of names with X ≤ x, for each row."""
+def failed_sets(logsf: LogSurvival, x: FloatArray) -> FloatArray:
+    """Return, for each row, the chance that just the names in the bits of k have X ≤ x."""
     dim = x.shape[1]
-    if dim > _MOST_COUNTED:
+    if dim > MOST_COUNTED:
         raise NoExactMethodError(
             f"the count law of {dim} names needs 2^{dim} values of the survival function, and the "
-            f"limit is {_MOST_COUNTED} names; {SIMULATE_INSTEAD}"
+            f"limit is {MOST_COUNTED} names; {SIMULATE_INSTEAD}"
         )
     exactly = _survival_at_corners(logsf, np.full(x.shape, -np.inf), x, np.ones(dim, dtype=bool))
     for name in range(dim):
         # From "these survive" to "these survive and this name does not".
         halves = exactly.reshape(len(x), -1, 2, 1 << name)
         halves[:, :, 0] -= halves[:, :, 1]
-    failed = dim - bits_of(dim).sum(axis=1)
-    return exactly @ (failed[:, None] == np.arange(dim + 1))
+    return exactly[:, ::-1]
+
+
+def count_pmf(logsf: LogSurvival, x: FloatArray) -> FloatArray:
+    """Return the law of the number of names with X ≤ x, for each row."""
+    sets, dim = failed_sets(logsf, x), x.shape[1]
+    return sets @ (bits_of(dim).sum(axis=1)[:, None] == np.arange(dim + 1))

@@ -37,6 +37,10 @@ class HazardSum(ImplicitMargin):
         return sum(w * hazard._noise for w, hazard in zip(self.weights, self.hazards, strict=True))
 
     @property
+    def _knots(self) -> FloatArray:
+        return np.concatenate([hazard._knots for hazard in self.hazards])
+
+    @property
     def has_atom(self) -> bool:
         return all(hazard.has_atom for hazard in self.hazards)
 

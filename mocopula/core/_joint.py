@@ -7,6 +7,7 @@ from mocopula._numerics.arrays import IndexArray
 from mocopula.core._copula import Copula
 from mocopula.core._margins import as_margins
 from mocopula.core._model import DependenceModel, check_model
+from mocopula.core._structure import Parameter, wrapped
 from mocopula.core._transformed import Transformed
 
 
@@ -41,6 +42,10 @@ class JointModel(Transformed):
     @property
     def _parent(self) -> tuple[DependenceModel, bool]:
         return self.model, False
+
+    @property
+    def _own_parameter(self) -> Parameter | None:
+        return wrapped(self.model._parameter, lambda model: JointModel(model, self.margins))
 
     def copula(self) -> Copula:
         """Return the law of F(X)."""

@@ -7,17 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of
+from mocopula._numerics.set_law import SetLaw
 from mocopula.core._copula import Copula
 from mocopula.core._margin import ConstantHazard
 from mocopula.core._margins import Margins
 from mocopula.core._model import DependenceModel, PreparedModel, Sampler
+from mocopula.core._structure import Effort, FactorForm, ScoreMap, WeightedSampler
 from mocopula.core._transformed import EDGE_LEVELS, Transformed
 
 
 class LevelCopula(Transformed, Copula):
     """A copula whose hooks take the levels -log(1 - u), which resolve both tails.
 
-    Other margins map straight onto those levels, and never pass through the unit interval.
+    Other margins map straight onto those levels, and never pass through the unit interval. The
+    structure that it offers to applications is on that scale too.
     """
 
     _methods = ("auto",)
@@ -113,6 +116,27 @@ class _Levels(PreparedModel):
         sides = (x == EDGE_LEVELS[1]).astype(float) - (x == EDGE_LEVELS[0])
         growth = self.owner._edge_growth(sides) * sides.any(axis=1)
         return np.select([growth > 0, growth < 0], [np.inf, -np.inf], result)
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        return self.owner._is_exchangeable
+
+    @property
+    def _factor_form(self) -> FactorForm | None:
+        return self.owner._factor_form
+
+    @property
+    def _score_map(self) -> ScoreMap | None:
+        return self.owner._score_map
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        return self.owner._count_effort(x)
+
+    def _set_law(self, x: FloatArray) -> SetLaw | None:
+        return self.owner._set_law(x)
+
+    def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        return self.owner._forced_sampler(x, rank)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return self.owner._kendall_tau(i, j)

@@ -37,6 +37,11 @@ class Margin(Frozen, ABC):
         return 0.0
 
     @property
+    def _knots(self) -> FloatArray:
+        """The times at which the hazard rate is known to jump."""
+        return np.zeros(0)
+
+    @property
     def has_atom(self) -> bool:
         """Whether a single time has positive probability. Never failing counts as one."""
         return bool(self._cumulative_hazard(np.array(np.inf)) < np.inf)
@@ -157,6 +162,10 @@ class PiecewiseHazard(Margin):
 
     def __hash__(self) -> int:
         return hash((*self.times, *self.rates))
+
+    @property
+    def _knots(self) -> FloatArray:
+        return self.times[:-1]
 
     @cached_property
     def _starts(self) -> FloatArray:

@@ -143,6 +143,15 @@ class Margins(Sequence[Margin]):
         """Return each name's inverse cumulative hazard at its column of `levels`."""
         return self._apply("_inverse_cumulative_hazard", levels)
 
+    def hazards(self, x: FloatArray) -> FloatArray:
+        """Return each name's hazard rate at its column of `x`."""
+        return self._apply("_hazard", x)
+
+    @cached_property
+    def knots(self) -> FloatArray:
+        """The times at which some hazard rate is known to jump."""
+        return np.unique(np.concatenate([margin._knots for margin, _ in self._groups]))
+
     def log_densities(self, x: FloatArray) -> FloatArray:
         """Return each name's log density at its column of `x`."""
         return self._apply("_logpdf", x)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from mocopula.core._estimate import Estimate, TailDependence
 from mocopula.core._frozen import Frozen
 from mocopula.core._margin import Margin
 from mocopula.core._margins import Margins, as_margins
+from mocopula.core._structure import Structure
 
 if TYPE_CHECKING:
     from mocopula.core._copula import Copula
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 Sampler = Callable[[FloatArray, np.random.Generator], None]
 
 
-class DependenceModel(Frozen, ABC):
+class DependenceModel(Frozen, Structure, ABC):
     """The joint law of `dim` failure times. A small value is an early failure.
 
     Attributes
@@ -99,6 +100,11 @@ class DependenceModel(Frozen, ABC):
         return self._guarded_sample
 
     # What the hooks and the public methods share.
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if self._origin is None:
+            return super().__reduce_ex__(protocol)
+        return self._origin.build, (self._origin.value, self.dim)
 
     @cached_property
     def _margins(self) -> Margins:

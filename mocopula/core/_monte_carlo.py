@@ -15,25 +15,48 @@ from mocopula.core._estimate import Estimate
 from mocopula.core._model import DependenceModel, check_model
 
 
-class _Moments(NamedTuple):
+class Moments(NamedTuple):
+    """A summary of some draws of a statistic."""
+
     draws: int
     mean: FloatArray
     squares: FloatArray  # about the mean, so that a large mean costs no digits
 
-    def merged(self, other: "_Moments") -> "_Moments":
+    @classmethod
+    def of(cls, values: FloatArray) -> "Moments":
+        mean = values.mean(axis=0)
+        return cls(len(values), mean, ((values - mean) ** 2).sum(axis=0))
+
+    def merged(self, other: "Moments") -> "Moments":
         if self.mean.shape != other.mean.shape:
             raise ValueError("statistic must return the same number of columns for every chunk")
         draws = self.draws + other.draws
         gap = other.mean - self.mean
         between = gap**2 * (self.draws * other.draws / draws)
-        return _Moments(
+        return Moments(
             draws, self.mean + gap * (other.draws / draws), self.squares + other.squares + between
         )
 
 
+class RunningMoments:
+    """Merges summaries as they arrive."""
+
+    def __init__(self) -> None:
+        self._total: Moments | None = None
+
+    def add(self, moments: Moments) -> None:
+        self._total = moments if self._total is None else self._total.merged(moments)
+
+    def result(self) -> FloatArray:
+        """Return the means above their standard errors."""
+        assert self._total is not None
+        draws, mean, squares = self._total
+        return np.stack([mean, np.sqrt(squares / (draws - 1) / draws)])
+
+
 def _chunk_moments(
     model: DependenceModel, statistic: Callable[[FloatArray], ArrayLike], chunk: Chunk
-) -> _Moments:
+) -> Moments:
     draws = model._draw_chunk(chunk)
     values = check_array("statistic(chunk)", statistic(draws), finite=True)
     if values.ndim not in (1, 2) or len(values) != len(draws):
@@ -41,8 +64,7 @@ def _chunk_moments(
             f"statistic must map shape {draws.shape} to ({len(draws)},) or ({len(draws)}, k), "
             f"got {values.shape}"
         )
-    mean = values.mean(axis=0)
-    return _Moments(len(values), mean, ((values - mean) ** 2).sum(axis=0))
+    return Moments.of(values)
 
 
 def monte_carlo(
@@ -93,16 +115,11 @@ def monte_carlo(
         raise TypeError(f"statistic must be callable, got {statistic!r:.80}")
     n = check_integer("n", n, 2)
     model._sampler("auto")
-    running: list[_Moments] = []
-
-    def collect(moments: _Moments) -> None:
-        running.append(running.pop().merged(moments) if running else moments)
-
-    task = partial(_chunk_moments, model, statistic)
+    running = RunningMoments()
     run_chunks(
-        task, collect, n, model.dim, rng=rng, workers=workers, executor=executor, progress=progress
-    )
-    _, mean, squares = running[0]
-    errors = np.sqrt(squares / (n - 1) / n)
+        partial(_chunk_moments, model, statistic), running.add, n, model.dim,
+        rng=rng, workers=workers, executor=executor, progress=progress,
+    )  # fmt: skip
+    mean, errors = running.result()
     estimates = [Estimate(*pair, True) for pair in zip(mean.flat, errors.flat, strict=True)]
     return estimates if mean.ndim else estimates[0]

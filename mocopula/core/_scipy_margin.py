@@ -85,6 +85,10 @@ class ScipyMargin(Margin):
         kept = (points > 0) & (masses > 0)
         return points[kept].astype(float), masses[kept].astype(float)
 
+    @property
+    def _knots(self) -> FloatArray:
+        return np.array(self.distribution.support(), dtype=float)
+
     @cached_property
     def has_atom(self) -> bool:
         if self._is_new_style:

@@ -1,15 +1,27 @@
-"""Credit portfolios and their losses, under any model."""
+"""Credit portfolios, their losses and the contracts on them, under any model."""
 
 from mocopula.credit._bootstrap import bootstrap_hazard
 from mocopula.credit._curve import DiscountCurve
 from mocopula.credit._distribution import LossDistribution
+from mocopula.credit._greeks import Greeks, greeks
 from mocopula.credit._losses import loss_distribution
 from mocopula.credit._portfolio import Portfolio
+from mocopula.credit._price import Price, price
+from mocopula.credit._ranked import CreditLinkedNote, NthToDefault, RankedClaim
+from mocopula.credit._tranche import Tranche
 
 __all__ = [
+    "CreditLinkedNote",
     "DiscountCurve",
+    "Greeks",
     "LossDistribution",
+    "NthToDefault",
     "Portfolio",
+    "Price",
+    "RankedClaim",
+    "Tranche",
     "bootstrap_hazard",
+    "greeks",
     "loss_distribution",
+    "price",
 ]

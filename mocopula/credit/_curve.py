@@ -90,7 +90,21 @@ class DiscountCurve(Frozen):
 
     def discount_factor(self, t: ArrayLike) -> FloatArray:
         """Return exp(−r(t) t)."""
-        return np.exp(-self.zero_rate(t) * np.asarray(t))
+        return self._factor(check_array("t", t, 0, finite=True))
+
+    def _factor(self, t: FloatArray) -> FloatArray:
+        return np.exp(-np.interp(t, self.times, self.zero_rates) * t)
+
+    def _slope(self, t: FloatArray) -> FloatArray:
+        """Return the derivative of the discount factor by time, from below."""
+        slopes = np.concatenate([[0], np.diff(self.zero_rates) / np.diff(self.times), [0]])
+        # A date that is a knot but for its rounding counts as that knot.
+        slope = slopes[np.searchsorted(self.times, t * (1 - 1e-12))]
+        return -self._factor(t) * (self.zero_rate(t) + slope * t)
+
+    def _by_rates(self, shifts: FloatArray, t: FloatArray) -> FloatArray:
+        """Return the derivative of the discount factor along a shift of the zero rates."""
+        return -t * np.interp(t, self.times, shifts) * self._factor(t)
 
 
 def as_curve(discount: Any) -> DiscountCurve:

@@ -1,79 +1,110 @@
 """The law of a portfolio's loss, and its risk figures."""
 
-import math
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, read_only
-from mocopula.core import Estimate
+from mocopula.core import Estimate, EstimateArray
 from mocopula.core._checks import check_array, check_number
+from mocopula.core._estimate import estimates
+
+#: Sums that are equal but for their rounding count as one loss.
+SAME_LOSS = 1e-12
 
 
-class LossDistribution:
-    """The result of `loss_distribution`. Each figure is an `Estimate` with its standard error."""
+class LossDistribution(ABC):
+    """The result of `loss_distribution`. Each figure is an `Estimate` with its error."""
 
-    def __init__(self, losses: FloatArray) -> None:
-        distinct, counts = np.unique(losses, return_counts=True)
-        self._losses, self._counts = read_only(distinct), counts
-        self._ranks = np.cumsum(counts)
-        self._scenarios = len(losses)
+    #: The least chance that the law can tell from 0.
+    _resolution: float
+
+    def __init__(self, losses: FloatArray, masses: FloatArray, total: float) -> None:
+        """Keep ascending losses with their masses, which may be counts."""
+        firsts = np.flatnonzero(np.diff(losses, prepend=-np.inf) > SAME_LOSS * losses)
+        masses = np.add.reduceat(masses, firsts)
+        self._losses, self._chances = read_only(losses[firsts]), masses / total
+        self._tails = np.minimum(np.append(np.cumsum(masses[::-1])[::-1], 0) / total, 1)
 
     def __repr__(self) -> str:
-        return f"<LossDistribution of {self._scenarios:,} scenarios, mean {self.mean():.6g}>"
+        return f"<LossDistribution by the method {self.method!r}, mean {self.mean():.6g}>"
 
     @property
+    @abstractmethod
     def method(self) -> str:
-        """How the law was found."""
-        return "monte-carlo"
+        """``"exact"`` or ``"monte-carlo"``."""
 
-    def _average(self, values: FloatArray) -> Estimate:
-        mean = float(values @ self._counts / self._scenarios)
-        variance = (values - mean) ** 2 @ self._counts / (self._scenarios - 1)
-        return Estimate(mean, math.sqrt(variance / self._scenarios), simulated=True)
+    @abstractmethod
+    def _mean_error(self, values: FloatArray, kink: float | None) -> float:
+        """Return the error of the mean of the losses, or of their excess over a kink."""
 
-    def _order_statistic(self, rank: float) -> float:
-        # The factor keeps a rank such as 0.07 * 100 from being rounded up past its integer.
-        index = np.searchsorted(self._ranks, min(rank * (1 - 1e-15), self._scenarios))
-        return float(self._losses[index])
+    @abstractmethod
+    def _tail_error(self, bounds: FloatArray) -> FloatArray: ...
 
-    def mean(self) -> Estimate:
-        """Return the expected loss."""
-        return self._average(self._losses)
+    @abstractmethod
+    def _quantile_error(self, level: float) -> float: ...
 
-    def sf(self, x: ArrayLike) -> Any:
-        """Return P(loss > x): an `Estimate` for a number, and a plain array for an array."""
-        bounds = check_array("x", x)
-        # A sum of losses that equals x but for its rounding does not exceed x.
-        at_most = np.searchsorted(self._losses, bounds * (1 + 1e-12), side="right")
-        share = (self._scenarios - np.append(0, self._ranks)[at_most]) / self._scenarios
-        if bounds.ndim:
-            return share
-        return Estimate(share, math.sqrt(share * (1 - share) / (self._scenarios - 1)), True)
+    @abstractmethod
+    def _contributions(self, level: float) -> FloatArray:
+        """Return each name's part of the expected shortfall above its error."""
+
+    def _estimate(self, value: Any, error: Any) -> Any:
+        return estimates(value, error, self.method != "exact")
+
+    def _tail(self, bounds: FloatArray) -> FloatArray:
+        return self._tails[np.searchsorted(self._losses, bounds * (1 + SAME_LOSS), "right")]
+
+    def _index(self, level: float) -> int:
+        # The allowance keeps a level that ends an atom from being rounded past it.
+        return int(np.searchsorted(-self._tails[1:], min(level - 1, 0) * (1 + 1e-13) - 2e-16))
 
     def _check_level(self, level: float) -> float:
         level = check_number("level", level, 0, 1)
-        if (1 - level) * self._scenarios < 1 - 1e-9:
+        if 1 - level < self._resolution * (1 - 1e-9):
             raise ValueError(
-                f"level={level!r} lies beyond all {self._scenarios:,} scenarios; it needs at "
-                f"least {1 / (1 - level):,.0f}, and many more for a small error"
+                f"level={level!r} lies beyond all {1 / self._resolution:,.0f} scenarios; it needs "
+                f"at least {1 / (1 - level):,.0f}, and many more for a small error"
             )
         return level
 
-    def value_at_risk(self, level: float) -> Estimate:
-        """Return the smallest loss that is not exceeded with probability `level`.
+    def _tail_weights(self, level: float) -> tuple[float, float, float]:
+        """Return the value at risk, and the shortfall's weights on outcomes at it and above it."""
+        index = self._index(level)
+        share = max(1 - level - self._tails[index + 1], 0) / self._chances[index]
+        return self._losses[index], share / (1 - level), 1 / (1 - level)
 
-        Its error is a quarter of the distance between the order statistics that lie two binomial
-        standard deviations to each side.
-        """
-        rank = self._check_level(level) * self._scenarios
-        spread = 2 * math.sqrt(rank * (1 - level))
-        low, value, high = (self._order_statistic(rank + side * spread) for side in (-1, 0, 1))
-        return Estimate(value, (high - low) / 4, simulated=True)
+    def mean(self) -> Estimate:
+        """Return the expected loss."""
+        return self._estimate(self._losses @ self._chances, self._mean_error(self._losses, None))
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return P(loss > x): an `Estimate` for a number, and an `EstimateArray` for an array."""
+        bounds = check_array("x", x)
+        return self._estimate(self._tail(bounds), self._tail_error(bounds))
+
+    def value_at_risk(self, level: float) -> Estimate:
+        """Return the smallest loss that is not exceeded with probability `level`."""
+        level = self._check_level(level)
+        return self._estimate(self._losses[self._index(level)], self._quantile_error(level))
 
     def expected_shortfall(self, level: float) -> Estimate:
         """Return the mean of the worst ``1 - level`` of outcomes, also where the law has atoms."""
-        threshold = self.value_at_risk(level)
-        excess = self._average(np.maximum(self._losses - threshold, 0))
-        return Estimate(threshold + excess / (1 - level), excess.error / (1 - level), True)
+        threshold = float(self.value_at_risk(level))
+        excess = np.maximum(self._losses - threshold, 0)
+        value, error = excess @ self._chances, self._mean_error(excess, threshold)
+        return self._estimate(threshold + value / (1 - level), error / (1 - level))
+
+    def shortfall_contributions(self, level: float) -> EstimateArray:
+        """Return each name's mean loss in the outcomes of `expected_shortfall`. They add up to it.
+
+        A simulated law draws its scenarios again for this.
+        """
+        return self._estimate(*self._contributions(self._check_level(level)))
+
+
+def tail_weights(losses: FloatArray, threshold: float, at: float, above: float) -> FloatArray:
+    """Return the weight of each outcome in an expected shortfall."""
+    low, high = threshold * (1 - SAME_LOSS), threshold * (1 + SAME_LOSS)
+    return np.where(losses > high, above, np.where(losses >= low, at, 0.0))

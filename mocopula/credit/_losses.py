@@ -1,45 +1,46 @@
 """The loss of a portfolio by a horizon."""
 
 from concurrent.futures import Executor
-from functools import partial
 
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, Seed
-from mocopula.core import Copula, DependenceModel, _checks
-from mocopula.core._chunks import Chunk, run_chunks
-from mocopula.core._model import check_model
+from mocopula._numerics.loss_grid import exact_grid, rounded_grid
+from mocopula.core import DependenceModel, NoExactMethodError, _checks
+from mocopula.core._failed_sets import FailedSets, check_work
+from mocopula.core._scenarios import Simulation
 from mocopula.core._transformed import times_of
+from mocopula.credit._deal import default_times
 from mocopula.credit._distribution import LossDistribution
-from mocopula.credit._kernel import total_losses
+from mocopula.credit._exact_losses import ExactLosses
 from mocopula.credit._portfolio import Portfolio
+from mocopula.credit._simulated_losses import Exposure, SimulatedLosses
+
+_POINTS = 1 << 15
 
 
 def _thresholds(portfolio: Portfolio, model: DependenceModel, horizon: float) -> FloatArray:
     """Move the horizon onto the model's own scale, which spares transforming every draw."""
     horizons = np.full(model.dim, horizon)
     if portfolio._hazard is None:
-        if isinstance(model, Copula):
-            raise ValueError(
-                "a bare copula has no default times: give the portfolio a hazard or a "
-                "default_probability, or use model.with_margins(...)"
-            )
         return horizons
-    model._require_copula()
     levels = portfolio._hazard.levels(horizons)
-    try:
-        return np.where(levels == 0, -np.inf, times_of(model, levels))
-    except _checks.NoExactMethodError as error:
-        raise ValueError(
-            "the portfolio's hazards cannot replace this model's margins, whose quantiles are not "
-            "known; use a portfolio without hazards, and set the rates in the model"
-        ) from error
+    return np.where(levels == 0, -np.inf, times_of(model, levels))
 
 
-def _chunk_losses(
-    model: DependenceModel, thresholds: FloatArray, amounts: FloatArray, chunk: Chunk
-) -> FloatArray:
-    return total_losses(model._draw_chunk(chunk), thresholds, amounts)
+def _exact(
+    model: DependenceModel, amounts: FloatArray, horizon: float, method: str, points: int | None
+) -> ExactLosses:
+    sets = FailedSets(model)
+    bounds = sets.bounds(np.array([horizon]))[0]
+    grid = exact_grid(amounts)
+    if grid is None and method == "auto":
+        raise NoExactMethodError("the losses share no grid")
+    grid = grid or (
+        rounded_grid(amounts, points) if points else sets.grid(amounts, bounds, _POINTS)
+    )
+    check_work(sets.work(grid, bounds), method)
+    return ExactLosses(model, bounds, grid)
 
 
 def loss_distribution(
@@ -48,6 +49,7 @@ def loss_distribution(
     horizon: float = 1.0,
     *,
     method: str = "auto",
+    points: int | None = None,
     n: int = 1_000_000,
     rng: Seed = None,
     workers: int = 1,
@@ -64,8 +66,11 @@ def loss_distribution(
         With one component for each name.
     horizon : float
         In years.
-    method : {"auto", "monte-carlo"}
-        Both simulate.
+    method : {"auto", "exact", "monte-carlo"}
+        ``"auto"`` is exact where that needs no rounding and takes seconds at most.
+    points : int, optional
+        The size of the grid onto which ``"exact"`` rounds losses that share none. By default
+        32,768, or fewer for a slow model.
     n : int
         The number of scenarios. One number is kept for each.
     rng, workers, executor, progress
@@ -79,19 +84,17 @@ def loss_distribution(
     >>> round(loss.expected_shortfall(0.99))
     10
     """
-    if not isinstance(portfolio, Portfolio):
-        raise TypeError(f"portfolio must be a Portfolio, got {portfolio!r:.80}")
-    if check_model(model).dim != len(portfolio):
-        raise ValueError(f"the portfolio has {len(portfolio)} names, but model.dim is {model.dim}")
-    _checks.check_choice("method", method, ("auto", "monte-carlo"))
-    n = _checks.check_integer("n", n, 2)
+    joined = default_times(portfolio, model)
+    _checks.check_choice("method", method, ("auto", "exact", "monte-carlo"))
+    n, horizon = _checks.check_integer("n", n, 2), _checks.check_non_negative("horizon", horizon)
+    points = None if points is None else _checks.check_integer("points", points, 2, 1 << 22)
+    amounts = portfolio.notional * (1 - portfolio.recovery)
+    if method != "monte-carlo":
+        try:
+            return _exact(joined, amounts, horizon, method, points)
+        except NoExactMethodError:
+            if method == "exact":
+                raise
     _checks.check_memory(f"n={n}", 4 * n, "use fewer scenarios")
-    thresholds = _thresholds(portfolio, model, _checks.check_non_negative("horizon", horizon))
-    model._sampler("auto")
-    task = partial(_chunk_losses, model, thresholds, portfolio.notional * (1 - portfolio.recovery))
-    parts: list[FloatArray] = []
-    run_chunks(
-        task, parts.append, n, model.dim,
-        rng=rng, workers=workers, executor=executor, progress=progress,
-    )  # fmt: skip
-    return LossDistribution(np.concatenate(parts))
+    exposure = Exposure(model, _thresholds(portfolio, model, horizon), amounts)
+    return SimulatedLosses(exposure, Simulation("monte-carlo", n, rng, workers, executor, progress))

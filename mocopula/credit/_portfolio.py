@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -170,6 +170,13 @@ class Portfolio:
     def names(self) -> tuple[str, ...] | None:
         """Each name's label, if they were given."""
         return self._names
+
+    @cached_property
+    def _shares(self) -> FloatArray:
+        """Each name's share of the notional."""
+        if not self._notional.any():
+            raise ValueError("every notional is 0, but this contract is per unit of notional")
+        return self._notional / self._notional.sum()
 
     def __len__(self) -> int:
         return len(self._notional)

@@ -1,10 +1,23 @@
 """Bundled data, each with its source."""
 
 from importlib import resources
+from typing import NamedTuple
 
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula._tables.reading import Table, read_table
+from mocopula.classical import GaussianCopula
 from mocopula.credit import Portfolio
 
-__all__ = ["health_care_portfolio"]
+__all__ = ["Shares", "basket_100", "dax_shares", "health_care_portfolio"]
+
+_DAX_VOLATILITY = 0.1679
+
+
+def _table(name: str) -> Table:
+    with resources.as_file(resources.files(__name__) / name) as path:
+        return read_table(path)
 
 
 def health_care_portfolio() -> Portfolio:
@@ -22,3 +35,39 @@ def health_care_portfolio() -> Portfolio:
     """
     with resources.as_file(resources.files(__name__) / "health_care_75.csv") as path:
         return Portfolio.read(path)
+
+
+def basket_100() -> tuple[Portfolio, GaussianCopula]:
+    """Return a test basket of 100 names without recovery, and its one-factor copula.
+
+    The hazard rates and loadings are those of table C.4 in Schröter's dissertation.
+    """
+    table = _table("basket_100.csv")
+    book = Portfolio(table.numbers("hazard_rate", 0, 1), recovery=0, names=table.columns["name"])
+    return book, GaussianCopula.from_loadings(table.numbers("loading", -1, 1))
+
+
+class Shares(NamedTuple):
+    """Assets with their market data."""
+
+    names: tuple[str, ...]
+    """Their symbols."""
+    spots: FloatArray
+    """Their prices."""
+    volatilities: FloatArray
+    """Their volatilities, as fractions."""
+    copula: GaussianCopula
+    """Their dependence."""
+
+
+def dax_shares() -> Shares:
+    """Return 13 shares of the DAX on 5 May 2011, from table 6.7 in Schröter's dissertation.
+
+    A share's loading is its beta times the index's volatility of 0.1679, over its own volatility.
+    """
+    table = _table("dax_13_2011-05-05.csv")
+    spots, betas, volatilities = (
+        np.array(table.numbers(key, 0, 100)) for key in ("spot", "beta", "volatility")
+    )
+    copula = GaussianCopula.from_loadings(betas * _DAX_VOLATILITY / volatilities)
+    return Shares(tuple(table.columns["name"]), spots, volatilities, copula)

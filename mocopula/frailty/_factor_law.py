@@ -1,7 +1,7 @@
 """What frailty models with a matrix of weights share."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,8 @@ from mocopula._numerics.arrays import (
     equal_rows,
     read_only,
 )
+from mocopula._numerics.set_law import SetLaw
+from mocopula._numerics.sweep import Sweep
 from mocopula.bernstein import AdditiveProcess
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_matrix
@@ -22,12 +24,14 @@ from mocopula.core._hazards import add_hazards, shared_margins
 from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._margins import Margins
 from mocopula.core._model import Sampler
+from mocopula.core._structure import Effort
 from mocopula.frailty import _hierarchy
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._factor_samplers import Layers
 from mocopula.frailty._lone_factor import LoneFactor, lone_factor
 from mocopula.frailty._strand import Strand, strands_of
 from mocopula.shock import _exchangeable_boxes, _listed_boxes
+from mocopula.shock._exchangeable_sets import chain_effort, chain_sweep
 from mocopula.shock._poisson_law import PoissonShockLaw
 
 
@@ -205,9 +209,32 @@ class FactorLaw(PoissonShockLaw, FrailtyModel):
         if self._is_exchangeable:
             return _exchangeable_boxes.varying_counts(lambda t: self._size_hazards(self.dim, t), x)
         if self._lone_factor is not None and (x == x[:, :1]).all():
-            counts = (self._lone_factor.count_pmf(self._own_margins.levels(t), t[0]) for t in x)
-            return np.array([count.value for count in counts])
+            mixtures = (self._lone_factor.mixture(self._own_margins.levels(t), t[0]) for t in x)
+            return np.array([mixture.counts().value for mixture in mixtures])
         return _listed_boxes.count_pmf(*self._shock_list, x)
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        alike = (x == x[0]).all()
+        if self._is_exchangeable or (alike and self._nesting is not None):
+            return Effort(3 * chain_effort(x).work + 1e6 * len(self._strands))
+        if alike and self._lone_factor is not None:
+            return Effort(1e7 + 500.0 * self.dim**2)
+        return _listed_boxes.effort(self.dim * 2.0 ** min(self.dim, 60), self.dim)
+
+    def _set_law(self, x: FloatArray) -> SetLaw:
+        alike, dim = x.min() == x.max() < np.inf, self.dim
+        if self._is_exchangeable:
+            return chain_sweep(
+                _exchangeable_boxes.varying_chain(partial(self._size_hazards, dim)), x
+            )
+        if alike and self._nesting is not None:
+            build = partial(
+                _hierarchy.read_in_order, self._nesting, self._own_margins.levels(x), x[0]
+            )
+            return Sweep(build, 2e6 * dim, 3 * dim * _hierarchy.most_states(self._nesting))
+        if alike and self._lone_factor is not None:
+            return self._lone_factor.mixture(self._own_margins.levels(x), x[0])
+        return _listed_boxes.set_law(*self._shock_list, x)
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         if self.dim <= (2 if self._is_exchangeable else self._most_listed):

@@ -1,4 +1,4 @@
-"""Count laws of models whose factors act evenly on nested groups of names.
+"""Failures in models whose factors act evenly on nested groups of names.
 
 The groups within a set are independent, so their survivors convolve. A factor that acts on the
 whole set then sees only how many survive.
@@ -7,11 +7,13 @@ whole set then sees only how many survive.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array, kron
 from scipy.sparse.csgraph import connected_components
 
 from mocopula._numerics._conditional import poisson_binomial
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._numerics.sparse import incidence_of
+from mocopula._numerics.sweep import Step, read_one
 from mocopula._numerics.uniformisation import evolve
 from mocopula.frailty._strand import Strand
 from mocopula.shock._exchangeable_boxes import chain_of_hazards, check_chain_size
@@ -64,3 +66,44 @@ def survivors(group: Group, own_levels: FloatArray, time: float) -> FloatArray:
     check_chain_size(group.size)
     hazards = np.sum([strand.size_hazards(group.size, time) for strand in group.common], axis=0)
     return evolve(law[None], *chain_of_hazards(hazards), np.ones(1))[0]
+
+
+def most_states(group: Group) -> float:
+    """Return a bound on the number of states in the sweep."""
+    inner = max(map(most_states, group.groups), default=1.0)
+    return inner * (group.size + 1 if group.common else 1)
+
+
+def read_in_order(root: Group, own_levels: FloatArray, time: float) -> list[Step]:
+    """Return the steps of a sweep, group by group.
+
+    For each group that is open, the state counts the unread names that its own strands spare.
+    """
+    steps: list[Step] = []
+    unread: list[int] = []
+    entering = [np.ones((1, 1))]
+
+    def read(name: int) -> None:
+        either = spared = csr_array([[1.0]])
+        for failed, survived in map(read_one, unread):
+            either, spared = kron(either, failed + survived, "csr"), kron(spared, survived, "csr")
+        move = kron(eye_array(either.shape[0] // entering[0].size), entering[0], "csr")
+        level = own_levels[name]
+        failed = (either - spared) - np.expm1(-level) * spared
+        steps.append(Step(name, move, failed, np.exp(-level) * spared))
+        entering[0], unread[:] = np.ones((1, 1)), [left - 1 for left in unread]
+
+    def visit(group: Group) -> None:
+        if group.common:
+            alone = Group(group.size, group.common, [], np.arange(group.size))
+            entering[0] = np.kron(entering[0], survivors(alone, np.zeros(group.size), time))
+            unread.append(group.size)
+        for inner in group.groups:
+            visit(inner)
+        for name in group.loners.tolist():
+            read(name)
+        if group.common:
+            unread.pop()
+
+    visit(root)
+    return steps

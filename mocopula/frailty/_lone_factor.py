@@ -1,4 +1,4 @@
-"""Count laws under one factor with unlike weights, where the subordinator's law is known."""
+"""Failures under one factor with unlike weights, where the subordinator's law is known."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,15 +7,12 @@ import numpy as np
 
 from mocopula._numerics import frailty_laws
 from mocopula._numerics.arrays import FloatArray
-from mocopula._numerics.factor_engine import FactorLaw, Mean, frailty_counts
+from mocopula._numerics.factor_engine import FactorLaw
+from mocopula._numerics.mixture import FrailtyMixture
 from mocopula._numerics.stable_density import stable_law
 from mocopula.bernstein import Poisson
 from mocopula.bernstein._base import Term
 from mocopula.frailty._strand import Strand
-
-
-def _constant(log_value: float) -> FactorLaw:
-    return FactorLaw(atoms=np.array([log_value]), atom_masses=np.ones(1))
 
 
 def _log_increment(term: Term, duration: float) -> FactorLaw | None:
@@ -41,24 +38,24 @@ class LoneFactor:
 
     strand: Strand
 
-    def count_pmf(self, own_levels: FloatArray, time: float) -> Mean:
-        """Return the law of the number of failures, given each name's own cumulative hazard."""
+    def mixture(self, own_levels: FloatArray, time: float) -> FrailtyMixture:
+        """Return the law of the failed set, given each name's own cumulative hazard."""
         strand, parts = self.strand, self.strand.process.psi._parts()
         reading = min(float(strand.clock.cumulative_hazard(time)), 1e100)
         log_weights = np.full(len(own_levels), -np.inf)
         log_weights[strand.names] = np.log(strand.weights)
         own_levels = np.where(time == np.inf, np.inf, own_levels)
-        law: FactorLaw | None = _constant(-np.inf)
+        law: FactorLaw | None = frailty_laws.certain(-np.inf)
         if parts.terms and reading > 1e-200:
             law = _log_increment(parts.terms[0], 1.0 if strand.is_sato else reading)
             log_weights += math.log(reading) if strand.is_sato else 0
         assert law is not None
-        spared = frailty_counts(law, log_weights, own_levels)
-        if not parts.killing:
-            return spared
-        killed = frailty_counts(_constant(np.inf), log_weights, own_levels)
-        chances = math.exp(-parts.killing * reading), -math.expm1(-parts.killing * reading)
-        return Mean(*(chances[0] * a + chances[1] * b for a, b in zip(spared, killed, strict=True)))
+        if parts.killing:
+            spared = math.exp(-parts.killing * reading)
+            masses = np.append(spared * law.atom_masses, -math.expm1(-parts.killing * reading))
+            mass, atoms = spared * (law.mass or 0), np.append(law.atoms, np.inf)
+            law = replace(law, mass=mass, atoms=atoms, atom_masses=masses)
+        return FrailtyMixture(law, log_weights, own_levels)
 
 
 def lone_factor(shared: list[Strand]) -> LoneFactor | None:

@@ -11,13 +11,15 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
+from mocopula._numerics.set_law import ListedSets, SetLaw
 from mocopula._numerics.sparse import incidence_of, rows_of
 from mocopula.core import _checks, _measures
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margins import Margins
 from mocopula.core._model import PreparedModel, Sampler
+from mocopula.core._structure import Effort
 from mocopula.markov import _exact
-from mocopula.markov._chain import Chain, PhaseType
+from mocopula.markov._chain import MOST_DENSE, Chain, PhaseType
 from mocopula.markov._kernel import walk
 
 Subset = tuple[int, ...]
@@ -207,6 +209,20 @@ class MarkovDefault(PreparedModel):
         pmf = chain.means(np.where(ever, 0, x[:, 0]), incidence_of(counts[:, None], self.dim + 1))
         pmf[ever] = np.arange(self.dim + 1) == self.dim
         return pmf
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        alike = (x == x[0]).all()
+        size = float((self._counter() if alike else self._states)[0].size)
+        return Effort((1e5 + 30 * size * min(size, 300)) * (1 if alike else self.dim**2 / 2))
+
+    def _set_law(self, x: FloatArray) -> SetLaw | None:
+        alike = x.min() == x.max() < np.inf
+        if alike and self._is_exchangeable:
+            return None
+        chain, failed = self._states
+        if alike:
+            return ListedSets(failed, chain.evolve(chain.start(1), np.maximum(x[:1], 0))[0])
+        return _exact.sweep(chain, failed, x) if chain.size <= MOST_DENSE else None
 
     @property
     def _has_ties(self) -> bool:

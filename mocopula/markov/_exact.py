@@ -2,9 +2,11 @@
 
 import numpy as np
 from scipy.linalg import solve_sylvester
+from scipy.sparse import diags_array
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, time_between
 from mocopula._numerics.quadrature import graded_edges, integrate
+from mocopula._numerics.sweep import Step, Sweep
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._estimate import Estimate
 from mocopula.markov._chain import MOST_DENSE, Chain
@@ -40,6 +42,21 @@ def box_probability(
         return np.column_stack([laws.sum(axis=1), lost])
 
     return chain.in_batches(compute, len(lower))
+
+
+def sweep(chain: Chain, failed: BoolArray, x: FloatArray) -> Sweep:
+    """Return the law of the set of names with X ≤ x, for a small chain."""
+
+    def build() -> list[Step]:
+        steps: list[Step] = []
+        for (name,), (time,), gap in zip(*_in_order(x[None]), strict=True):
+            laws = np.eye(chain.size) if steps else chain.start(1)
+            counted = 1.0 * (failed[:, name] | (time == np.inf))
+            move = chain.evolve(laws, np.repeat(gap, len(laws)))
+            steps.append(Step(name, move, diags_array(counted), diags_array(1 - counted)))
+        return steps
+
+    return Sweep(build, len(x) * (1e6 + chain.size**3), len(x) * chain.size * (5 + chain.size / 20))
 
 
 def count_pmf(chain: Chain, failed: BoolArray, x: FloatArray) -> FloatArray:

@@ -146,6 +146,10 @@ class LoopingDefault(MarkovDefault):
         moves.eliminate_zeros()
         return Chain(moves)
 
+    @property
+    def _is_exchangeable(self) -> bool:
+        return self._count_chain is not None
+
     def _counter(self) -> tuple[Chain, IndexArray]:
         if self._count_chain is None:
             return super()._counter()

@@ -9,11 +9,14 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, mass_between
 from mocopula._numerics.quadrature import integrate
+from mocopula._numerics.sweep import Sweep
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
 from mocopula.core._estimate import Estimate
 from mocopula.core._level_copula import LevelCopula
 from mocopula.core._model import Sampler
+from mocopula.core._structure import Effort
 from mocopula.semilinear._kernel import from_table
+from mocopula.semilinear._sets import read_in_order
 from mocopula.semilinear._table import Section, Table, tabulate
 
 _MOST_WORK = 3e9
@@ -151,6 +154,25 @@ class SemilinearCopula(LevelCopula):
         splits, below, above = self._section_at_levels(levels[:, 0])
         between = np.exp(-levels[:, :1]) * splits @ self._count_laws
         return np.column_stack([above, between[:, ::-1], below])
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        return True
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        size = float(self.dim) * len(self._count_laws)
+        unlike = 3e3 * size + self.dim**2 * size / 5
+        return Effort(2e5 + (10 * size if (x == x[0]).all() else unlike), 2 * self._noise)
+
+    def _set_law(self, x: FloatArray) -> Sweep | None:
+        if (x == x[0]).all():
+            return None
+        build = partial(
+            read_in_order, np.maximum(x, 0), self._section_at_levels, self._all_within,
+            self._count_laws,
+        )  # fmt: skip
+        dim = float(self.dim)
+        return Sweep(build, 1e6 * dim + dim**3, 2 * dim**2 + dim**3 / 100, error=2 * self._noise)
 
     def _unlike_counts(self, levels: FloatArray) -> FloatArray:
         """Names with bounds between the two values count if they are at the minimum."""

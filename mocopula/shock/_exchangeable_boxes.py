@@ -205,7 +205,7 @@ def chain_of_hazards(hazards: FloatArray) -> tuple[FloatArray, FloatArray]:
     return moves, moves.sum(axis=1)
 
 
-def _varying_chain(hazards_by: Callable[[float], FloatArray]) -> ChainBetween:
+def varying_chain(hazards_by: Callable[[float], FloatArray]) -> ChainBetween:
     """Return the chain for one row, from the cumulative hazards of the shocks of each size.
 
     The generators at different times commute, so an interval needs only their integral.
@@ -228,7 +228,7 @@ def varying_boxes(
     """Return the mass of boxes, from the shock-size hazards of so many names by a time."""
     bounded = int(((lower > -np.inf) | (upper < np.inf)).sum(axis=1).max())
     check_chain_size(bounded)
-    chain = _varying_chain(lru_cache(2)(partial(hazards_by, bounded)))
+    chain = varying_chain(lru_cache(2)(partial(hazards_by, bounded)))
     boxes = zip(lower[:, None], upper[:, None], strict=True)
     return np.concatenate([box_probability(chain, *box) for box in boxes])
 
@@ -236,5 +236,5 @@ def varying_boxes(
 def varying_counts(hazards_by: Callable[[float], FloatArray], x: FloatArray) -> FloatArray:
     """Return the law of the number of names with X ≤ x, from the shock-size hazards by a time."""
     check_chain_size(x.shape[1])
-    chain = _varying_chain(lru_cache(2)(hazards_by))
+    chain = varying_chain(lru_cache(2)(hazards_by))
     return np.concatenate([count_pmf(chain, row) for row in x[:, None]])

@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 from mocopula._numerics._random import alias_table
 from mocopula._numerics._recursions import death_moves
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.set_law import SetLaw
 from mocopula._numerics.uniformisation import TransientLaw
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margin import ConstantHazard
 from mocopula.core._margins import Margins
 from mocopula.core._model import PreparedModel, Sampler
+from mocopula.core._structure import Effort, FactorForm, WeightedSampler, independent_form
 from mocopula.shock import _exchangeable_boxes
 from mocopula.shock._death_count import full_chain
 from mocopula.shock._exchangeable_boxes import MOST_IN_CHAIN, check_chain_size, constant_chain
+from mocopula.shock._exchangeable_sets import ForcedChain, chain_effort, chain_sweep
 from mocopula.shock._shock_list import LIST_METHODS, enumerate_shocks, list_sampler
 from mocopula.shock._subset_kernel import strike_random_subsets
 
@@ -124,6 +127,29 @@ class ExchangeableLaw(PreparedModel):
             pmf[over, -1] = 1
             return pmf
         return _exchangeable_boxes.count_pmf(constant_chain(self._moves(self.dim), self._exits), x)
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        return True
+
+    @cached_property
+    def _factor_form(self) -> FactorForm | None:
+        tied = self.dim > 1 and self._rates_of(2)[1] > 0
+        return None if tied else independent_form(self._marginal_rate)
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        return chain_effort(x)
+
+    def _set_law(self, x: FloatArray) -> SetLaw | None:
+        if self._factor_form is not None:
+            return super()._set_law(x)
+        moves = self._moves(self.dim)
+        return chain_sweep(constant_chain(moves, self._exits), x, moves)
+
+    def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        if self._factor_form is not None:
+            return None
+        return ForcedChain(self._moves(self.dim), self._exits, max(x.max(), 0), rank)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return self._tie_probability(np.array([i, j]))

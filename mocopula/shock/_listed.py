@@ -7,15 +7,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
+from scipy.special import log_ndtr
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.set_law import ListedSets
 from mocopula._numerics.sparse import incidence_of, rows_of, subsets_of
 from mocopula.core._checks import check_dim, check_subset
 from mocopula.core._hazards import add_hazards, gained, shared_margins
 from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._margins import Margins
+from mocopula.core._structure import Effort, ScoreMap
 from mocopula.shock import _listed_boxes
 from mocopula.shock._base import ShockModel
+from mocopula.shock._listed_forcing import ForcedShocks, earliest_hits
 from mocopula.shock._poisson_law import PoissonShockLaw
 from mocopula.shock._subset_kernel import strike_listed
 
@@ -126,6 +130,23 @@ class ListedShocks(PoissonShockLaw, ShockModel):
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
         return _listed_boxes.count_pmf(self._incidence, self._hazards, x)
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        noise = 0.0 if self._hazards.rates is not None else sum(h._noise for h in self._values)
+        return _listed_boxes.effort(self._incidence.nnz, self.dim, noise)
+
+    def _set_law(self, x: FloatArray) -> ListedSets:
+        return _listed_boxes.set_law(self._incidence, self._hazards, x)
+
+    @property
+    def _score_map(self) -> ScoreMap:
+        def draws(scores: FloatArray) -> FloatArray:
+            return earliest_hits(self._incidence, self._hazards.times(-log_ndtr(-scores)))
+
+        return ScoreMap(len(self._shocks), draws)
+
+    def _forced_sampler(self, x: FloatArray, rank: int) -> ForcedShocks:
+        return ForcedShocks(self._incidence, self._hazards, x, rank)
 
     def _marginal(self, indices: IndexArray) -> Self:
         return self._from_list(self._incidence[:, indices], self._values)

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, equal_rows
+from mocopula._numerics.set_law import ListedSets
 from mocopula._numerics.sparse import rows_of
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._hazards import gained
 from mocopula.core._margins import Margins
+from mocopula.core._structure import Effort
 from mocopula.shock._subset_kernel import failed_sets
 
 _MOST_BOUNDED = 20
@@ -75,3 +77,14 @@ def count_pmf(incidence: csr_array, hazards: Margins, x: FloatArray) -> FloatArr
             pmfs += [np.bincount(counts, law, dim + 1) for law in batch]
         result[rows] = pmfs
     return result
+
+
+def set_law(incidence: csr_array, hazards: Margins, x: FloatArray) -> ListedSets:
+    """Return the law of the set of names with X ≤ x."""
+    laws = _failed_set_laws(incidence, hazards, np.zeros((1, len(x))), x[None], np.arange(len(x)))
+    return ListedSets.of_all(next(laws)[0])
+
+
+def effort(entries: float, dim: int, noise: float = 0.0) -> Effort:
+    """Describe the count law of shocks with so many members in all."""
+    return Effort(1e5 + (entries + 5 * dim) * 2.0 ** min(dim, 60), 10 * noise)

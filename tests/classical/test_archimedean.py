@@ -8,7 +8,6 @@ from scipy import stats
 
 import mocopula as mc
 from mocopula import bernstein as bf
-from mocopula._numerics.factor_engine import frailty_counts
 
 from laws import assert_counts, assert_events, assert_relative, assert_uniform
 from models import AliMikhailHaq
@@ -124,7 +123,7 @@ def test_survival_and_counts_of_a_hundred_names(copula, low, high):
     assert_allclose(copula.sf(u), exact[0], rtol=1e-9)
     found = copula.with_margins(-np.log1p(-u)).count_pmf(1.0)
     assert_allclose(found, exact, rtol=1e-9, atol=1e-27)
-    value, error = frailty_counts(copula._frailty_law, copula._log_rates(-np.log1p(-u)))
+    value, error, _ = copula._mixture(-np.log1p(-u)).flipped().counts()
     assert (np.abs(value[::-1] - exact) <= error[::-1]).all()
     assert error.max() < 1e-10
 

@@ -35,7 +35,7 @@ def test_gaussian_counts_and_their_error(loadings):
     exact, found = gaussian_counts(loadings, u), copula.with_margins(-np.log1p(-u)).count_pmf(1.0)
     assert np.abs(found - exact).max() < 1e-10
     assert_allclose(found[exact > 1e-20], exact[exact > 1e-20], rtol=1e-3)
-    value, error = copula._factor_counts(special.ndtri(u))
+    value, error, _ = copula._mixture(-np.log1p(-u)).counts()
     assert (np.abs(value - exact) <= error + 1e-10 * exact).all()
     assert error.max() < 1e-10
 

@@ -47,18 +47,13 @@ def test_known_risk_figures(family, known):
 )
 def test_like_exposures_follow_the_count_law(model, hazard):
     book = credit.Portfolio(hazard, size=4)
-    loss = credit.loss_distribution(book, model, 2.0, n=200_000, rng=2, workers=2)
+    loss = credit.loss_distribution(
+        book, model, 2.0, method="monte-carlo", n=200_000, rng=2, workers=2
+    )
     pmf = (model if hazard is None else model.with_margins(hazard)).count_pmf(2.0)
     # Some of these multiples round to just below the summed losses.
     tail = loss.sf([0, 0.6, 1.2, 1.8, 2.4])
     assert_frequencies(np.round(tail * 200_000), 200_000, np.append(np.cumsum(pmf[:0:-1])[::-1], 0))
-
-
-def test_risk_figures_with_atoms():
-    loss = credit.LossDistribution(np.repeat([0.0, 1.0, 5.0], [7, 88, 5]))
-    assert [loss.value_at_risk(level) for level in (0.07, 0.9, 0.95, 0.951)] == [0, 1, 1, 5]
-    assert_allclose([loss.expected_shortfall(0.9), loss.expected_shortfall(0.99)], [3, 5])
-    assert (loss.sf(-1), loss.sf(1), loss.sf(np.inf)) == (1, 0.05, 0)
 
 
 def test_standard_errors_match_the_scatter_between_seeds():
@@ -75,8 +70,19 @@ def test_standard_errors_match_the_scatter_between_seeds():
 @pytest.mark.parametrize("model", [GAMMA.marginal([0, 1]), mc.ComonotoneCopula(2)])
 def test_certain_and_impossible_defaults(model):
     book = credit.Portfolio(notional=[1, 10], recovery=0, default_probability=[1, 0])
-    loss = credit.loss_distribution(book, model, n=1000)
-    assert (loss.mean(), loss.mean().error) == (1, 0)
+    loss = credit.loss_distribution(book, model, method="monte-carlo", n=1000)
+    assert (loss.mean(), loss.mean().error, loss.sf(1).error) == (1, 0, 0)
+    assert credit.loss_distribution(book, model).mean() == pytest.approx(1, abs=1e-14)
+
+
+def test_a_loss_that_no_scenario_reached_has_an_error():
+    loss = credit.loss_distribution(BOOK, mc.IndependenceCopula(75), 1e-9, n=100, rng=1)
+    assert (loss.sf(0), loss.sf(0).error, loss.mean()) == (0, 0.01, 0)
+    assert min(loss.mean().error, loss.expected_shortfall(0.9).error) > 0
+
+
+def simulated(n):
+    return credit.loss_distribution(credit.Portfolio(size=4), GAMMA, method="monte-carlo", n=n)
 
 
 @pytest.mark.parametrize(
@@ -85,9 +91,9 @@ def test_certain_and_impossible_defaults(model):
         (lambda: credit.loss_distribution(BOOK, GAMMA), "75 names"),
         (lambda: credit.loss_distribution(credit.Portfolio(size=4), GAMMA.copula()), "bare copula"),
         (lambda: credit.loss_distribution(credit.Portfolio(size=4), GAMMA, -1), "horizon"),
-        (lambda: credit.loss_distribution(credit.Portfolio(size=4), GAMMA, n=10**14), "memory"),
-        (lambda: credit.LossDistribution(np.ones(10)).value_at_risk(99), "level"),
-        (lambda: credit.LossDistribution(np.ones(10)).expected_shortfall(0.99), "at least 100"),
+        (lambda: simulated(10**14), "memory"),
+        (lambda: simulated(10).value_at_risk(99), "level"),
+        (lambda: simulated(10).expected_shortfall(0.99), "at least 100"),
     ],
 )
 def test_bad_arguments(call, named):

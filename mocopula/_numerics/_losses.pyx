@@ -1,0 +1,202 @@
+"""Sums over independent names, and what each name adds to them.
+
+A failed name adds its size, or one more with the chance in `shares`.
+"""
+
+from libc.math cimport nextafter
+
+import numpy as np
+
+from mocopula._numerics._random cimport spend
+
+
+cdef inline Py_ssize_t add_name(
+    const double *source, double *target, Py_ssize_t high, Py_ssize_t size,
+    double survives, double lower, double upper, double floor,
+) noexcept nogil:
+    # Returns the highest sum that is above the floor.
+    cdef Py_ssize_t at, reach = high + size + (upper > 0)
+    for at in range(high + 1):
+        target[at] = source[at] * survives
+    for at in range(high + 1, reach + 1):
+        target[at] = 0
+    target[size] += source[0] * lower
+    for at in range(1, high + 1):
+        target[at + size] += source[at] * lower + source[at - 1] * upper
+    if upper > 0:
+        target[reach] += source[high] * upper
+    while reach > 0 and target[reach] <= floor:
+        reach -= 1
+    return reach
+
+
+def sum_laws(
+    const double[:, ::1] failed, const double[:, ::1] survived, const Py_ssize_t[::1] sizes,
+    const double[::1] shares, Py_ssize_t length, const double[::1] floors,
+):
+    """Return the law of the sum for each row, without the top entries below the row's floor."""
+    result = np.zeros((failed.shape[0], length))
+    cdef double[:, ::1] pmf = result, laws = np.empty((2, length))
+    cdef Py_ssize_t dim = failed.shape[1], row, name, high, at, work = 0
+    cdef double fails
+    with nogil:
+        for row in range(failed.shape[0]):
+            laws[0, 0], high = 1, 0
+            for name in range(dim):
+                fails = failed[row, name]
+                high = add_name(
+                    &laws[name & 1, 0], &laws[~name & 1, 0], high, sizes[name], survived[row, name],
+                    fails * (1 - shares[name]), fails * shares[name], floors[row],
+                )
+                spend(&work, high + 20)
+            for at in range(high + 1):
+                pmf[row, at] = laws[dim & 1, at]
+    return result
+
+
+cdef inline double dot(const double *left, const double *right, Py_ssize_t size) noexcept nogil:
+    # Four sums, as the compiler may not reorder one.
+    cdef double first = 0, second = 0, third = 0, fourth = 0
+    cdef Py_ssize_t at = 0
+    while at + 4 <= size:
+        first += left[at] * right[at]
+        second += left[at + 1] * right[at + 1]
+        third += left[at + 2] * right[at + 2]
+        fourth += left[at + 3] * right[at + 3]
+        at += 4
+    while at < size:
+        first += left[at] * right[at]
+        at += 1
+    return first + second + third + fourth
+
+
+def given_each_name(
+    const double[:, ::1] failed, const double[:, ::1] survived, const Py_ssize_t[::1] sizes,
+    const double[::1] shares, const double[::1] payoff, const double[::1] floors,
+):
+    """Return the mean payoff of the sum if a name adds nothing, its size, and one more.
+
+    Laws run forwards over the names, and payoffs backwards. The shape is ``(3, rows, dim)``.
+    """
+    cdef Py_ssize_t dim = failed.shape[1], length = payoff.shape[0]
+    result = np.empty((3, failed.shape[0], dim))
+    cdef double[:, :, ::1] means = result
+    cdef double[:, ::1] laws = np.empty((dim + 1, length)), ahead = np.zeros((2, length + 1))
+    cdef Py_ssize_t[::1] highs = np.zeros(dim + 1, dtype=np.intp)
+    cdef Py_ssize_t row, name, at, size, reach, work = 0
+    cdef double survives, lower, upper
+    cdef double *later
+    cdef double *earlier
+    with nogil:
+        laws[0, 0] = 1
+        for row in range(failed.shape[0]):
+            for name in range(dim):
+                lower = failed[row, name] * (1 - shares[name])
+                upper = failed[row, name] * shares[name]
+                highs[name + 1] = add_name(
+                    &laws[name, 0], &laws[name + 1, 0], highs[name], sizes[name],
+                    survived[row, name], lower, upper, floors[row],
+                )
+            later, earlier, reach = &ahead[0, 0], &ahead[1, 0], length
+            for at in range(length):
+                later[at] = payoff[at]
+            for name in range(dim - 1, -1, -1):
+                size, survives = sizes[name], survived[row, name]
+                lower = failed[row, name] * (1 - shares[name])
+                upper = failed[row, name] * shares[name]
+                means[0, row, name] = dot(&laws[name, 0], later, highs[name] + 1)
+                means[1, row, name] = dot(&laws[name, 0], later + size, highs[name] + 1)
+                means[2, row, name] = (
+                    dot(&laws[name, 0], later + size + 1, highs[name] + 1) if shares[name] else 0
+                )
+                reach -= size + (shares[name] > 0)
+                for at in range(reach):
+                    earlier[at] = (
+                        later[at] * survives + later[at + size] * lower
+                        + later[at + size + 1] * upper
+                    )
+                later, earlier = earlier, later
+                spend(&work, reach + 20)
+    return result
+
+
+cdef inline void divide_out(
+    double *others, const double *carried, const double *inverse, const double *odds,
+    double total, double limit, Py_ssize_t dim,
+) noexcept nogil:
+    cdef Py_ssize_t name
+    cdef double value
+    for name in range(dim):
+        value = (total - carried[name] * others[name]) * inverse[name]
+        others[name] = value if odds[name] < limit else 0
+
+
+cdef inline void gather(
+    double[:, ::1] sums, Py_ssize_t place, const double *weights, const double *others
+) noexcept nogil:
+    cdef Py_ssize_t name
+    cdef double *row = &sums[place, 0]
+    for name in range(sums.shape[1]):
+        row[name] += weights[name] * others[name]
+
+
+cdef inline double turning_odds(const double *pmf, Py_ssize_t count) noexcept nogil:
+    # The bounds send certain survivors upwards and certain failures downwards.
+    return max(pmf[count + 1] / max(pmf[count], 1e-100 * pmf[count + 1]), 1e-100)
+
+
+def leave_one_out(
+    const double[:, ::1] failed, const double[:, ::1] survived, const double[:, ::1] pmf,
+    const double[:, ::1] weights, Py_ssize_t first, Py_ssize_t last,
+):
+    """Sum over the rows each name's weight times P(k of the others fail), for k in a range.
+
+    A name is divided out of the count law upwards where its odds are below pmf[k + 1] / pmf[k],
+    and downwards elsewhere. The law is log-concave, so neither way subtracts more than half.
+    """
+    cdef Py_ssize_t dim = failed.shape[1], row, name, count, low, high, work = 0
+    result = np.zeros((last - first + 1, dim))
+    cdef double[:, ::1] sums = result, inverse = np.empty((2, dim)), odds = np.empty((2, dim))
+    cdef double[::1] others = np.empty(dim)
+    cdef double ratio, least, most
+    with nogil:
+        for row in range(failed.shape[0]):
+            low, high = 0, dim
+            while low < dim and pmf[row, low] == 0:
+                low += 1
+            while high > low and pmf[row, high] == 0:
+                high -= 1
+            if last < low - 1 or first > high:
+                continue
+            least, most = 1e300, 0
+            for name in range(dim):
+                inverse[0, name] = 1 / max(survived[row, name], 1e-200)
+                inverse[1, name] = 1 / max(failed[row, name], 1e-200)
+                odds[0, name] = failed[row, name] * inverse[0, name]
+                # Negated, so that one comparison serves both directions.
+                odds[1, name] = -odds[0, name]
+                least, most = min(least, odds[0, name]), max(most, odds[0, name])
+                others[name] = 0
+            for count in range(low, min(high, last, dim - 1) + 1):
+                ratio = turning_odds(&pmf[row, 0], count)
+                if ratio <= least:
+                    break
+                divide_out(
+                    &others[0], &failed[row, 0], &inverse[0, 0], &odds[0, 0],
+                    pmf[row, count], ratio, dim,
+                )
+                if count >= first:
+                    gather(sums, count - first, &weights[row, 0], &others[0])
+            others[:] = 0
+            for count in range(high - 1, max(low - 1, first) - 1, -1):
+                ratio = turning_odds(&pmf[row, 0], count)
+                if ratio > most:
+                    break
+                divide_out(
+                    &others[0], &survived[row, 0], &inverse[1, 0], &odds[1, 0],
+                    pmf[row, count + 1], nextafter(-ratio, 0), dim,
+                )
+                if count <= last:
+                    gather(sums, count - first, &weights[row, 0], &others[0])
+            spend(&work, dim * (high - low + 1))
+    return result

@@ -1,0 +1,295 @@
+"""European options on the k-th lowest of several assets."""
+
+import math
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtri_exp
+
+from mocopula._numerics.arrays import FloatArray, Seed
+from mocopula._numerics.loss_grid import count_grid
+from mocopula._numerics.mesh import panels_between, refine
+from mocopula.core import DependenceModel, Estimate, EstimateArray, NoExactMethodError, _checks
+from mocopula.core._failed_sets import MOST_WORK, FailedSets, MeanPayoffs, check_work
+from mocopula.core._model import check_model
+from mocopula.core._scenarios import Scenarios, Simulation
+from mocopula.credit._contracts import check_maturity
+from mocopula.credit._curve import as_curve
+
+__all__ = ["OptionPrice", "ranked_option"]
+
+# The normal tail beyond this is below 1e-19.
+_REACH = 9.0
+_WIDEST = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Option:
+    """Figures are not discounted. The assets' logarithms at maturity have centres and spreads."""
+
+    sign: int
+    rank: int
+    strike: float
+    maturity: float
+    spots: FloatArray
+    volatilities: FloatArray
+    zero_rate: float
+    forward_rate: float
+
+    @cached_property
+    def spreads(self) -> FloatArray:
+        return self.volatilities * math.sqrt(self.maturity)
+
+    @cached_property
+    def centres(self) -> FloatArray:
+        return np.log(self.spots) + self.zero_rate * self.maturity - self.spreads**2 / 2
+
+    def greeks(
+        self, value: FloatArray, by_centres: FloatArray, scores: FloatArray, size: Any = np.positive
+    ) -> FloatArray:
+        """Return the deltas, the vegas and theta, for rows of terms. `size` makes them errors."""
+        vegas = math.sqrt(self.maturity) * (scores - self.spreads)
+        growth = self.forward_rate + self.volatilities * vegas / (2 * self.maturity)
+        theta = size(self.forward_rate) * value + (by_centres * size(-growth)).sum(1, keepdims=True)
+        return np.hstack([by_centres / self.spots, by_centres * size(vegas), theta])
+
+    def paid(self, sets: FailedSets, draws: FloatArray) -> FloatArray:
+        """Return each scenario's payoff, and its derivatives."""
+        scores = np.clip(-ndtri_exp(-sets.levels_of(draws)), -38, 38)
+        logs = self.centres + self.spreads * scores
+        chosen = np.partition(logs, self.rank - 1, axis=1)[:, [self.rank - 1]]
+        payoffs = np.maximum(self.sign * (np.exp(chosen) - self.strike), 0)
+        tied = logs == chosen
+        slopes = self.sign * np.exp(chosen) * (payoffs > 0) / tied.sum(axis=1, keepdims=True)
+        return np.hstack([payoffs, self.greeks(payoffs, tied * slopes, scores)])
+
+    def in_the_money(self, counts: FloatArray) -> FloatArray:
+        return 1.0 * ((counts[:, None] >= self.rank) == (self.sign < 0))
+
+
+class _Quadrature:
+    """A put integrates the rank's law below the strike, and a call its tail above."""
+
+    def __init__(self, option: _Option, sets: FailedSets, method: str) -> None:
+        self._option, self._method = option, method
+        centres, spreads = option.centres, option.spreads
+        self._means = MeanPayoffs(sets, count_grid(len(centres)), option.in_the_money)
+        # Outside these ends the rank's law is 0 or 1, also under the weight of the asset itself.
+        low = np.sort(centres - _REACH * spreads)[option.rank - 1]
+        high = np.sort(centres + (_REACH + spreads) * spreads)[option.rank - 1]
+        at_strike = math.log(option.strike) if option.strike else low - 100
+        start, stop = (
+            (max(at_strike, low), high) if option.sign > 0 else (low, min(at_strike, high))
+        )
+        edge = math.exp(low if option.sign > 0 else high)
+        self._certain = max(option.sign * (edge - option.strike), 0)
+        width = _REACH * spreads.min()
+        # Far out of the money, the part next to the strike still has its digits.
+        start, stop = (
+            (start, max(stop, start + width))
+            if option.sign > 0
+            else (min(start, stop - width), stop)
+        )
+        work = sets.work(self._means.grid, self._bounds(np.array([(start + stop) / 2]))[0])
+        check_work(300 * work, method)
+        grid = np.linspace(start, stop, 129)
+        edges = np.union1d(grid[::32], sets.kinks(self._bounds, grid))
+        self._mesh, values = refine(
+            self._integrand,
+            panels_between(edges),
+            edges[-1:],
+            is_density=True,
+            sensitivity=lambda _: 1.0,
+            most_points=int(min(MOST_WORK[method] / work, 20_000)),
+        )
+        self._rule = self._mesh.integral(np.ones_like, stop)
+        self.value = self._integral(values)[:, 0] + [self._certain, 1e-15 * self._certain]
+
+    def _scores(self, logs: FloatArray) -> FloatArray:
+        return np.clip((logs[:, None] - self._option.centres) / self._option.spreads, -30, 30)
+
+    def _levels(self, logs: FloatArray) -> FloatArray:
+        return -log_ndtr(-self._scores(logs))
+
+    def _bounds(self, logs: FloatArray) -> FloatArray:
+        return self._means.sets.bounds_at(self._levels(logs))
+
+    def _integrand(self, logs: FloatArray) -> FloatArray:
+        return self._means.at(self._bounds(logs)) * np.exp(logs)[:, None]
+
+    def _integral(self, table: FloatArray) -> FloatArray:
+        (values, errors), (weights, sensitivities) = table, self._rule
+        error = np.abs(weights) @ errors + sensitivities @ self._mesh.tails(values)
+        return np.stack([weights @ values, error])
+
+    def greeks(self) -> FloatArray:
+        """Return the deltas, the vegas and theta, above their errors."""
+        option, logs = self._option, self._mesh.points
+        scores, levels = self._scores(logs), self._levels(logs)
+        check_work(len(logs) * self._means.slope_work(levels[len(logs) // 2]), self._method)
+        paces = np.exp(levels - scores**2 / 2 + logs[:, None]) / math.sqrt(2 * math.pi)
+        slopes, errors = self._means.slopes(levels)[..., 0] * paces / option.spreads
+        none = np.zeros((len(logs), 1))
+        terms = option.greeks(none, -slopes, scores), option.greeks(none, errors, scores, np.abs)
+        result = self._integral(np.stack(terms))
+        result[:, -1] += self.value * [option.forward_rate, abs(option.forward_rate)]
+        return result
+
+
+class OptionPrice(Estimate):
+    """The result of `ranked_option`: a number, with its sensitivities as attributes."""
+
+    method: str
+    """How it was found."""
+    _find_greeks: Callable[[], EstimateArray]
+
+    @cached_property
+    def _greeks(self) -> EstimateArray:
+        return self._find_greeks()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {"method": self.method, "_greeks": self._greeks}
+        return OptionPrice, (float(self), self.error, self.simulated), state
+
+    @property
+    def value(self) -> Estimate:
+        """The price alone."""
+        return Estimate(self, self.error, self.simulated)
+
+    @property
+    def delta(self) -> EstimateArray:
+        """The derivative by each spot."""
+        return self._greeks[: len(self._greeks) // 2]
+
+    @property
+    def vega(self) -> EstimateArray:
+        """The derivative by each volatility."""
+        return self._greeks[len(self._greeks) // 2 : -1]
+
+    @property
+    def theta(self) -> Estimate:
+        """The change a year as time passes: minus the derivative by the maturity."""
+        return self._greeks[-1]
+
+
+def _per_asset(name: str, values: ArrayLike, dim: int) -> FloatArray:
+    array = _checks.check_array(name, values, 0, finite=True)
+    if array.shape not in ((), (dim,)):
+        raise ValueError(
+            f"{name} must be one for all or {dim}, as copula.dim is, got {array.shape}"
+        )
+    if not array.all():
+        raise ValueError(f"{name} must be positive, got 0")
+    return np.broadcast_to(array, dim).copy()
+
+
+def ranked_option(
+    kind: str,
+    *,
+    rank: int,
+    strike: float,
+    maturity: float,
+    spots: ArrayLike,
+    volatilities: ArrayLike,
+    copula: DependenceModel,
+    discount: Any = 0.0,
+    method: str = "auto",
+    n: int = 200_000,
+    rng: Seed = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> OptionPrice:
+    """Value a European call or put on the k-th lowest of lognormal assets without dividends.
+
+    Parameters
+    ----------
+    kind : {"call", "put"}
+        Pays the excess of the chosen asset over the strike, or its shortfall.
+    rank : int
+        1 for the lowest asset at maturity.
+    strike, maturity : float
+        The maturity is in years.
+    spots, volatilities : array_like
+        One for all assets, or one for each. Volatilities are fractions.
+    copula : DependenceModel
+        Its copula joins the assets at maturity. An early failure is a low price.
+    discount : float or DiscountCurve
+        A number is a flat, continuously compounded rate.
+    method : {"auto", "exact", "monte-carlo", "sobol"}
+        As in `mocopula.credit.price`.
+    n, rng, workers, executor, progress
+        Likewise.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> put = mc.options.ranked_option(
+    ...     "put", rank=1, strike=100, maturity=1, spots=[100, 110], volatilities=0.2,
+    ...     copula=mc.GaussianCopula(0.5), discount=0.03,
+    ... )
+    >>> print(f"{put:.4f}", put.delta.round(4))
+    7.7207 [-0.3143 -0.1308]
+    """
+    sign = 1 if _checks.check_choice("kind", kind, ("call", "put")) == "call" else -1
+    _checks.check_choice("method", method, ("auto", "exact", "monte-carlo", "sobol"))
+    model, curve = check_model(copula).copula(), as_curve(discount)
+    end = np.array([check_maturity(maturity)])
+    factor = float(curve._factor(end)[0])
+    option = _Option(
+        sign,
+        _checks.check_integer("rank", rank, 1, model.dim),
+        _checks.check_non_negative("strike", strike),
+        float(end[0]),
+        _per_asset("spots", spots, model.dim),
+        _per_asset("volatilities", volatilities, model.dim),
+        float(curve.zero_rate(end)[0]),
+        float(-curve._slope(end)[0] / factor),
+    )
+    if option.spreads.max() > _WIDEST:
+        raise ValueError(
+            f"volatilities × √maturity must be at most {_WIDEST}, got {option.spreads.max():g}; "
+            "volatilities are fractions, so divide percentages by 100"
+        )
+
+    def simulate() -> EstimateArray:
+        how = Simulation(method, n, rng, workers, executor, progress)
+        means, errors = Scenarios((model,), (factor,), option.paid).mean(how)
+        if not means[0] and (sign > 0 or strike):
+            errors[0] = factor * option.strike / n
+            warnings.warn(
+                f"none of the {n:,} scenarios ended in the money, so the error is the strike over "
+                'their number; use more, or method="exact"',
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return EstimateArray(means, errors, True)
+
+    def exact_greeks() -> EstimateArray:
+        try:
+            return EstimateArray(*factor * exact.greeks())
+        except NoExactMethodError:
+            if method == "exact":
+                raise
+            return simulate()[1:]
+
+    if method in ("auto", "exact"):
+        try:
+            exact = _Quadrature(option, FailedSets(model), method)
+        except NoExactMethodError:
+            if method == "exact":
+                raise
+        else:
+            result = OptionPrice(*factor * exact.value)
+            vars(result).update(method="exact", _find_greeks=exact_greeks)
+            return result
+    figures = simulate()
+    result = OptionPrice(figures[0], figures[0].error, True)
+    vars(result).update(method="sobol" if method == "sobol" else "monte-carlo", _greeks=figures[1:])
+    return result
