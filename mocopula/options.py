@@ -16,7 +16,8 @@ from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.loss_grid import count_grid
 from mocopula._numerics.mesh import panels_between, refine
 from mocopula.core import DependenceModel, Estimate, EstimateArray, NoExactMethodError, _checks
-from mocopula.core._failed_sets import MOST_WORK, FailedSets, MeanPayoffs, check_work
+from mocopula.core._failed_sets import MOST_WORK, FailedSets, check_work
+from mocopula.core._mean_payoffs import MeanPayoffs
 from mocopula.core._model import check_model
 from mocopula.core._scenarios import Scenarios, Simulation
 from mocopula.credit._contracts import check_maturity
@@ -235,7 +236,7 @@ def ranked_option(
     ...     copula=mc.GaussianCopula(0.5), discount=0.03,
     ... )
     >>> print(f"{put:.4f}", put.delta.round(4))
-    7.7207 [-0.3143 -0.1308]
+    7.7885 [-0.332  -0.1247]
     """
     sign = 1 if _checks.check_choice("kind", kind, ("call", "put")) == "call" else -1
     _checks.check_choice("method", method, ("auto", "exact", "monte-carlo", "sobol"))

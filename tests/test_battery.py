@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import integrate, stats
 
 import mocopula as mc
 
-from laws import assert_counts, assert_events, assert_frequencies
+from laws import assert_counts, assert_events, assert_frequencies, assert_mean
 from models import MODELS
 
 DRAWS = 200_000
@@ -250,6 +250,33 @@ def test_steps_compose_or_are_refused(model):
     survived = np.array(paths)[steps, :, np.arange(model.dim)].all(axis=1).T
     assert_events(survived, model.sf(grid[steps]))
     assert_counts((~alive).sum(axis=1), model.count_pmf(grid[-1]))
+
+
+@pytest.mark.slow
+def test_credit_prices_and_losses(model, draws):
+    if not isinstance(model, mc.Copula) and model.sf(np.zeros(model.dim)) < 1:
+        return
+    horizon, rate = min(margins_of(model)[0].ppf(0.3), 2.0), 0.05
+    timed = model.with_margins(margins_of(model)) if isinstance(model, mc.Copula) else model
+    book = mc.credit.Portfolio(recovery=0, size=model.dim)
+    swaps = [mc.credit.NthToDefault(rank + 1, horizon) for rank in range(model.dim)]
+    legs = [price.protection for price in mc.credit.price(swaps, book, timed, rate, method="exact")]
+    assert_mean(np.sort(np.exp(-rate * draws) * (draws <= horizon))[:, ::-1], legs)
+
+    def single(margin):
+        def integrand(t):
+            return rate * np.exp(-rate * t) * margin.cdf(t)
+
+        points = [t for t in (0.5, 1) if t < horizon]
+        inner = integrate.quad(integrand, 0, horizon, points=points, epsabs=0, epsrel=1e-12)[0]
+        return np.exp(-rate * horizon) * margin.cdf(horizon) + inner
+
+    assert_allclose(sum(legs), sum(map(single, margins_of(model))), rtol=1e-10)
+    amounts = 1 + np.arange(model.dim) % 3
+    book = mc.credit.Portfolio(notional=amounts, recovery=0)
+    loss = mc.credit.loss_distribution(book, timed, horizon, method="exact")
+    bounds = np.arange(amounts.sum())
+    assert_events(((draws <= horizon) @ amounts)[:, None] > bounds, loss.sf(bounds))
 
 
 def test_out_and_no_draws(model):

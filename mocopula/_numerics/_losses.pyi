@@ -21,6 +21,7 @@ def leave_one_out(
     survived: FloatArray,
     pmf: FloatArray,
     weights: FloatArray,
+    floors: FloatArray,
     first: int,
     last: int,
 ) -> FloatArray: ...

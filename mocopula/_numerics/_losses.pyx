@@ -142,31 +142,34 @@ cdef inline void gather(
 
 cdef inline double turning_odds(const double *pmf, Py_ssize_t count) noexcept nogil:
     # The bounds send certain survivors upwards and certain failures downwards.
+    if pmf[count + 1] == 0:
+        return 1e-100
     return max(pmf[count + 1] / max(pmf[count], 1e-100 * pmf[count + 1]), 1e-100)
 
 
 def leave_one_out(
     const double[:, ::1] failed, const double[:, ::1] survived, const double[:, ::1] pmf,
-    const double[:, ::1] weights, Py_ssize_t first, Py_ssize_t last,
+    const double[:, ::1] weights, const double[::1] floors, Py_ssize_t first, Py_ssize_t last,
 ):
     """Sum over the rows each name's weight times P(k of the others fail), for k in a range.
 
     A name is divided out of the count law upwards where its odds are below pmf[k + 1] / pmf[k],
     and downwards elsewhere. The law is log-concave, so neither way subtracts more than half.
+    Each starts just so far beyond the counts above the floor that it has forgotten its start.
     """
-    cdef Py_ssize_t dim = failed.shape[1], row, name, count, low, high, work = 0
+    cdef Py_ssize_t dim = failed.shape[1], row, name, count, low, high, start, work = 0
     result = np.zeros((last - first + 1, dim))
     cdef double[:, ::1] sums = result, inverse = np.empty((2, dim)), odds = np.empty((2, dim))
     cdef double[::1] others = np.empty(dim)
-    cdef double ratio, least, most
+    cdef double ratio, least, most, memory, edge
     with nogil:
         for row in range(failed.shape[0]):
             low, high = 0, dim
-            while low < dim and pmf[row, low] == 0:
+            while low < dim and pmf[row, low] <= floors[row]:
                 low += 1
-            while high > low and pmf[row, high] == 0:
+            while high > low and pmf[row, high] <= floors[row]:
                 high -= 1
-            if last < low - 1 or first > high:
+            if last < low - 1 or first > high or pmf[row, low] <= floors[row]:
                 continue
             least, most = 1e300, 0
             for name in range(dim):
@@ -177,7 +180,12 @@ def leave_one_out(
                 odds[1, name] = -odds[0, name]
                 least, most = min(least, odds[0, name]), max(most, odds[0, name])
                 others[name] = 0
-            for count in range(low, min(high, last, dim - 1) + 1):
+            low, high = max(low - 1, first), min(high, last)
+            start, memory, edge = low, 1, min(most, turning_odds(&pmf[row, 0], low))
+            while start > 0 and memory > 1e-15 and pmf[row, start - 1] > 0:
+                start -= 1
+                memory *= edge / turning_odds(&pmf[row, 0], start)
+            for count in range(start, high + 1):
                 ratio = turning_odds(&pmf[row, 0], count)
                 if ratio <= least:
                     break
@@ -185,10 +193,14 @@ def leave_one_out(
                     &others[0], &failed[row, 0], &inverse[0, 0], &odds[0, 0],
                     pmf[row, count], ratio, dim,
                 )
-                if count >= first:
+                if count >= low:
                     gather(sums, count - first, &weights[row, 0], &others[0])
             others[:] = 0
-            for count in range(high - 1, max(low - 1, first) - 1, -1):
+            start, memory, edge = high, 1, max(least, turning_odds(&pmf[row, 0], high))
+            while start < dim - 1 and memory > 1e-15 and pmf[row, start + 2] > 0:
+                start += 1
+                memory *= turning_odds(&pmf[row, 0], start) / edge
+            for count in range(start, low - 1, -1):
                 ratio = turning_odds(&pmf[row, 0], count)
                 if ratio > most:
                     break
@@ -196,7 +208,7 @@ def leave_one_out(
                     &others[0], &survived[row, 0], &inverse[1, 0], &odds[1, 0],
                     pmf[row, count + 1], nextafter(-ratio, 0), dim,
                 )
-                if count <= last:
+                if count <= high:
                     gather(sums, count - first, &weights[row, 0], &others[0])
             spend(&work, dim * (high - low + 1))
     return result

@@ -33,12 +33,12 @@ def _nodes(order: int) -> FloatArray:
 
 @cache
 def _to_coefficients(order: int) -> FloatArray:
-    return np.linalg.inv(chebyshev.chebvander(_nodes(order), order))
+    return np.asarray(np.linalg.inv(chebyshev.chebvander(_nodes(order), order)), dtype=float)
 
 
 @cache
 def _to_slopes(order: int) -> FloatArray:
-    return chebyshev.chebder(np.eye(order + 1))
+    return np.asarray(chebyshev.chebder(np.eye(order + 1)), dtype=float)
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,9 @@ class Mesh:
 
     def integral(self, function: Function, stop: float) -> Functional:
         """Return the integral of `function` against the measure, up to the end of a panel."""
-        within = np.concatenate([panel.at(_nodes(16)) for panel in self.panels if panel.stop <= stop])
+        within = np.concatenate(
+            [panel.at(_nodes(16)) for panel in self.panels if panel.stop <= stop]
+        )
         size = np.abs(function(within)).max() or 1.0
         parts = [
             panel.weights(function, size, not self.is_density)

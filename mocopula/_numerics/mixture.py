@@ -53,8 +53,9 @@ def _responses(
         steps = np.diff(payoffs, axis=0)
         if len(counts := np.flatnonzero(steps.any(axis=1))):
             first, last = counts[[0, -1]]
-            pmf = _laws(grid, sides, floors)
-            others = _losses.leave_one_out(sides[0], sides[1], pmf, tilts, first, last)
+            # Untrimmed: dividing a name out carries a relative error at an end far inwards.
+            pmf = poisson_binomial(sides[0], sides[1])
+            others = _losses.leave_one_out(sides[0], sides[1], pmf, tilts, floors, first, last)
             result = others.T @ steps[first : last + 1]
         return result
     for column, payoff in enumerate(payoffs.T):

@@ -74,7 +74,8 @@ class GaussianCopula(EllipticalCopula):
     def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
         if self._factor_form is not None and self._factors.count in CELLS:
             return None
-        root, bounds = np.linalg.cholesky(self._regular_matrix), self._quantiles(x)
+        root = np.asarray(np.linalg.cholesky(self._regular_matrix), dtype=float)
+        bounds = self._quantiles(x)
 
         def draw(n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
             normals, weights = forced_normals(root, bounds, rank, n, rng)

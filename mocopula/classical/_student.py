@@ -200,7 +200,7 @@ class StudentTCopula(EllipticalCopula):
         reach = 32 / shape + 12 / math.sqrt(shape)
         steps = np.full(2, min(0.4, 0.5 / math.sqrt(shape)))
         ranges = np.tile([-reach, reach], (2, 1))
-        value, error = trapezoid_mean(
+        value, error, _ = trapezoid_mean(
             conditional, log_density, ranges, steps, width=1, is_count=False
         )
         return Estimate(math.copysign(min(6 / math.pi * value[0], 1), correlation), 2 * error[0])

@@ -58,14 +58,14 @@ class Exact:
     def legs(self) -> FloatArray:
         """Return the two legs of each contract."""
         totals = [[leg.total() for leg in legs] for legs in self._legs(self._deal.curve._factor)]
-        return np.moveaxis(totals, -1, 0)
+        return np.moveaxis(np.array(totals), -1, 0)
 
     def by_discounts(self, discounts: list[Discount]) -> FloatArray:
         """Return the values under each of some derivatives of the discount factor."""
         return np.array([[value.total() for value in self._values(d)] for d in discounts]).T
 
     def by_maturity(self) -> FloatArray:
-        found = {}
+        found: dict[int, FloatArray] = {}
         for engine, own in self._engines.values():
             found.update(zip(map(id, own), engine.by_maturity(own), strict=True))
         return np.array([found[id(contract)] for contract in self._deal.contracts]).T

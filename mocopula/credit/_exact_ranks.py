@@ -8,7 +8,8 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.loss_grid import count_grid
 from mocopula._numerics.mesh import Functional, panels_between, refine
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._failed_sets import MOST_WORK, FailedSets, MeanPayoffs, check_work
+from mocopula.core._failed_sets import MOST_WORK, FailedSets, check_work
+from mocopula.core._mean_payoffs import MeanPayoffs
 from mocopula.core._scipy_margin import ScipyMargin
 from mocopula.credit._contracts import Discount
 from mocopula.credit._curve import DiscountCurve
@@ -57,7 +58,7 @@ class ExactRanks:
         self._tables = {key: self._filled(table, bool(key)) for key, table in tables.items()}
 
     def _reached(self, counts: FloatArray) -> FloatArray:
-        return 1.0 * (counts[:, None] >= self._ranks)
+        return (counts[:, None] >= self._ranks).astype(float)
 
     def _key(self, amounts: FloatArray) -> bytes:
         if np.ptp(amounts) <= 1e-15 * amounts.max():
@@ -135,6 +136,6 @@ class ExactRanks:
             legs = contract._legs(self._curve._factor)
             for leg, (_, (line,)), mix in zip(legs, moved, contract._mix, strict=True):
                 jump = mix * line.factor * leg.change(np.array([contract.maturity]))[0]
-                total = total + [jump, abs(jump)] * rates[line.table][:, row, line.column]
+                total = total + np.array([jump, abs(jump)]) * rates[line.table][:, row, line.column]
             results.append(total)
         return results

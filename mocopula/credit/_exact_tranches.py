@@ -7,7 +7,8 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.mesh import Functional
-from mocopula.core._failed_sets import FailedSets, MeanPayoffs, check_work
+from mocopula.core._failed_sets import FailedSets, check_work
+from mocopula.core._mean_payoffs import MeanPayoffs
 from mocopula.credit._contracts import Discount
 from mocopula.credit._curve import DiscountCurve
 from mocopula.credit._portfolio import Portfolio
@@ -73,7 +74,8 @@ class ExactTranches:
         rows = np.searchsorted(self._times, contract._dates[1:])
 
         def lines(weights: FloatArray) -> list[Line]:
-            functional = Functional(np.bincount(rows, weights, len(self._times)), np.zeros(0))
+            by_time = np.bincount(rows, weights, len(self._times)).astype(float)
+            functional = Functional(by_time, np.zeros(0))
             places = self._places[contract.attachment, contract.detachment]
             return [Line(self._tables[kind], column, functional) for kind, column in places]
 

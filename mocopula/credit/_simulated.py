@@ -136,13 +136,13 @@ class Simulated:
     def _derivative(self, result: FloatArray, steps: Any) -> FloatArray:
         mixes = np.abs([contract._mix for contract in self._deal.contracts])
         one_event = (self._largest * mixes).sum(axis=1, keepdims=True) / steps
-        return self._flag_unseen(result, ~result.any(axis=(0, 2))[:, None], one_event)
+        return self._flag_unseen(result, np.reshape(~result.any(axis=(0, 2)), (-1, 1)), one_event)
 
     def legs(self) -> FloatArray:
         """Return the two legs of each contract, and their sum."""
         result, deal = self._mean(_legs), self._deal
         largest = np.column_stack([self._largest, np.abs(np.diff(self._largest))])
-        self._flag_unseen(result, ~result.any(axis=(0, 2))[:, None], largest)
+        self._flag_unseen(result, np.reshape(~result.any(axis=(0, 2)), (-1, 1)), largest)
         result[0, :, :2] += [each._undisturbed(deal.curve._factor) for each in deal.contracts]
         return result
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, product
 from mocopula._numerics.mesh import Functional, Mesh, Panel
-from mocopula.core._failed_sets import FailedSets, MeanPayoffs
+from mocopula.core._failed_sets import FailedSets
+from mocopula.core._mean_payoffs import MeanPayoffs
 
 # Small, as a high rank changes fast, and yet far above the rounding of the slopes.
 _DIRECTIONAL_STEP = 3e-6

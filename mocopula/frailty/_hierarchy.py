@@ -96,7 +96,8 @@ def read_in_order(root: Group, own_levels: FloatArray, time: float) -> list[Step
     def visit(group: Group) -> None:
         if group.common:
             alone = Group(group.size, group.common, [], np.arange(group.size))
-            entering[0] = np.kron(entering[0], survivors(alone, np.zeros(group.size), time))
+            common = survivors(alone, np.zeros(group.size), time)
+            entering[0] = np.kron(entering[0], common).astype(float)
             unread.append(group.size)
         for inner in group.groups:
             visit(inner)

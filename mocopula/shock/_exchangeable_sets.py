@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._numerics.sweep import Step, Sweep, read_one
 from mocopula._numerics.uniformisation import evolve
 from mocopula.core._structure import Effort
@@ -71,7 +71,7 @@ class ForcedChain:
         self._masses = np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
         self._masses *= self._arrivals[:, -1]
 
-    def _next_states(self, alive: FloatArray, left: int, rng: np.random.Generator) -> FloatArray:
+    def _next_states(self, alive: FloatArray, left: int, rng: np.random.Generator) -> IndexArray:
         states, rows = np.unique(alive, return_inverse=True)
         ends = np.cumsum(self._step[states] * self._arrivals[left], axis=1)
         ends = ends / ends[:, -1:] + np.arange(len(states))[:, None]

@@ -1,0 +1,69 @@
+"""Exact prices and their sensitivities."""
+
+import itertools
+
+import numpy as np
+
+import mocopula as mc
+from mocopula import credit
+
+from .ratios import best, cases, units
+
+EDGES = [0, 0.03, 0.07, 0.1, 0.15, 0.3, 1]
+TRANCHES = [credit.Tranche(*ends, 5, 0.01) for ends in itertools.pairwise(EDGES)]
+_RNG = np.random.default_rng(1)
+HAZARDS, LOADINGS = _RNG.uniform(0.002, 0.03, 125), _RNG.uniform(0.3, 0.7, 125)
+RECOVERIES = {
+    "equal": 0.4,
+    "tenths": _RNG.choice([0.3, 0.4, 0.5], 125),
+    "any": _RNG.uniform(0.2, 0.6, 125),
+}
+
+
+def all_ranks(dim: int) -> list[credit.NthToDefault]:
+    return [credit.NthToDefault(rank + 1, 1) for rank in range(dim)]
+
+
+class Baskets:
+    unit = "units"
+
+    def track_ten_names_with_greeks(self) -> float:
+        book = credit.Portfolio([0.05, 0.01, 0.06, 0.09, 0.03, 0.1, 0.02, 0.07, 0.04, 0.08])
+        loadings = [0.75, 0.16, -0.46, -0.93, 0.61, -0.22, 0.86, 0.34, -0.04, 0.57]
+
+        def call() -> object:
+            model = mc.GaussianCopula.from_loadings(loadings)
+            greeks = credit.greeks(all_ranks(10), book, model, 0.03)
+            return [(each.rate, each.maturity, each.hazard, each.dependence) for each in greeks]
+
+        return units(call)
+
+    def track_hundred_names(self) -> float:
+        return units(lambda: credit.price(all_ranks(100), *mc.datasets.basket_100(), 0.03))
+
+    def track_levy_tranches(self) -> float:
+        book, model = credit.Portfolio(0.01, size=125), mc.from_kendall_tau("gamma", 0.4, 125)
+        return units(lambda: credit.price(TRANCHES, book, model, 0.03))
+
+
+class GaussianTranches:
+    params = cases(list(RECOVERIES))
+    param_names = ("recoveries",)
+    unit = "units"
+
+    def track_six(self, recoveries: str) -> float:
+        book = credit.Portfolio(HAZARDS, recovery=RECOVERIES[recoveries])
+        model = mc.GaussianCopula.from_loadings(LOADINGS)
+        return units(lambda: credit.price(TRANCHES, book, model, 0.03), repeat=3)
+
+
+class HazardGreeks:
+    params = cases(["gaussian", "clayton", "gamma"], ["tranches", "fifth"])
+    param_names = ("family", "contracts")
+    unit = "prices"
+
+    def track_all_names(self, family: str, contracts: str) -> float:
+        chosen = TRANCHES if contracts == "tranches" else [credit.NthToDefault(5, 5)]
+        deal = chosen, credit.Portfolio(HAZARDS), mc.from_kendall_tau(family, 0.3, 125), 0.03
+        price = best(lambda: credit.price(*deal, method="exact"), 3)
+        return best(lambda: credit.greeks(*deal, method="exact")[0].hazard, 3) / price - 1
