@@ -1,6 +1,6 @@
 """Dependent failure times: shock models, frailty models and their copulas."""
 
-from mocopula import bernstein, credit, datasets, options, stepwise
+from mocopula import bernstein, credit, datasets, inference, options, risk, stepwise
 from mocopula.classical import (
     ArchimedeanCopula,
     ClaytonCopula,
@@ -44,8 +44,10 @@ from mocopula.semilinear import (
 from mocopula.shock import (
     ExchangeableGeneralizedMarshallOlkin,
     ExchangeableMarshallOlkin,
+    FactorShock,
     GeneralizedMarshallOlkin,
     MarshallOlkin,
+    MultipleRiskFactor,
     ShockModel,
 )
 
@@ -67,6 +69,7 @@ __all__ = [
     "ExchangeableMarshallOlkin",
     "ExtendibleSemilinearCopula",
     "FactorLevyFrailty",
+    "FactorShock",
     "FrailtyModel",
     "FrankCopula",
     "GaussianCopula",
@@ -81,6 +84,7 @@ __all__ = [
     "Margin",
     "MarkovDefault",
     "MarshallOlkin",
+    "MultipleRiskFactor",
     "NoExactMethodError",
     "PiecewiseHazard",
     "SemilinearCopula",
@@ -93,7 +97,9 @@ __all__ = [
     "credit",
     "datasets",
     "from_kendall_tau",
+    "inference",
     "monte_carlo",
     "options",
+    "risk",
     "stepwise",
 ]

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mocopula import bernstein as bf
+from mocopula._numerics.arrays import FloatArray
 from mocopula.classical import (
     ClaytonCopula,
     FrankCopula,
@@ -14,7 +17,8 @@ from mocopula.classical import (
     StudentTCopula,
 )
 from mocopula.core import Copula, DependenceModel
-from mocopula.core._checks import check_dim, check_number
+from mocopula.core._checks import check_choice, check_dim, check_number
+from mocopula.core._parametric import Family, Range
 from mocopula.core._structure import Origin
 from mocopula.frailty import LevyFrailty
 from mocopula.semilinear import ExtendibleSemilinearCopula
@@ -108,8 +112,10 @@ _COPULAS = {
     ),
 }
 
+#: The Lévy frailties among the families.
+LEVY_FAMILIES = ("independent", "armageddon", *_LEVY)
 #: The names that `from_kendall_tau` knows. Each also takes the prefix ``survival-``.
-FAMILIES = ("independent", "armageddon", *_LEVY, *_COPULAS)
+FAMILIES = (*LEVY_FAMILIES, *_COPULAS)
 
 
 def _out_of_reach(family: str, tau: float, lowest: float, highest: float, given: str) -> ValueError:
@@ -172,12 +178,7 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
     >>> print(f"{mc.from_kendall_tau('gamma', 0.4, dim=75).kendall_tau():.12f}")
     0.400000000000
     """
-    if not isinstance(family, str) or family.removeprefix("survival-") not in FAMILIES:
-        raise ValueError(
-            f"family must be one of {', '.join(FAMILIES)}, with or without the prefix survival-, "
-            f"got {family!r}"
-        )
-    name = family.removeprefix("survival-")
+    name = check_family(family).removeprefix("survival-")
     drift = check_number("drift", drift, 0, 1, "[)")
     model: DependenceModel
     if name in _COPULAS:
@@ -189,3 +190,49 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
         # Sensitivities are by the parameter that built a model.
         model._store(_origin=Origin(partial(from_kendall_tau, family, drift=drift), float(tau)))
     return model
+
+
+def _highest_tau(family: str, drift: float) -> float:
+    name = family.removeprefix("survival-")
+    strongest = (1 - drift) * _LEVY[name].strongest if name in _LEVY else 1.0
+    return min(strongest / (2 - strongest), 0.99)
+
+
+def _with_drift(family: str, dim: int, share: float, drift: float) -> DependenceModel:
+    return from_kendall_tau(family, share * _highest_tau(family, drift), dim, drift=drift)
+
+
+def _with_tau(family: str, values: FloatArray) -> FloatArray:
+    return np.append(values[0] * _highest_tau(family, values[1]), values[1:])
+
+
+def check_family(family: Any, others: tuple[str, ...] = ()) -> str:
+    """Return the name of a family, which may also be one of some others."""
+    if not isinstance(family, str) or not (
+        family in others or family.removeprefix("survival-") in FAMILIES
+    ):
+        raise ValueError(
+            f"family must be one of {', '.join(others + FAMILIES)}; from independent on, with or "
+            f"without the prefix survival-; got {family!r:.80}"
+        )
+    return family
+
+
+def tau_family(family: str, dim: int, drift: float | str, *, signed: bool = False) -> Family:
+    """Return a named family by its tau, and by its drift if that is to be fitted."""
+    name, fits = family.removeprefix("survival-"), isinstance(drift, str)
+    if fits:
+        check_choice("drift, unless it is a number,", drift, ["fit"])
+    share = 0.0 if fits else check_number("drift", drift, 0, 1, "[)")
+    if name == "independent":
+        return Family(family, {}, partial(from_kendall_tau, family, 0.0, dim))
+    if fits and name in _LEVY:
+        # The search is over tau's share of its reach, which depends on the drift.
+        ranges = {"tau": Range(0, 1, 0.3), "drift": Range(0, 0.999, 0.3)}
+        return Family(family, ranges, partial(_with_drift, family, dim), partial(_with_tau, family))
+    low, high = _COPULAS[name].lowest(dim) if name in _COPULAS else 0.0, _highest_tau(family, share)
+    floor = max(low, 0.0)
+    ranges = {
+        "tau": Range(0.99 * low if signed and low < 0 else floor, high, 0.8 * floor + 0.2 * high)
+    }
+    return Family(family, ranges, partial(from_kendall_tau, family, dim=dim, drift=share))

@@ -15,7 +15,14 @@ from scipy.special import log_ndtr, ndtri_exp
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.loss_grid import count_grid
 from mocopula._numerics.mesh import panels_between, refine
-from mocopula.core import DependenceModel, Estimate, EstimateArray, NoExactMethodError, _checks
+from mocopula.core import (
+    Copula,
+    DependenceModel,
+    Estimate,
+    EstimateArray,
+    NoExactMethodError,
+    _checks,
+)
 from mocopula.core._failed_sets import MOST_WORK, FailedSets, check_work
 from mocopula.core._mean_payoffs import MeanPayoffs
 from mocopula.core._model import check_model
@@ -122,7 +129,21 @@ class _Quadrature:
         return self._means.sets.bounds_at(self._levels(logs))
 
     def _integrand(self, logs: FloatArray) -> FloatArray:
-        return self._means.at(self._bounds(logs)) * np.exp(logs)[:, None]
+        values, errors = self._means.at(self._bounds(logs))[..., 0]
+        if self._option.sign > 0:
+            # A call weighs a far tail heavily. The margins bound it where the copula has no digits.
+            tails = np.exp(-self._levels(logs))
+            needed = tails.shape[1] - self._option.rank + 1
+            most = np.minimum(
+                tails.sum(axis=1) / needed, np.sort(tails)[:, : self._option.rank].sum(axis=1)
+            )
+            least = tails.max(axis=1) * (needed == 1)
+            rounding = 2e-16 * len(tails.T) * isinstance(self._means.sets.source, Copula)
+            values, errors = (
+                np.clip(values, least, most),
+                np.minimum(errors + rounding, most - least),
+            )
+        return (np.stack([values, errors]) * np.exp(logs))[..., None]
 
     def _integral(self, table: FloatArray) -> FloatArray:
         (values, errors), (weights, sensitivities) = table, self._rule
@@ -263,7 +284,8 @@ def ranked_option(
         how = Simulation(method, n, rng, workers, executor, progress)
         means, errors = Scenarios((model,), (factor,), option.paid).mean(how)
         if not means[0] and (sign > 0 or strike):
-            errors[0] = factor * option.strike / n
+            per_spot, root = 1 / option.spots, np.full(model.dim, math.sqrt(option.maturity))
+            errors[:] = factor * strike / n * np.r_[1, per_spot, root, 1 / option.maturity]
             warnings.warn(
                 f"none of the {n:,} scenarios ended in the money, so the error is the strike over "
                 'their number; use more, or method="exact"',
@@ -288,6 +310,13 @@ def ranked_option(
                 raise
         else:
             result = OptionPrice(*factor * exact.value)
+            if result.error > 1e-6 * max(result, 1e-3 * option.spots.min()):
+                warnings.warn(
+                    f"the price {result:.6g} has an error of up to {result.error:.2g}, as it rests "
+                    "on a tail of the copula that has few digits",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
             vars(result).update(method="exact", _find_greeks=exact_greeks)
             return result
     figures = simulate()

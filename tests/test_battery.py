@@ -242,7 +242,8 @@ def test_steps_compose_or_are_refused(model):
             alive = mc.stepwise.advance(model, alive, dt, start=start, rng=rng)
         except ValueError as error:
             families = mc.ShockModel | mc.FrailtyModel | mc.MarkovDefault
-            if isinstance(model, families) or "bias" not in str(error):
+            has_memory = isinstance(model, mc.FactorShock | mc.MultipleRiskFactor)
+            if (isinstance(model, families) and not has_memory) or "bias" not in str(error):
                 raise
             return
         paths.append(alive)
@@ -277,6 +278,13 @@ def test_credit_prices_and_losses(model, draws):
     loss = mc.credit.loss_distribution(book, timed, horizon, method="exact")
     bounds = np.arange(amounts.sum())
     assert_events(((draws <= horizon) @ amounts)[:, None] > bounds, loss.sf(bounds))
+
+
+def test_a_horizon_hides_later_failures(model):
+    x = np.maximum(points(model, 0.1, 0.5), 0)
+    drawn = model.sample(DRAWS // 2, rng=9, horizon=x.max())
+    assert ((drawn <= x.max()) | (drawn == np.inf)).all()
+    assert_events((drawn[:, None] > x).all(axis=2), model.sf(x))
 
 
 def test_out_and_no_draws(model):

@@ -59,10 +59,10 @@ def test_an_error_is_one_line_and_touches_no_file(tmp_path, monkeypatch, capsys,
 
 
 def test_labels_stay_text(tmp_path):
-    loss = credit.LossDistribution(np.arange(1000.0))
+    loss = credit.loss_distribution(credit.Portfolio(0.1, size=9), mc.IndependenceCopula(9))
     labels = [r"$\oops$", "_hidden"]
     ax = plot.loss_tails(dict.fromkeys(labels, loss), Figure().subplots())
     ax.figure.savefig(tmp_path / "tails.svg")
     assert [text.get_text() for text in ax.get_legend().get_texts()] == labels
     assert ax.get_yscale() == "log"
-    assert ax.lines[0].get_ydata()[[0, -1]].tolist() == [0.999, 0.01]
+    assert ax.lines[0].get_ydata()[0] == pytest.approx(-np.expm1(-0.9))

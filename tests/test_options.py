@@ -120,3 +120,16 @@ def test_far_from_the_money():
 def test_bad_arguments(given, named):
     with pytest.raises(ValueError, match=named):
         option(**given)
+
+
+def test_calls_on_very_volatile_assets():
+    def call(rank, copula):
+        terms = {"strike": 100, "maturity": 20, "spots": 100, "volatilities": 2}
+        return mc.options.ranked_option("call", rank=rank, copula=copula, **terms)
+
+    alone = call(1, mc.IndependenceCopula(1))
+    assert_allclose(alone, 100 * (1 - 2 * stats.norm.sf(20**0.5)), rtol=1e-10)
+    with pytest.warns(RuntimeWarning, match="few digits"):
+        lowest = call(1, mc.ExtendibleSemilinearCopula(0.7, 3))
+    assert 0 < lowest < alone
+    assert 1 < lowest.error < 200

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -96,10 +96,20 @@ class Panel:
         """Return the weights of the derivative at the last point."""
         return np.arange(self.order + 1.0) ** 2 @ _to_coefficients(self.order) / self.stretch[-1]
 
-    def weights(self, function: Function, size: float, of_slope: bool) -> tuple[FloatArray, float]:
+    def _around(self, points: FloatArray) -> FloatArray:
+        """Return places just to each side of the points, within the panel."""
+        low, high = self._roots
+        roots = points[(points >= self.start) & (points < self.stop)] ** (1 / self.power)
+        places = 2 * (roots * (1 + np.array([[-1e-15], [1e-15]])) - low) / (high - low) - 1
+        return np.clip(places.ravel() + np.repeat([-4e-16, 4e-16], len(roots)), -1, 1)
+
+    def weights(
+        self, function: Function, size: float, of_slope: bool, breaks: FloatArray
+    ) -> tuple[FloatArray, float]:
         """Return the weights of the integral of `function` times the interpolant, or its slope.
 
         Beside them stands the factor by which an error of the interpolant enters that integral.
+        The function may jump at the `breaks` for free.
         """
         degrees = np.arange(self.order + 1.0)
         sampled = function(self.at(_nodes(64)))
@@ -110,14 +120,16 @@ class Panel:
             basis = basis[:, :-1] @ _to_slopes(self.order) if of_slope else basis
             return basis * function(self.at(places))[:, None] / scales
 
-        edges = _nodes(self.order // 2)
+        edges = np.union1d(_nodes(self.order // 2), self._around(breaks) if len(breaks) else [])
         moments = integrate(
             integrand, edges, len(degrees), tolerance=0, noise=1e-13, absolute=1e-16
         )
         weights = (moments * scales) @ _to_coefficients(self.order)
+        # The samples may have missed a narrow payoff.
+        unseen = 0.0 if sampled.any() else float(np.abs(weights).sum())
         if of_slope:
-            return weights, float(np.abs(np.diff(sampled)).sum())
-        return weights * self.stretch, 2 * float(np.abs(sampled).max())
+            return weights, float(np.abs(np.diff(sampled)).sum()) + unseen
+        return weights * self.stretch, 2 * float(np.abs(sampled).max()) + unseen
 
 
 class Functional(NamedTuple):
@@ -151,14 +163,14 @@ class Mesh:
         """Estimate each panel's error, from values of shape ``(points, k)``."""
         return np.abs(self._last_coefficients @ values).reshape(len(self.panels), 3, -1).sum(axis=1)
 
-    def integral(self, function: Function, stop: float) -> Functional:
+    def integral(self, function: Function, stop: float, breaks: Any = ()) -> Functional:
         """Return the integral of `function` against the measure, up to the end of a panel."""
         within = np.concatenate(
             [panel.at(_nodes(16)) for panel in self.panels if panel.stop <= stop]
         )
         size = np.abs(function(within)).max() or 1.0
         parts = [
-            panel.weights(function, size, not self.is_density)
+            panel.weights(function, size, not self.is_density, np.asarray(breaks))
             if panel.stop <= stop
             else (np.zeros(panel.order + 1), 0.0)
             for panel in self.panels

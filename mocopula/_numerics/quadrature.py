@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.interrupt import checkpoint
 
 #: Maps points ``(m,)`` to values ``(m, size)``.
 Integrand = Callable[[FloatArray], FloatArray]
@@ -92,6 +93,49 @@ def integrate(
         starts[1::2] += widths[1::2]
         halvings += 1
     return settled
+
+
+def integrate_each(
+    integrand: Callable[[IndexArray, FloatArray], FloatArray],
+    starts: FloatArray,
+    stops: FloatArray,
+    size: int,
+    width: int = 1,
+    *,
+    absolute: float = 0.0,
+    noise: FloatArray | float = 0.0,
+) -> FloatArray:
+    """Integrate over many intervals, each halved by itself. The result is ``(intervals, size)``.
+
+    The integrand maps the panels' intervals ``(m,)`` and points ``(m, p)`` to ``(m, p, size)``.
+    It handles `width` values for each point. Any panel may have the error `absolute`, and `noise`
+    is the relative error of the integrand in each interval.
+    """
+    tolerances = np.broadcast_to(_TOLERANCE + noise, len(starts))[:, None]
+    settled, estimate = np.zeros((2, len(starts), size))
+    tasks = np.flatnonzero(stops > starts)
+    starts, widths = starts[tasks], (stops - starts)[tasks]
+    batch = max(1, _BATCH_VALUES // (8 * max(size, width) * len(_NODES)))
+    for _ in range(_MOST_HALVINGS):
+        if not len(tasks):
+            return settled
+        if len(tasks) > _MOST_PANELS + 200 * len(settled):
+            break
+        sums = np.empty((len(tasks), 2, size))
+        for part in (slice(first, first + batch) for first in range(0, len(tasks), batch)):
+            checkpoint()
+            values = integrand(tasks[part], starts[part, None] + widths[part, None] * _NODES)
+            sums[part] = (_RULES @ values) * widths[part, None, None]
+        if not np.isfinite(sums).all():
+            raise QuadratureError("the integrand is not finite")
+        estimate[:] = np.abs(settled)
+        np.add.at(estimate, tasks, np.abs(sums[:, 0]))
+        allowed = tolerances[tasks] * (estimate[tasks] + _NEGLIGIBLE) + absolute
+        rough = (np.abs(sums[:, 1]) > allowed).any(axis=1)
+        np.add.at(settled, tasks[~rough], sums[~rough, 0])
+        tasks, starts, widths = (np.repeat(a[rough], 2) for a in (tasks, starts, widths / 2))
+        starts[1::2] += widths[1::2]
+    raise QuadratureError("the integrand is too rough or too singular to integrate")
 
 
 def graded_edges(low: float, high: float, *, step: float = 2.0, reach: float = 64.0) -> FloatArray:

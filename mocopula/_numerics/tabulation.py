@@ -1,6 +1,7 @@
 """Piecewise polynomials that stand in for slow functions."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -28,6 +29,11 @@ class Interpolant:
         )
 
 
+_FEW = 100
+_NODES = chebyshev.chebpts1(25)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, 24))
+
+
 class SymmetricCdf:
     """The distribution function of a symmetric law, to an absolute 2e-15, in a few nanoseconds."""
 
@@ -49,3 +55,38 @@ class SymmetricCdf:
         if apply_cdf(self.table, flat):
             beyond = np.abs(flat) > 1
             flat[beyond] = self._cdf(flat[beyond])
+
+
+def interpolated(
+    function: Callable[[FloatArray], FloatArray], x: FloatArray, knots: FloatArray
+) -> FloatArray:
+    """Evaluate a costly, positive function at many points, by interpolating its logarithm.
+
+    A range in which the interpolant does not settle is split, until few points are left in it.
+    """
+    if len(x) < 4 * _FEW:
+        return function(x)
+    order = np.argsort(x)
+    ordered, result = x[order], np.empty(len(x))
+    cuts = np.searchsorted(ordered, np.append(knots, [0, 1e300]), "right")
+    pending, direct = list(pairwise(np.union1d(cuts, [0, len(x)]))), [order[:0]]
+    while pending:
+        first, last = pending.pop()
+        low, high = ordered[first], ordered[last - 1]
+        if last - first < _FEW or not 0 < low < high <= 1e300:
+            direct.append(np.arange(first, last))
+            continue
+        half, middle = (np.log(high) - np.log(low)) / 2, np.sqrt(low) * np.sqrt(high)
+        values = function(middle * np.exp(half * _NODES))
+        if half > 0 and ((values > 0) & (values < np.inf)).all():
+            series = _TO_SERIES @ np.log(values / values[len(values) // 2])
+            if np.abs(series[-3:]).max() < 1e-14:
+                logs = chebyshev.chebval(np.log(ordered[first:last] / middle) / half, series)
+                result[order[first:last]] = values[len(values) // 2] * np.exp(logs)
+                continue
+        split = np.clip(np.searchsorted(ordered, middle), first + 1, last - 1)
+        pending += [(first, split), (split, last)]
+    rest = np.concatenate(direct)
+    distinct, places = np.unique(ordered[rest], return_inverse=True)
+    result[order[rest]] = function(distinct)[places]
+    return result

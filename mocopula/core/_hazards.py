@@ -64,6 +64,28 @@ class HazardSum(ImplicitMargin):
             return self.hazards[0]._inverse_cumulative_hazard(np.asarray(level / self.weights[0]))
 
 
+@dataclass(frozen=True)
+class LomaxMargin(Margin):
+    """The law with the survival function (1 + x / scale)^-power."""
+
+    scale: float
+    power: float
+
+    def _hazard(self, x: FloatArray) -> FloatArray:
+        return np.where(x >= 0, self.power / (self.scale + np.maximum(x, 0)), 0.0)
+
+    def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return np.asarray(self.power * np.log1p(np.maximum(x, 0) / self.scale))
+
+    def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return np.asarray(self.scale * np.expm1(level / self.power))
+
+    def _mean_excess(self, start: float) -> float:
+        return (self.scale + start) / (self.power - 1) if self.power > 1 else np.inf
+
+
 def add_hazards(terms: Iterable[tuple[float, Margin]]) -> Margin:
     """Return a weighted sum of hazards, in closed form if they are all piecewise constant."""
     constant = 0.0

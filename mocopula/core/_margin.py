@@ -41,6 +41,10 @@ class Margin(Frozen, ABC):
         """The times at which the hazard rate is known to jump."""
         return np.zeros(0)
 
+    def _mean_excess(self, start: float) -> float | None:
+        """Return E[X - start | X > start] for a start from 0 on, if it has a closed form."""
+        return None
+
     @property
     def has_atom(self) -> bool:
         """Whether a single time has positive probability. Never failing counts as one."""
@@ -115,6 +119,9 @@ class ConstantHazard(ExponentialForm):
 
     def __post_init__(self) -> None:
         self._store(rate=check_number("rate", self.rate, 0, math.inf, "[]"))
+
+    def _mean_excess(self, start: float) -> float:
+        return 1 / self.rate if self.rate else math.inf
 
     @property
     def has_atom(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, read_only
+from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows, read_only
 from mocopula.core._checks import check_array, check_number
 from mocopula.core._margin import ConstantHazard, ExponentialForm, Margin
 from mocopula.core._scipy_margin import ScipyMargin, is_distribution
@@ -142,6 +142,19 @@ class Margins(Sequence[Margin]):
     def times(self, levels: FloatArray) -> FloatArray:
         """Return each name's inverse cumulative hazard at its column of `levels`."""
         return self._apply("_inverse_cumulative_hazard", levels)
+
+    def times_of_names(self, levels: FloatArray, names: IndexArray) -> FloatArray:
+        """Return the inverse cumulative hazard of the name beside each level."""
+        if isinstance(self._stored, np.ndarray):
+            return _ConstantHazards(self._stored[names])._inverse_cumulative_hazard(levels)
+        if len(self._groups) == 1:
+            return self._groups[0][0]._inverse_cumulative_hazard(levels)
+        result, groups = np.empty(len(levels)), np.empty(self._dim, dtype=np.intp)
+        for group, (_, columns) in enumerate(self._groups):
+            groups[columns] = group
+        for own in equal_rows(groups[names, None]) if len(names) else []:
+            result[own] = self[names[own[0]]]._inverse_cumulative_hazard(levels[own])
+        return result
 
     def hazards(self, x: FloatArray) -> FloatArray:
         """Return each name's hazard rate at its column of `x`."""

@@ -13,8 +13,8 @@ from mocopula.core._failed_sets import FailedSets
 #: Maps losses ``(n,)`` to payoffs ``(n, k)``.
 Payoff = Callable[[FloatArray], FloatArray]
 
-#: A slope at a cumulative hazard of 0 is a limit, which is read here.
-_FIRST_LEVEL = 1e-12
+#: A slope at a cumulative hazard of 0 is a limit, read at the first and judged by the second.
+_FIRST_LEVELS = 1e-12, 1e-10
 _RELATIVE_STEP = 1e-4
 
 
@@ -67,7 +67,11 @@ class MeanPayoffs:
 
     def slopes(self, levels: FloatArray) -> FloatArray:
         """Return the derivatives above their errors, in shape ``(2, m, dim, k)``."""
-        levels = np.where(levels == 0, _FIRST_LEVEL, levels)
+        if not levels.all():
+            near, far = (self.slopes(np.where(levels == 0, at, levels)) for at in _FIRST_LEVELS)
+            return np.stack(
+                [near[0], near[1] + 4 * np.abs(near[0] - far[0]) * (levels == 0)[..., None]]
+            )
         alike = self.sets.source._is_exchangeable and (levels == levels[:, :1]).all()
         if alike and self.sets.counts_alone(self.grid):
             together = self._difference(levels, slice(None)) / levels.shape[1]

@@ -1,5 +1,6 @@
 """The base class of every model."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -95,6 +96,14 @@ class DependenceModel(Frozen, Structure, ABC):
     def _tie_probability(self, indices: IndexArray) -> float:
         raise NoExactMethodError(f"{type(self).__name__} has no formula for these ties")
 
+    def _pearson_correlation(self, i: int, j: int) -> float:
+        """Return the closed form for a pair with finite variances."""
+        raise NoExactMethodError(f"{type(self).__name__} has no formula for this correlation")
+
+    def _stopped_sampler(self, method: str, horizon: float) -> Sampler | None:
+        """Return a sampler that spares the work beyond a horizon, and gives inf there."""
+        return None
+
     def _build_sampler(self, method: str) -> Sampler:
         """Do a method's set-up, once. This default guards a subclass's own `_sample`."""
         return self._guarded_sample
@@ -125,9 +134,11 @@ class DependenceModel(Frozen, Structure, ABC):
         if np.isnan(out.min()):
             raise ValueError(f"{type(self).__name__}._sample must fill all of out, with no NaN")
 
-    def _draw_chunk(self, chunk: Chunk) -> FloatArray:
+    def _draw_chunk(self, chunk: Chunk, horizon: float = math.inf) -> FloatArray:
+        """Return a chunk's draws. Those beyond the horizon may be given as inf."""
         draws = np.empty((chunk.stop - chunk.start, self.dim))
-        self._sampler("auto")(draws, chunk.rng())
+        stopped = self._stopped_sampler("auto", horizon) if horizon < math.inf else None
+        (stopped or self._sampler("auto"))(draws, chunk.rng())
         return draws
 
     def _outlive(self, alive: BoolArray, time: float, rng: np.random.Generator) -> None:
@@ -199,6 +210,7 @@ class DependenceModel(Frozen, Structure, ABC):
         method: str = "auto",
         workers: int = 1,
         out: FloatArray | None = None,
+        horizon: float = math.inf,
     ) -> FloatArray:
         """Draw failure times.
 
@@ -214,6 +226,8 @@ class DependenceModel(Frozen, Structure, ABC):
             The number of threads, or -1 for every processor. It does not change the result.
         out : ndarray, optional
             A float64 array of shape ``(n, dim)`` to fill.
+        horizon : float
+            Later failures are given as ``inf``, which saves some models the work beyond it.
 
         Returns
         -------
@@ -233,12 +247,16 @@ class DependenceModel(Frozen, Structure, ABC):
             raise ValueError(f"out must have shape {(n, dim)}, got {out.shape}")
         elif not out.flags.writeable:
             raise ValueError("out must be writeable, got a read-only array")
-        sampler = self._sampler(method)
+        horizon = _checks.check_number("horizon", horizon, 0, math.inf, "[]")
+        stopped = self._stopped_sampler(method, horizon) if horizon < math.inf else None
+        sampler = stopped or self._sampler(method)
 
         def fill(chunk: Chunk) -> None:
             rows = out[chunk.start : chunk.stop]
             direct = rows if rows.flags.carray else np.empty(rows.shape)
             sampler(direct, chunk.rng())
+            if stopped is None and horizon < math.inf:
+                np.putmask(direct, direct > horizon, np.inf)
             if direct is not rows:
                 rows[:] = direct
 

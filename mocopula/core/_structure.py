@@ -10,6 +10,7 @@ from mocopula._numerics.arrays import BoolArray, FloatArray
 from mocopula._numerics.frailty_laws import certain
 from mocopula._numerics.mixture import FrailtyMixture, Mixture
 from mocopula._numerics.set_law import SetLaw
+from mocopula.core._paths import Paths
 
 #: Maps a number of draws and a generator to draws, and to their weights.
 WeightedSampler = Callable[[int, np.random.Generator], tuple[FloatArray, FloatArray]]
@@ -23,12 +24,31 @@ class MarkovStep(Protocol):
         """Clear, in a C-contiguous array ``(n, dim)``, the names that fail within the step."""
 
 
+@runtime_checkable
+class PathLikelihood(Protocol):
+    """A model whose failures are a Markov chain, so that observed paths have a likelihood."""
+
+    @property
+    def _has_ties(self) -> bool: ...
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        """Return the log of each row's rates of its failures, less its integrated total rate."""
+
+
 def not_markov(model: object) -> ValueError:
     """Return the error for a model that offers no Markov step."""
     return ValueError(
         f"this {type(model).__name__} is not known to be Markov: who is alive does not settle its "
         "future, so stepping from that alone would bias the joint law, as a rule towards "
         "independence (see stepwise.iteration_bias). stepwise.survival_paths is exact for any model"
+    )
+
+
+def no_likelihood(model: object) -> TypeError:
+    """Return the error for a model whose paths have no known likelihood."""
+    return TypeError(
+        f"this {type(model).__name__} has no path likelihood; that needs a Marshall–Olkin law, a "
+        "LevyFrailty or a MarkovDefault, with its own margins or one for all names"
     )
 
 

@@ -12,7 +12,8 @@ from mocopula.core._hazards import gained
 from mocopula.core._margin import mirrored
 from mocopula.core._margins import Margins
 from mocopula.core._model import DependenceModel, PreparedModel, Sampler
-from mocopula.core._structure import MarkovStep, not_markov
+from mocopula.core._paths import Paths
+from mocopula.core._structure import MarkovStep, PathLikelihood, no_likelihood, not_markov
 
 #: Levels just inside the support stand for its two ends, where densities have their limits.
 EDGE_LEVELS = 1.234e-305, 654.321
@@ -143,6 +144,32 @@ class Transformed(PreparedModel):
             alive[:] = False
         else:
             self._source._advance(alive, begin, end - begin, rng)
+
+    def _chain(self) -> PathLikelihood:
+        """Return the source, if one clock for all names keeps the order of its events."""
+        alike = self._margins.are_alike and self._source._margins.are_alike and not self._reversed
+        if not isinstance(self._source, PathLikelihood) or not (alike or self._factor is not None):
+            raise no_likelihood(self)
+        return self._source
+
+    @property
+    def _has_ties(self) -> bool:
+        return self._chain()._has_ties
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        chain, times = self._chain(), paths.events.times[:, None]
+        if self._factor is not None:
+            jacobian = paths.sum_of_logs(
+                np.full(len(times), self._factor if paths.step is None else 1)
+            )
+            return chain._log_likelihood(paths.divided(self._factor)) - jacobian
+        paths.require_exact_times()
+        own, source = self._margins[0], self._source._margins[0]
+        paces = own._hazard(times) / source._hazard(
+            source._inverse_cumulative_hazard(own._cumulative_hazard(times))
+        )
+        moved = Paths(np.minimum(self._to_source(paths.times), 1e300), paths.observed)
+        return chain._log_likelihood(moved) + paths.sum_of_logs(paces[:, 0])
 
     def _continuous(self, indices: IndexArray | list[int]) -> Margins:
         margins = self._margins.take(np.asarray(indices))

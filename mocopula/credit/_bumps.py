@@ -45,12 +45,12 @@ def _slope_weights(offsets: FloatArray) -> FloatArray:
 
 
 def parameter_stencil(
-    parameter: Parameter, index: tuple[int, ...], step: float, order: int
+    parameter: Parameter, index: tuple[int, ...], step: float, clearance: float
 ) -> tuple[list[DependenceModel], FloatArray, FloatArray]:
     """Return models with one entry shifted, the weights of a derivative, and those of its error.
 
-    Prices bend near the ends of a parameter's range, so the step shrinks there. At an end it is
-    one-sided.
+    Prices bend near the ends of a parameter's range, so the step shrinks until there is room for
+    `clearance` of them. At an end it is one-sided.
     """
 
     def build(shift: float) -> Any:
@@ -64,14 +64,13 @@ def parameter_stencil(
             return None
 
     step *= max(1, abs(parameter.value[index]))
-    clearance = 100 if order > 2 else 2
     for shrunk in step / 4.0 ** np.arange(6):
         if build(clearance * shrunk) and build(-clearance * shrunk):
-            offsets, step = np.array([1.0, -1, 2, -2][:order]), shrunk
+            offsets, step = np.array([1.0, -1, 2, -2]), shrunk
             break
     else:
-        step /= 8 if order > 2 else 1
-        offsets = np.arange(1.0, order + 1) * (1 if build(order * step) else -1)
+        step /= 8 if clearance > 10 else 1
+        offsets = np.arange(1.0, 5) * (1 if build(4 * step) else -1)
     models = [build(offset * step) for offset in offsets]
     if not all(models):
         raise ValueError(

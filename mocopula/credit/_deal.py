@@ -63,7 +63,14 @@ class Deal:
                 )
             if (rank := getattr(each, "rank", 1)) > len(portfolio):
                 raise ValueError(f"rank is {rank}, but the portfolio has {len(portfolio)} names")
-        return cls(contracts, portfolio, joined, as_curve(discount))
+        curve = as_curve(discount)
+        longest = max((each.maturity for each in contracts), default=0)
+        if -curve.zero_rates.min() * longest > 600:
+            raise ValueError(
+                f"discount has a rate of {curve.zero_rates.min():g}, whose discount factor "
+                f"overflows within {longest:g} years"
+            )
+        return cls(contracts, portfolio, joined, curve)
 
     @cached_property
     def horizon(self) -> float:

@@ -107,7 +107,7 @@ class Exact:
         check_work(4 * parameter.value.size * sum(works), self._method)
 
         def by_entry(index: tuple[int, ...]) -> FloatArray:
-            models, weights, doubts = parameter_stencil(parameter, index, _PARAMETER_STEP, 4)
+            models, weights, doubts = parameter_stencil(parameter, index, _PARAMETER_STEP, 100)
 
             def derivative(table: Table) -> FloatArray:
                 own = table.values[0]
@@ -116,6 +116,9 @@ class Exact:
                 errors = np.abs(np.tensordot(doubts, gaps, 1)) + noise
                 return table.with_errors(np.tensordot(weights, gaps, 1), errors)
 
-            return self._through(derivative)
+            values, errors = self._through(derivative)
+            # At the end of a range, an unsettled difference may stand for an infinite slope.
+            unsettled = (abs(weights.sum()) > 1e-6) & (errors > 0.01 * np.abs(values) + 1e-6)
+            return np.stack([values, np.where(unsettled, np.inf, errors)])
 
         return by_entries(parameter, by_entry, len(self._deal.contracts))

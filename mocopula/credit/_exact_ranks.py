@@ -116,7 +116,10 @@ class ExactRanks:
         for index, (table, factor) in enumerate(self._parts(contract)):
             assert table.mesh is not None
             if (key := (table, contract._schedule, kind, index)) not in self._functionals:
-                self._functionals[key] = table.mesh.integral(legs[index].change, contract.maturity)
+                breaks = np.append(contract._breaks, self._curve.times)
+                self._functionals[key] = table.mesh.integral(
+                    legs[index].change, contract.maturity, breaks
+                )
             line = Line(table, column, self._functionals[key], factor)
             sums.append(Sum(legs[index].otherwise, [line]))
         return sums

@@ -49,6 +49,11 @@ class RankedContract(Contract):
         """Return the derivatives of the legs by the maturity, from below."""
 
     @property
+    @abstractmethod
+    def _breaks(self) -> FloatArray:
+        """The times at which quadrature is to split the legs."""
+
+    @property
     def _schedule(self) -> Hashable:
         """Contracts with equal schedules have equal legs."""
         return id(self)
@@ -113,6 +118,10 @@ class NthToDefault(RankedContract):
 
     def _amounts(self, portfolio: Portfolio) -> FloatArray:
         return portfolio._shares * len(portfolio) * (1 - portfolio.recovery)
+
+    @property
+    def _breaks(self) -> FloatArray:
+        return self._dates[1:]
 
     @cached_property
     def _dates(self) -> FloatArray:
@@ -182,6 +191,10 @@ class CreditLinkedNote(RankedContract):
         return self.principal * portfolio.recovery
 
     @property
+    def _breaks(self) -> FloatArray:
+        return self.times
+
+    @property
     def _room(self) -> float:
         return float(np.diff(self.times, prepend=0)[-1])
 
@@ -211,6 +224,7 @@ class RankedClaim(RankedContract):
         In years.
     payoff : callable
         From an array of times to the amounts, before discounting. It must be bounded, and may jump.
+        An exact price may miss a feature that lasts less than a day.
     otherwise : float
         Paid at maturity if the rank is not reached by then.
     """
@@ -231,6 +245,11 @@ class RankedClaim(RankedContract):
     @property
     def _schedule(self) -> Hashable:
         return self.maturity, id(self.payoff), self.otherwise
+
+    @property
+    def _breaks(self) -> FloatArray:
+        # So that the nodes between them are less than a day apart.
+        return np.arange(1, 20 * self.maturity) / 20
 
     def _paid(self, times: FloatArray) -> FloatArray:
         amounts = _checks.evaluate("payoff", self.payoff, times)

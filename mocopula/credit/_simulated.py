@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core import DependenceModel, Margin
 from mocopula.core._failed_sets import FailedSets
 from mocopula.core._scenarios import Scenarios, Simulation
@@ -19,9 +19,9 @@ from mocopula.credit._deal import Deal
 from mocopula.credit._defaults import Defaults
 
 # Payoffs jump, so smaller shifts would trade a negligible bias for noise.
-_HAZARD_STEP, _MATURITY_STEP, _PARAMETER_STEP = 0.1, 0.02, 0.02
+_HAZARD_STEP, _MATURITY_STEP, _PARAMETER_STEP = 0.1, 0.02, 0.015
 
-Bump = tuple[int, list[tuple[Margin, float]]]
+Bump = tuple[IndexArray, list[tuple[Margin, float]]]
 
 
 def _value_changes(deal: Deal, defaults: Defaults, discount: Discount | None = None) -> FloatArray:
@@ -51,8 +51,12 @@ def _values(
     )
 
 
-def _maturity_stencil(contract: Contract) -> list[tuple[Contract, float]]:
-    step = min(_MATURITY_STEP * contract.maturity, contract._room / 3)
+def _maturity_stencil(contract: Contract, deal: Deal) -> list[tuple[Contract, float]]:
+    # A high rank's law is like a high power of time, and a curve's knot is a kink.
+    share = min(_MATURITY_STEP, 0.1 / contract._least_defaults(deal.portfolio))
+    knots = np.append(deal.curve.times, deal.model._margins.knots)
+    clear = contract.maturity - knots[knots < contract.maturity * (1 - 1e-9)].max(initial=0)
+    step = min(share * contract.maturity, contract._room / 3, clear / 2)
     weights = enumerate([1.5, -2, 0.5])
     return [(contract._shortened(k * step), weight / step) for k, weight in weights]
 
@@ -60,7 +64,7 @@ def _maturity_stencil(contract: Contract) -> list[tuple[Contract, float]]:
 def _by_maturity(deal: Deal, sets: FailedSets, draws: FloatArray) -> FloatArray:
     defaults, columns = Defaults(sets.times_of(draws)), []
     for contract in deal.contracts:
-        shortened, weights = zip(*_maturity_stencil(contract), strict=True)
+        shortened, weights = zip(*_maturity_stencil(contract, deal), strict=True)
         columns.append(_value_changes(replace(deal, contracts=list(shortened)), defaults) @ weights)
     return np.column_stack(columns)
 
@@ -69,16 +73,42 @@ def _by_hazards(bumps: list[Bump], deal: Deal, sets: FailedSets, draws: FloatArr
     levels, times = sets.levels_of(draws), sets.times_of(draws)
     base = _value_changes(deal, Defaults(times))
     result = np.zeros((*base.shape, len(bumps)))
-    for column, (name, stencil) in enumerate(bumps):
+    for column, (names, stencil) in enumerate(bumps):
         for margin, weight in stencil:
-            # Only the scenarios in which this name defaults, before or after, can change.
-            reached = levels[:, name] <= margin.cumulative_hazard(deal.horizon)
-            rows = np.flatnonzero(reached | (times[:, name] <= deal.horizon))
+            # Only the scenarios in which these names default, before or after, can change.
+            reached = levels[:, names] <= margin.cumulative_hazard(deal.horizon)
+            rows = np.flatnonzero((reached | (times[:, names] <= deal.horizon)).any(axis=1))
             shifted = times[rows]
-            shifted[:, name] = margin._inverse_cumulative_hazard(levels[rows, name])
+            shifted[:, names] = margin._inverse_cumulative_hazard(levels[rows][:, names])
             gaps = _value_changes(deal, Defaults(shifted)) - base[rows]
-            result[rows, :, column] += weight * gaps
+            result[rows, :, column] += weight * gaps / len(names)
     return result.reshape(len(draws), -1)
+
+
+def _hazard_steps(deal: Deal) -> tuple[list[IndexArray], FloatArray]:
+    """Return the names that shift with each name, and by how much.
+
+    Where names can tie, the price has a kink at equal bounds. Like names then shift together, and
+    no shift reaches another name.
+    """
+    sets, margins, names = FailedSets(deal.model), deal.model._margins, np.arange(deal.model.dim)
+    levels = margins.levels(np.full(len(margins), deal.horizon))
+    steps = _HAZARD_STEP * np.where(levels > 0, np.minimum(levels, 1), 0.01)
+    groups = list(names[:, None])
+    if sets.source._factor_form is None:
+        bounds = sets.bounds(np.array([deal.horizon]))[0]
+        distinct = np.unique(bounds)
+        for side in (-1, 1):
+            places = np.clip(np.searchsorted(distinct, bounds) + side, 0, len(distinct) - 1)
+            with np.errstate(invalid="ignore"):
+                gaps = np.abs(sets.levels_of(distinct[places]) - levels)
+            steps = np.where(gaps > 1e-6 * steps, np.minimum(steps, gaps / 2), steps)
+        if sets.source._is_exchangeable:
+            peers = (names[bounds == bound] for bound in bounds)
+            groups = [
+                own if margins.take(own).are_alike else groups[i] for i, own in enumerate(peers)
+            ]
+    return groups, steps / deal.horizon / [len(group) for group in groups]
 
 
 class Simulated:
@@ -109,10 +139,9 @@ class Simulated:
         results: dict[int, FloatArray] = {}
         for (rank, maturity), indices in groups.items():
             levels = deal.model._margins.levels(np.full(deal.model.dim, maturity))
-            for name, stencil in bumps:
-                levels[name] = max(
-                    levels[name], *(m.cumulative_hazard(maturity) for m, _ in stencil)
-                )
+            for names, stencil in bumps:
+                highest = max(margin.cumulative_hazard(maturity) for margin, _ in stencil)
+                levels[names] = np.maximum(levels[names], highest)
             part = replace(deal, contracts=[deal.contracts[index] for index in indices])
             scenarios = Scenarios(models, tuple(factors), partial(statistic, part), levels, rank)
             means = scenarios.mean(self._how).reshape(2, len(indices), -1)
@@ -155,26 +184,26 @@ class Simulated:
         deal = self._deal
         result = self._derivative(self._mean(_by_maturity), _MATURITY_STEP * deal.horizon)[..., 0]
         for index, contract in enumerate(deal.contracts):
-            for each, weight in _maturity_stencil(contract):
+            for each, weight in _maturity_stencil(contract, deal):
                 result[0, index] += weight * each._undisturbed(deal.curve._factor) @ each._mix
         return result
 
     def by_hazards(self, by_node: bool) -> FloatArray:
-        margins, horizon = self._deal.model._margins, self._deal.horizon
-        levels = margins.levels(np.full(len(margins), horizon))
-        steps = _HAZARD_STEP * np.where(levels > 0, np.minimum(levels, 1), 0.01) / horizon
+        margins, (groups, steps) = self._deal.model._margins, _hazard_steps(self._deal)
         shapes = hazard_shapes(margins, by_node)
-        bumps = [
-            (name, hazard_stencil(margins[name], shape, steps[name])) for name, shape in shapes
+        columns: dict[tuple[int, Margin], int] = {}
+        picks = [
+            columns.setdefault((groups[name][0], shape), len(columns)) for name, shape in shapes
         ]
-        result = self._mean(partial(_by_hazards, bumps), bumps=bumps)
+        bumps = [(groups[i], hazard_stencil(margins[i], shape, steps[i])) for i, shape in columns]
+        result = self._mean(partial(_by_hazards, bumps), bumps=bumps)[..., picks]
         return self._derivative(result, steps[[name for name, _ in shapes]])
 
     def by_parameter(self, parameter: Parameter) -> FloatArray:
         deal = self._deal
 
         def by_entry(index: tuple[int, ...]) -> FloatArray:
-            models, weights, _ = parameter_stencil(parameter, index, _PARAMETER_STEP, 2)
+            models, weights, _ = parameter_stencil(parameter, index, _PARAMETER_STEP, 4)
             if abs(weights.sum()) > 1e-9:
                 models, weights = [*models, deal.model], np.append(weights, -weights.sum())
             return self._mean(partial(_values, [deal.curve._factor]), models, weights)[..., 0]

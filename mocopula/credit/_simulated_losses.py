@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -27,11 +28,14 @@ class Exposure:
     thresholds: FloatArray
     amounts: FloatArray
 
+    def _draws(self, chunk: Chunk) -> FloatArray:
+        return self.model._draw_chunk(chunk, max(self.thresholds.max(), 0))
+
     def losses(self, chunk: Chunk) -> FloatArray:
-        return total_losses(self.model._draw_chunk(chunk), self.thresholds, self.amounts)
+        return total_losses(self._draws(chunk), self.thresholds, self.amounts)
 
     def tail_moments(self, weights: tuple[float, float, float], chunk: Chunk) -> Moments:
-        draws = self.model._draw_chunk(chunk)
+        draws = self._draws(chunk)
         scales = tail_weights(total_losses(draws, self.thresholds, self.amounts), *weights)
         return Moments.of((draws <= self.thresholds) * self.amounts * scales[:, None])
 
@@ -50,6 +54,13 @@ class SimulatedLosses(LossDistribution):
         self._run(exposure.losses, parts.append, how._replace(rng=rng))
         losses, counts = np.unique(np.concatenate(parts), return_counts=True)
         super().__init__(losses, counts.astype(float), how.n)
+        if not losses.any() and self._most:
+            warnings.warn(
+                f"none of the {how.n:,} scenarios had a loss, so each error is what a single one "
+                'could add; use more, or method="exact"',
+                RuntimeWarning,
+                stacklevel=3,
+            )
 
     def _run(self, task: Callable[[Chunk], Any], collect: Any, how: Simulation) -> None:
         self._exposure.model._sampler("auto")

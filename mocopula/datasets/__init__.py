@@ -5,12 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import BoolArray, FloatArray
 from mocopula._tables.reading import Table, read_table
 from mocopula.classical import GaussianCopula
-from mocopula.credit import Portfolio
+from mocopula.credit import Portfolio, TrancheQuote, read_quotes
 
-__all__ = ["Shares", "basket_100", "dax_shares", "health_care_portfolio"]
+__all__ = [
+    "Shares",
+    "basket_100",
+    "cdx_quotes",
+    "dax_shares",
+    "health_care_portfolio",
+    "itraxx_quotes",
+    "retinopathy",
+]
 
 _DAX_VOLATILITY = 0.1679
 
@@ -71,3 +79,39 @@ def dax_shares() -> Shares:
     )
     copula = GaussianCopula.from_loadings(betas * _DAX_VOLATILITY / volatilities)
     return Shares(tuple(table.columns["name"]), spots, volatilities, copula)
+
+
+def _quotes(name: str) -> list[TrancheQuote]:
+    with resources.as_file(resources.files(__name__) / name) as path:
+        return read_quotes(path)
+
+
+def cdx_quotes() -> list[TrancheQuote]:
+    """Return five tranches and the index of CDX.NA.IG series 6, at five years, on 2 June 2006.
+
+    They are from table 1 in B. S. Balakrishna, "Delayed Default Dependency and Default Contagion",
+    2007, which takes 125 names, a recovery of 0.4 and an interest rate of 5 %.
+    """
+    return _quotes("cdx_ig6_2006-06-02.csv")
+
+
+def itraxx_quotes() -> list[TrancheQuote]:
+    """Return the quotes of iTraxx Europe series 5, like `cdx_quotes`. The rate is 3.5 %."""
+    return _quotes("itraxx_s5_2006-06-02.csv")
+
+
+def retinopathy() -> tuple[FloatArray, BoolArray]:
+    """Return the months to loss of vision of 197 patients, and whether that loss was observed.
+
+    The columns are the treated and the untreated eye. The data are from the Diabetic Retinopathy
+    Study, as analysed by W. J. Huster, R. Brookmeyer and S. G. Self, *Biometrics* 45 (1989), and as
+    distributed in R's ``survival`` package.
+    """
+    table = _table("retinopathy_197.csv")
+    times, observed = (
+        np.column_stack(
+            [table.numbers(f"{eye}_{kind}", 0, 100) for eye in ("treated", "untreated")]
+        )
+        for kind in ("months", "observed")
+    )
+    return times, observed > 0

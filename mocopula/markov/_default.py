@@ -17,8 +17,9 @@ from mocopula.core import _checks, _measures
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margins import Margins
 from mocopula.core._model import PreparedModel, Sampler
+from mocopula.core._paths import Paths
 from mocopula.core._structure import Effort
-from mocopula.markov import _exact
+from mocopula.markov import _exact, _likelihood
 from mocopula.markov._chain import MOST_DENSE, Chain, PhaseType
 from mocopula.markov._kernel import walk
 
@@ -234,6 +235,24 @@ class MarkovDefault(PreparedModel):
         sets = [tuple(sorted(order[:count].tolist())) for count in range(self.dim + 1)]
         exits = [self._states[0].exits[self._index.get(state, 0)] for state in sets[:-1]]
         return np.array([self._rates.get(move, 0.0) for move in pairwise(sets)]), np.array(exits)
+
+    def _step_rates(self, before: BoolArray, after: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """Return the rates between pairs of failed sets, and the total rates out of the first."""
+        rates, exits = np.empty((2, len(before)))
+        for rows in equal_rows(np.hstack([before, after])):
+            start, stop = (tuple(np.flatnonzero(s[rows[0]]).tolist()) for s in (before, after))
+            rates[rows] = self._rates.get((start, stop), 0.0)
+            exits[rows] = self._states[0].exits[self._index.get(start, 0)]
+        return rates, exits
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        paths.require_exact_times()
+        result = _likelihood.of_seen_states(self._step_rates, paths)
+        if len(rows := np.flatnonzero(paths.hides_states)):
+            result[rows] = _likelihood.of_hidden_states(
+                *self._states, paths.times[rows], paths.observed[rows]
+            )
+        return result
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
         if self._has_ties or self._margins.first_with_atom is not None:

@@ -193,6 +193,10 @@ class LoopingDefault(MarkovDefault):
     def _has_ties(self) -> bool:
         return False
 
+    def _step_rates(self, before: BoolArray, after: BoolArray) -> tuple[FloatArray, FloatArray]:
+        rates, new = self._rates_given(before), after & ~before
+        return (rates * new).sum(axis=1) * (new.sum(axis=1) == 1), rates.sum(axis=1)
+
     def _path_rates(self, order: IndexArray) -> tuple[FloatArray, FloatArray]:
         rates, own, exits = self._base.copy(), np.empty(self.dim), np.empty(self.dim)
         offsets, infected, _ = self._tables

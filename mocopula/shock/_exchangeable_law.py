@@ -11,11 +11,12 @@ from mocopula._numerics._random import alias_table
 from mocopula._numerics._recursions import death_moves
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula._numerics.set_law import SetLaw
-from mocopula._numerics.uniformisation import TransientLaw
+from mocopula._numerics.uniformisation import TransientLaw, evolve
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margin import ConstantHazard
 from mocopula.core._margins import Margins
 from mocopula.core._model import PreparedModel, Sampler
+from mocopula.core._paths import Paths
 from mocopula.core._structure import Effort, FactorForm, WeightedSampler, independent_form
 from mocopula.shock import _exchangeable_boxes
 from mocopula.shock._death_count import full_chain
@@ -150,6 +151,25 @@ class ExchangeableLaw(PreparedModel):
         if self._factor_form is not None:
             return None
         return ForcedChain(self._moves(self.dim), self._exits, max(x.max(), 0), rank)
+
+    @property
+    def _has_ties(self) -> bool:
+        return self._factor_form is None
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        moves, events = self._moves(self.dim), paths.events
+        if paths.step is None:
+            rates = moves[events.at_risk, events.at_risk - events.sizes]
+            quiet = paths.stays @ self._exits[:0:-1]
+        else:
+            rates, quiet = np.empty(len(events.rows)), paths.quiet_stays @ self._exits[:0:-1]
+            for length in np.unique(paths.spans):
+                own = paths.spans == length
+                starts, places = np.unique(events.at_risk[own], return_inverse=True)
+                laws = 1.0 * (starts[:, None] == np.arange(self.dim + 1))
+                laws = evolve(laws, moves, self._exits, np.full(len(starts), length))
+                rates[own] = laws[places, (events.at_risk - events.sizes)[own]]
+        return paths.sum_of_logs(rates) - paths.log_choices - quiet
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return self._tie_probability(np.array([i, j]))

@@ -57,6 +57,11 @@ class ForcedChain:
     def __init__(self, moves: FloatArray, exits: FloatArray, horizon: float, rank: int) -> None:
         self._dim, self._horizon = len(exits) - 1, horizon
         mean = exits[-1] * horizon
+        if mean == math.inf:
+            raise ValueError(
+                'a name is certain to default, so method="importance" has no last shock to aim at; '
+                'use method="monte-carlo"'
+            )
         most = rank + 40 + 2 * mean + 10 * math.sqrt(rank + mean)
         if not most * len(exits) ** 2 < _MOST_TABLE_ENTRIES:
             raise ValueError(

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, diags_array
 
-from mocopula._numerics.arrays import bits_of
+from mocopula._numerics.arrays import FloatArray, bits_of
 from mocopula._numerics.sparse import union_moves
 from mocopula.core._checks import NoExactMethodError, check_number, check_vector
 from mocopula.core._model import Sampler
+from mocopula.core._paths import Paths
 from mocopula.shock._listed import ListedShocks
 from mocopula.shock._shock_list import LIST_METHODS, MOST_ENUMERATED, list_sampler
 
@@ -72,6 +73,11 @@ class MarshallOlkin(ListedShocks):
         masks = (self._incidence @ 2 ** np.arange(self.dim)).astype(np.intp)
         moves = union_moves(masks, np.array(self._values), self.dim)
         return csr_array(moves - diags_array(moves.sum(axis=1)))
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        causes, exposures = paths.against(tuple(self._shocks))
+        rates = np.array(self._values)
+        return paths.sum_of_logs(causes @ rates) - exposures @ rates
 
     def _build_sampler(self, method: str) -> Sampler:
         method = "esm" if method == "auto" else method

@@ -195,7 +195,7 @@ def test_student_rho_tends_to_the_gaussian_one():
 def test_reprs_read_like_the_call():
     assert repr(Gaussian(0.3, 5)) == "GaussianCopula(correlation=0.3, dim=5)"
     assert repr(Student.from_loadings([0.5], 4)) == (
-        "StudentTCopula.from_loadings(loadings=[[0.5]], df=4.0)"
+        "StudentTCopula.from_loadings(loadings=[0.5], df=4.0)"
     )
 
 

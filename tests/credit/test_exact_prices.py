@@ -233,3 +233,18 @@ def test_basis_points_get_a_warning_and_other_things_an_error():
     with pytest.raises(TypeError, match="contract must be"):
         credit.price("swap", BOOK, GAMMA)
     assert credit.price([], BOOK, GAMMA) == []
+
+
+@pytest.mark.parametrize("start", [0.01, 1.234, 3.3, 4.9])
+def test_a_payoff_of_one_day_is_seen(start):
+    claim = RankedClaim(1, 5, lambda t: 1.0 * ((t > start) & (t <= start + 1 / 365)))
+    value = credit.price(claim, Portfolio([0.02, 0.08]), mc.IndependenceCopula(2)).value
+    assert_allclose(value, np.exp(-0.1 * start) * -np.expm1(-0.1 / 365), rtol=1e-9)
+
+
+def test_daily_premiums_for_many_years():
+    swap = NthToDefault(1, 15, frequency=365)
+    price = credit.price(swap, Portfolio([0.02, 0.08]), mc.IndependenceCopula(2))
+    assert_allclose(price.par_spread, 0.06, rtol=1e-10)
+    with pytest.raises(ValueError, match="discount has a rate"):
+        credit.price(NthToDefault(1, 1000), Portfolio([0.02]), mc.IndependenceCopula(1), -0.9)

@@ -193,3 +193,35 @@ def test_arrays_of_estimates():
     assert type(array + 1) is np.ndarray
     assert type(array.sum()) is np.float64
     assert type(array.T[0, 0]) is np.float64
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("contract", "hazard", "family", "tau", "name"),
+    [
+        (NthToDefault(1, 5, 0.01), [0.02, 0.0205, 0.021], "gamma", 0.5, "hazard"),
+        (NthToDefault(1, 5, 0.01), [0.02, 0.02, 0.03], "gamma", 0.5, "hazard"),
+        (CreditLinkedNote([1, 1.31], 5, 100), [0.01] * 3, "gaussian", 0.5, "maturity"),
+        (
+            NthToDefault(1, 5.05),
+            [mc.PiecewiseHazard([5, 9], [0.01, 0.05])] * 3,
+            "frank",
+            0.5,
+            "maturity",
+        ),
+        (NthToDefault(10, 1), [0.02] * 10, "clayton", 0.05, "dependence"),
+    ],
+)
+def test_simulated_shifts_stop_short_of_kinks_and_bends(contract, hazard, family, tau, name):
+    deal = contract, Portfolio(hazard), mc.from_kendall_tau(family, tau, len(hazard)), CURVE
+    found = getattr(credit.greeks(*deal, method="importance", n=30_000, rng=1), name)
+    exact = getattr(credit.greeks(*deal), name)
+    assert_within_errors(*(each if np.ndim(each) else [each] for each in (found, exact)))
+
+
+def test_limits_that_have_not_settled_say_so():
+    swap = NthToDefault(1, 5)
+    slow = credit.greeks(swap, Portfolio([0, 0.02, 0.03]), mc.GaussianCopula(0.3, 3)).hazard[0]
+    assert slow.error > slow  # the limit is 0
+    steep = credit.greeks(swap, Portfolio(0.02, size=3), mc.GaussianCopula(1, 3)).dependence
+    assert steep.error == np.inf

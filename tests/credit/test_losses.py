@@ -64,7 +64,8 @@ def test_certain_and_impossible_defaults(model):
 
 
 def test_a_loss_that_no_scenario_reached_has_an_error():
-    loss = credit.loss_distribution(BOOK, mc.IndependenceCopula(75), 1e-9, n=100, rng=1)
+    with pytest.warns(RuntimeWarning, match="none of the 100 scenarios"):
+        loss = credit.loss_distribution(BOOK, mc.IndependenceCopula(75), 1e-9, n=100, rng=1)
     assert (loss.sf(0), loss.sf(0).error, loss.mean()) == (0, 0.01, 0)
     assert min(loss.mean().error, loss.expected_shortfall(0.9).error) > 0
 

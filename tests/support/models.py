@@ -40,6 +40,7 @@ VARYING = {
 }
 BY_SIZE = [mc.GompertzHazard(0.3, 0.4), stats.weibull_min(1.5), 0, mc.GompertzHazard(0.5, -1), 0.1]
 WEIGHTS = [[1.0, 0.0], [0.3, 2.0], [2.5, 0.5], [0.0, 1.0]]
+IMPACTS = [[0.5, 0.9], [0.3, 0.6], [0.0, 0.4]]
 DRAWN = [bf.Pareto(1.5, 0.2) + bf.Drift(0.1), bf.Gamma(1.0).compose(bf.Stable(0.7))]
 SATO = bf.Sato(bf.Gamma(1.0) + bf.InverseGaussian(2.0), 1.3)
 CLOCKED = bf.TimeChanged(MIXED, mc.GompertzHazard(0.2, 0.3))
@@ -132,6 +133,30 @@ MODELS = {
     "by-size": mc.ExchangeableGeneralizedMarshallOlkin(BY_SIZE),
     "by-size-1": mc.ExchangeableGeneralizedMarshallOlkin(BY_SIZE[:1]),
     "by-size-copula": mc.ExchangeableGeneralizedMarshallOlkin.from_survival_copula([bent, bent]),
+    "factor-shock": mc.FactorShock([0.5, 0.2], IMPACTS, [0.1, 0.0, 0.2], [2.0, 9.0, 0.7], 0.3),
+    "factor-shock-alike": mc.FactorShock([0.5, 2], np.tile([0.6, 0.1], (5, 1)), 0.1, 3.0),
+    "factor-shock-at-once": mc.FactorShock(
+        [mc.GompertzHazard(0.5, 0.2), 0.3], [[0.5, 1], [0.3, 0], [0.9, 1]], UNLIKE[:3]
+    ),
+    "factor-shock-varying": mc.FactorShock(
+        [mc.PiecewiseHazard([1, 2], [0.9, 0.4]), 0.3],
+        [[[0.5, 1], [0.3, 0.4]], [[0.2, 0.1], [0.8, 0.5]]],
+        0.05,
+        [[[3, 1], [np.inf, 2]], [[0.5, np.inf], [4, np.inf]]],
+        [[0.2, 0], [0.1, 0.5]],
+        times=[1, 2],
+    ),
+    "factor-shock-1": mc.FactorShock(1.0, [[0.4]], 0.0, 2.0),
+    "risk-factors": mc.MultipleRiskFactor(
+        [2, 2, 5],
+        [1.5, 0.7, 2, 1, 0.4],
+        [[1, 1, 1, 0, 0], [1, 1, 0, 1, 0], [0, 1, 1, 1, 1]],
+        [1, 1, 0, 0, 0],
+    ),
+    "risk-factors-alike": mc.MultipleRiskFactor(
+        3, 1.2, np.c_[np.ones((5, 2)), np.eye(5)], np.arange(7) == 0
+    ),
+    "risk-factors-smooth": mc.MultipleRiskFactor([1, 3], [2, 1], [[1, 1], [1, 0]], False),
     "factor": mc.FactorLevyFrailty([MIXED, bf.Exponential(2.0) + bf.Gamma(3.0)], WEIGHTS),
     "factor-drawn-jumps": mc.FactorLevyFrailty(DRAWN, WEIGHTS),
     "factor-immortal": mc.FactorLevyFrailty([bf.Gamma(1.0)], [[1.0], [0.0], [2.0]]),

@@ -1,0 +1,96 @@
+"""The laws of a model's first and last failure."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula.core._margin import Margin
+from mocopula.core._model import DependenceModel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Extreme(Margin):
+    model: DependenceModel
+
+    def _points(self, x: FloatArray) -> FloatArray:
+        return np.repeat(np.reshape(x, (-1, 1)), self.model.dim, axis=1)
+
+    def _quantiles(self, levels: FloatArray) -> FloatArray:
+        return self.model._margins.times(self._points(levels))
+
+    @abstractmethod
+    def _bracket(self, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the quantiles under the two most extreme kinds of dependence."""
+
+    def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray:
+        from scipy.optimize.elementwise import find_root
+
+        def gap(x: FloatArray, levels: Any) -> FloatArray:
+            ratios = np.minimum(self._cumulative_hazard(np.sinh(x)) / levels, 1e10) - 1
+            # Never zero, so that the search goes on to the start of a flat stretch.
+            return np.where(ratios == 0, 1e-17, ratios)
+
+        levels = np.ravel(level)
+        low, result = self._bracket(levels)
+        inside = np.flatnonzero((low < result) & (levels > 0) & (levels < np.inf))
+        ends = np.arcsinh(np.clip([low[inside], result[inside]], -1e300, 1e300))
+        found = find_root(gap, tuple(ends), args=(levels[inside],))
+        at_end = np.where(found.f_bracket[0] > 0, low[inside], result[inside])
+        result[inside] = np.where(found.status == -1, at_end, np.sinh(found.bracket[1]))
+        if self.has_atom:
+            result[inside] = self._onto_atoms(result[inside])
+        return np.where(levels == 0, low, result).reshape(np.shape(level))
+
+    @property
+    def has_atom(self) -> bool:
+        return self.model._margins.first_with_atom is not None
+
+    def _onto_atoms(self, x: FloatArray) -> FloatArray:
+        """Undo the rounding of a search that ended next to a margin's atom."""
+        margins = self.model._margins
+        nearest = margins.times(margins.levels(self._points(x + 1e-13 * np.abs(x))) * (1 - 1e-13))
+        is_atom = np.isclose(nearest, x[:, None], 1e-13, 1e-300) & [m.has_atom for m in margins]
+        return np.where(is_atom.any(axis=1), nearest[np.arange(len(x)), is_atom.argmax(axis=1)], x)
+
+    def _hazard(self, x: FloatArray) -> FloatArray:
+        from scipy.differentiate import derivative
+
+        times = np.clip(x, 1e-100, 1e100)
+        slopes = derivative(
+            lambda logs: self._cumulative_hazard(np.exp(logs)), np.log(times), initial_step=0.05
+        )
+        return np.where(x >= 0, slopes.df / times, 0.0)
+
+
+class FirstFailure(_Extreme):
+    """The law of the least component."""
+
+    def _bracket(self, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
+        shared = -np.log1p(np.expm1(-levels) / self.model.dim) if self.model.dim > 1 else levels
+        return self._quantiles(shared).min(axis=1), self._quantiles(levels).min(axis=1)
+
+    def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
+        return -self.model._joint_logsf(self._points(x)).reshape(np.shape(x))
+
+
+class LastFailure(_Extreme):
+    """The law of the greatest component."""
+
+    def _bracket(self, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
+        shared = levels + np.log(self.model.dim)
+        return self._quantiles(levels).max(axis=1), self._quantiles(shared).max(axis=1)
+
+    def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
+        levels = self.model._margins.levels(self._points(x))
+        # The margins bound the result, and settle it where a count law has no digits.
+        most = levels.min(axis=1)
+        least = -np.logaddexp.reduce(-levels, axis=1)
+        result, inside = most.copy(), (most > 0) & (most < np.inf) & np.isfinite(np.ravel(x))
+        pmf = self.model.count_pmf(np.ravel(x)[inside])
+        with np.errstate(divide="ignore"):
+            late = -np.log(pmf[:, :-1].sum(axis=1))
+            result[inside] = np.where(pmf[:, -1] < 0.5, -np.log1p(-pmf[:, -1]), late)
+        return np.clip(result, np.minimum(least, most), most).reshape(np.shape(x))

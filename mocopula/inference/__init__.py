@@ -1,0 +1,18 @@
+"""Fitting models to failure times with ties and censoring, and testing the fit."""
+
+from mocopula.inference._compare import Comparison, compare
+from mocopula.inference._copulas import fit_copula
+from mocopula.inference._fit import fit
+from mocopula.inference._goodness import GoodnessOfFit, goodness_of_fit, minimum_test
+from mocopula.inference._result import Fit
+
+__all__ = [
+    "Comparison",
+    "Fit",
+    "GoodnessOfFit",
+    "compare",
+    "fit",
+    "fit_copula",
+    "goodness_of_fit",
+    "minimum_test",
+]

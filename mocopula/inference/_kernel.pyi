@@ -1,0 +1,3 @@
+from mocopula._numerics.arrays import FloatArray, IndexArray
+
+def concordances(ranks: IndexArray, orders: IndexArray, scales: FloatArray) -> FloatArray: ...

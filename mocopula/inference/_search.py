@@ -1,0 +1,123 @@
+"""Maximising a likelihood within bounds, and reading errors from its curvature."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from mocopula._numerics.arrays import BoolArray, FloatArray
+from mocopula.core._parametric import Family
+
+_REACH = 30.0
+_STEP = 1e-3
+
+
+class Maximum(NamedTuple):
+    """The values, with the standard errors of the parameters that users see."""
+
+    values: FloatArray
+    errors: FloatArray
+    on_boundary: BoolArray
+    converged: bool
+
+
+def standard_errors(information: FloatArray, jacobian: FloatArray | None = None) -> FloatArray:
+    """Return the errors of linear functions. They are infinite along a flat direction."""
+    scales = np.sqrt(np.maximum(np.diag(information), 1e-300))
+    curvatures, directions = np.linalg.eigh(information / np.outer(scales, scales))
+    loads = ((np.eye(len(scales)) if jacobian is None else jacobian) / scales) @ directions
+    is_flat = curvatures < 1e-7
+    variances = loads[:, ~is_flat] ** 2 @ (1 / curvatures[~is_flat])
+    is_open = (
+        np.abs(loads[:, is_flat]) > 1e-3 * np.abs(loads).max(axis=1, initial=0)[:, None]
+    ).any(1)
+    return np.where(is_open, np.inf, np.sqrt(variances))
+
+
+class _Coordinates:
+    """Maps the real line onto each range, by the logistic function, exp or sinh."""
+
+    def __init__(self, family: Family) -> None:
+        self.low, self.high, start = family.table
+        self._kinds = 2 * np.isfinite(self.low) + np.isfinite(self.high)
+        with np.errstate(all="ignore"):
+            share = np.clip((start - self.low) / (self.high - self.low), 1e-4, 1 - 1e-4)
+            gaps = (
+                np.log(np.where(gap > 0, gap, 1e-4))
+                for gap in (self.high - start, start - self.low)
+            )
+            self.start = np.choose(self._kinds, [np.arcsinh(start), *gaps, logit(share)])
+
+    def values(self, point: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            between = self.low + (self.high - self.low) * expit(point)
+            choices = [np.sinh(point), self.high - np.exp(point), self.low + np.exp(point), between]
+        return np.clip(np.choose(self._kinds, choices), self.low, self.high)
+
+
+def _derivatives(
+    function: Callable[[FloatArray], float], point: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the gradient and minus the Hessian."""
+    steps, middle = _STEP * np.eye(len(point)), function(point)
+    up, down = (np.array([function(point + sign * step) for step in steps]) for sign in (1, -1))
+    bends = up + down - 2 * middle
+    hessian = np.diag(bends)
+    for i, j in combinations(range(len(point)), 2):
+        both = function(point + steps[i] + steps[j]) + function(point - steps[i] - steps[j])
+        hessian[i, j] = hessian[j, i] = (both - 2 * middle - bends[i] - bends[j]) / 2
+    # What is within rounding is no curvature.
+    hessian[np.abs(hessian) < 1e-15 * abs(middle)] = 0
+    return (up - down) / (2 * _STEP), -hessian / _STEP**2
+
+
+def maximise(family: Family, log_likelihood: Callable[[FloatArray], float], size: int) -> Maximum:
+    """Search from the family's starting values. `size` is about how many terms the sum has."""
+    from scipy.optimize import minimize
+
+    axes = _Coordinates(family)
+    point, ends = axes.start.copy(), np.full(len(axes.start), np.nan)
+
+    def values(free_point: FloatArray) -> FloatArray:
+        whole = point.copy()
+        whole[np.isnan(ends)] = free_point
+        return np.where(np.isnan(ends), axes.values(whole), ends)
+
+    def height(free_point: FloatArray) -> float:
+        return log_likelihood(values(free_point))
+
+    def reaches_an_end() -> bool:
+        here = values(point[np.isnan(ends)])
+        level = log_likelihood(here) - 1e-9 * size
+        for index in np.flatnonzero(np.isnan(ends)):
+            end = min(axes.low[index], axes.high[index], key=lambda end: abs(end - here[index]))
+            if (
+                np.isfinite(end)
+                and log_likelihood(np.where(np.arange(len(here)) == index, end, here)) >= level
+            ):
+                ends[index] = end
+                return True
+        return False
+
+    while (free := np.isnan(ends)).any():
+        point[free] = minimize(
+            lambda x: -height(x) / size, point[free], method="L-BFGS-B", jac="3-point",
+            bounds=[(x - _REACH, x + _REACH) for x in axes.start[free]],
+            options={"ftol": 1e-14, "gtol": 1e-9, "maxiter": 300},
+        ).x  # fmt: skip
+        if not reaches_an_end():
+            break
+    best, errors = point[free], np.full(len(free), np.nan)
+    if not free.any():
+        return Maximum(ends, errors, ~free, True)
+    gradient, information = _derivatives(height, best)
+    steps = _STEP * np.eye(len(best))
+    jacobian = np.transpose(
+        [family.shown(values(best + s)) - family.shown(values(best - s)) for s in steps]
+    )
+    errors[free] = standard_errors(information, jacobian[free] / (2 * _STEP))
+    # The rise that Newton's method would still expect.
+    rise = gradient @ np.linalg.lstsq(information, gradient, rcond=1e-10)[0]
+    return Maximum(values(best), errors, ~free, bool(abs(rise) < 1e-3))

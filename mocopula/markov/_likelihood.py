@@ -1,0 +1,66 @@
+"""The likelihood of observed paths under a chain on the set of failed names."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mocopula._numerics.arrays import BoolArray, FloatArray, equal_rows
+from mocopula._numerics.uniformisation import Squaring, evolve
+from mocopula.core._paths import Paths
+from mocopula.markov._chain import Chain
+
+StepRates = Callable[[BoolArray, BoolArray], tuple[FloatArray, FloatArray]]
+
+_MOST_DENSE = 64
+
+
+def of_seen_states(step_rates: StepRates, paths: Paths) -> FloatArray:
+    """Return the log-likelihood of each row, as if its censored names were alive to its end."""
+    failures = np.where(paths.observed, paths.times, np.inf)
+    total, before = np.zeros(len(failures)), np.zeros(failures.shape, dtype=bool)
+    for stops, stays in zip(np.sort(paths.times, axis=1).T, paths.stays.T, strict=True):
+        after = failures <= stops[:, None]
+        rates, exits = step_rates(before, after)
+        with np.errstate(divide="ignore"):
+            total += np.log(np.where((after != before).any(axis=1), rates, 1)) - exits * stays
+        before = after
+    return total
+
+
+def _filter(chain: Chain, failed: BoolArray, times: FloatArray, observed: BoolArray) -> FloatArray:
+    """Follow the law of the state for rows whose entries come in the same order."""
+    laws, total, now = chain.start(len(times)), np.zeros(len(times)), np.zeros(len(times))
+    is_small = chain.size <= _MOST_DENSE
+    all_moves = chain.moves.toarray() if is_small else chain.moves
+    for time in np.unique(times[0]):
+        at_risk, ending = times[0] >= time, times[0] == time
+        # A failure of a name at risk would have been seen, so it leaves the chain.
+        quiet = np.flatnonzero(~failed[:, at_risk].any(axis=1))
+        moves, exits = all_moves[quiet][:, quiet], chain.exits[quiet]
+        stops, part = times[:, ending.argmax()], laws[:, quiet]
+        # The slowest decay is taken out, so that a long wait does not underflow.
+        slowest = max((exits - moves.sum(axis=1)).min(), 0)
+        if is_small and (exits.max() - slowest) * (stops - now).max() > 100:
+            part = Squaring(moves, exits - slowest).evolve(part, stops - now)
+        else:
+            part = evolve(part, moves, exits - slowest, stops - now)
+        laws[:] = 0
+        laws[:, quiet] = part
+        if (seen := ending & observed[0]).any():
+            laws = (laws @ all_moves) * (failed[:, at_risk] == seen[at_risk]).all(axis=1)
+        masses = laws.sum(axis=1)
+        with np.errstate(divide="ignore"):
+            total += np.log(masses) - slowest * (stops - now)
+        laws, now = laws / np.maximum(masses, 1e-300)[:, None], stops
+    return total
+
+
+def of_hidden_states(
+    chain: Chain, failed: BoolArray, times: FloatArray, observed: BoolArray
+) -> FloatArray:
+    """Return the log-likelihood of rows in which a censored name may go on to infect others."""
+    ranks = (times[:, :, None] > times[:, None]).sum(axis=2)
+    result = np.empty(len(times))
+    for rows in equal_rows(2 * ranks + observed):
+        result[rows] = _filter(chain, failed, times[rows], observed[rows])
+    return result

@@ -1,0 +1,309 @@
+"""Multiple risk factors with gamma rates."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln, hyp2f1
+
+from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, read_only
+from mocopula._numerics.quadrature import integrate, integrate_each
+from mocopula.bernstein import Gamma
+from mocopula.core import ConstantHazard, Estimate, Margin, _checks
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._extremes import LastFailure
+from mocopula.core._hazards import LomaxMargin, add_hazards, shared_margins
+from mocopula.core._margins import Margins
+from mocopula.core._model import Sampler
+from mocopula.shock._hit_kernel import gamma_factors
+from mocopula.shock._poisson_hits import PoissonHits, singletons, subset_products
+
+
+class _Factor(NamedTuple):
+    """The factors that share their names and their kind act as one."""
+
+    power: float
+    names: IndexArray
+    is_comonotone: bool
+
+
+def _independent_means(lower: FloatArray, gaps: FloatArray) -> FloatArray:
+    """Count the jumps of a gamma variable that fail each subset, over their log size."""
+    # A jump v spares the lower bounds with the chance exp(-v * lower), which rescales its law.
+    gaps = gaps / (1 + lower[:, None])
+    starts = -40 - np.log1p(gaps.max(axis=1))
+
+    def chances(rows: IndexArray, logs: FloatArray) -> FloatArray:
+        levels = np.exp(logs)[..., None] * gaps[rows, None]
+        products = subset_products(-np.expm1(-levels), np.exp(-levels))
+        return products[..., 1:] * np.exp(-np.exp(logs))[..., None]
+
+    means = integrate_each(chances, starts, np.full(len(gaps), 4.5), (1 << gaps.shape[1]) - 1)
+    return np.pad(means, [(0, 0), (1, 0)])
+
+
+def _comonotone_means(lower: FloatArray, upper: FloatArray) -> FloatArray:
+    """Count the shocks that come after `lower`, and by the bounds of just each subset."""
+    inside = bits_of(upper.shape[1])
+    stops = np.where(inside, upper[:, None], np.inf).min(axis=2)
+    starts = np.maximum(np.where(inside, 0, upper[:, None]).max(axis=2), lower[:, None])
+    return np.log1p(np.maximum(stops - starts, 0) / (1 + starts))
+
+
+def _mean_ratio(own: float, independent: float, total: float) -> float:
+    """Return 3F2(own - 1, 1, independent; own, total - 1; -1), as a mean of a 2F1."""
+
+    def integrand(levels: FloatArray) -> FloatArray:
+        t = np.exp(-levels / (own - 1))
+        inner = hyp2f1(1, total - 1 - independent, total - 1, t / (1 + t)) / (1 + t)
+        return (np.exp(-levels) * inner)[:, None]
+
+    return float(integrate(integrand, np.array([0, 2, 8, 20, 45.0]), 1)[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MultipleRiskFactor(PoissonHits):
+    r"""Lomax lifetimes under fatal risk factors whose rates are gamma variables.
+
+    A comonotone factor strikes all its names at one scaled time. Any other strikes them
+    independently, given its rate. With :math:`y_i = x_i / \sigma_i`, and :math:`i` running over the
+    names that are exposed to each factor,
+
+    .. math::
+
+       P(X > x) = \prod_{\text{comonotone}} (1 + \max_i y_i)^{-\xi_j}
+       \prod_{\text{others}} \Bigl(1 + \sum_i y_i\Bigr)^{-\xi_j}.
+
+    Parameters
+    ----------
+    scales : array_like
+        The :math:`\sigma_i > 0`, of shape ``(dim,)``, or one for all.
+    powers : array_like
+        The :math:`\xi_j > 0`, of shape ``(factors,)``, or one for all.
+    exposure : array_like of bool
+        Shape ``(dim, factors)``. A name without any never fails.
+    comonotone : array_like of bool
+        Shape ``(factors,)``, or one for all.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.MultipleRiskFactor(10, [2, 1, 1], [[1, 1, 0], [1, 0, 1]], True)
+    >>> print(f"{model.tie_probability():.3f}")
+    0.500
+    """
+
+    scales: Any
+    powers: Any
+    exposure: Any
+    comonotone: Any
+
+    def __post_init__(self) -> None:
+        checked = {
+            name: _checks.check_array(name, value, 0, finite=True)
+            for name, value in vars(self).items()
+        }
+        shape = checked["exposure"].shape
+        if len(shape) != 2 or 0 in shape:
+            raise ValueError(f"exposure must have shape (dim, factors), got shape {shape}")
+        shapes = {
+            "scales": shape[:1],
+            "powers": shape[1:],
+            "exposure": shape,
+            "comonotone": shape[1:],
+        }
+        for name, values in checked.items():
+            if values.shape not in ((), shapes[name]):
+                raise ValueError(
+                    f"{name} must be one for all or have shape {shapes[name]}, as exposure has "
+                    f"shape {shape}, got shape {values.shape}"
+                )
+            is_flag = name in ("exposure", "comonotone")
+            if len(bad := values[~np.isin(values, (0, 1)) if is_flag else values == 0]):
+                allowed = "0 or 1" if is_flag else "positive"
+                raise ValueError(f"every entry of {name} must be {allowed}, got {bad[0]:g}")
+            stored = np.broadcast_to(values, shapes[name]).astype(bool if is_flag else float)
+            self._store(**{name: read_only(stored)})
+
+    @property
+    def dim(self) -> int:
+        """The number of names."""
+        return len(self.scales)
+
+    @cached_property
+    def margins(self) -> Margins:
+        """The Lomax laws, whose powers are the sums over each name's factors."""
+        pairs = zip(self.scales.tolist(), (self.exposure @ self.powers).tolist(), strict=True)
+        return shared_margins(pairs, lambda key: LomaxMargin(*key) if key[1] else ConstantHazard(0))
+
+    @cached_property
+    def _own(self) -> FloatArray:
+        """The power of the factors that strike a name alone."""
+        return self.exposure @ (self.powers * (self.exposure.sum(axis=0) == 1))
+
+    @cached_property
+    def _shared(self) -> list[_Factor]:
+        merged: dict[tuple[bool, bytes], float] = {}
+        for power, column, kind in zip(self.powers, self.exposure.T, self.comonotone, strict=True):
+            if column.sum() > 1:
+                key = bool(kind), column.tobytes()
+                merged[key] = merged.get(key, 0) + power
+        return [
+            _Factor(power, np.flatnonzero(np.frombuffer(column, bool)), kind)
+            for (kind, column), power in sorted(merged.items(), reverse=True)
+        ]
+
+    @cached_property
+    def _is_exchangeable(self) -> bool:  # type: ignore[override]
+        alike = not np.ptp(self.scales) and not np.ptp(self._own)
+        return alike and all(len(factor.names) == self.dim for factor in self._shared)
+
+    def _marginal(self, indices: IndexArray) -> "MultipleRiskFactor":
+        return replace(self, scales=self.scales[indices], exposure=self.exposure[indices])
+
+    def _rank_pair(self, i: int, j: int) -> "MultipleRiskFactor":
+        return replace(self, scales=1.0, exposure=self.exposure[[i, j]])
+
+    def _build_sampler(self, method: str) -> Sampler:
+        shared = self._shared
+        offsets = np.cumsum([0, *(len(factor.names) for factor in shared)], dtype=np.intp)
+        members = np.concatenate([offsets[:0], *(factor.names for factor in shared)])
+        powers = np.array([factor.power for factor in shared], dtype=float)
+        comonotone = sum(factor.is_comonotone for factor in shared)
+        return partial(gamma_factors, self.scales, self._own, powers, offsets, members, comonotone)
+
+    def _scaled(self, x: FloatArray, names: Any = slice(None)) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return np.minimum(x / self.scales[names], 1e300)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        y = self._scaled(x)
+        total = np.log1p(y) @ self._own
+        for power, names, is_comonotone in self._shared:
+            total += power * np.log1p((np.max if is_comonotone else np.sum)(y[:, names], axis=1))
+        return -total
+
+    def _subset_means(self, lower: FloatArray, upper: FloatArray, names: IndexArray) -> FloatArray:
+        gaps = self._scaled(upper - lower[:, names], names)
+        lower, upper = self._scaled(lower), self._scaled(upper, names)
+        means = np.zeros((len(lower), 1 << len(names)))
+        means[:, singletons(len(names))] = self._own[names] * np.log1p(gaps / (1 + lower[:, names]))
+        for power, members, is_comonotone in self._shared:
+            if len(own := np.flatnonzero(np.isin(names, members))):
+                means[:, bits_of(len(own)) @ (1 << own)] += power * (
+                    _comonotone_means(lower[:, members].max(axis=1), upper[:, own])
+                    if is_comonotone
+                    else _independent_means(lower[:, members].sum(axis=1), gaps[:, own])
+                )
+        return means
+
+    def _size_means(self, times: FloatArray) -> FloatArray:
+        y, means = self._scaled(times, 0), np.zeros((len(times), self.dim))
+        means[:, 0] = self.dim * self._own[0] * np.log1p(y)
+        for power, _, is_comonotone in self._shared:
+            if is_comonotone:
+                means[:, -1] += power * np.log1p(y)
+            else:
+                for row in np.flatnonzero(y > 1e-300):
+                    means[row] += power * Gamma(1 / y[row]).shock_size_rates(self.dim)
+        return means
+
+    def _block_densities(self, x: FloatArray, names: IndexArray) -> FloatArray:
+        y, inside = self._scaled(x), bits_of(len(names))
+        alone, sizes = self._own[names] / (1 + y[:, names]), inside.sum(axis=1)
+        total = np.zeros((len(x), len(inside)))
+        for power, members, is_comonotone in self._shared:
+            exposed = np.isin(names, members)
+            if is_comonotone:
+                top = y[:, members].max(axis=1, keepdims=True)
+                alone = alone + power * (exposed & (y[:, names] == top)) / (1 + top)
+            else:
+                slopes = exposed / (1 + y[:, members].sum(axis=1, keepdims=True))
+                orders = np.exp(gammaln(np.maximum(sizes, 1)))
+                total += power * orders * subset_products(slopes, np.ones(len(names)))
+        total[:, singletons(len(names))] += alone
+        return total * subset_products(1 / self.scales[names], np.ones(len(names)))
+
+    def _require_no_ties(self) -> None:
+        if any(factor.is_comonotone for factor in self._shared):
+            raise NoExactMethodError(
+                "a comonotone factor puts mass on a line, so the law has no density"
+            )
+
+    def _struck_together(self, after: FloatArray) -> FloatArray:
+        """Return the chance that one factor fails all names, after each scaled time."""
+        together = sum(
+            f.power for f in self._shared if f.is_comonotone and len(f.names) == self.dim
+        )
+        if not together:
+            return np.zeros(len(after))
+        sizes = np.array([[1 if f.is_comonotone else len(f.names)] for f in self._shared])
+        powers, starts = np.array([f.power for f in self._shared]), np.log1p(after)
+        total = powers.sum() + self._own.sum()
+
+        def survival(rows: IndexArray, levels: FloatArray) -> FloatArray:
+            # In log(1 + y), in which the survival function on the diagonal is nearly exponential.
+            grown = np.log1p(
+                (1 - sizes) * np.expm1(-(starts[rows, None] + levels / total))[:, None]
+            )
+            return np.exp(-levels - powers @ grown)[..., None]
+
+        means = integrate_each(survival, np.zeros(len(after)), np.full(len(after), 45.0), 1)[:, 0]
+        return together / total * np.exp(-total * starts) * means
+
+    def simultaneous_default_probability(self, indices: ArrayLike | None = None) -> Estimate:
+        r"""Return the chance that the given names, or all, share their :math:`X_i / \sigma_i`.
+
+        At equal scales this is `tie_probability`.
+        """
+        part = self.marginal(np.arange(self.dim) if indices is None else indices)
+        assert isinstance(part, MultipleRiskFactor)
+        if part.dim == 1:
+            return part.tie_probability()
+        chance = min(float(part._struck_together(np.zeros(1))[0]), 1.0)
+        return Estimate(chance, 1e-13 * chance)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        return (
+            0.0 if np.ptp(self.scales[indices]) else self.simultaneous_default_probability(indices)
+        )
+
+    def split_sf(self, x: ArrayLike, i: int = 0, j: int = 1) -> tuple[FloatArray, FloatArray]:
+        r"""Return the singular and the continuous part of a pair's survival function.
+
+        They add up to it. The singular part is the mass beyond `x`, of shape ``(..., 2)``, on the
+        line :math:`x_i / \sigma_i = x_j / \sigma_j`. At 0 it is `simultaneous_default_probability`.
+        """
+        pair = self._marginal(_checks.check_indices("i and j", self._check_pair(i, j), self.dim))
+        points = _checks.check_points("x", x, 2)
+        after = np.maximum(pair._scaled(points).max(axis=-1), 0)
+        whole = pair.sf(points)
+        singular = np.minimum(pair._struck_together(after.ravel()).reshape(after.shape), whole)
+        return singular, whole - singular
+
+    def first_default(self) -> Margin:
+        """Return the law of the earliest failure."""
+        terms = list(zip(self.scales, self._own, strict=True))
+        for power, names, is_comonotone in self._shared:
+            terms.append((1 / (np.max if is_comonotone else np.sum)(1 / self.scales[names]), power))
+        powers: dict[float, float] = {}
+        for scale, power in terms:
+            powers[float(scale)] = powers.get(float(scale), 0) + float(power)
+        return add_hazards((1.0, LomaxMargin(*pair)) for pair in powers.items() if pair[1])
+
+    def last_default(self) -> Margin:
+        """Return the law of the latest failure, for like names or for up to 12."""
+        self.count_pmf(0.0)
+        return LastFailure(self)
+
+    def _pearson_correlation(self, i: int, j: int) -> float:
+        both = self.exposure[[i, j]]
+        (first, second), total = both @ self.powers, both.any(axis=0) @ self.powers
+        independent = (both.all(axis=0) & ~self.comonotone) @ self.powers
+        sides = (second - 1) * _mean_ratio(first, independent, total)
+        sides += (first - 1) * _mean_ratio(second, independent, total)
+        spread = math.sqrt((1 - 2 / first) * (1 - 2 / second))
+        return Estimate(spread * max(sides / (total - 2) - 1, 0), 1e-14)

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import mocopula as mc
+from mocopula import risk
+
+from deals import assert_within_errors
+from models import GAMMA, MODELS, CommonShock
+
+PAIR = mc.MarshallOlkin({(0,): 0.1, (1,): 0.2, (0, 1): 0.3})
+
+
+def test_a_marshall_olkin_pair():
+    start = -np.log(0.1) / 0.6
+    assert_allclose(risk.value_at_risk(PAIR, 0.9, "first"), start, rtol=1e-13)
+    assert_allclose(risk.conditional_tail_expectation(PAIR, 0.9, "first"), start + 1 / 0.6, 1e-12)
+    assert_allclose(risk.conditional_tail_expectation(PAIR, 0, "last"), 2.5 + 2 - 1 / 0.6, 1e-12)
+    assert_allclose(risk.conditional_tail_expectation(PAIR, 0.5, 1), 2 * np.log(2) + 2, rtol=1e-15)
+    assert_allclose(risk.pearson_correlation(PAIR), 0.5, rtol=1e-9)
+    given = -np.expm1(-0.2) / 0.1 + np.exp(-0.2) / 0.4
+    assert_allclose(risk.solvency_bonus(PAIR, 2), given - 2.5, rtol=1e-10)
+    assert risk.solvency_bonus(PAIR, 2, 1, 1) == pytest.approx(2)
+
+
+def test_normal_margins():
+    model = mc.GaussianCopula(-0.6).with_margins([stats.norm(3, 2), stats.norm()])
+    assert_allclose(risk.pearson_correlation(model), -0.6, rtol=1e-9)
+    assert_allclose(
+        risk.solvency_bonus(model, 1), -1.2 * stats.norm.pdf(1) / stats.norm.sf(1), 1e-10
+    )
+    greatest = mc.GaussianCopula(0.5).with_margins(stats.norm())
+    assert_allclose(
+        risk.conditional_tail_expectation(greatest, 0, "last"), (0.5 / np.pi) ** 0.5, 1e-10
+    )
+
+
+def test_atoms_and_heavy_tails():
+    counts = mc.IndependenceCopula(2).with_margins(stats.geom(0.5))
+    assert [risk.value_at_risk(counts, 0.8, of) for of in (0, "first", "last")] == [3, 2, 4]
+    assert_allclose(risk.conditional_tail_expectation(counts, 0.8, "first"), 2 + 4 / 3, rtol=1e-9)
+    heavy = mc.IndependenceCopula(2).with_margins([stats.pareto(1.01), stats.cauchy()])
+    assert_allclose(risk.conditional_tail_expectation(heavy, 0), 101, rtol=1e-9)
+    assert risk.conditional_tail_expectation(heavy, 0.5, 1) == np.inf
+    assert risk.conditional_tail_expectation(heavy, 0.5, "last", method="monte-carlo") == np.inf
+    assert risk.conditional_tail_expectation(MODELS["generalized-immortal"], 0.1) == np.inf
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["joint", "semilinear", "looping", "subclass", "gumbel", "factor-shock-at-once"]
+)
+def test_quadrature_meets_simulation(name):
+    model = MODELS[name]
+
+    def figures(**how):
+        return [
+            *(risk.value_at_risk(model, 0.9, of, **how) for of in ("first", "last")),
+            *(
+                risk.conditional_tail_expectation(model, 0.9, of, **how)
+                for of in (1, "first", "last")
+            ),
+            risk.solvency_bonus(model, 0.7, **how),
+            *([] if "shock" in name else [risk.pearson_correlation(model, **how)]),
+        ]
+
+    exact = figures(method="exact")
+    assert max(each.error for each in exact) < 1e-7
+    assert_within_errors(figures(method="monte-carlo", n=100_000, rng=1), exact)
+
+
+def test_what_is_not_feasible_is_simulated_and_says_so():
+    many = CommonShock([1.0] * 20, 0.5)
+    assert risk.value_at_risk(many, 0.5, "last", n=1000).simulated
+    assert not risk.value_at_risk(many, 0.5, "first").simulated
+    with pytest.raises(mc.NoExactMethodError):
+        risk.value_at_risk(many, 0.5, "last", method="exact")
+
+
+@pytest.mark.parametrize(
+    ("call", "named"),
+    [
+        (lambda: risk.value_at_risk(GAMMA, 99), "level"),
+        (lambda: risk.value_at_risk(GAMMA, 0.5, "second"), "of"),
+        (lambda: risk.value_at_risk(GAMMA, 0.5, 4), "of"),
+        (lambda: risk.value_at_risk(GAMMA, 0.999, method="monte-carlo", n=100), "at least"),
+        (lambda: risk.solvency_bonus(GAMMA.copula(), 2), "does not survive"),
+        (
+            lambda: risk.conditional_tail_expectation(
+                GAMMA.with_margins(stats.bernoulli(0.5)), 0.9
+            ),
+            "no value",
+        ),
+    ],
+)
+def test_bad_arguments(call, named):
+    with pytest.raises(ValueError, match=named):
+        call()
