@@ -1,12 +1,15 @@
+import csv
+import json
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 import mocopula as mc
-from mocopula import credit, datasets, plot
-from mocopula.cli import main
+from mocopula import credit, datasets
+from mocopula.cli import _parser, main
 
 QUICK = ["risk", "--scenarios", "2e4", "--seed", "3"]
 
@@ -58,11 +61,97 @@ def test_an_error_is_one_line_and_touches_no_file(tmp_path, monkeypatch, capsys,
     assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
 
 
-def test_labels_stay_text(tmp_path):
-    loss = credit.loss_distribution(credit.Portfolio(0.1, size=9), mc.IndependenceCopula(9))
-    labels = [r"$\oops$", "_hidden"]
-    ax = plot.loss_tails(dict.fromkeys(labels, loss), Figure().subplots())
-    ax.figure.savefig(tmp_path / "tails.svg")
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == labels
-    assert ax.get_yscale() == "log"
-    assert ax.lines[0].get_ydata()[0] == pytest.approx(-np.expm1(-0.9))
+def output(capsys, *arguments):
+    assert main(list(map(str, arguments))) == 0
+    captured = capsys.readouterr()
+    assert not captured.err
+    return captured.out
+
+
+def test_formats_hold_the_same_figures(capsys):
+    rows = list(csv.DictReader(output(capsys, *QUICK, "--format", "csv").splitlines()))
+    report = json.loads(output(capsys, *QUICK, "--format", "json"))
+    assert report["level"] == 0.99
+    assert rows == [{key: str(x) for key, x in row.items()} for row in report["results"]]
+    assert float(rows[2]["expected_shortfall_error"]) > 0
+
+
+def test_prices_with_loadings_and_a_curve(tmp_path, capsys):
+    (tmp_path / "book.csv").write_text("CDS spread;loading\n60 bp;0,5\n120 bp;0,7\n")
+    (tmp_path / "rates.csv").write_text("tenor,rate\n10Y,3%\n1Y,1%\n")
+    arguments = (
+        "price",
+        tmp_path / "book.csv",
+        "--rank",
+        2,
+        "--tranche",
+        0,
+        0.3,
+        "--discount",
+        tmp_path / "rates.csv",
+    )
+    found = json.loads(output(capsys, *arguments, "--format", "json"))["results"]
+    contracts = [credit.NthToDefault(2, 5), credit.Tranche(0, 0.3, 5)]
+    model, curve = (
+        mc.GaussianCopula.from_loadings([0.5, 0.7]),
+        credit.DiscountCurve([1, 10], [0.01, 0.03]),
+    )
+    exact = credit.price(contracts, credit.Portfolio([0.01, 0.02]), model, curve)
+    assert [row["par_spread"] for row in found] == pytest.approx([p.par_spread for p in exact])
+    assert "gaussian (loadings)   rank 2" in output(capsys, *arguments)
+
+
+@pytest.mark.slow
+def test_calibration(tmp_path, capsys):
+    lines = output(capsys, "calibrate", "--plot", tmp_path / "fit.svg").splitlines()
+    assert lines[0].startswith("factor-shock: converged")
+    assert lines[3].split()[2:4] == ["70.00", "70.00"]
+    assert "<svg" in (tmp_path / "fit.svg").read_text()
+    (tmp_path / "q.tsv").write_text("attach\tdetach\ttenor\tspread (bp)\n0%\t100%\t5Y\t60\n")
+    report = json.loads(
+        output(
+            capsys, "calibrate", tmp_path / "q.tsv", "--family", "independent", "--format", "json"
+        )
+    )
+    assert report["parameters"]["hazard"] == pytest.approx(0.01, rel=1e-5)
+
+
+def test_samples_are_the_librarys_and_names_stay_text(tmp_path, capsys):
+    output(
+        capsys, "sample", "--size", 300, "--scenarios", 3000, "--seed", 1, "-o", tmp_path / "a.npy"
+    )
+    exact = mc.from_kendall_tau("gamma", 0.4, 300).sample(3000, rng=1)
+    assert np.array_equal(np.load(tmp_path / "a.npy"), exact)
+    (tmp_path / "book.csv").write_text('name,hazard\n=1+1,0.1\n"A$, B",0\n')
+    output(capsys, "sample", tmp_path / "book.csv", "--seed", 1, "-o", tmp_path / "a.csv")
+    header, *rows = csv.reader((tmp_path / "a.csv").read_text().splitlines())
+    assert header == ["'=1+1", "A$, B"]
+    exact = mc.from_kendall_tau("gamma", 0.4, 2).with_margins([0.1, 0]).sample(10_000, rng=1)
+    assert np.array_equal(np.array(rows, dtype=float), exact)
+    assert main(["sample", str(tmp_path / "book.csv"), "-o", str(tmp_path / "book.csv")]) == 2
+
+
+@pytest.mark.parametrize("command", ["risk", "price", "calibrate", "sample"])
+def test_help_has_an_example_that_parses(capsys, command):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    example = capsys.readouterr().out.splitlines()[-1].split()
+    assert _parser().parse_args(example[1:]).command == command
+
+
+@pytest.mark.parametrize(
+    ("module", "options", "extra"),
+    [("distributed", ["--scheduler", "unused"], "dask"), ("python_calamine", ["a.xlsx"], "excel")],
+)
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, capsys, module, options, extra):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.xlsx").write_bytes(b"PK\x03\x04")
+    monkeypatch.setitem(sys.modules, module, None)
+    assert main([*QUICK, *options]) == 2
+    assert f"mocopula[{extra}]" in capsys.readouterr().err
+
+
+def test_the_import_loads_no_extra():
+    heavy = "{'matplotlib', 'mpmath', 'dask', 'distributed', 'pandas', 'polars', 'python_calamine'}"
+    code = f"import sys, mocopula.cli; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True) == "set()\n"

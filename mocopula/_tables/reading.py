@@ -1,96 +1,293 @@
-"""Delimited text files with a header row."""
+"""The one reader of tables: files as people save them, and data frames."""
 
-import codecs
-import csv
-import io
 import math
+import numbers
 import os
-import re
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import chain, islice
+from typing import Any
 
-_MOST_BYTES = 1 << 29
-# Stricter than float, which also takes 1_000, nan and inf.
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+import numpy as np
 
-
-def column_key(header: str) -> str:
-    """Return a header without its case and spacing."""
-    return "_".join(re.split(r"[\s_-]+", header.strip().lower()))
-
-
-@dataclass(frozen=True)
-class Table:
-    """The cells of a file, as text, with the line on which each row ends."""
-
-    path: str
-    columns: dict[str, tuple[str, ...]]
-    lines: list[int]
-
-    def numbers(self, column: str, low: float, high: float) -> list[float]:
-        """Return a column of finite numbers from `low` to `high`."""
-        values = []
-        for line, cell in zip(self.lines, self.columns[column], strict=True):
-            value = float(cell) if _NUMBER.fullmatch(cell) else math.nan
-            if not (low <= value <= high and math.isfinite(value)):
-                found = f"{cell!r:.40}" if cell else "an empty cell"
-                raise ValueError(
-                    f"{self.path}, row {line}, column {column}: expected a plain number in "
-                    f"[{low:g}, {high:g}] with a decimal point, got {found}"
-                )
-            values.append(value)
-        return values
+from mocopula._numerics.arrays import BoolArray, FloatArray
+from mocopula._tables import sheets
+from mocopula._tables.headers import Schema
+from mocopula._tables.numbers import Numerals, shifted
 
 
-def _text(path: Path) -> str:
-    with path.open("rb") as file:
-        data = file.read(_MOST_BYTES + 1)
-    if len(data) > _MOST_BYTES:
-        raise ValueError(f"{path}: the file is larger than the limit of {_MOST_BYTES >> 20} MiB")
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if utf16 else ("utf-8-sig", "cp1252"):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
-    raise ValueError(
-        f"{path}: this is not a text file in a known encoding; save it as CSV in UTF-8"
+@contextmanager
+def located(source: str) -> Iterator[None]:
+    """Put the name of a file before the message of any `ValueError`."""
+    try:
+        yield
+    except ValueError as error:
+        joint = ", " if str(error).startswith(("row ", "column ")) else ": "
+        raise ValueError(f"{source}{joint}{error}") from None
+
+
+def _is_number(cell: Any) -> bool:
+    return type(cell) is float or (
+        isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool)
     )
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    """Read a file that is separated by commas, semicolons or tabs. Empty rows are skipped."""
-    text = _text(Path(path))
-    first_line = re.split(r"[\r\n]", text.lstrip(), maxsplit=1)[0]
-    delimiter = max(",;\t", key=first_line.count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
-    rows, lines = [], []
+def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    if cell is None or (_is_number(cell) and math.isnan(cell)) or str(cell) == "<NA>":
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+@dataclass
+class Table:
+    """The known columns of a table. Errors name the row and the column."""
+
+    schema: Schema
+    titles: Sequence[Any]
+    places: dict[str, tuple[int, int]]
+    cells: dict[str, Any]
+    #: The number by which the user knows each row.
+    rows: Sequence[int]
+    #: The decimal mark, if the user gave one.
+    decimal: str | None = None
+    #: Whether a point is the decimal mark unless a cell shows otherwise.
+    presumes_point: bool = True
+    is_workbook: bool = False
+    #: Whether every cell is text without blanks around it.
+    is_text: bool = False
+    #: The first cell of each row, where a label such as "Total" would stand.
+    labels: Sequence[Any] = field(default_factory=tuple)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.cells
+
+    @property
+    def unknown(self) -> list[Any]:
+        """The titles of the columns that are not read."""
+        used = {place for place, _ in self.places.values()}
+        return [
+            title for place, title in enumerate(self.titles) if place not in used and _text(title)
+        ]
+
+    def title(self, key: str) -> str:
+        return " ".join(_text(self.titles[self.places[key][0]]).split())
+
+    def fault(self, key: str, index: int, cause: str) -> ValueError:
+        """Return the error for one cell."""
+        cell = _text(self.cells[key][index])
+        found = f"{cell!r:.40} {cause}" if cell else "the cell is empty"
+        return ValueError(f"row {self.rows[index]}, column {self.title(key)}: {found}")
+
+    def _refuse(self, key: str, bad: BoolArray, cause: str) -> None:
+        if bad.any():
+            raise self.fault(key, int(bad.argmax()), cause)
+
+    def require(self, *keys: str) -> None:
+        if missing := [key for key in keys if key not in self]:
+            titles = ", ".join(filter(None, map(_text, self.titles)))
+            raise ValueError(f"there is no column {missing[0]}; the header has {titles:.120}")
+
+    def texts(self, key: str) -> list[str]:
+        """Return a column of labels."""
+        cells = self.cells[key] if self.is_text else list(map(_text, self.cells[key]))
+        if not all(cells):
+            raise self.fault(key, cells.index(""), "")
+        return cells
+
+    def _split(self, key: str) -> tuple[Numerals, FloatArray]:
+        """Return a column's text cells, and the values of the others with NaN for text."""
+        cells = self.cells[key]
+        if self.is_text:
+            return Numerals(cells), np.full(len(cells), np.nan)
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
+            self._refuse(key, np.isnan(cells), "")
+            return Numerals(["0"]), cells.astype(float)
+        values = np.array([float(cell) if _is_number(cell) else np.nan for cell in cells])
+        texts = ["0"] * len(cells)
+        for index in np.flatnonzero(np.isnan(values)):
+            texts[index] = _text(cells[index])
+        return Numerals(texts), values
+
+    def _decimal_mark(self, columns: dict[str, Numerals]) -> str:
+        """Return the one mark under which every cell is a number."""
+
+        def first(find: Any, argument: str) -> tuple[str, int] | None:
+            found = ((key, find(column, argument)) for key, column in columns.items())
+            return next(((key, index) for key, index in found if index is not None), None)
+
+        misfits = {mark: first(Numerals.first_misfit, mark) for mark in self.decimal or ".,"}
+        marks = [mark for mark, misfit in misfits.items() if misfit is None]
+        if len(marks) == 2 and (
+            doubt := first(Numerals.first_with, "," if self.presumes_point else ",.")
+        ):
+            raise self.fault(
+                *doubt,
+                "is ambiguous, as no other cell shows whether that mark is for decimals or for "
+                "thousands; give the decimal mark with the option decimal",
+            )
+        if marks:
+            return marks[0]
+        cells = [misfit for misfit in misfits.values() if misfit]
+        for key, index in cells:
+            if not any(columns[key].fits(index, mark) for mark in misfits):
+                raise self.fault(
+                    key,
+                    index,
+                    "is not a number"
+                    + f" with the decimal mark {self.decimal!r}" * bool(self.decimal),
+                )
+        (key, index), (other, place) = sorted(cells, key=lambda cell: -cell[1])
+        shown = _text(self.cells[other][place])
+        raise self.fault(
+            key, index, f"has another decimal mark than {shown!r:.40} in row {self.rows[place]}"
+        )
+
+    def _scaled(self, key: str, given: FloatArray, power: int) -> FloatArray:
+        """Apply a title's unit to the cells that are numbers already."""
+        # A workbook stores what it shows as 1.5% as 0.015, and the format cannot be read.
+        if self.is_workbook and power == 2 and np.nanmax(np.abs(given)) <= 1:
+            cause = "may be a percentage or a fraction; store fractions, with no % in the title"
+            self._refuse(key, np.abs(given) > 0, cause)
+        return np.array(
+            [float(shifted(repr(x), power)) if math.isfinite(x) else x for x in given.tolist()]
+        )
+
+    def _column(self, key: str, numerals: Numerals, given: FloatArray, mark: str) -> FloatArray:
+        column, power, is_text = self.schema.columns[key], self.places[key][1], np.isnan(given)
+        if (index := numerals.first_in_another_currency()) is not None:
+            raise self.fault(key, index, "is in another currency than the cells above it")
+        parsed, own = numerals.values(mark, power)
+        units = np.broadcast_to(own, len(given))
+        given = self._scaled(key, given, power) if power and not is_text.all() else given
+        values = np.where(is_text, parsed, given)
+        if not column.is_ratio:
+            self._refuse(key, units > 0, "has a unit that this column does not take")
+        if power:
+            self._refuse(key, (units > 0) & (units != power), "has another unit than the title")
+        is_bare, low, high = units + power == 0, column.low or 0, column.high
+        hint = "; for percent or basis points, put % or bp in the cell or the title"
+        outside = ~((values >= low) & (values <= high) & np.isfinite(values))
+        may_lack_unit = column.is_ratio and bool(is_bare[outside.argmax()])
+        self._refuse(key, outside, f"is outside [{low:g}, {high:g}]{hint * may_lack_unit}")
+        most = min(column.most_bare, 10 * np.abs(values[~is_bare]).max(initial=0) or math.inf)
+        self._refuse(key, is_bare & (np.abs(values) > most), f"is too large for a fraction{hint}")
+        return values
+
+    def numbers(self, *, without: Sequence[str] = ()) -> dict[str, FloatArray]:
+        """Return every numeric column that is present."""
+        keys = [
+            k for k in self.cells if self.schema.columns[k].low is not None and k not in without
+        ]
+        parts = {key: self._split(key) for key in keys}
+        mark = self._decimal_mark({key: numerals for key, (numerals, _) in parts.items()})
+        return {key: self._column(key, *parts[key], mark) for key in keys}
+
+
+def _is_blank(row: list[Any]) -> bool:
+    return not (row and (_text(row[0]) or any(map(_text, row))))
+
+
+def _from_rows(rows: sheets.Rows, schema: Schema, is_text: bool) -> Table:
+    top = list(islice(rows, sheets.HEADER_ROWS))
+    scores = [schema.score(row) for _, row in top]
+    if not any(scores):
+        raise ValueError(f"no row is a header with any of the columns {', '.join(schema.columns)}")
+    line, titles = top[start := scores.index(max(scores))]
     try:
-        for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                rows.append(cells)
-                lines.append(reader.line_num)
-    except csv.Error as error:
-        raise ValueError(f"{path}, row {reader.line_num}: {error}") from None
-    if len(rows) < 2:
-        raise ValueError(f"{path}: expected a header and at least one row of data")
-    keys = [column_key(header) for header in rows[0]]
-    for line, row in zip(lines, rows, strict=True):
-        if len(row) != len(keys):
-            raise ValueError(
-                f"{path}, row {line}: there are {len(row)} cells, but the header has {len(keys)}"
-            )
-    columns: dict[str, tuple[str, ...]] = {}
-    for index, (key, column) in enumerate(zip(keys, zip(*rows[1:], strict=True), strict=True)):
-        # An untitled first column is the index that pandas writes.
-        if not key and any(column) and index:
-            raise ValueError(
-                f"{path}, row {lines[0]}: this must be the header, but a title is empty"
-            )
-        if key in columns:
-            raise ValueError(f"{path}: the column {key!r:.40} appears twice")
-        if key:
-            columns[key] = column
-    return Table(os.fspath(path), columns, lines[1:])
+        places = schema.match(titles)
+    except ValueError as error:
+        raise ValueError(f"row {line}, {error}") from None
+    width = max(place for place, title in enumerate(titles) if _text(title)) + 1
+    cells: dict[str, list[Any]] = {key: [] for key in places}
+    targets = [(cells[key].append, place) for key, (place, _) in places.items()]
+    lines, labels = [], []
+    for line, row in chain(top[start + 1 :], rows):
+        if _is_blank(row):
+            continue
+        if len(row) != width:
+            # An unquoted comma in a name or a number shifts every later cell.
+            if not _is_blank(row[width:]) or (
+                is_text and len(row) > len(titles) and row[-1].strip()
+            ):
+                raise ValueError(
+                    f"row {line}: there are {len(row)} cells, but the header has {width}"
+                )
+            row += [""] * (width - len(row))
+        lines.append(line)
+        labels.append(row[0])
+        for append, place in targets:
+            append(row[place])
+    if not lines:
+        raise ValueError(f"row {top[start][0]} is the header, but no row of data follows")
+    if is_text:
+        cells = {key: list(map(str.strip, column)) for key, column in cells.items()}
+    return Table(
+        schema,
+        titles,
+        places,
+        cells,
+        lines,
+        is_workbook=not is_text,
+        is_text=is_text,
+        labels=labels,
+    )
+
+
+def _check_decimal(decimal: str | None) -> str | None:
+    if decimal not in (None, ".", ","):
+        raise ValueError(f'decimal must be "." or ",", got {decimal!r:.40}')
+    return decimal
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    schema: Schema,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Read a text file or a workbook. The caller names the file in errors, with `located`."""
+    with open(os.fspath(path), "rb") as file:
+        too_large = os.fstat(file.fileno()).st_size > sheets.MOST_BYTES
+        data = b"" if too_large else file.read(sheets.MOST_BYTES + 1)
+    if too_large or len(data) > sheets.MOST_BYTES:
+        raise ValueError(f"the file is larger than the limit of {sheets.MOST_BYTES >> 20} MiB")
+    if sheets.is_workbook(data):
+        table = _from_rows(sheets.workbook_rows(data, sheet, schema.score), schema, False)
+    else:
+        rows, delimiter = sheets.text_rows(data, encoding, schema.score)
+        table = _from_rows(rows, schema, True)
+        table.presumes_point = delimiter == "," or len(table.titles) == 1
+    table.decimal = _check_decimal(decimal)
+    return table
+
+
+def table_of_columns(mapping: Any, schema: Schema, decimal: str | None = None) -> Table:
+    """Return the table of a dictionary or a data frame. Rows count from 0."""
+    if not (isinstance(mapping, Mapping) or hasattr(mapping, "columns")):
+        raise TypeError(f"mapping must be a dictionary or a data frame, got {mapping!r:.80}")
+    titles = list(getattr(mapping, "columns", mapping))
+    if not (places := schema.match(titles)):
+        raise ValueError(
+            f"none of {titles!r:.120} is among the columns {', '.join(schema.columns)}"
+        )
+    given = {key: mapping[titles[place]] for key, (place, _) in places.items()}
+    cells = {
+        key: np.asarray(c, dtype=None if hasattr(c, "dtype") else object)
+        for key, c in given.items()
+    }
+    shapes = {titles[places[key][0]]: column.shape for key, column in cells.items() if column.ndim}
+    if (
+        len(set(shapes.values())) != 1
+        or len(shape := next(iter(shapes.values()))) > 1
+        or shape == (0,)
+    ):
+        raise ValueError(
+            f"the columns must be equally long, and not empty, got the shapes {shapes}"
+        )
+    cells = {key: np.broadcast_to(column, shape) for key, column in cells.items()}
+    return Table(schema, titles, places, cells, range(shape[0]), _check_decimal(decimal))

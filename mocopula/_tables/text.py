@@ -20,6 +20,13 @@ def _html_table(rows: Rows) -> str:
     return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
 
 
+def as_html(parts: Sequence[str | Rows]) -> str:
+    """Return lines and tables for a notebook."""
+    body = (f"<p>{escape(p)}</p>" if isinstance(p, str) else _html_table(p) for p in parts)
+    # The classes keep MathJax from reading a $ in a name as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(body)}</div>'
+
+
 class Report:
     """A result that shows as lines and tables, in a terminal and in a notebook."""
 
@@ -30,8 +37,4 @@ class Report:
         return "\n".join(part if isinstance(part, str) else aligned(part) for part in self._parts())
 
     def _repr_html_(self) -> str:
-        body = (
-            f"<p>{escape(p)}</p>" if isinstance(p, str) else _html_table(p) for p in self._parts()
-        )
-        # The classes keep MathJax from reading a $ in a name as a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(body)}</div>'
+        return as_html(self._parts())

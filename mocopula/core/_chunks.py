@@ -4,9 +4,10 @@ import os
 import pickle
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
@@ -21,6 +22,10 @@ Result = TypeVar("Result")
 # Large enough to hide the cost of seeding, small enough to share a million values among threads.
 CHUNK_VALUES = 1 << 18
 _LONGEST_RUN = 16
+# Some tenths of a second of work, which hides what a cluster takes for each task.
+_LONGEST_SUMMARISED = 256
+
+Merge = Callable[[Iterator[Any]], Any]
 
 
 class Chunk(NamedTuple):
@@ -64,43 +69,56 @@ def _result(future: Future[Result]) -> Result:
     return future.result()
 
 
-def _run_batch(task: Callable[[Chunk], Result], chunks: list[Chunk]) -> list[Result]:
-    results = []
+def _each(task: Callable[[Chunk], Result], chunks: Iterable[Chunk]) -> Iterator[Result]:
     for chunk in chunks:
         interrupt.checkpoint()
-        results.append(task(chunk))
-    return results
+        yield task(chunk)
 
 
-def _in_order(
-    task: Callable[[Chunk], Result],
-    chunks: Iterator[Chunk],
-    count: int,
-    executor: Executor,
-    workers: int,
-) -> Iterator[Result]:
-    """Submit runs of neighbouring chunks, a few at a time.
+def _run_batch(
+    task: Callable[[Chunk], Any], merge: Merge | None, chunks: list[Chunk]
+) -> tuple[list[Any], int]:
+    """Return the results of some chunks, and their number of rows."""
+    results = _each(task, chunks)
+    return list(results) if merge is None else [merge(results)], chunks[-1].stop - chunks[0].start
+
+
+def _batches(
+    chunks: Iterator[Chunk], count: int, workers: int, longest: int
+) -> Iterator[list[Chunk]]:
+    """Cut the chunks into runs of neighbours.
 
     Threads that fill neighbouring chunks would wait for each other's page faults. The runs
     shorten towards the end, so that the workers finish together.
     """
-    futures: deque[Future[list[Result]]] = deque()
+    while batch := list(islice(chunks, min(longest, 1 + count // (2 * workers)))):
+        count -= len(batch)
+        yield batch
+
+
+def _in_order(
+    run: Callable[[list[Chunk]], Result],
+    batches: Iterator[list[Chunk]],
+    executor: Executor,
+    workers: int,
+) -> Iterator[Result]:
+    """Submit the batches, a few at a time."""
+    futures: deque[Future[Result]] = deque()
     try:
-        while batch := list(islice(chunks, min(_LONGEST_RUN, 1 + count // (2 * workers)))):
-            count -= len(batch)
-            futures.append(executor.submit(_run_batch, task, batch))
+        for batch in batches:
+            futures.append(executor.submit(run, batch))
             if len(futures) >= 4 * workers:
-                yield from _result(futures.popleft())
+                yield _result(futures.popleft())
         while futures:
-            yield from _result(futures.popleft())
+            yield _result(futures.popleft())
     finally:
         for future in futures:
             future.cancel()
 
 
 def run_chunks(
-    task: Callable[[Chunk], Result],
-    collect: Callable[[Result], None],
+    task: Callable[[Chunk], Any],
+    collect: Callable[[Any], None],
     n: int,
     dim: int,
     *,
@@ -108,9 +126,15 @@ def run_chunks(
     workers: int = 1,
     executor: Executor | None = None,
     progress: bool = False,
+    merge: Merge | None = None,
 ) -> None:
-    """Run `task` on each chunk of `n` rows, and hand the results to `collect` in order."""
+    """Run `task` on each chunk of `n` rows, and hand the results to `collect` in order.
+
+    With `merge`, a worker returns one summary for each run of chunks. The runs depend on the number
+    of workers, so what is collected must not.
+    """
     workers = check_workers(workers)
+    longest = _LONGEST_RUN if executor is None and merge is None else _LONGEST_SUMMARISED
     if executor is not None:
         _check_executor(executor, task)
         workers = max(workers, check_workers(-1))
@@ -127,16 +151,20 @@ def run_chunks(
                 ThreadPoolExecutor(workers, initializer=interrupt.watch, initargs=(stop,))
             )
             stack.callback(stop.set)
-        results: Any = map(task, chunks)
+        is_serial = executor is None and merge is None
+        batches = _batches(chunks, len(starts), workers, 1 if is_serial else longest)
+        run = partial(_run_batch, task, merge)
+        results: Any = map(run, batches)
         if executor is not None:
-            results = _in_order(task, chunks, len(starts), executor, workers)
+            results = _in_order(run, batches, executor, workers)
             stack.callback(results.close)
         bar = None
         if progress:
             from tqdm.auto import tqdm
 
             bar = stack.enter_context(tqdm(total=n, unit=" draws", unit_scale=True, leave=False))
-        for start, result in zip(starts, results, strict=True):
-            collect(result)
+        for batch, done in results:
+            for result in batch:
+                collect(result)
             if bar is not None:
-                bar.update(min(rows, n - start))
+                bar.update(done)

@@ -1,5 +1,6 @@
 """A number that knows its error."""
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -118,3 +119,13 @@ class TailDependence(NamedTuple):
     """The limit of P(both fail early | one does)."""
     upper: float
     """The limit of P(both fail late | one does)."""
+
+
+def with_error(estimate: Estimate) -> str:
+    """Show two digits of the error in brackets, and the value to the same place."""
+    if not 1e-9 * abs(estimate) < estimate.error < math.inf:
+        value = np.format_float_positional(estimate, 6, fractional=False, trim="-")
+        return f"{value} ({0 if estimate.error < math.inf else math.inf})"
+    places = 1 - math.floor(math.log10(estimate.error))
+    value, error = (f"{round(x, places):.{max(places, 0)}f}" for x in (estimate, estimate.error))
+    return f"{value} ({error})"

@@ -112,12 +112,13 @@ def independent_mean(
         x = margins[early]._inverse_cumulative_hazard(levels)
         later, inner = nodes(margins[1 - early], x)
         masses = outer[:, 0, :, None] * inner
-        rows, _ = held = np.nonzero(masses[0] > 1e-17)
+        held = masses[0] > 1e-17
+        rows = np.nonzero(held)[0]
         y = margins[1 - early]._inverse_cumulative_hazard(later[held])
         points = np.column_stack([x[rows], np.maximum(y, np.nextafter(x[rows], np.inf))])
         points = points[:, :: 1 - 2 * early]
         usable = (points < np.inf).all(axis=1) & (margins.log_densities(points) > -700).all(axis=1)
-        total += masses[:, *held][:, usable] @ function(points[usable])
+        total += masses[:, held][:, usable] @ function(points[usable])
     gap = abs(scale * (total[0] - total[1]))
     return Estimate(np.clip(shift + scale * total[0], -1, 1), gap + 1e-13)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, Seed
+from mocopula._tables.text import as_html
 from mocopula.core import _checks, _fallbacks, _measures
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._chunks import Chunk, run_chunks
@@ -114,6 +115,17 @@ class DependenceModel(Frozen, Structure, ABC):
         if self._origin is None:
             return super().__reduce_ex__(protocol)
         return self._origin.build, (self._origin.value, self.dim)
+
+    def _repr_html_(self) -> str:
+        call, margins = repr(self), self._margins
+        shown = [margins[0]] if margins.are_alike else margins[:5]
+        rows = [
+            ["name", "margin"],
+            *([str(i) if len(shown) > 1 else "all", f"{m!r:.200}"] for i, m in enumerate(shown)),
+        ]
+        more = [["..."]] * (1 < len(shown) < self.dim)
+        title = f"{type(self).__name__} of {self.dim:,} name{'s' * (self.dim > 1)}"
+        return as_html([title, call[:300] + "..." * (len(call) > 300), rows + more])
 
     @cached_property
     def _margins(self) -> Margins:

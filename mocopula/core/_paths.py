@@ -58,7 +58,9 @@ class Paths:
         of_entries = np.empty_like(indices)
         np.put_along_axis(of_entries, order, np.where(seen, indices, -1), axis=1)
         rows, places = np.divmod(firsts[sizes > 0], self.dim)
-        return Events(rows, times[rows, places], sizes[sizes > 0], self.dim - places, of_entries)
+        return Events(
+            rows, times[rows, places].astype(float), sizes[sizes > 0], self.dim - places, of_entries
+        )
 
     def sum_of_logs(self, rates: FloatArray) -> FloatArray:
         """Sum by row the logarithm of a value for each event."""

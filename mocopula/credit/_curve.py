@@ -1,5 +1,6 @@
 """Discounting."""
 
+import os
 import re
 import warnings
 from dataclasses import dataclass
@@ -9,12 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, read_only
+from mocopula._tables.headers import Column, Schema
+from mocopula._tables.reading import Table, located, read_table
 from mocopula.core._checks import check_array, check_number, check_vector
 from mocopula.core._frozen import Frozen
 
 _TENOR = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([DWMY])\s*", re.ASCII | re.IGNORECASE)
 # A unit of each tenor is this many of so many parts of a year.
 _UNITS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
+_SCHEMA = Schema(
+    {
+        "tenor": Column("time, times, maturity, term", 0, 1000, stand_ins="t"),
+        "zero_rate": Column(
+            "zero rates, rate, zero, yield, spot rate", -1, is_ratio=True, most_bare=1
+        ),
+    }
+)
 
 
 def _years(name: str, tenor: Any) -> Any:
@@ -26,6 +37,16 @@ def _years(name: str, tenor: Any) -> Any:
         )
     parts, per_year = _UNITS[match[2].upper()]
     return float(match[1]) * parts / per_year
+
+
+def with_tenors(table: Table, key: str) -> dict[str, FloatArray]:
+    """Return a table's numeric columns, of which one may hold tenors in place of years."""
+    cells = list(table.cells[key])
+    table.cells[key] = [
+        _years(key, c) if isinstance(c, str) and _TENOR.fullmatch(c) else c for c in cells
+    ]
+    table.is_text = False
+    return table.numbers()
 
 
 def by_maturity(
@@ -83,6 +104,29 @@ class DiscountCurve(Frozen):
         times, rates = by_maturity("times", self.times, "zero_rates", self.zero_rates, -np.inf)
         warn_unless_fractions("zero_rates", rates, stacklevel=3)
         self._store(times=read_only(times), zero_rates=read_only(rates))
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> "DiscountCurve":
+        """Read a file of tenors and zero rates. The keywords are those of `Portfolio.read`.
+
+        See :doc:`/files`.
+        """
+        with located(os.fspath(path)):
+            table = read_table(path, _SCHEMA, decimal, encoding, sheet)
+            table.require("tenor", "zero_rate")
+            columns, seen = with_tenors(table, "tenor"), set()
+            for index, years in enumerate(columns["tenor"].tolist()):
+                if years in seen:
+                    raise table.fault("tenor", index, "years is the tenor of an earlier row too")
+                seen.add(years)
+            return cls(columns["tenor"], columns["zero_rate"])
 
     def zero_rate(self, t: ArrayLike) -> FloatArray:
         """Return the zero rate r(t)."""

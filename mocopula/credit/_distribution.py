@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, read_only
+from mocopula._tables.text import as_html
 from mocopula.core import Estimate, EstimateArray
 from mocopula.core._checks import check_array, check_number
-from mocopula.core._estimate import estimates
+from mocopula.core._estimate import estimates, with_error
 
 #: Sums that are equal but for their rounding count as one loss.
 SAME_LOSS = 1e-12
@@ -30,6 +31,13 @@ class LossDistribution(ABC):
 
     def __repr__(self) -> str:
         return f"<LossDistribution by the method {self.method!r}, mean {self.mean():.6g}>"
+
+    def _repr_html_(self) -> str:
+        rows = [["level", "value at risk", "expected shortfall"]]
+        for level in (p for p in (0.9, 0.99, 0.999) if 1 - p > self._resolution):
+            figures = self.value_at_risk(level), self.expected_shortfall(level)
+            rows.append([f"{level:.1%}", *map(with_error, figures)])
+        return as_html([f"Loss by the method {self.method}: mean {with_error(self.mean())}", rows])
 
     @property
     @abstractmethod
@@ -104,7 +112,9 @@ class LossDistribution(ABC):
         return self._estimate(*self._contributions(self._check_level(level)))
 
 
-def tail_weights(losses: FloatArray, threshold: float, at: float, above: float) -> FloatArray:
-    """Return the weight of each outcome in an expected shortfall."""
-    low, high = threshold * (1 - SAME_LOSS), threshold * (1 + SAME_LOSS)
+def tail_weights(
+    losses: FloatArray, low: float, high: float, at: float, above: float
+) -> FloatArray:
+    """Return the weight of each outcome in a shortfall whose threshold is from `low` to `high`."""
+    low, high = low * (1 - SAME_LOSS), high * (1 + SAME_LOSS)
     return np.where(losses > high, above, np.where(losses >= low, at, 0.0))

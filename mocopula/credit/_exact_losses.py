@@ -59,7 +59,9 @@ class ExactLosses(LossDistribution):
         law, grid = FailedSets(self._model).law(self._bounds), self._grid
         check_work(4 * law.work(len(grid.support)), "exact")
         threshold, at, above = self._tail_weights(level)
-        parts = law.contributions(grid, tail_weights(law.support(grid), threshold, at, above))
+        parts = law.contributions(
+            grid, tail_weights(law.support(grid), threshold, threshold, at, above)
+        )
         # Rounding can swap outcomes across the threshold, and they hold different names.
         swapped = float(self._mass_near(np.array(threshold))) * above * (threshold > 0)
         relative = float(self._tail_error(np.array(threshold))) * above

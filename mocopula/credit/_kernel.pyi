@@ -1,3 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from mocopula._numerics.arrays import FloatArray
 
 def total_losses(times: FloatArray, thresholds: FloatArray, amounts: FloatArray) -> FloatArray: ...
+def tally(
+    losses: FloatArray, first: int, shift: int, coarse: int, bins: NDArray[np.int64]
+) -> None: ...

@@ -13,6 +13,7 @@ from mocopula.core._transformed import times_of
 from mocopula.credit._deal import default_times
 from mocopula.credit._distribution import LossDistribution
 from mocopula.credit._exact_losses import ExactLosses
+from mocopula.credit._histogram import MOST_SCENARIOS
 from mocopula.credit._portfolio import Portfolio
 from mocopula.credit._simulated_losses import Exposure, SimulatedLosses
 
@@ -72,7 +73,7 @@ def loss_distribution(
         The size of the grid onto which ``"exact"`` rounds losses that share none. By default
         32,768, or fewer for a slow model.
     n : int
-        The number of scenarios. One number is kept for each.
+        The number of scenarios. The memory does not grow with it.
     rng, workers, executor, progress
         As in `mocopula.monte_carlo`.
 
@@ -86,7 +87,10 @@ def loss_distribution(
     """
     joined = default_times(portfolio, model)
     _checks.check_choice("method", method, ("auto", "exact", "monte-carlo"))
-    n, horizon = _checks.check_integer("n", n, 2), _checks.check_non_negative("horizon", horizon)
+    n, horizon = (
+        _checks.check_integer("n", n, 2, MOST_SCENARIOS),
+        _checks.check_non_negative("horizon", horizon),
+    )
     points = None if points is None else _checks.check_integer("points", points, 2, 1 << 22)
     amounts = portfolio.notional * (1 - portfolio.recovery)
     if method != "monte-carlo":
@@ -95,6 +99,5 @@ def loss_distribution(
         except NoExactMethodError:
             if method == "exact":
                 raise
-    _checks.check_memory(f"n={n}", 4 * n, "use fewer scenarios")
     exposure = Exposure(model, _thresholds(portfolio, model, horizon), amounts)
     return SimulatedLosses(exposure, Simulation("monte-carlo", n, rng, workers, executor, progress))

@@ -10,13 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, read_only
-from mocopula._tables.reading import column_key, read_table
+from mocopula._tables.reading import located, read_table, table_of_columns
+from mocopula._tables.text import as_html
 from mocopula.core import Margin
 from mocopula.core._checks import check_array, check_integer, check_memory
 from mocopula.core._margins import Margins, as_margins, is_one_margin
+from mocopula.credit._curve import warn_unless_fractions
+from mocopula.credit._portfolio_table import SCHEMA, portfolio_arguments
 
 _RANGES = {
-    "hazard": (0.0, math.inf),
+    "spread": (0.0, math.inf),
+    "loadings": (-1.0, 1.0),
     "default_probability": (0.0, 1.0),
     "notional": (0.0, math.inf),
     "recovery": (0.0, 1.0),
@@ -41,18 +45,17 @@ def _common_size(lengths: dict[str, int]) -> int:
     return size
 
 
-def _check_columns(keys: Iterable[str]) -> None:
-    """Refuse what may be a known column under another name, whose default would hide the fault."""
-    present = set(keys)
-    unknown = sorted(present - {"name", *_RANGES})
-    missing = [key for key in ("notional", "recovery") if key not in present]
-    if not present & {"hazard", "default_probability"}:
-        missing.append("hazard or default_probability")
-    if unknown and missing:
-        raise ValueError(
-            f"there is no column {missing[0]}, and {', '.join(map(repr, unknown)):.120} is not "
-            f"known; the columns are name, {', '.join(_RANGES)}"
-        )
+def _labels(name: str, labels: Iterable[str] | None) -> tuple[str, ...] | None:
+    if isinstance(labels, str):
+        raise TypeError(f"{name} must be a sequence of labels, got {labels!r:.80}")
+    return None if labels is None else tuple(map(str, labels))
+
+
+def _rates_of_spreads(spreads: FloatArray, recovery: FloatArray) -> FloatArray:
+    if ((spreads > 0) & (recovery == 1)).any():
+        raise ValueError("a name with a recovery of 1 loses nothing, so its spread must be 0")
+    warn_unless_fractions("spread", spreads, stacklevel=3)
+    return spreads / np.where(recovery < 1, 1 - recovery, 1)
 
 
 class Portfolio:
@@ -71,10 +74,15 @@ class Portfolio:
         The share of the notional that is recovered at default, from 0 to 1.
     default_probability : array_like, optional
         For one year, at a constant hazard rate. An alternative to `hazard`.
+    spread : array_like, optional
+        CDS spreads, another alternative. The hazard rate is spread / (1 − recovery), which is exact
+        without discounting. `bootstrap_hazard` takes whole curves.
     size : int, optional
         The number of names, needed if no other argument shows it.
-    names : sequence of str, optional
+    names, sectors : sequence of str, optional
         Labels.
+    loadings : array_like, optional
+        From −1 to 1, as ``GaussianCopula.from_loadings`` takes them.
 
     Examples
     --------
@@ -90,66 +98,82 @@ class Portfolio:
         recovery: ArrayLike = 0.4,
         *,
         default_probability: ArrayLike | None = None,
+        spread: ArrayLike | None = None,
         size: int | None = None,
         names: Iterable[str] | None = None,
+        loadings: ArrayLike | None = None,
+        sectors: Iterable[str] | None = None,
     ) -> None:
-        arrays = {"notional": _numbers("notional", notional)}
-        arrays["recovery"] = _numbers("recovery", recovery)
+        given: dict[str, Any] = {
+            "notional": notional,
+            "recovery": recovery,
+            "default_probability": default_probability,
+            "spread": spread,
+            "loadings": loadings,
+        }
+        arrays = {
+            k: _numbers(k, v)
+            for k, v in given.items()
+            if v is not None or k in ("notional", "recovery")
+        }
+        sources = ["hazard"] * (hazard is not None) + [
+            k for k in ("default_probability", "spread") if k in arrays
+        ]
+        if len(sources) > 1:
+            raise ValueError(f"give either {sources[0]} or {sources[1]}, not both")
+        self._names, self._sectors = _labels("names", names), _labels("sectors", sectors)
         lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
-        source = "hazard"
-        if default_probability is not None:
-            if hazard is not None:
-                raise ValueError("give either hazard or default_probability, not both")
-            source = "default_probability"
-            with np.errstate(divide="ignore"):
-                hazard = -np.log1p(-_numbers(source, default_probability))
-        if not is_one_margin(hazard) and hasattr(hazard, "__len__"):
-            lengths[source] = len(hazard)
-        if isinstance(names, str):
-            raise TypeError(f"names must be a sequence of labels, got {names!r:.80}")
-        self._names = None if names is None else tuple(map(str, names))
-        if self._names is not None:
-            lengths["names"] = len(self._names)
+        for name, items in {
+            "hazard": hazard,
+            "names": self._names,
+            "sectors": self._sectors,
+        }.items():
+            if not is_one_margin(items) and hasattr(items, "__len__"):
+                lengths[name] = len(items)
         if size is not None:
             lengths["size"] = check_integer("size", size, 1)
         size = _common_size(lengths)
-        self._notional = read_only(np.broadcast_to(arrays["notional"], size))
-        self._recovery = read_only(np.broadcast_to(arrays["recovery"], size))
-        self._hazard: Margins | None = None if hazard is None else as_margins(source, hazard, size)
-
-    @classmethod
-    def from_columns(cls, mapping: Mapping[str, Any]) -> "Portfolio":
-        """Build a portfolio from a dictionary or a data frame.
-
-        The columns are ``name``, ``notional``, ``recovery``, and ``hazard`` or
-        ``default_probability``. Other columns are ignored only if no default would be used, so
-        that a misspelt header cannot pass unnoticed.
-        """
-        if not (isinstance(mapping, Mapping) or hasattr(mapping, "columns")):
-            raise TypeError(f"mapping must be a dictionary or a data frame, got {mapping!r:.80}")
-        headers = list(getattr(mapping, "columns", mapping))
-        columns = {column_key(str(header)): mapping[header] for header in headers}
-        if len(columns) < len(headers):
-            raise ValueError(f"a column appears twice among {headers!r:.120}")
-        _check_columns(columns)
-        numbers = {key: values for key, values in columns.items() if key in _RANGES}
-        return cls(**numbers, names=columns.get("name"))
-
-    @classmethod
-    def read(cls, path: str | os.PathLike[str]) -> "Portfolio":
-        """Read a CSV file with a header row and the columns of `from_columns`.
-
-        Commas, semicolons or tabs separate the cells. Numbers are plain, with a decimal point.
-        """
-        table = read_table(path)
-        columns = {
-            key: table.numbers(key, *_RANGES[key]) if key in _RANGES else cells
-            for key, cells in table.columns.items()
+        self._arrays = {
+            name: read_only(np.broadcast_to(arrays[name], size))
+            for name in ("notional", "recovery", "loadings")
+            if name in arrays
         }
-        try:
-            return cls.from_columns(columns)
-        except ValueError as error:
-            raise ValueError(f"{table.path}: {error}") from None
+        if "spread" in arrays:
+            hazard = _rates_of_spreads(arrays["spread"], arrays["recovery"])
+        if "default_probability" in arrays:
+            with np.errstate(divide="ignore"):
+                hazard = 0.0 - np.log1p(-arrays["default_probability"])
+        self._hazard: Margins | None = as_margins(sources[0], hazard, size) if sources else None
+
+    @classmethod
+    def from_columns(cls, mapping: Mapping[str, Any], *, decimal: str | None = None) -> "Portfolio":
+        """Build a portfolio from a dictionary or a pandas or Polars frame. See :doc:`/files`."""
+        return cls(**portfolio_arguments(table_of_columns(mapping, SCHEMA, decimal)))
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> "Portfolio":
+        """Read a CSV, TSV or Excel file with a row for each name. See :doc:`/files`.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        decimal : {".", ","}, optional
+            The decimal mark, for a file whose cells leave it open.
+        encoding : str, optional
+            For a text file that is neither Unicode nor Windows-1252.
+        sheet : str, optional
+            For a workbook with several such tables.
+        """
+        with located(os.fspath(path)):
+            return cls(**portfolio_arguments(read_table(path, SCHEMA, decimal, encoding, sheet)))
 
     @property
     def hazard(self) -> Sequence[Margin] | None:
@@ -159,30 +183,59 @@ class Portfolio:
     @property
     def notional(self) -> FloatArray:
         """Each name's exposure."""
-        return self._notional
+        return self._arrays["notional"]
 
     @property
     def recovery(self) -> FloatArray:
         """Each name's recovery rate."""
-        return self._recovery
+        return self._arrays["recovery"]
 
     @property
     def names(self) -> tuple[str, ...] | None:
         """Each name's label, if they were given."""
         return self._names
 
+    @property
+    def loadings(self) -> FloatArray | None:
+        """Each name's factor loading, if they were given."""
+        return self._arrays.get("loadings")
+
+    @property
+    def sectors(self) -> tuple[str, ...] | None:
+        """Each name's sector, if they were given."""
+        return self._sectors
+
     @cached_property
     def _shares(self) -> FloatArray:
         """Each name's share of the notional."""
-        if not self._notional.any():
+        if not self.notional.any():
             raise ValueError("every notional is 0, but this contract is per unit of notional")
-        return self._notional / self._notional.sum()
+        return self.notional / self.notional.sum()
 
     def __len__(self) -> int:
-        return len(self._notional)
+        return len(self.notional)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), names=self.names), (self.hazard, self.notional, self.recovery)
+        return partial(
+            type(self), names=self.names, loadings=self.loadings, sectors=self.sectors
+        ), (self.hazard, self.notional, self.recovery)
 
     def __repr__(self) -> str:
         return f"<Portfolio of {len(self)} names, total notional {self.notional.sum():.6g}>"
+
+    def _repr_html_(self) -> str:
+        shown = range(min(len(self), 10))
+        columns: dict[str, Any] = {
+            "name": self.names,
+            "notional": self.notional,
+            "recovery": self.recovery,
+            "default probability, 1 y": self.hazard and [self.hazard[i].cdf(1) for i in shown],
+            "loading": self.loadings,
+            "sector": self.sectors,
+        }
+        columns = {title: values for title, values in columns.items() if values is not None}
+        rows = [
+            [f"{x[i]:.6g}" if isinstance(x[i], float) else x[i] for x in columns.values()]
+            for i in shown
+        ]
+        return as_html([repr(self)[1:-1], [list(columns), *rows, *[["..."]] * (len(self) > 10)]])

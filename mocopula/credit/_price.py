@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, Seed
+from mocopula._tables.text import as_html
 from mocopula.core import DependenceModel, Estimate, NoExactMethodError
 from mocopula.core._checks import check_choice
+from mocopula.core._estimate import with_error
 from mocopula.core._scenarios import Simulation
 from mocopula.credit._contracts import Contract
 from mocopula.credit._deal import METHODS, Deal
@@ -32,6 +34,10 @@ class Price:
     """The spread at which the value is 0, or None if the contract is no swap."""
     method: str
     """How it was found."""
+
+    def _repr_html_(self) -> str:
+        rows = [[name, with_error(x)] for name, x in vars(self).items() if isinstance(x, Estimate)]
+        return as_html([[[f"{self.method} price", "value (error)"], *rows]])
 
 
 def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str) -> Price:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mocopula._tables.reading import read_table
+from mocopula._tables.headers import Column, Schema
+from mocopula._tables.reading import located, read_table
 from mocopula.core._checks import check_number
 from mocopula.core._frozen import Frozen
+from mocopula.credit._curve import with_tenors
 from mocopula.credit._price import Price
 from mocopula.credit._tranche import Tranche
 
@@ -76,11 +78,35 @@ def check_quotes(quotes: Any) -> list[TrancheQuote]:
     return listed
 
 
-def read_quotes(path: str | os.PathLike[str]) -> list[TrancheQuote]:
-    """Read a file of quotes, in its order. See :doc:`/files`."""
-    table = read_table(path)
-    ends = (table.numbers(key, 0, 1) for key in ("attachment", "detachment"))
-    spreads = (spread / 1e4 for spread in table.numbers("spread_bp", 0, 1e6))
-    upfronts = (upfront / 100 for upfront in table.numbers("upfront_percent", -100, 100))
-    rows = zip(*ends, table.numbers("maturity", 0, 1000), spreads, upfronts, strict=True)
-    return [TrancheQuote(*row) for row in rows]
+_SCHEMA = Schema(
+    {
+        "attachment": Column("attach, attachment point, lower", 0, 1, True),
+        "detachment": Column("detach, detachment point, upper", 0, 1, True),
+        "maturity": Column("tenor, term", 0, 1000),
+        "spread": Column("running spread, running, coupon, premium", 0, is_ratio=True, most_bare=1),
+        "upfront": Column("upfront fee, points upfront", -1, 1, True),
+    }
+)
+
+
+def read_quotes(
+    path: str | os.PathLike[str],
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> list[TrancheQuote]:
+    """Read a file of quotes, in its order. The keywords are those of `Portfolio.read`.
+
+    See :doc:`/files`.
+    """
+    with located(os.fspath(path)):
+        table = read_table(path, _SCHEMA, decimal, encoding, sheet)
+        table.require("attachment", "detachment", "maturity", "spread")
+        if "upfront" not in table and (title := _SCHEMA.lookalike(table.unknown, "upfront")):
+            raise ValueError(f"there is no column upfront, but {title!r:.40} may mean it")
+        columns, quotes = with_tenors(table, "maturity"), []
+        for index, row in enumerate(table.rows):
+            with located(f"row {row}"):
+                quotes.append(TrancheQuote(**{key: x[index] for key, x in columns.items()}))
+        return quotes

@@ -16,7 +16,8 @@ from mocopula.core._checks import check_rng
 from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._monte_carlo import Moments, RunningMoments
 from mocopula.core._scenarios import Simulation
-from mocopula.credit._distribution import LossDistribution, tail_weights
+from mocopula.credit._distribution import SAME_LOSS, LossDistribution, tail_weights
+from mocopula.credit._histogram import MEAN_ERROR, Bins
 from mocopula.credit._kernel import total_losses
 
 
@@ -34,14 +35,17 @@ class Exposure:
     def losses(self, chunk: Chunk) -> FloatArray:
         return total_losses(self._draws(chunk), self.thresholds, self.amounts)
 
-    def tail_moments(self, weights: tuple[float, float, float], chunk: Chunk) -> Moments:
+    def tail_moments(self, weights: tuple[float, ...], chunk: Chunk) -> Moments:
         draws = self._draws(chunk)
         scales = tail_weights(total_losses(draws, self.thresholds, self.amounts), *weights)
         return Moments.of((draws <= self.thresholds) * self.amounts * scales[:, None])
 
 
 class SimulatedLosses(LossDistribution):
-    """Errors are standard errors. Where no scenario counts, they are what one could add."""
+    """Errors are standard errors, plus what binning the losses can add.
+
+    Where no scenario counts, they are what one could add.
+    """
 
     method = "monte-carlo"
 
@@ -50,10 +54,12 @@ class SimulatedLosses(LossDistribution):
         rng = check_rng(how.rng)
         # An executor may be closed by the time that the scenarios are needed again.
         self._again = how._replace(rng=copy.deepcopy(rng), executor=None)
-        parts: list[FloatArray] = []
-        self._run(exposure.losses, parts.append, how._replace(rng=rng))
-        losses, counts = np.unique(np.concatenate(parts), return_counts=True)
-        super().__init__(losses, counts.astype(float), how.n)
+        bins = Bins.covering(exposure.amounts)
+        table = bins.empty()
+        self._run(exposure.losses, partial(bins.add, table), how._replace(rng=rng), bins.summarise)
+        counts, losses, self._least, self._greatest = bins.read(table)
+        self._masses = counts / how.n
+        super().__init__(losses, counts, how.n)
         if not losses.any() and self._most:
             warnings.warn(
                 f"none of the {how.n:,} scenarios had a loss, so each error is what a single one "
@@ -62,11 +68,14 @@ class SimulatedLosses(LossDistribution):
                 stacklevel=3,
             )
 
-    def _run(self, task: Callable[[Chunk], Any], collect: Any, how: Simulation) -> None:
+    def _run(
+        self, task: Callable[[Chunk], Any], collect: Any, how: Simulation, merge: Any = None
+    ) -> None:
         self._exposure.model._sampler("auto")
         run_chunks(
             task, collect, how.n, self._exposure.model.dim,
             rng=how.rng, workers=how.workers, executor=how.executor, progress=how.progress,
+            merge=merge,
         )  # fmt: skip
 
     @property
@@ -74,27 +83,41 @@ class SimulatedLosses(LossDistribution):
         """The largest loss that can happen."""
         return float(self._exposure.amounts @ (self._exposure.thresholds > -np.inf))
 
+    def _bin_of(self, losses: Any) -> Any:
+        return np.maximum(np.searchsorted(self._least, losses, "right") - 1, 0)
+
+    def _width_at(self, loss: float) -> float:
+        width = (self._greatest - self._least)[self._bin_of(loss)]
+        return float(width * (width > SAME_LOSS * loss))
+
     def _mean_error(self, values: FloatArray, kink: float | None) -> float:
         if not values.any():
             return max(self._most - (kink or 0), 0) / self._scenarios
         variance = (values - values @ self._chances) ** 2 @ self._chances
-        return math.sqrt(variance / (self._scenarios - 1))
+        binning = MEAN_ERROR * self._masses @ (self._greatest * (self._greatest > self._least))
+        if kink is not None:
+            binning += self._masses[self._bin_of(kink)] * self._width_at(kink)
+        return math.sqrt(variance / (self._scenarios - 1)) + float(binning)
 
     def _tail_error(self, bounds: FloatArray) -> FloatArray:
         tails = self._tail(bounds)
         unseen = (tails == 0) & (bounds * (1 + 1e-12) < self._most)
         errors = np.sqrt(tails * (1 - tails) / (self._scenarios - 1))
-        return np.where(unseen, self._resolution, errors)
+        inner, own = bounds * (1 + SAME_LOSS), self._bin_of(bounds)
+        splits = (self._least[own] <= inner) & (inner < self._greatest[own])
+        return np.where(unseen, self._resolution, errors) + splits * self._masses[own]
 
     def _quantile_error(self, level: float) -> float:
         # From the order statistics that lie two binomial standard deviations to each side.
         spread = 2 * math.sqrt(level * (1 - level) / self._scenarios)
         low, high = (self._losses[self._index(level + side * spread)] for side in (-1, 1))
-        return float(high - low) / 4
+        return float(high - low) / 4 + self._width_at(self._losses[self._index(level)])
 
     def _contributions(self, level: float) -> FloatArray:
         running = RunningMoments()
-        task = partial(self._exposure.tail_moments, self._tail_weights(level))
+        threshold, *weights = self._tail_weights(level)
+        ends = self._least[self._bin_of(threshold)], self._greatest[self._bin_of(threshold)]
+        task = partial(self._exposure.tail_moments, (*ends, *weights))
         self._run(task, running.add, self._again._replace(rng=copy.deepcopy(self._again.rng)))
         means, errors = running.result()
         one = self._exposure.amounts * (self._exposure.thresholds > -np.inf) / (1 - level)

@@ -1,11 +1,15 @@
 """Bundled data, each with its source."""
 
+from collections.abc import Callable
+from functools import partial
 from importlib import resources
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mocopula._numerics.arrays import BoolArray, FloatArray
+from mocopula._tables.headers import Column, Schema
 from mocopula._tables.reading import Table, read_table
 from mocopula.classical import GaussianCopula
 from mocopula.credit import Portfolio, TrancheQuote, read_quotes
@@ -23,9 +27,14 @@ __all__ = [
 _DAX_VOLATILITY = 0.1679
 
 
-def _table(name: str) -> Table:
+def _read(name: str, reader: Callable[[Path], Any]) -> Any:
     with resources.as_file(resources.files(__name__) / name) as path:
-        return read_table(path)
+        return reader(path)
+
+
+def _table(name: str, *numeric: str) -> Table:
+    schema = Schema({"name": Column()} | dict.fromkeys(numeric, Column(low=0)))
+    return _read(name, partial(read_table, schema=schema))
 
 
 def health_care_portfolio() -> Portfolio:
@@ -41,8 +50,7 @@ def health_care_portfolio() -> Portfolio:
     >>> len(datasets.health_care_portfolio())
     75
     """
-    with resources.as_file(resources.files(__name__) / "health_care_75.csv") as path:
-        return Portfolio.read(path)
+    return _read("health_care_75.csv", Portfolio.read)
 
 
 def basket_100() -> tuple[Portfolio, GaussianCopula]:
@@ -50,9 +58,9 @@ def basket_100() -> tuple[Portfolio, GaussianCopula]:
 
     The hazard rates and loadings are those of table C.4 in Schröter's dissertation.
     """
-    table = _table("basket_100.csv")
-    book = Portfolio(table.numbers("hazard_rate", 0, 1), recovery=0, names=table.columns["name"])
-    return book, GaussianCopula.from_loadings(table.numbers("loading", -1, 1))
+    names = _read("basket_100.csv", Portfolio.read)
+    book = Portfolio(names.hazard, recovery=0, names=names.names, loadings=names.loadings)
+    return book, GaussianCopula.from_loadings(names.loadings)
 
 
 class Shares(NamedTuple):
@@ -73,17 +81,10 @@ def dax_shares() -> Shares:
 
     A share's loading is its beta times the index's volatility of 0.1679, over its own volatility.
     """
-    table = _table("dax_13_2011-05-05.csv")
-    spots, betas, volatilities = (
-        np.array(table.numbers(key, 0, 100)) for key in ("spot", "beta", "volatility")
-    )
+    table = _table("dax_13_2011-05-05.csv", "spot", "beta", "volatility")
+    spots, betas, volatilities = map(table.numbers().__getitem__, ("spot", "beta", "volatility"))
     copula = GaussianCopula.from_loadings(betas * _DAX_VOLATILITY / volatilities)
-    return Shares(tuple(table.columns["name"]), spots, volatilities, copula)
-
-
-def _quotes(name: str) -> list[TrancheQuote]:
-    with resources.as_file(resources.files(__name__) / name) as path:
-        return read_quotes(path)
+    return Shares(tuple(table.texts("name")), spots, volatilities, copula)
 
 
 def cdx_quotes() -> list[TrancheQuote]:
@@ -92,12 +93,12 @@ def cdx_quotes() -> list[TrancheQuote]:
     They are from table 1 in B. S. Balakrishna, "Delayed Default Dependency and Default Contagion",
     2007, which takes 125 names, a recovery of 0.4 and an interest rate of 5 %.
     """
-    return _quotes("cdx_ig6_2006-06-02.csv")
+    return _read("cdx_ig6_2006-06-02.csv", read_quotes)
 
 
 def itraxx_quotes() -> list[TrancheQuote]:
     """Return the quotes of iTraxx Europe series 5, like `cdx_quotes`. The rate is 3.5 %."""
-    return _quotes("itraxx_s5_2006-06-02.csv")
+    return _read("itraxx_s5_2006-06-02.csv", read_quotes)
 
 
 def retinopathy() -> tuple[FloatArray, BoolArray]:
@@ -107,11 +108,7 @@ def retinopathy() -> tuple[FloatArray, BoolArray]:
     Study, as analysed by W. J. Huster, R. Brookmeyer and S. G. Self, *Biometrics* 45 (1989), and as
     distributed in R's ``survival`` package.
     """
-    table = _table("retinopathy_197.csv")
-    times, observed = (
-        np.column_stack(
-            [table.numbers(f"{eye}_{kind}", 0, 100) for eye in ("treated", "untreated")]
-        )
-        for kind in ("months", "observed")
-    )
+    keys = [f"{eye}_{kind}" for kind in ("months", "observed") for eye in ("treated", "untreated")]
+    columns = _table("retinopathy_197.csv", *keys).numbers()
+    times, observed = np.hsplit(np.column_stack([columns[key] for key in keys]), 2)
     return times, observed > 0

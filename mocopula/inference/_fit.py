@@ -41,7 +41,7 @@ def _rows(model: DependenceModel, paths: Paths) -> FloatArray:
 
 
 def _impossible(name: str, paths: Paths, row: int) -> ValueError:
-    size = paths.events.sizes[paths.events.rows == row].max(initial=0)
+    size = int(paths.events.sizes[paths.events.rows == row].max(initial=0))
     cause = f"has {size} names failing together, which is" if size > 1 else "is"
     advice = "; if rounding made the tie, pass resolution=" * (size > 1 and paths.step is None)
     return ValueError(f"times, row {row}: this row {cause} impossible under {name}{advice}")

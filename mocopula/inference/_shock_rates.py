@@ -1,5 +1,7 @@
 """Free rates, whose log-likelihood sum(log(causes @ rates)) − exposures @ rates is concave."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.sparse import csr_array, diags_array
@@ -51,16 +53,16 @@ def best_rates(causes: csr_array, counts: FloatArray, exposures: FloatArray) -> 
     return Maximum(rates, errors, rates == 0, converged)
 
 
-def _log_binomial(n: FloatArray, k: FloatArray) -> FloatArray:
+def _log_binomial(n: Any, k: Any) -> FloatArray:
     inside = (k >= 0) & (k <= n)
     return np.where(inside, gammaln(n + 1) - gammaln(abs(k) + 1) - gammaln(abs(n - k) + 1), -np.inf)
 
 
 def best_size_rates(paths: Paths) -> Maximum:
     """A shock of a given size hits a hypergeometric number of the names at risk."""
-    dim, sizes = np.array(paths.dim), np.arange(1, paths.dim + 1)
+    dim, sizes = paths.dim, np.arange(1, paths.dim + 1)
 
-    def chances(at_risk: FloatArray, hit: FloatArray) -> FloatArray:
+    def chances(at_risk: Any, hit: Any) -> FloatArray:
         ways = _log_binomial(at_risk, hit) + _log_binomial(dim - at_risk, sizes - hit)
         return np.exp(ways - _log_binomial(dim, sizes))
 
@@ -68,7 +70,7 @@ def best_size_rates(paths: Paths) -> Maximum:
         paths.events.at_risk * (dim + 1) + paths.events.sizes, return_counts=True
     )
     causes = chances(*np.divmod(kinds[:, None], dim + 1))
-    exposures = paths.stays.sum(axis=0) @ (1 - chances(sizes[::-1, None], np.array(0)))
+    exposures = paths.stays.sum(axis=0) @ (1 - chances(sizes[::-1, None], 0))
     return best_rates(
         csr_array(causes / causes.max(axis=1, keepdims=True)), counts.astype(float), exposures
     )

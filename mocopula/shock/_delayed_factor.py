@@ -11,6 +11,8 @@ from mocopula._numerics.quadrature import integrate_each
 from mocopula.core._hazards import gained
 from mocopula.core._margin import ConstantHazard, Margin
 
+#: The levels and the speeds of events.
+Response = tuple[FloatArray, FloatArray]
 #: Maps the levels and the speeds of an event, each ``(..., columns)``, and its row of the bounds,
 #: to values ``(..., size)``.
 OfEvent = Callable[[FloatArray, FloatArray, IndexArray], FloatArray]
@@ -79,7 +81,7 @@ class DelayedFactor:
         total, left = self.fading(0.0, x)
         return self.excitation * total, self.excitation * left * (self.rates[0] < np.inf)
 
-    def response(self, stops: FloatArray, x: FloatArray) -> Callable[..., tuple[FloatArray, ...]]:
+    def response(self, stops: FloatArray, x: FloatArray) -> Callable[..., Response]:
         """Return the levels and speeds of events by their lead on `stops`, within its period."""
         period, reached = self.period_of(stops), x >= stops[:, None]
         at_once, depths = np.where(reached, [self.at_once[period], self.delayed[period]], 0.0)
@@ -87,7 +89,7 @@ class DelayedFactor:
         total, left = self.fading(stops[:, None], x)
         parts = np.stack([at_once, depths, rates, depths * rates * total, depths * rates * left])
 
-        def at(rows: IndexArray, leads: FloatArray) -> tuple[FloatArray, ...]:
+        def at(rows: IndexArray, leads: FloatArray) -> Response:
             at_once, depths, rates, later, speeds = parts[:, rows, None]
             decay = -rates * leads[..., None]
             left = np.exp(decay)

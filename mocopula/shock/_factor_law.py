@@ -34,12 +34,12 @@ class DelayedMargin(ImplicitMargin):
         return f"<margin of {self.own!r} and {len(self.factors)} delayed factors>"
 
     @cached_property
-    def _knots(self) -> FloatArray:  # type: ignore[override]
+    def _knots(self) -> FloatArray:
         knots = (np.append(factor.stops[:-1], factor.intensity._knots) for factor in self.factors)
         return np.concatenate([self.own._knots, *knots])
 
     @cached_property
-    def has_atom(self) -> bool:  # type: ignore[override]
+    def has_atom(self) -> bool:
         piles_up = any(f.end < np.inf and f.delayed.any() for f in self.factors)
         return piles_up or super().has_atom
 
@@ -126,7 +126,7 @@ class FactorShockLaw(PoissonHits):
         return equal_rows(np.vstack(arrays).T)
 
     @cached_property
-    def _is_exchangeable(self) -> bool:  # type: ignore[override]
+    def _is_exchangeable(self) -> bool:
         return len(self._kinds) == 1 and self._own.are_alike
 
     @cached_property
@@ -218,7 +218,7 @@ class FactorShockLaw(PoissonHits):
             chances = (-np.expm1(-factor.at_once)).prod(axis=1)
             counts = factor.intensity._cumulative_hazard(np.append(0, factor.stops))
             for period in np.flatnonzero((chances > 0) & (counts[:-1] < counts[1:])):
-                total += chances[period] * _survived_events(part, factor, period, counts)
+                total += chances[period] * _survived_events(part, factor, int(period), counts)
         return total
 
 

@@ -75,7 +75,7 @@ class FactorShock(FactorShockLaw):
     >>> import mocopula as mc
     >>> model = mc.FactorShock([0.001, 0.007], np.tile([0.3, 0.07], (125, 1)), 0.002, 10.0)
     >>> print(f"{model.count_pmf(5)[30:].sum():.6f}")
-    @A@
+    0.004661
     """
 
     intensities: Any
@@ -245,7 +245,7 @@ class FactorShock(FactorShockLaw):
         """
         grid, n = _checks.check_grid(times), _checks.check_integer("n", n)
         events = self.intensities.levels(np.full(len(self._factors), grid[-1])).sum()
-        values = n * self.dim * (len(grid) + 12 * min(events, 1e30))
+        values = n * self.dim * (len(grid) + int(12 * min(events, 1e30)))
         _checks.check_memory(f"n={n} paths of {events:g} events", values, "use fewer or shorter")
         own = self._own.hazards(np.repeat(grid[:, None], self.dim, axis=1))
         paths, generator = np.tile(own, (n, 1, 1)), _checks.check_rng(rng)

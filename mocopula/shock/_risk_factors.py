@@ -157,7 +157,7 @@ class MultipleRiskFactor(PoissonHits):
         ]
 
     @cached_property
-    def _is_exchangeable(self) -> bool:  # type: ignore[override]
+    def _is_exchangeable(self) -> bool:
         alike = not np.ptp(self.scales) and not np.ptp(self._own)
         return alike and all(len(factor.names) == self.dim for factor in self._shared)
 

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -80,7 +82,7 @@ def simulated(n):
         (lambda: credit.loss_distribution(BOOK, GAMMA), "75 names"),
         (lambda: credit.loss_distribution(credit.Portfolio(size=4), GAMMA.copula()), "bare copula"),
         (lambda: credit.loss_distribution(credit.Portfolio(size=4), GAMMA, -1), "horizon"),
-        (lambda: simulated(10**14), "memory"),
+        (lambda: simulated(10**14), "n must"),
         (lambda: simulated(10).value_at_risk(99), "level"),
         (lambda: simulated(10).expected_shortfall(0.99), "at least 100"),
     ],
@@ -88,3 +90,24 @@ def simulated(n):
 def test_bad_arguments(call, named):
     with pytest.raises(ValueError, match=named):
         call()
+
+
+def test_binning_stays_within_its_reported_error():
+    book = credit.Portfolio(notional=1 + np.arange(4) * 1e-5, recovery=0)
+    loss = credit.loss_distribution(book, GAMMA, method="monte-carlo", n=50_000, rng=1)
+    fine = credit.Portfolio(notional=np.ones(4), recovery=0)
+    counts = credit.loss_distribution(fine, GAMMA, method="monte-carlo", n=50_000, rng=1)
+    assert (counts.value_at_risk(0.5), counts.value_at_risk(0.5).error) == (3, 0)
+    assert 0 < loss.value_at_risk(0.5) - 3 < 2 * loss.value_at_risk(0.5).error < 1e-4
+    assert loss.sf(3.00004).error > counts.sf(2.5) - counts.sf(3.5)
+    assert_allclose(
+        loss.shortfall_contributions(0.5).sum(), loss.expected_shortfall(0.5), rtol=1e-9
+    )
+
+
+def test_memory_does_not_grow_with_the_scenarios():
+    tracemalloc.start()
+    simulated(3_000_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8e6

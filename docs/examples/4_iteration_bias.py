@@ -1,4 +1,10 @@
-"""Joint survival under ever finer naive steps, at Kendall's tau 0.5."""
+"""
+Iteration bias
+==============
+
+Drawing a copula afresh in every time step changes the joint law, unless it is a Marshall–Olkin law
+(Brigo, Mai and Scherer, 2013). All five models have Kendall's tau 0.5.
+"""
 
 import numpy as np
 from matplotlib import pyplot

@@ -1,4 +1,10 @@
-"""The error of the shock-size rates against the dimension, by differences and by quadrature."""
+"""
+Stability of the generators
+===========================
+
+The first row of the generator holds the shock-size rates. Sloot (2022) shows that their textbook
+formula, an iterated difference, fails near 40 names, and that an integral does not.
+"""
 
 import numpy as np
 from matplotlib import pyplot
@@ -19,7 +25,7 @@ def largest_error(computed: np.ndarray, exact: np.ndarray) -> float:
     return max(np.abs(computed[large] / exact[large] - 1).max(), 1e-16)
 
 
-dims = np.unique(np.geomspace(2, 1000, 18).astype(int))
+dims = np.unique(np.geomspace(2, 1000, 13).astype(int))
 few = dims[dims < 100]
 _, ax = pyplot.subplots(layout="constrained")
 for psi in (bf.Gamma(1.0), bf.Stable(0.5), bf.Poisson(1.0)):

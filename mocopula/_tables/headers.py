@@ -1,0 +1,115 @@
+"""Recognising the titles of columns."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import SequenceMatcher
+from functools import cached_property
+from typing import Any, NamedTuple
+
+_UNIT_WORDS = {"%": 2, "percent": 2, "pct": 2, "percentage": 2, "bp": 4, "bps": 4}
+_IDLE_WORDS = {
+    "in",
+    "of",
+    "the",
+    "eur",
+    "usd",
+    "gbp",
+    "chf",
+    "jpy",
+    "years",
+    "yrs",
+    "fraction",
+    "decimal",
+}
+
+
+class Column(NamedTuple):
+    """What a column holds. Without a range it is text."""
+
+    #: Its other titles, separated by commas.
+    synonyms: str = ""
+    low: float | None = None
+    high: float = float("inf")
+    #: Whether it may be given in percent or in basis points.
+    is_ratio: bool = False
+    #: Titles that count only if no other does.
+    stand_ins: str = ""
+    #: Above this, a number without a unit has most likely lost it.
+    most_bare: float = float("inf")
+
+
+def _split(title: Any) -> tuple[str, int]:
+    """Return a title without its case, spacing and unit, and that unit's power of ten."""
+    text = unicodedata.normalize("NFKC", str(title)[:200]).casefold()
+    words = re.findall(r"[^\W_]+|%", re.sub(r"basis[\s_]*points?", " bp ", text))
+    power = max((_UNIT_WORDS.get(word, 0) for word in words), default=0)
+    return "".join(w for w in words if w not in _UNIT_WORDS and w not in _IDLE_WORDS), power
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """The columns that one kind of table may have."""
+
+    columns: dict[str, Column]
+
+    @cached_property
+    def _titles(self) -> list[dict[str, str]]:
+        """From each title to its column's key: the proper ones, and the stand-ins."""
+        proper = {
+            _split(t)[0]: key
+            for key, c in self.columns.items()
+            for t in [key, *c.synonyms.split(",")]
+            if t
+        }
+        return [
+            proper,
+            {
+                _split(t)[0]: key
+                for key, c in self.columns.items()
+                for t in c.stand_ins.split(",")
+                if t
+            },
+        ]
+
+    def score(self, titles: Sequence[Any]) -> int:
+        """Count the columns that a row names."""
+        stems = {_split(title)[0] for title in titles[:2000]}
+        return len({known[stem] for known in self._titles for stem in stems if stem in known})
+
+    def match(self, titles: Sequence[Any]) -> dict[str, tuple[int, int]]:
+        """Return each column's place, and the power of ten of its title's unit."""
+        found: dict[str, tuple[int, int]] = {}
+        parts, seen = [_split(title) for title in titles], set()
+        for title, (stem, power) in zip(titles, parts, strict=True):
+            if stem and (stem, power) in seen:
+                raise ValueError(f"column {str(title)!r:.40}: it appears twice")
+            seen.add((stem, power))
+        for is_stand_in, known in enumerate(self._titles):
+            for place, (stem, power) in enumerate(parts):
+                if (key := known.get(stem)) is None or (power and not self.columns[key].is_ratio):
+                    continue
+                if key in found and not is_stand_in:
+                    raise ValueError(
+                        f"column {titles[place]!r:.40}: the {key} appears twice, here and as "
+                        f"{titles[found[key][0]]!r:.40}"
+                    )
+                found.setdefault(key, (place, power))
+        return found
+
+    def lookalike(self, titles: Sequence[Any], key: str) -> Any:
+        """Return a title that is unknown but may mean this column, or None."""
+        stems = [stem for stem, own in self._titles[0].items() if own == key]
+        for title in titles:
+            stem, words = _split(title)[0], re.findall(r"[^\W_]+", str(title).casefold())
+            if any(
+                own in words
+                or (
+                    len(own) > 4
+                    and (own in stem or SequenceMatcher(None, own, stem).ratio() > 0.75)
+                )
+                for own in stems
+            ):
+                return title
+        return None

@@ -1,0 +1,67 @@
+"""The ``mocopula`` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any, NoReturn
+
+import mocopula
+from mocopula.cli import _calibrate, _price, _risk, _sample
+
+__all__ = ["main"]
+
+_COMMANDS = {"risk": _risk, "price": _price, "calibrate": _calibrate, "sample": _sample}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    layout: Any = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+    examples = "".join(f"\n  mocopula {command.EXAMPLE}" for command in _COMMANDS.values())
+    parser = _Parser(
+        prog="mocopula", description="Dependent failure times and their risk.",
+        epilog=f"examples:{examples}", **layout,
+    )  # fmt: skip
+    parser.add_argument("--version", action="version", version=f"mocopula {mocopula.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, command in _COMMANDS.items():
+        texts: Any = {"help": command.SUMMARY, "description": command.SUMMARY}
+        command.declare(
+            commands.add_parser(
+                name, epilog=f"example:\n  mocopula {command.EXAMPLE}", **texts, **layout
+            )
+        )
+    return parser
+
+
+def _say(kind: str, message: Any) -> None:
+    print(f"mocopula: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings(), ExitStack() as stack:
+            warnings.simplefilter("default", RuntimeWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            _COMMANDS[options.command].run(options, stack)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has seen enough. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        message = str(error) or "out of memory"
+        if isinstance(error, OSError) and error.filename is not None:
+            message = f"{error.filename}: {error.strerror}"
+        _say("error", message)
+        return 2
+    return 0

@@ -1,0 +1,127 @@
+"""The options that the commands share."""
+
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import mocopula as mc
+
+FAMILY_HELP = f"{', '.join(mc.FAMILIES)}; the prefix survival- flips any"
+_TAU = 0.4
+
+
+def count(text: str) -> int:
+    """Parse a whole number, such as 1000 or 1e6."""
+    with suppress(ValueError):
+        number = int(text) if text.isdecimal() else float(text)
+        if number >= 0 and number % 1 == 0:
+            return int(number)
+    raise ArgumentTypeError(f"expected a whole number, 0 or more, got {text!r}")
+
+
+def declare_file(parser: ArgumentParser, content: str) -> None:
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help=f"CSV, TSV or Excel with {content}")
+    add("--format", choices=["table", "csv", "json"], default="table", help="of what is printed")
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="of FILE, where its cells leave it open",
+    )
+    add("--encoding", metavar="NAME", help="of FILE, if it is not Unicode or Windows-1252")
+    add("--sheet", metavar="NAME", help="of FILE, if several hold such a table")
+
+
+def declare_portfolio(parser: ArgumentParser, scenarios: int) -> None:
+    declare_file(parser, "a row for each name (default: the bundled portfolio of 75 obligors)")
+    add = parser.add_argument
+    add("--tau", type=float, metavar="T",
+        help=f"Kendall's tau (default: {_TAU}; gaussian and t prefer loadings)")  # fmt: skip
+    add("--scenarios", type=count, default=scenarios, metavar="N", help=f"(default: {scenarios})")
+    add("--seed", type=count, metavar="S", help="makes the figures repeatable")
+    add("--workers", type=int, default=-1, metavar="W", help="threads (default: all processors)")
+    add("--progress", action=BooleanOptionalAction, help="show a bar (default: on a terminal)")
+
+
+def declare_scheduler(parser: ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster")
+
+
+def declare_discount(parser: ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--discount",
+        metavar="RATE|FILE",
+        help=f"a flat rate such as 0.03, or a file of zero rates (default: {default})",
+    )
+
+
+def reading(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("decimal", "encoding", "sheet")}
+
+
+def portfolio(options: Namespace) -> mc.credit.Portfolio:
+    if options.file is None:
+        return mc.datasets.health_care_portfolio()
+    book = mc.credit.Portfolio.read(options.file, **reading(options))
+    if book.hazard is None:
+        raise ValueError(
+            f"{options.file}: there is no column default_probability, hazard or spread"
+        )
+    return book
+
+
+def tau(options: Namespace) -> float:
+    return _TAU if options.tau is None else options.tau
+
+
+def uses_loadings(family: str, book: mc.credit.Portfolio, options: Namespace) -> bool:
+    return family in ("gaussian", "t") and options.tau is None and book.loadings is not None
+
+
+def label(family: str, book: mc.credit.Portfolio, options: Namespace) -> str:
+    return family + " (loadings)" * uses_loadings(family, book, options)
+
+
+def model(family: str, book: mc.credit.Portfolio, options: Namespace) -> mc.DependenceModel:
+    if book.loadings is None or not uses_loadings(family, book, options):
+        return mc.from_kendall_tau(family, tau(options), len(book))
+    if family == "t":
+        return mc.StudentTCopula.from_loadings(book.loadings, 4)
+    return mc.GaussianCopula.from_loadings(book.loadings)
+
+
+def discount(options: Namespace, default: float) -> Any:
+    if options.discount is None:
+        return default
+    try:
+        return float(options.discount)
+    except ValueError:
+        return mc.credit.DiscountCurve.read(options.discount, decimal=options.decimal)
+
+
+def _cluster(address: str, stack: ExitStack) -> dict[str, Any]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError('--scheduler needs Dask: pip install "mocopula[dask]"') from error
+    client = stack.enter_context(Client(address, timeout=10, set_as_default=False))
+    try:
+        client.wait_for_workers(1, timeout=60)
+    except TimeoutError:
+        raise ValueError(f"the cluster at {address} has had no worker for a minute") from None
+    return {"executor": client.get_executor(), "workers": sum(client.nthreads().values())}
+
+
+def simulation(options: Namespace, stack: ExitStack) -> dict[str, Any]:
+    """Return the library's keywords for a simulation."""
+    progress = sys.stderr.isatty() if options.progress is None else options.progress
+    keywords = {"rng": options.seed, "workers": options.workers, "progress": progress}
+    address = getattr(options, "scheduler", None)
+    return keywords | ({} if address is None else _cluster(address, stack))
+
+
+def heading(book: mc.credit.Portfolio, period: str, years: float, options: Namespace) -> str:
+    names = f"{len(book):,} name{'s' * (len(book) > 1)}"
+    return f"{names}, {period} {years:g} y, Kendall's tau {tau(options):g}"
