@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 try:
     from matplotlib.axes import Axes
-    from matplotlib.ticker import LogFormatter, MaxNLocator
+    from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
 except ImportError as error:
     raise ImportError('plots need Matplotlib: pip install "mocopula[plot]"') from error
 
@@ -209,7 +209,8 @@ def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
     artists = ax.plot(places, market, "o", markersize=11, fillstyle="none")
     artists += ax.plot(places, units * fit.fitted, "x", markersize=7, color="C3")
     ax.set_yscale("symlog", linthresh=1)
-    ax.yaxis.set_major_formatter(LogFormatter())
+    ax.yaxis.set_major_locator(SymmetricalLogLocator(subs=[1, 2, 5], linthresh=1, base=10))
+    ax.yaxis.set_major_formatter("{x:g}")
     ticks = [f"{quote._label}\n{quote._unit[0]}" for quote in fit.quotes]
     ax.set_xticks(places, ticks, fontsize="small", rotation=90 * (len(places) > 8))
     ax.margins(0.08)

@@ -3,7 +3,7 @@ Semilinear copulas
 ==================
 
 In an upper semilinear copula the components take at most two distinct values (Sloot and Scherer,
-2020). So a pair is tied, or spread evenly along lines to the edges.
+2020). So each pair has much of its mass on the diagonal.
 """
 
 from matplotlib import pyplot

@@ -3,7 +3,8 @@ Iteration bias
 ==============
 
 Drawing a copula afresh in every time step changes the joint law, unless it is a Marshall–Olkin law
-(Brigo, Mai and Scherer, 2013). All five models have Kendall's tau 0.5.
+(Brigo, Mai and Scherer, 2013). All five models have Kendall's tau 0.5. Gumbel's law keeps this one
+probability, because both times are equal, but not the others.
 """
 
 import numpy as np
