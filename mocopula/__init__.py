@@ -1,5 +1,8 @@
 """Dependent failure times: shock models, frailty models and their copulas."""
 
+import importlib
+from typing import Any
+
 from mocopula import bernstein, credit, datasets, inference, options, risk, stepwise
 from mocopula.classical import (
     ArchimedeanCopula,
@@ -103,3 +106,10 @@ __all__ = [
     "risk",
     "stepwise",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # These load Matplotlib and mpmath, so they wait until they are used.
+    if name in ("plot", "reference"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

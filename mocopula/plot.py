@@ -15,7 +15,7 @@ try:
 except ImportError as error:
     raise ImportError('plots need Matplotlib: pip install "mocopula[plot]"') from error
 
-from mocopula.core import DependenceModel, _checks
+from mocopula.core import DependenceModel, JointModel, _checks
 from mocopula.credit import Calibration, LossDistribution
 from mocopula.frailty import FrailtyModel
 
@@ -51,12 +51,13 @@ def _finish(ax: Axes, artists: Sequence[Any], labels: Iterable[Any], **settings:
     ax.set(**settings)
     ax.grid(alpha=0.3)
     if (listed := list(labels)) != [None]:
+        if (earlier := ax.get_legend()) is not None:
+            artists = [*earlier.legend_handles, *artists]
+            listed = [text.get_text() for text in earlier.get_texts()] + listed
+        # The search for the best place is slow among many dots.
+        place: Any = "best" if ax.lines else "upper left"
         # Labels are set afterwards: Matplotlib hides "_name" and reads "$...$" as a formula.
-        legend = ax.legend(
-            artists,
-            ["label"] * len(artists),
-            loc="best" if len(ax.collections) < 2 or ax.lines else "upper left",
-        )
+        legend = ax.legend(artists, ["label"] * len(artists), loc=place)
         for text, label in zip(legend.get_texts(), listed, strict=True):
             text.set(text=str(label), parse_math=False)
     return ax
@@ -131,6 +132,8 @@ def loss_tails(
         band = np.maximum(shown - 2 * tail.error, shown / 10), np.minimum(shown + 2 * tail.error, 1)
         ax.fill_between(x, *band, step="post", color=lines[-1].get_color(), alpha=0.25, lw=0)
     ax.set_xlim(left=0)
+    if not any(loss.sf(0) for loss in items.values()):
+        ax.set_ylim(1e-6, 1)
     return _finish(
         ax, lines, items, yscale="log", xlabel="Loss", ylabel="Probability of a larger loss"
     )
@@ -163,6 +166,8 @@ def shock_sizes(
     """Draw the law of the size of the first shock, for Lévy frailties or exchangeable shocks."""
     laws = {}
     for label, model in _labelled("models", models, DependenceModel).items():
+        if isinstance(model, JointModel) and model._margins.are_alike:
+            model = model.model
         if not hasattr(model, "_rates_of"):
             raise TypeError(
                 f"models must be LevyFrailty or ExchangeableMarshallOlkin, got {model!r:.80}"
@@ -180,7 +185,7 @@ def frailty_path(
     The area of a marker grows with the number of names that fail at that time.
     """
     if not isinstance(model, FrailtyModel):
-        raise TypeError(f"model must be a FrailtyModel, got {model!r:.80}")
+        raise TypeError(f"model must be a FrailtyModel, without with_margins, got {model!r:.80}")
     grid = np.linspace(0, _checks.check_positive("horizon", horizon), 1001)
     (paths,), (failures,) = model.latent_paths(grid, 1, rng=rng)
     ax, top = _axes(ax), 1.1 * paths.max(where=paths < np.inf, initial=0) or 1.0

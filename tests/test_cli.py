@@ -1,8 +1,10 @@
 import csv
 import json
+import os
 import re
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -155,3 +157,34 @@ def test_the_import_loads_no_extra():
     heavy = "{'matplotlib', 'mpmath', 'dask', 'distributed', 'pandas', 'polars', 'python_calamine'}"
     code = f"import sys, mocopula.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_termination_leaves_no_file(tmp_path):
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "mocopula",
+        "sample",
+        "--scenarios",
+        "1e6",
+        "-o",
+        "a.csv",
+    ]
+    with subprocess.Popen(command, cwd=tmp_path) as process:
+        while (
+            not any(path.stat().st_size for path in tmp_path.iterdir()) and process.poll() is None
+        ):
+            time.sleep(0.02)
+        process.terminate()
+    assert (process.returncode, list(tmp_path.iterdir())) == (143, [])
+
+
+def test_certain_and_impossible_defaults(tmp_path, capsys):
+    (tmp_path / "sure.csv").write_text("pd\n1\n0.02\n")
+    arguments = "price", tmp_path / "sure.csv", "--discount", 0.03, "--method", "monte-carlo"
+    (row,) = csv.DictReader(output(capsys, *arguments, "--format", "csv").splitlines())
+    assert (row["par_spread"], row["annuity"]) == ("inf", "0.0")
+    (tmp_path / "safe.csv").write_text("pd\n0\n")
+    assert "0 (0)" in output(capsys, *QUICK, tmp_path / "safe.csv", "--plot", tmp_path / "a.png")

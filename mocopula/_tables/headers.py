@@ -8,21 +8,12 @@ from difflib import SequenceMatcher
 from functools import cached_property
 from typing import Any, NamedTuple
 
-_UNIT_WORDS = {"%": 2, "percent": 2, "pct": 2, "percentage": 2, "bp": 4, "bps": 4}
-_IDLE_WORDS = {
-    "in",
-    "of",
-    "the",
-    "eur",
-    "usd",
-    "gbp",
-    "chf",
-    "jpy",
-    "years",
-    "yrs",
-    "fraction",
-    "decimal",
-}
+_UNIT_WORDS = {"%": 2, "percent": 2, "pct": 2, "percentage": 2, "‰": 3, "bp": 4, "bps": 4}
+# Currencies and their multiples stay the unit of every result.
+_IDLE_WORDS = re.compile(
+    "in|of|the|years?|yrs|fraction|decimal|eur|usd|gbp|chf|jpy|cad|aud|sek|nok|dkk|pln|cny|inr|"
+    "[km]|mm|mn|mio|bn|000s?|thousands?|millions?"
+)
 
 
 class Column(NamedTuple):
@@ -40,12 +31,17 @@ class Column(NamedTuple):
     most_bare: float = float("inf")
 
 
+def _words(title: Any) -> list[str]:
+    text = unicodedata.normalize("NFKC", str(title)[:200])
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).casefold()
+    return re.findall(r"[^\W_]+|[%‰]", re.sub(r"basis[\s_]*points?", " bp ", text))
+
+
 def _split(title: Any) -> tuple[str, int]:
     """Return a title without its case, spacing and unit, and that unit's power of ten."""
-    text = unicodedata.normalize("NFKC", str(title)[:200]).casefold()
-    words = re.findall(r"[^\W_]+|%", re.sub(r"basis[\s_]*points?", " bp ", text))
-    power = max((_UNIT_WORDS.get(word, 0) for word in words), default=0)
-    return "".join(w for w in words if w not in _UNIT_WORDS and w not in _IDLE_WORDS), power
+    words = _words(title)
+    kept = (word for word in words if word not in _UNIT_WORDS and not _IDLE_WORDS.fullmatch(word))
+    return "".join(kept), max((_UNIT_WORDS.get(word, 0) for word in words), default=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,27 +78,34 @@ class Schema:
         """Return each column's place, and the power of ten of its title's unit."""
         found: dict[str, tuple[int, int]] = {}
         parts, seen = [_split(title) for title in titles], set()
-        for title, (stem, power) in zip(titles, parts, strict=True):
-            if stem and (stem, power) in seen:
-                raise ValueError(f"column {str(title)!r:.40}: it appears twice")
-            seen.add((stem, power))
+        for title in (str(title).strip().casefold() for title in titles):
+            # pandas renames a second "pd" to "pd.1".
+            if title and title.removesuffix(".1") in seen:
+                raise ValueError(f"column {title!r:.40}: it appears twice")
+            seen.add(title)
+        proper: set[str] = set()
         for is_stand_in, known in enumerate(self._titles):
             for place, (stem, power) in enumerate(parts):
                 if (key := known.get(stem)) is None or (power and not self.columns[key].is_ratio):
                     continue
-                if key in found and not is_stand_in:
+                is_weaker = is_stand_in and (key in proper or self.columns[key].low is None)
+                if key in found and not is_weaker:
                     raise ValueError(
                         f"column {titles[place]!r:.40}: the {key} appears twice, here and as "
                         f"{titles[found[key][0]]!r:.40}"
                     )
                 found.setdefault(key, (place, power))
+            proper = set(found)
         return found
+
+    def is_stand_in(self, title: Any) -> bool:
+        return _split(title)[0] in self._titles[1]
 
     def lookalike(self, titles: Sequence[Any], key: str) -> Any:
         """Return a title that is unknown but may mean this column, or None."""
         stems = [stem for stem, own in self._titles[0].items() if own == key]
         for title in titles:
-            stem, words = _split(title)[0], re.findall(r"[^\W_]+", str(title).casefold())
+            stem, words = _split(title)[0], _words(title)
             if any(
                 own in words
                 or (

@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from mocopula._numerics.arrays import BoolArray, FloatArray
 from mocopula._tables import sheets
 from mocopula._tables.headers import Schema
 from mocopula._tables.numbers import Numerals, shifted
+
+_MOST_KEPT = 8
 
 
 @contextmanager
@@ -56,11 +59,12 @@ class Table:
     decimal: str | None = None
     #: Whether a point is the decimal mark unless a cell shows otherwise.
     presumes_point: bool = True
-    is_workbook: bool = False
+    #: Whether a number may be shown as a percentage, and so be stored as a fraction.
+    may_show_percent: bool = False
     #: Whether every cell is text without blanks around it.
     is_text: bool = False
-    #: The first cell of each row, where a label such as "Total" would stand.
-    labels: Sequence[Any] = field(default_factory=tuple)
+    #: The first columns, known or not, by their place. A label such as "Total" would stand there.
+    leading: dict[int, Any] = field(default_factory=dict)
 
     def __contains__(self, key: str) -> bool:
         return key in self.cells
@@ -72,6 +76,20 @@ class Table:
         return [
             title for place, title in enumerate(self.titles) if place not in used and _text(title)
         ]
+
+    def warn_of_default(self, key: str, default: float) -> None:
+        """Warn if a column of numbers goes unread while a default is used."""
+        for place, cells in self.leading.items():
+            if self.titles[place] in self.unknown and any(
+                Numerals([_text(cells[0])]).fits(0, mark) for mark in ".,"
+            ):
+                warnings.warn(
+                    f"no column gives the {key}, so it is {default:g} throughout; if "
+                    f"{self.titles[place]!r:.40} or another does, rename it to {key}",
+                    RuntimeWarning,
+                    stacklevel=4,
+                )
+                return
 
     def title(self, key: str) -> str:
         return " ".join(_text(self.titles[self.places[key][0]]).split())
@@ -148,8 +166,7 @@ class Table:
 
     def _scaled(self, key: str, given: FloatArray, power: int) -> FloatArray:
         """Apply a title's unit to the cells that are numbers already."""
-        # A workbook stores what it shows as 1.5% as 0.015, and the format cannot be read.
-        if self.is_workbook and power == 2 and np.nanmax(np.abs(given)) <= 1:
+        if self.may_show_percent and power == 2 and np.nanmax(np.abs(given)) <= 2:
             cause = "may be a percentage or a fraction; store fractions, with no % in the title"
             self._refuse(key, np.abs(given) > 0, cause)
         return np.array(
@@ -204,21 +221,22 @@ def _from_rows(rows: sheets.Rows, schema: Schema, is_text: bool) -> Table:
     width = max(place for place, title in enumerate(titles) if _text(title)) + 1
     cells: dict[str, list[Any]] = {key: [] for key in places}
     targets = [(cells[key].append, place) for key, (place, _) in places.items()]
-    lines, labels = [], []
+    others: dict[int, list[Any]] = {place: [] for place in range(min(width, _MOST_KEPT))}
+    targets += [(column.append, place) for place, column in others.items()]
+    lines: list[int] = []
+    expected = width
     for line, row in chain(top[start + 1 :], rows):
-        if _is_blank(row):
+        if _is_blank(row if is_text else row[:width]):
             continue
-        if len(row) != width:
-            # An unquoted comma in a name or a number shifts every later cell.
-            if not _is_blank(row[width:]) or (
-                is_text and len(row) > len(titles) and row[-1].strip()
-            ):
-                raise ValueError(
-                    f"row {line}: there are {len(row)} cells, but the header has {width}"
-                )
-            row += [""] * (width - len(row))
+        if is_text and len(row) != expected:
+            # An unquoted comma shifts every later cell, so all rows must be equally long.
+            length = width if len(row) > width and _is_blank(row[width:]) else len(row)
+            if length > width or (lines and length != expected):
+                other = f"row {lines[0]} has {expected}" if lines else f"the header has {width}"
+                raise ValueError(f"row {line}: there are {length} cells, but {other}")
+            expected = length
+        row += [""] * (width - len(row))
         lines.append(line)
-        labels.append(row[0])
         for append, place in targets:
             append(row[place])
     if not lines:
@@ -231,9 +249,8 @@ def _from_rows(rows: sheets.Rows, schema: Schema, is_text: bool) -> Table:
         places,
         cells,
         lines,
-        is_workbook=not is_text,
         is_text=is_text,
-        labels=labels,
+        leading=others,
     )
 
 
@@ -258,6 +275,7 @@ def read_table(
         raise ValueError(f"the file is larger than the limit of {sheets.MOST_BYTES >> 20} MiB")
     if sheets.is_workbook(data):
         table = _from_rows(sheets.workbook_rows(data, sheet, schema.score), schema, False)
+        table.may_show_percent = sheets.may_show_percent(data)
     else:
         rows, delimiter = sheets.text_rows(data, encoding, schema.score)
         table = _from_rows(rows, schema, True)
@@ -290,4 +308,8 @@ def table_of_columns(mapping: Any, schema: Schema, decimal: str | None = None) -
             f"the columns must be equally long, and not empty, got the shapes {shapes}"
         )
     cells = {key: np.broadcast_to(column, shape) for key, column in cells.items()}
-    return Table(schema, titles, places, cells, range(shape[0]), _check_decimal(decimal))
+    columns = (np.asarray(mapping[title]) for title in titles[:_MOST_KEPT])
+    leading = {place: column for place, column in enumerate(columns) if column.shape == shape}
+    return Table(
+        schema, titles, places, cells, range(shape[0]), _check_decimal(decimal), leading=leading
+    )

@@ -111,9 +111,9 @@ def _check_extent(data: bytes) -> None:
 
 
 def workbook_rows(data: bytes, sheet: str | None, score: Score) -> Rows:
-    """Return the rows of the named sheet, or of the one with the most known titles."""
+    """Return the rows of the named sheet, or of the one visible sheet with such a table."""
     try:
-        from python_calamine import CalamineError, CalamineWorkbook
+        from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
     except ImportError as error:
         raise ImportError(
             'Excel files need python-calamine: pip install "mocopula[excel]"'
@@ -124,7 +124,8 @@ def workbook_rows(data: bytes, sheet: str | None, score: Score) -> Rows:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is not None and sheet not in book.sheet_names:
             raise ValueError(f"there is no sheet {sheet!r}, only {book.sheet_names}")
-        names = book.sheet_names if sheet is None else [sheet]
+        shown = (s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible)
+        names = list(shown) if sheet is None else [sheet]
         sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
     except (
         CalamineError,
@@ -138,7 +139,18 @@ def workbook_rows(data: bytes, sheet: str | None, score: Score) -> Rows:
     scores = {
         name: max(map(score, islice(rows, HEADER_ROWS)), default=0) for name, rows in sheets.items()
     }
-    best = [name for name, merit in scores.items() if merit == max(scores.values())]
+    best = [name for name, merit in scores.items() if merit >= min(2, max(scores.values()))]
     if len(best) > 1 and scores[best[0]]:
-        raise ValueError(f"the sheets {best} all hold such a table; name one with sheet")
+        raise ValueError(f"the sheets {best} all hold such a table; name one with the option sheet")
     return enumerate(sheets[best[0]] if best else [], 1)
+
+
+def may_show_percent(data: bytes) -> bool:
+    """Tell whether a readable workbook may have cells that are formatted as percentages."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            styles = archive.read("xl/styles.xml")
+    except (zipfile.BadZipFile, KeyError, zlib.error):
+        return True
+    used = styles.partition(b"cellXfs")[2].partition(b"cellXfs")[0]
+    return bool(re.search(rb'numFmtId="(9|10)"', used) or re.search(rb'formatCode="[^"]*%', styles))

@@ -2,7 +2,9 @@
 
 import argparse
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -10,6 +12,7 @@ from typing import Any, NoReturn
 
 import mocopula
 from mocopula.cli import _calibrate, _price, _risk, _sample
+from mocopula.core._checks import SIMULATE_INSTEAD
 
 __all__ = ["main"]
 
@@ -44,11 +47,21 @@ def _say(kind: str, message: Any) -> None:
     print(f"mocopula: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
+def _unwind_on_signals(stack: ExitStack) -> None:
+    """Make a request to terminate remove the temporary files, as Ctrl-C does."""
+    if threading.current_thread() is threading.main_thread():
+        for number in (getattr(signal, n) for n in ("SIGTERM", "SIGHUP") if hasattr(signal, n)):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, lambda number, _: sys.exit(128 + number))
+                stack.callback(signal.signal, number, signal.SIG_DFL)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings(), ExitStack() as stack:
+            _unwind_on_signals(stack)
             warnings.simplefilter("default", RuntimeWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             _COMMANDS[options.command].run(options, stack)
@@ -62,6 +75,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = str(error) or "out of memory"
         if isinstance(error, OSError) and error.filename is not None:
             message = f"{error.filename}: {error.strerror}"
-        _say("error", message)
+        _say("error", message.replace(SIMULATE_INSTEAD, "use --method monte-carlo"))
         return 2
     return 0

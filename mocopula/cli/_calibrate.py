@@ -12,7 +12,7 @@ SUMMARY = "a family fitted to tranche and index quotes"
 EXAMPLE = "calibrate quotes.csv --family factor-shock --discount 0.035 --plot fit.png"
 
 
-def _drift(text: str) -> float | str:
+def share(text: str) -> float | str:
     return text if text == "fit" else float(text)
 
 
@@ -31,7 +31,7 @@ def declare(parser: ArgumentParser) -> None:
     )
     add(
         "--drift",
-        type=_drift,
+        type=share,
         default=0.0,
         metavar="SHARE|fit",
         help="for Lévy frailties (default: 0)",

@@ -1,5 +1,6 @@
 """The options that the commands share."""
 
+import os
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from contextlib import ExitStack, suppress
@@ -98,6 +99,10 @@ def discount(options: Namespace, default: float) -> Any:
     try:
         return float(options.discount)
     except ValueError:
+        if not os.path.exists(options.discount):
+            raise ValueError(
+                f"--discount must be a fraction such as 0.03, or a file, got {options.discount!r}"
+            ) from None
         return mc.credit.DiscountCurve.read(options.discount, decimal=options.decimal)
 
 
@@ -122,6 +127,11 @@ def simulation(options: Namespace, stack: ExitStack) -> dict[str, Any]:
     return keywords | ({} if address is None else _cluster(address, stack))
 
 
-def heading(book: mc.credit.Portfolio, period: str, years: float, options: Namespace) -> str:
-    names = f"{len(book):,} name{'s' * (len(book) > 1)}"
-    return f"{names}, {period} {years:g} y, Kendall's tau {tau(options):g}"
+def used_tau(families: list[str], book: mc.credit.Portfolio, options: Namespace) -> float | None:
+    ignored = (f == "independent" or uses_loadings(f, book, options) for f in families)
+    return None if all(ignored) else tau(options)
+
+
+def heading(book: mc.credit.Portfolio, period: str, years: float, tau: float | None) -> str:
+    names = f"{len(book):,} name{'s' * (len(book) > 1)}, {period} {years:g} y"
+    return names if tau is None else f"{names}, Kendall's tau {tau:g}"

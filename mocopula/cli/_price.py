@@ -6,6 +6,7 @@ from typing import Any
 
 from mocopula import credit
 from mocopula.cli import _options, _output
+from mocopula.core._checks import check_integer
 from mocopula.credit._deal import METHODS
 
 SUMMARY = "prices of n-th-to-default swaps and tranches on a portfolio"
@@ -31,6 +32,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, stack: ExitStack) -> None:
+    check_integer("--scenarios", options.scenarios, 2)
     terms, ends = (options.maturity, options.spread), options.tranche or []
     contracts: dict[str, Any] = {
         f"rank {m}": credit.NthToDefault(m, *terms) for m in options.rank or [1] * (not ends)
@@ -39,10 +41,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
         f"tranche {100 * a:g}-{100 * b:g}%": credit.Tranche(a, b, *terms) for a, b in ends
     }
     book, discount = _options.portfolio(options), _options.discount(options, 0.0)
-    models = {
-        _options.label(f, book, options): _options.model(f, book, options)
-        for f in options.family or ["gaussian"]
-    }
+    families = options.family or ["gaussian"]
+    models = {_options.label(f, book, options): _options.model(f, book, options) for f in families}
     how = _options.simulation(options, stack) | {"method": options.method, "n": options.scenarios}
     fields = ["par_spread", "protection", "annuity", "value", "method"]
     records = [
@@ -52,8 +52,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
             contracts, credit.price(contracts.values(), book, model, discount, **how), strict=True
         )
     ]
-    tau = _options.tau(options)
-    title = _options.heading(book, "maturity", options.maturity, options)
+    tau = _options.used_tau(families, book, options)
+    title = _options.heading(book, "maturity", options.maturity, tau)
     table = _output.tabulated([key.replace("_", " ") for key in records[0]], records)
     text = f"{title}; fractions, with errors in brackets\n{table}"
     _output.show(options.format, records, text, names=len(book), maturity=options.maturity, tau=tau)

@@ -57,8 +57,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
         }
         for label, loss in losses.items()
     ]
-    tau, percent = _options.tau(options), f"{100 * level:.10g}%"
-    title = _options.heading(book, "horizon", horizon, options)
+    tau, percent = _options.used_tau(families, book, options), f"{100 * level:.10g}%"
+    title = _options.heading(book, "horizon", horizon, tau)
     title += f", {options.scenarios:,} scenarios" * (options.method == "monte-carlo")
     titles = [
         "family",

@@ -11,6 +11,7 @@ from mocopula import from_kendall_tau
 from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.writing import csv_lines, replacing
 from mocopula.cli import _options, _output
+from mocopula.core._checks import check_integer
 from mocopula.core._chunks import run_chunks
 
 SUMMARY = "failure times, written to a .npy or .csv file"
@@ -54,7 +55,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
         if options.file and path.exists() and path.samefile(options.file):
             raise ValueError(f"--output would overwrite the portfolio {options.file}")
     elif options.file is None:
-        model = from_kendall_tau(options.family, _options.tau(options), options.size)  # type: ignore[assignment]
+        size = check_integer("--size", options.size, 1)
+        model = from_kendall_tau(options.family, _options.tau(options), size)  # type: ignore[assignment]
     else:
         raise ValueError("give either FILE or --size, not both")
     with replacing(path) as file:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, SupportsIndex
 
 import numpy as np
@@ -18,7 +18,7 @@ from mocopula.core._estimate import Estimate, TailDependence
 from mocopula.core._frozen import Frozen
 from mocopula.core._margin import Margin
 from mocopula.core._margins import Margins, as_margins
-from mocopula.core._structure import Structure
+from mocopula.core._structure import FailureLister, Structure
 
 if TYPE_CHECKING:
     from mocopula.core._copula import Copula
@@ -26,6 +26,12 @@ if TYPE_CHECKING:
 
 #: Fills a C-contiguous array of shape ``(m, dim)`` with draws.
 Sampler = Callable[[FloatArray, np.random.Generator], None]
+
+
+def _scatter(lister: FailureLister, out: FloatArray, rng: np.random.Generator) -> None:
+    rows, names, times = lister(len(out), rng)
+    out.fill(np.inf)
+    out[rows, names] = times
 
 
 class DependenceModel(Frozen, Structure, ABC):
@@ -103,7 +109,8 @@ class DependenceModel(Frozen, Structure, ABC):
 
     def _stopped_sampler(self, method: str, horizon: float) -> Sampler | None:
         """Return a sampler that spares the work beyond a horizon, and gives inf there."""
-        return None
+        lister = self._failure_lister(horizon) if method == "auto" else None
+        return None if lister is None else partial(_scatter, lister)
 
     def _build_sampler(self, method: str) -> Sampler:
         """Do a method's set-up, once. This default guards a subclass's own `_sample`."""

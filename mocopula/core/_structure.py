@@ -14,6 +14,8 @@ from mocopula.core._paths import Paths
 
 #: Maps a number of draws and a generator to draws, and to their weights.
 WeightedSampler = Callable[[int, np.random.Generator], tuple[FloatArray, FloatArray]]
+#: Maps a number of draws and a generator to the row, the name and the time of each failure.
+FailureLister = Callable[[int, np.random.Generator], tuple[Any, Any, FloatArray]]
 
 
 @runtime_checkable
@@ -162,6 +164,10 @@ class Structure:
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         """Return the law of the set of names with X ≤ x, if the model has a way of its own."""
         return None if (form := self._factor_form) is None else form.mixture(x)
+
+    def _failure_lister(self, horizon: float) -> FailureLister | None:
+        """Return draws of the failures up to a horizon alone, where that is cheaper."""
+        return None
 
     def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
         """Return draws for the means of what vanishes unless `rank` names have X ≤ x.

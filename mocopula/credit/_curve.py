@@ -15,14 +15,17 @@ from mocopula._tables.reading import Table, located, read_table
 from mocopula.core._checks import check_array, check_number, check_vector
 from mocopula.core._frozen import Frozen
 
-_TENOR = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([DWMY])\s*", re.ASCII | re.IGNORECASE)
+_TENOR = re.compile(
+    r"\s*(\d+(?:[.,]\d+)?)\s*(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)\s*",
+    re.ASCII | re.IGNORECASE,
+)
 # A unit of each tenor is this many of so many parts of a year.
 _UNITS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
 _SCHEMA = Schema(
     {
         "tenor": Column("time, times, maturity, term", 0, 1000, stand_ins="t"),
         "zero_rate": Column(
-            "zero rates, rate, zero, yield, spot rate", -1, is_ratio=True, most_bare=1
+            "zero rates, rate, zero, yield, spot rate", -1, is_ratio=True, most_bare=0.3
         ),
     }
 )
@@ -35,16 +38,18 @@ def _years(name: str, tenor: Any) -> Any:
         raise ValueError(
             f'{name} must be years, or tenors such as "3M" or "10Y", got {tenor!r:.40}'
         )
-    parts, per_year = _UNITS[match[2].upper()]
-    return float(match[1]) * parts / per_year
+    parts, per_year = _UNITS[match[2][0].upper()]
+    return float(match[1].replace(",", ".")) * parts / per_year
 
 
 def with_tenors(table: Table, key: str) -> dict[str, FloatArray]:
     """Return a table's numeric columns, of which one may hold tenors in place of years."""
-    cells = list(table.cells[key])
-    table.cells[key] = [
-        _years(key, c) if isinstance(c, str) and _TENOR.fullmatch(c) else c for c in cells
-    ]
+    cells = table.cells[key] = list(table.cells[key])
+    for index, cell in enumerate(cells):
+        if isinstance(cell, str) and re.search("[a-df-zA-DF-Z]", cell):
+            if not _TENOR.fullmatch(cell):
+                raise table.fault(key, index, "is neither years nor a tenor such as 1D, 3M or 10Y")
+            cells[index] = _years(key, cell)
     table.is_text = False
     return table.numbers()
 

@@ -1,6 +1,7 @@
 """From a table to the arguments of a portfolio."""
 
 import re
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,74 +21,97 @@ SCHEMA = Schema(
         ),
         "notional": Column(
             "notionals, exposure, ead, exposure at default, nominal, principal, face value, "
-            "notional amount, exposure amount", 0, stand_ins="amount, balance",
+            "notional amount, exposure amount", 0,
+            stand_ins="amount, balance, loan amount, current balance, outstanding, par",
         ),
-        "recovery": Column("recovery rate, recoveries, rr", 0, 1, True),
-        "loss_given_default": Column("lgd", 0, 1, True),
+        "recovery": Column("recovery rate, recoveries, rr, rec rate", 0, 1, True),
+        "loss_given_default": Column("lgd, severity", 0, 1, True),
         "default_probability": Column(
             "pd, probability of default, default prob, prob default, pd 1y, 1y pd, one year pd, "
-            "annual pd", 0, 1, True,
+            "annual pd, pd 1 year, 1 year pd, pd 12m, 12m pd", 0, 1, True,
         ),
-        "hazard": Column("hazard rate, intensity, default intensity, lambda", 0, is_ratio=True),
-        "spread": Column("cds spread, cds, credit spread", 0, is_ratio=True, most_bare=1),
+        "hazard": Column("hazard rate, intensity, default intensity, lambda", 0,
+                         is_ratio=True, most_bare=20),
+        "spread": Column("cds spread, cds, credit spread, 5y cds, cds 5y, 5y spread", 0,
+                         is_ratio=True, most_bare=1),
         "loading": Column("loadings, factor loading", -1, 1, True),
         "sector": Column("sectors", stand_ins="industry, segment, group"),
     }
 )  # fmt: skip
 
 _SOURCES = ("default_probability", "hazard", "spread")
-_TOTAL = re.compile(
-    r"(?im)^\W*(?:(grand |sub-? ?)?(?:totals?|sum|summe|gesamt|gesamtsumme|totale|totaal|somme)\b.*"
-    r"|.*\btotal\W*)$"
-)
+_DEFAULTS = {"notional": 1, "recovery": 0.4}
+_WORDS = "totals?|sum|summe|gesamt|gesamtsumme|totale|totaal|somme|all|portfolio|average|mean"
+_MAY_BE_TOTAL = re.compile(rf"(?m)^(?:\W*(?:grand |sub-? ?)?(?:{_WORDS})\b.*|.*\btotal\W*)$")
+_IS_TOTAL = re.compile(rf"\W*(?:grand |sub-? ?)?(?:{_WORDS})\W*")
 
 
 def _check_columns(table: Table) -> None:
     for keys in (_SOURCES, ("recovery", "loss_given_default"), ("notional",)):
         if len(present := [table.title(key) for key in keys if key in table]) > 1:
             kind = "hazard" if keys == _SOURCES else "recovery"
-            raise ValueError(
-                f"column {present[1]}: {present[0]} gives the {kind} too; keep one, not both"
-            )
-        # A default would hide a misspelt title.
-        for key in () if present else keys:
+            raise ValueError(f"column {present[1]}: {present[0]} gives the {kind} too; keep one")
+        # A default, or a vaguer title, would hide a misspelt one.
+        for key in () if present and not table.schema.is_stand_in(present[0]) else keys:
             if (title := table.schema.lookalike(table.unknown, key)) is not None:
                 raise ValueError(
-                    f"there is no column {key}, but {title!r:.40} may mean it; rename that one"
+                    f"there is no column {key}, but {title!r:.40} may mean it; rename it"
                 )
 
 
-def _labelled_totals(table: Table) -> list[int]:
-    labels = table.cells.get("name", table.labels)
-    text = "\n".join(str(label).replace("\n", " ")[:80] for label in labels)
-    if not any(word in text.lower() for word in ("tota", "sum", "gesamt", "somme")):
-        return []
-    return [index for index, label in enumerate(text.split("\n")) if _TOTAL.match(label)]
+def _labelled_totals(table: Table) -> dict[int, str]:
+    """Return the rows with a label like that of a total, in the name or among the first columns."""
+    found: dict[int, str] = {}
+    numeric = {place for key, (place, _) in table.places.items() if key not in ("name", "sector")}
+    columns = [
+        cells for place, cells in table.leading.items() if place < 3 and place not in numeric
+    ]
+    for cells in [*columns, table.cells.get("name", [])]:
+        text = "\n".join(str(cell).replace("\n", " ")[:80] for cell in cells).lower()
+        index = position = 0
+        for match in islice(_MAY_BE_TOTAL.finditer(text), 1000) if re.search(_WORDS, text) else ():
+            index, position = index + text.count("\n", position, match.end()), match.end()
+            found[index] = match[0].strip()
+    return found
 
 
-def _total(table: Table, index: int) -> ValueError:
-    key = "notional" if "notional" in table else next(iter(table.cells))
-    return ValueError(
-        f"row {table.rows[index]}, column {table.title(key)}: this is a row of totals; remove it"
-    )
+def _is_total(index: int, labels: dict[int, str], sums: FloatArray | None, count: int) -> bool:
+    """A firm may be called Total, so that label counts only beside a sum of the rows around it."""
+    label = labels[index]
+    if _IS_TOTAL.fullmatch(label) and (
+        re.search("average|mean|grand|sub", label) or (sums is None and index == count - 1)
+    ):
+        return True
+    if sums is None:
+        return False
+    value = sums[index + 1] - sums[index]
+    runs = [
+        sums[index] - sums[start] for start in {0, *(i + 1 for i in labels)} if start < index - 1
+    ]
+    candidates = np.array(runs + [sums[-1] - value] * (count > 2))
+    # A total may have been rounded on its own.
+    tolerance = 0.02 if _IS_TOTAL.fullmatch(label) else 1e-3
+    return bool((np.abs(candidates - value) < tolerance * value).any())
 
 
-def _check_no_totals(table: Table, columns: dict[str, FloatArray], suspects: list[int]) -> None:
-    """A firm may be called Total, so a label counts only beside a sum of the rows around it."""
-    for key, values in columns.items():
-        sums = np.append(0, np.cumsum(np.abs(values)))
-        for index in suspects:
-            value = abs(values[index])
-            start = np.searchsorted(sums, sums[index] - value * (1 + 1e-3))
-            closes_run = start < index - 1 and sums[index] - sums[start] >= value * (1 - 1e-3)
-            is_whole = abs(sums[-1] - 2 * value) <= 1e-3 * value
-            if value and (
-                (is_whole and len(values) > 2)
-                or (closes_run and key == "notional" and start in {0, *(s + 1 for s in suspects)})
-            ):
-                raise _total(table, index)
-        if key == "notional" and len(values) > 5 and abs(sums[-2] - values[-1]) < 1e-9 * values[-1]:
-            raise _total(table, len(values) - 1)
+def _check_no_totals(table: Table, notional: FloatArray | None, labels: dict[int, str]) -> None:
+    sums, count = None if notional is None else np.append(0, np.cumsum(notional)), len(table.rows)
+    totals = [index for index in labels if _is_total(index, labels, sums, count)]
+    if (
+        notional is not None
+        and count > 2
+        and np.isclose(notional[:-1].sum(), notional[-1], 1e-9, 0)
+    ):
+        # Without a label, only a sum that can be no coincidence counts.
+        digits = len(f"{notional[-1]:.9e}".partition("e")[0].rstrip("0")) - 1
+        totals += [count - 1] * (
+            digits > 3 or (count > 3 and "name" not in table and digits + count > 6)
+        )
+    if totals:
+        title = table.title("notional" if "notional" in table else next(iter(table.cells)))
+        raise ValueError(
+            f"row {table.rows[max(totals)]}, column {title}: this is a row of totals; remove it"
+        )
 
 
 def portfolio_arguments(table: Table) -> dict[str, Any]:
@@ -107,7 +131,7 @@ def portfolio_arguments(table: Table) -> dict[str, Any]:
             if str(error).startswith(f"row {table.rows[index]},"):
                 raise ValueError(f"{error}; if this is a row of totals, remove it") from None
         raise
-    _check_no_totals(table, arguments, suspects[:1000])
+    _check_no_totals(table, arguments.get("notional"), suspects)
     if has_laws:
         arguments["hazard"] = list(hazards)
     if "loss_given_default" in arguments:
@@ -120,6 +144,8 @@ def portfolio_arguments(table: Table) -> dict[str, Any]:
         raise table.fault(
             "spread", int(bad.argmax()), "cannot be paid for a name that recovers all"
         )
+    for key in sorted(_DEFAULTS.keys() - arguments.keys()):
+        table.warn_of_default(key, _DEFAULTS[key])
     arguments["loadings"] = arguments.pop("loading", None)
     arguments |= {f"{key}s": table.texts(key) for key in ("name", "sector") if key in table}
     return arguments | {"size": len(table.rows)}

@@ -56,6 +56,8 @@ def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str
         return Price(value, protection, None, None, method)
     # A default at time 0 leaves no premium to pay for it.
     par = Estimate(math.inf if protection else 0.0, 0.0, simulated)
+    if simulated and annuity < 1e-10 * contract.maturity:
+        annuity = Estimate(0.0, 0.0, True)
     if annuity > 1e-14 * contract.maturity:
         spread = protection / annuity
         par = Estimate(spread, mixed(1, -spread).error / annuity, simulated)

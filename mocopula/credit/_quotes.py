@@ -84,7 +84,7 @@ _SCHEMA = Schema(
         "detachment": Column("detach, detachment point, upper", 0, 1, True),
         "maturity": Column("tenor, term", 0, 1000),
         "spread": Column("running spread, running, coupon, premium", 0, is_ratio=True, most_bare=1),
-        "upfront": Column("upfront fee, points upfront", -1, 1, True),
+        "upfront": Column("upfront fee, points upfront, uf, points", -1, 1, True),
     }
 )
 
@@ -105,6 +105,8 @@ def read_quotes(
         table.require("attachment", "detachment", "maturity", "spread")
         if "upfront" not in table and (title := _SCHEMA.lookalike(table.unknown, "upfront")):
             raise ValueError(f"there is no column upfront, but {title!r:.40} may mean it")
+        if "upfront" not in table:
+            table.warn_of_default("upfront", 0)
         columns, quotes = with_tenors(table, "maturity"), []
         for index, row in enumerate(table.rows):
             with located(f"row {row}"):

@@ -18,7 +18,7 @@ from mocopula.core._monte_carlo import Moments, RunningMoments
 from mocopula.core._scenarios import Simulation
 from mocopula.credit._distribution import SAME_LOSS, LossDistribution, tail_weights
 from mocopula.credit._histogram import MEAN_ERROR, Bins
-from mocopula.credit._kernel import total_losses
+from mocopula.credit._kernel import listed_losses, total_losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,18 @@ class Exposure:
     thresholds: FloatArray
     amounts: FloatArray
 
+    @property
+    def _horizon(self) -> float:
+        return max(self.thresholds.max(), 0)
+
     def _draws(self, chunk: Chunk) -> FloatArray:
-        return self.model._draw_chunk(chunk, max(self.thresholds.max(), 0))
+        return self.model._draw_chunk(chunk, self._horizon)
 
     def losses(self, chunk: Chunk) -> FloatArray:
-        return total_losses(self._draws(chunk), self.thresholds, self.amounts)
+        if (lister := self.model._failure_lister(self._horizon)) is None:
+            return total_losses(self._draws(chunk), self.thresholds, self.amounts)
+        n = chunk.stop - chunk.start
+        return listed_losses(*lister(n, chunk.rng()), n, self.thresholds, self.amounts)
 
     def tail_moments(self, weights: tuple[float, ...], chunk: Chunk) -> Moments:
         draws = self._draws(chunk)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mocopula.bernstein import AdditiveProcess, BernsteinFunction, TimeChanged
 from mocopula.core import Margin
 from mocopula.core._checks import check_indices
-from mocopula.frailty._factor_law import FactorLaw, check_factors
+from mocopula.frailty._factor_law import WeightedFactors, check_factors
 from mocopula.shock import GeneralizedMarshallOlkin
 
 
@@ -23,7 +23,7 @@ def _as_process(index: int, given: Any) -> AdditiveProcess:
     return given
 
 
-class AdditiveFrailty(FactorLaw):
+class AdditiveFrailty(WeightedFactors):
     r"""Names driven by weighted sums of additive processes, whose law may change with time.
 
     This is a generalized Marshall–Olkin law. With :math:`x_{\pi(1)} \ge \dots \ge x_{\pi(d)}` and

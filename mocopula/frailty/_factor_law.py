@@ -43,7 +43,7 @@ def check_factors(name: str, factors: Any) -> tuple[Any, ...]:
     return listed
 
 
-class FactorLaw(PoissonShockLaw, FrailtyModel):
+class WeightedFactors(PoissonShockLaw, FrailtyModel):
     """Name i is driven by the sum over k of ``weights[i, k]`` times factor k."""
 
     def _combine(

@@ -11,11 +11,11 @@ from mocopula._numerics.inversion import Inverse
 from mocopula.bernstein import BernsteinFunction, TimeChanged
 from mocopula.bernstein._base import check_bernstein
 from mocopula.core._checks import check_integer, check_positive, check_vector
-from mocopula.frailty._factor_law import FactorLaw, check_factors
+from mocopula.frailty._factor_law import WeightedFactors, check_factors
 from mocopula.shock import MarshallOlkin
 
 
-class FactorLevyFrailty(FactorLaw):
+class FactorLevyFrailty(WeightedFactors):
     r"""Names driven by their own weighted sums of independent Lévy subordinators.
 
     This is a Marshall–Olkin law. With :math:`x_{\pi(1)} \ge \dots \ge x_{\pi(d)}`,

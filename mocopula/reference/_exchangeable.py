@@ -61,7 +61,7 @@ def _psi_values(psi: Any, dim: int) -> list[Any]:
     return [evaluate(psi, mp.mpf(names)) for names in range(dim + 1)]
 
 
-def _first_failure_rates(model: Model, psi: Any) -> list[Any]:
+def first_failure_rates(model: Model, psi: Any) -> list[Any]:
     """Return the total rate of the shocks that hit any of m names, for m = 0, ..., dim."""
     if psi is not None or isinstance(model, LevyFrailty):
         return _psi_values(psi or model.psi, model.dim)  # type: ignore[union-attr]
@@ -131,7 +131,7 @@ def generator(model: Model, *, psi: Any = None) -> Doubles:
     def compute(bits: int) -> Doubles:
         matrix = np.zeros((dim + 1, dim + 1))
         ways = np.ones(dim + 1, dtype=object)
-        for size, row in enumerate(_differences(_fixed(_first_failure_rates(model, psi), bits))):
+        for size, row in enumerate(_differences(_fixed(first_failure_rates(model, psi), bits))):
             # Entry m of `row` and of `ways` belongs to a shock of this size that leaves m alive.
             failed = dim - np.arange(len(row))
             matrix[failed - size, failed] = [_rounded(-rate, bits) for rate in row * ways]
@@ -149,7 +149,7 @@ def count_pmf(model: Model, t: ArrayLike, *, psi: Any = None) -> Doubles:
     dim, times = _dim_of(model), check_array("t", t, 0, finite=True)
 
     def compute(bits: int) -> Doubles:
-        rates = _first_failure_rates(model, psi)
+        rates = first_failure_rates(model, psi)
         laws = []
         for time in times.ravel().tolist():
             survival = _fixed((mp.exp(-time * rate) for rate in rates), bits)

@@ -11,3 +11,19 @@ def death_counts(
     array: FloatArray,
     rng: np.random.Generator,
 ) -> None: ...
+def pairs(
+    first_wait: float,
+    second_wait: float,
+    tie_chance: float,
+    out: FloatArray,
+    rng: np.random.Generator,
+) -> None: ...
+def early_failures(
+    entries: NDArray[np.uint64],
+    levels: IndexArray,
+    mean_waits: FloatArray,
+    own_rate: float,
+    horizon: float,
+    n: int,
+    rng: np.random.Generator,
+) -> tuple[NDArray[np.int32], NDArray[np.int32], FloatArray]: ...

@@ -1,10 +1,13 @@
 """Sampling an exchangeable model through the number of names alive."""
 
-from libc.stdint cimport uint64_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, uint64_t
+
+import numpy as np
 
 from mocopula._numerics._arrange cimport Row, add_own_shocks, begin_row, record, shuffle
 from mocopula._numerics._random cimport (
-    Stream, draw_alias, exponential, hypergeometric, open_stream, spend,
+    Stream, draw_alias, exponential, hypergeometric, next_member, open_stream, spend, word,
 )
 
 
@@ -43,3 +46,64 @@ def death_counts(
                 alive -= size
             shuffle(out, &row, &stream)
         add_own_shocks(out, own_rate, &stream)
+
+
+def pairs(double first_wait, double second_wait, double tie_chance, double[:, ::1] out, rng):
+    """Fill `out` with draws of two names, without a branch that depends on the draw."""
+    cdef Stream stream = open_stream(rng)
+    cdef Py_ssize_t row
+    cdef uint64_t bits, threshold = <uint64_t> (tie_chance * 9223372036854775808.0)
+    cdef double first
+    with nogil:
+        for row in range(out.shape[0]):
+            first, bits = exponential(&stream) * first_wait, word(&stream)
+            out[row, bits & 1] = first
+            out[row, ~bits & 1] = first + exponential(&stream) * (
+                second_wait * (bits >> 1 >= threshold)
+            )
+
+
+def early_failures(
+    const uint64_t[::1] entries,
+    const Py_ssize_t[:, ::1] levels,
+    const double[::1] mean_waits,
+    double own_rate,
+    double horizon,
+    Py_ssize_t n,
+    rng,
+):
+    """Run `death_counts` up to a horizon. Return the row, the name and the time of each failure."""
+    cdef Stream stream = open_stream(rng), copy
+    cdef Py_ssize_t dim = levels.shape[0] - 1, row, alive, size, place, used = 0, work = 0
+    cdef int32_t[::1] names = np.arange(dim, dtype=np.int32)
+    cdef int32_t[:, ::1] places = np.empty((2 * (n + dim), 2), dtype=np.int32)
+    cdef double[::1] times = np.empty(places.shape[0])
+    cdef double time, own_time
+    with nogil:
+        for row in range(n):
+            if used + dim > times.shape[0]:
+                with gil:
+                    places, times = np.resize(places, (3 * used, 2)), np.resize(times, 3 * used)
+            time, alive = 0, dim
+            while alive > 0:
+                own_time = INFINITY
+                if own_rate > 0:
+                    own_time = time + exponential(&stream) / (alive * own_rate)
+                time += exponential(&stream) * mean_waits[alive]
+                if min(time, own_time) > horizon:
+                    break
+                if own_time < time:
+                    time, size = own_time, 1
+                else:
+                    size = 1 + draw_alias(&stream, entries, levels[alive, 1], levels[alive, 2])
+                    if levels[alive, 0] != alive:
+                        copy = stream
+                        size = hypergeometric(&copy, alive, levels[alive, 0] - alive, size)
+                        stream = copy
+                for place in range(dim - alive, dim - alive + size):
+                    places[used, 0], places[used, 1] = row, next_member(&stream, names, place)
+                    times[used] = time
+                    used += 1
+                alive -= size
+                spend(&work, 10 + size)
+    return np.asarray(places[:used, 0]), np.asarray(places[:used, 1]), np.asarray(times[:used])

@@ -17,9 +17,15 @@ from mocopula.core._margin import ConstantHazard
 from mocopula.core._margins import Margins
 from mocopula.core._model import PreparedModel, Sampler
 from mocopula.core._paths import Paths
-from mocopula.core._structure import Effort, FactorForm, WeightedSampler, independent_form
+from mocopula.core._structure import (
+    Effort,
+    FactorForm,
+    FailureLister,
+    WeightedSampler,
+    independent_form,
+)
 from mocopula.shock import _exchangeable_boxes
-from mocopula.shock._death_count import full_chain
+from mocopula.shock._death_count import CountTables, full_chain, thinned_tables
 from mocopula.shock._exchangeable_boxes import MOST_IN_CHAIN, check_chain_size, constant_chain
 from mocopula.shock._exchangeable_sets import ForcedChain, chain_effort, chain_sweep
 from mocopula.shock._shock_list import LIST_METHODS, enumerate_shocks, list_sampler
@@ -85,6 +91,19 @@ class ExchangeableLaw(PreparedModel):
                 f'names, got {self.dim:,}; use method="auto"'
             )
         return full_chain(self._rates_of(self.dim))
+
+    @cached_property
+    def _count_tables(self) -> CountTables:
+        sampler = self._sampler("auto")
+        if isinstance(sampler, CountTables):
+            return sampler
+        rates = self._rates_of(self.dim)
+        return thinned_tables(np.append(0.0, rates[1:]), rates[0] / self.dim)
+
+    def _failure_lister(self, horizon: float) -> FailureLister | None:
+        # A listed failure costs about as much as four names of a whole row.
+        pays = horizon * self._marginal_rate < 0.25 and self.dim <= MOST_IN_CHAIN
+        return self._count_tables.until(horizon) if pays else None
 
     @cached_property
     def _size_table(self) -> tuple[NDArray[np.uint64], float]:

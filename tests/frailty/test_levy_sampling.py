@@ -59,6 +59,27 @@ def test_every_algorithm_draws_the_law(case, method):
     assert_exact_law(model, model.sample(200_000, rng=1, method=method))
 
 
+@pytest.mark.parametrize("psi", [*FINITE.values(), bf.Drift(1), bf.Killing(1)], ids=repr)
+def test_pairs(psi):
+    model = mc.LevyFrailty(psi, 2)
+    assert_exact_law(model, model.sample(200_000, rng=1))
+
+
+@pytest.mark.parametrize(
+    ("psi", "dim"), [(MIXED, 2), (MIXED, 75), (bf.Drift(1), 9), (bf.Gamma(1), 400)]
+)
+def test_the_chain_that_stops_at_a_horizon(psi, dim):
+    model = mc.LevyFrailty(psi.normalized(), dim)
+    draws = model.sample(min(300_000, 20_000_000 // dim), rng=1, horizon=0.2)
+    assert_counts((draws < np.inf).sum(axis=1), model.count_pmf(0.2))
+    assert_counts((draws <= 0.03).sum(axis=1), model.count_pmf(0.03))
+    assert_events(draws < np.inf, np.full(dim, model.margins[0].cdf(0.2)))
+    # Each row starts from the order that the last one left, which must not show.
+    assert_events(
+        (draws[::2, 0] < np.inf) & (draws[1::2, 0] < np.inf), model.margins[0].cdf(0.2) ** 2
+    )
+
+
 def test_algorithms_agree_on_every_ordering_with_ties():
     model, table = mc.LevyFrailty(FINITE["mixed"], 4), []
     for seed, method in enumerate(METHODS):

@@ -39,12 +39,14 @@ def read(tmp_path_factory):
     return read
 
 
-def workbook(**sheets):
+def workbook(shown_as="General", **sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
+        sheet["A2"].number_format = shown_as
+        sheet.sheet_state = "hidden" if title == "hidden" else "visible"
     book.save(file)
     return file.getvalue()
 
@@ -66,7 +68,9 @@ SAVED = [
     ',Name,Notional [EUR],P.D.,Recovery Rate\n0,Müller,"€1,234.50",1.1%,30%\n'
     '1,Total,2\xa0000\xa0000,120 bp,1\n',
     "name\tead\tpd_bp\trr\nMüller\t1'234.5\t1.1E2\t.3\nTotal\t20,00,000\t120\t1.\n",
-    workbook(notes=[["Exposure"]], book=[["A title"], [], *ROWS]),
+    workbook(notes=[["Exposure"]], book=[["A title"], [], *ROWS], hidden=ROWS[:2]),
+    workbook(book=[*ROWS[:2], [*ROWS[2], None, "a side note"]]),
+    CLEAN.replace("notional", "Notional (CAD m)").replace("default_probability", "PD (1 year)"),
     workbook(book=[["name", "ead", "PD %", "lgd"], ["Müller", "1.234,5", 1.1, "70%"],
                    ["Total", 2000000, 1.2, 0]]),
 ]  # fmt: skip
@@ -128,8 +132,18 @@ FAULTS = [
     ("ead\n$1\n€2\n", "row 3, column ead.*another currency"),
     ("hazard,PD\n0.1,0.1\n", "column hazard: PD gives the hazard too"),
     ("lgd,recovery\n0.1,0.1\n", "gives the recovery too"),
-    (workbook(a=ROWS, b=ROWS), "name one with sheet"),
-    (workbook(a=[["PD (%)"], [0.015]]), "row 2, column PD.*a percentage or a fraction"),
+    (workbook(a=ROWS, b=[["pd", "name"], [0, "a"]]), "name one with the option sheet"),
+    ("name,ead\nA,1.2\nB,2.3\nC,3.4\nTotal,7.0\n", "row 5.*totals"),
+    ("sector,name,ead\nX,A,1\nX,B,2\nAll,-,3\n", "row 4.*totals"),
+    ("name,ead\nA,1.25\nB,22.5\nRazem,23.75\n", "row 4.*totals"),
+    ("name,pd\nA,0.1\nAverage,0.1\n", "row 3.*totals"),
+    ("Balance,EAD (ZAR)\n1,2\n", "no column notional.*ZAR"),
+    ("Balance,Amount\n1,2\n", "appears twice"),
+    ("ead,pd,note\n1,000,0.01\n500,0.02\n", "row 3: there are 2 cells, but row 2 has 3"),
+    (
+        workbook("0.0%", a=[["PD (%)"], [0.015], [1.05]]),
+        "row 2, column PD.*a percentage or a fraction",
+    ),
     (workbook(a=[["pd"], [], [True]]), "row 3, column pd: 'True' is not a number"),
 ]
 
@@ -138,6 +152,17 @@ FAULTS = [
 def test_faults_name_the_file_the_place_and_the_cause(read, content, named):
     with pytest.raises(ValueError, match=f"book.csv.*{named}"):
         read(content)
+
+
+def test_coincidences_are_no_totals(read):
+    assert len(read("name,ead,pd\nA,10,.01\nB,12,.02\nTotal SA,7,.03\n")) == 3
+    assert len(read("name,ead\n" + "A,10\n" * 5 + "B,50\n")) == 6
+
+
+def test_a_default_beside_unread_numbers_warns(read):
+    with pytest.warns(RuntimeWarning, match="notional, so it is 1.*Market value"):
+        read("Market value,pd,lgd\n100,0.01,0.5\n")
+    assert read(workbook(a=[["PD (%)"], [0.5]])).hazard[0].cdf(1) == pytest.approx(0.005)
 
 
 def test_limits(read, tmp_path):
@@ -159,7 +184,7 @@ def test_quotes_and_curves(read):
     assert read(text, credit.read_quotes) == datasets.itraxx_quotes()[:2]
     with pytest.raises(ValueError, match=r"book\.csv, row 4: detachment"):
         read(text.replace("6%", "2%"), credit.read_quotes)
-    curve = read("tenor,rate_percent\n10Y,2.6\n6M,(0.1)\n", credit.DiscountCurve.read)
+    curve = read("tenor,rate_percent\n10 years,2.6\n6M,(0.1)\n", credit.DiscountCurve.read)
     assert (curve.times.tolist(), curve.zero_rates.tolist()) == ([0.5, 10], [-0.001, 0.026])
     with pytest.raises(ValueError, match="row 3, column tenor"):
         read("tenor,rate\n1Y,0.01\n12M,0.02\n", credit.DiscountCurve.read)
@@ -205,7 +230,7 @@ def test_any_style_reads_back_exactly(read, rows, delimiter, marks, encoding):
     ),
 )
 @settings(max_examples=400)
-@pytest.mark.filterwarnings("ignore:the file was read as")
+@pytest.mark.filterwarnings("ignore:the file was read as", "ignore:no column gives")
 def test_a_damaged_file_is_read_or_refused(read, content, edits):
     for place, length, new in edits:
         place %= len(content)
