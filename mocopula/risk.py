@@ -104,10 +104,16 @@ def value_at_risk(
     return exact_or_simulated(method, exact, simulated)
 
 
+def _margins_of(model: DependenceModel, of: int | str) -> list[Margin]:
+    margins = model._margins
+    return (
+        [margins[of]] if isinstance(of, int) else list({id(m): m for m in list(margins)}.values())
+    )
+
+
 def _lacks_mean(model: DependenceModel, of: int | str) -> bool:
     """Tell from the margins whether a mean is infinite, which draws could not show."""
-    margins = model._margins
-    chosen = [margins[of]] if isinstance(of, int) else list({id(m): m for m in margins}.values())
+    chosen = _margins_of(model, of)
     lacking = [_moments.mean_beyond(m, float(m.ppf(0.1)), strict=False) == math.inf for m in chosen]
     if of == "first" and all(lacking):
         raise ValueError(
@@ -144,7 +150,10 @@ def conditional_tail_expectation(
         if not (share := np.mean(draws > start)):
             raise ValueError(f"no draw exceeds the value at risk {start:g}, so no tail has a mean")
         excess = mean_of(np.maximum(draws - start, 0) / share)
-        return Estimate(start + excess, excess.error, True)
+        variances = [_moments.variance(margin) for margin in _margins_of(model, subject)]
+        # A standard error means nothing without a variance.
+        is_wild = (min if subject == "first" else max)(variances) == math.inf
+        return Estimate(start + excess, math.inf if is_wild else excess.error, True)
 
     return exact_or_simulated(method, exact, simulated)
 

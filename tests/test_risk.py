@@ -97,3 +97,19 @@ def test_what_is_not_feasible_is_simulated_and_says_so():
 def test_bad_arguments(call, named):
     with pytest.raises(ValueError, match=named):
         call()
+
+
+def test_awkward_tails():
+    def mean(model, of):
+        return risk.conditional_tail_expectation(model, 0, of)
+
+    heavy = mc.GaussianCopula(0.5).with_margins(stats.t(5))
+    assert_allclose(mean(heavy, "first"), -mean(heavy, "last"), rtol=1e-8)
+    crowded = mc.IndependenceCopula(2).with_margins(stats.gamma(0.01))
+    assert_allclose(mean(crowded, "first") + mean(crowded, "last"), 0.02, rtol=1e-9)
+    cut = mean(crowded.with_margins(stats.fisk(1.1)), 0)
+    assert abs(cut - stats.fisk(1.1).mean()) <= cut.error < 2
+    wild = mc.MultipleRiskFactor(1, 1.1, [[1], [1]], False)
+    assert risk.conditional_tail_expectation(wild, 0.9, method="monte-carlo", n=999).error == np.inf
+    with pytest.raises(ValueError, match="largest double"):
+        mc.MultipleRiskFactor(1, 1e-3, [[1], [1]], False).spearman_rho()

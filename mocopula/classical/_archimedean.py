@@ -143,6 +143,10 @@ class ArchimedeanCopula(LevelCopula):
             result[inside] = self._log_inverse(levels[inside])
         return result
 
+    @property
+    def _is_exchangeable(self) -> bool:
+        return True
+
     def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         low, high = self._log_rates(lower), self._log_rates(upper)
         total = logsumexp(high, axis=1)

@@ -5,9 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, log1p_exp, log_complement
+from mocopula._numerics.arrays import (
+    FloatArray,
+    IndexArray,
+    log1p_exp,
+    log_complement,
+    time_between,
+)
 from mocopula._numerics.factor_engine import FactorLaw
 from mocopula._numerics.frailty_laws import gamma_law, log_gamma_quantile
+from mocopula._numerics.quadrature import integrate_each
 from mocopula.classical._archimedean import NEXT_TO_ZERO, ArchimedeanCopula
 from mocopula.core._checks import NoExactMethodError, check_dim, check_number
 
@@ -104,7 +111,29 @@ class ClaytonCopula(ArchimedeanCopula):
             return super()._level_box(lower, upper)
         picks = [True, True], [True, False], [False, True], [False, False]
         corners = [np.exp(self._log_sum(np.where(p, upper, lower)) / self._strength) for p in picks]
-        return (corners[0] - corners[1]) - (corners[2] - corners[3])
+        masses = (corners[0] - corners[1]) - (corners[2] - corners[3])
+        if self._strength < 1 and (lost := masses < 1e-2 * corners[0]).any():
+            masses[lost] = self._small_boxes(lower[lost], upper[lost])
+        return masses
+
+    def _small_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Integrate along the shorter side, in u^a, what would be a second difference."""
+        power, top = 1 / self._strength, self._log_sum(upper)
+        # The log of the ratio of the ends, from the levels, which resolve a narrow side.
+        with np.errstate(divide="ignore", over="ignore"):
+            ratios = np.log1p(-np.expm1(-time_between(lower, upper)) / np.expm1(lower))
+        sides = -np.expm1(-ratios / power) * np.exp(log_complement(-upper) / power - top[:, None])
+        short, long = np.sort(sides, axis=1).T
+
+        def slopes(rows: IndexArray, x: FloatArray) -> FloatArray:
+            with np.errstate(divide="ignore"):
+                falls = np.log1p(-np.minimum(long[rows, None] / (1 - x), 1))
+                return (np.exp((power - 1) * np.log1p(-x)) * -np.expm1((power - 1) * falls))[
+                    ..., None
+                ]
+
+        stops = np.minimum(short, -np.expm1(-40 / power))
+        return power * np.exp(power * top) * integrate_each(slopes, 0 * stops, stops, 1)[:, 0]
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         if not self._is_negative:

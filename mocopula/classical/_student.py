@@ -114,7 +114,9 @@ class StudentTCopula(EllipticalCopula):
             low, high = box[:, None] * np.exp(np.maximum(y / 2, -720))
             return self._factors.boxes(low, high, deep=deep)[:, None]
 
-        value = self._over_scale(conditional, box.ravel(), 1).value[0]
+        # A box against the correlation is further out than its bounds.
+        stretch = 1 + min(np.linalg.norm(self._factors.scales), 1e4) if deep else 1
+        value = self._over_scale(conditional, box.ravel() * stretch, 1).value[0]
         return self._factor_box(box, True) if value < 1e-18 and not deep else value
 
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:

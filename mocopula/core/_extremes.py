@@ -73,7 +73,11 @@ class FirstFailure(_Extreme):
         return self._quantiles(shared).min(axis=1), self._quantiles(levels).min(axis=1)
 
     def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
-        return -self.model._joint_logsf(self._points(x)).reshape(np.shape(x))
+        # The margins bound the result, and settle it where the joint law has no digits.
+        chances = -np.expm1(-self.model._margins.levels(self._points(x))).sum(axis=1)
+        with np.errstate(divide="ignore"):
+            most = -np.log1p(-np.where(chances < 0.5, chances, 1))
+        return np.minimum(-self.model._joint_logsf(self._points(x)), most).reshape(np.shape(x))
 
 
 class LastFailure(_Extreme):

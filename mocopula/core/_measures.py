@@ -90,6 +90,8 @@ def independent_mean(
     Each side of the diagonal gets a product of tanh-sinh rules, split at the margins' knots.
     """
     require_continuous(pair)
+    if pair._margins.times(np.full(2, 30.0)).max() > 1e290:
+        raise ValueError("the failure times exceed the largest double, so they cannot be ranked")
     margins, steps = pair._margins, np.arange(-30, 31) / 10
     fractions = expit(np.pi * np.sinh(steps))
     weights = np.pi * np.cosh(steps) * fractions * fractions[::-1]

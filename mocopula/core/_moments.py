@@ -18,6 +18,7 @@ from mocopula.core._estimate import Estimate
 from mocopula.core._failed_sets import FailedSets
 from mocopula.core._margin import Margin
 from mocopula.core._model import DependenceModel
+from mocopula.core._scipy_margin import ScipyMargin
 from mocopula.core._structure import FactorForm
 
 Function = Callable[[FloatArray], FloatArray]
@@ -56,7 +57,9 @@ def _outwards(function: Function, start: float, scale: float) -> Estimate:
 def _scale(law: Margin, start: float, side: int = 1) -> float:
     """Return the distance over which a tail beyond `start` falls by a good part."""
     if side > 0:
-        return float(law.inverse_cumulative_hazard(law.cumulative_hazard(start) + 1)) - start
+        near, far = law.inverse_cumulative_hazard(law.cumulative_hazard(start) + np.array([1, 20]))
+        # Much of the mass may crowd next to the start.
+        return float(max(near - start, 1e-12 * (far - start) if far < 1e200 else 0))
     return (float(law.ppf(law.cdf(start) / 3)) - start) or -_scale(law, start)
 
 
@@ -70,6 +73,15 @@ def _mean(law: Margin, sf: Function, cdf: Function) -> Estimate:
     if min(above, below) == math.inf:
         raise ValueError(f"both tails of {law!r} are too heavy for a mean")
     return Estimate(start + above - below, above.error + below.error)
+
+
+def _lost_tail(law: Margin, level: float) -> float:
+    """Bound what is missed if a tail is computed as 1 − cdf, and so ends near 1e-16."""
+    if not isinstance(law, ScipyMargin) or law.distribution.support()[1] < math.inf:
+        return 0.0
+    edge = abs(float(law.inverse_cumulative_hazard(35.0)))
+    is_cut = edge < 1e200 and law.cumulative_hazard(100 * edge) == math.inf
+    return 20 * edge * math.exp(min(level - 35, 0)) if is_cut else 0.0
 
 
 def mean_beyond(law: Margin, start: float, *, strict: bool = True) -> Estimate:
@@ -89,7 +101,7 @@ def mean_beyond(law: Margin, start: float, *, strict: bool = True) -> Estimate:
     excess = _outwards(
         lambda x: np.exp(level - law.cumulative_hazard(x)), start, _scale(law, start)
     )
-    return Estimate(start + excess, excess.error)
+    return Estimate(start + excess, excess.error + _lost_tail(law, float(level)))
 
 
 def mean_given(pair: DependenceModel, y: float) -> Estimate:

@@ -1,6 +1,7 @@
 """Fitting a family to tranche and index quotes."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from mocopula.credit._market_families import named_family, with_hazards
 from mocopula.credit._portfolio import Portfolio
 from mocopula.credit._price import price
 from mocopula.credit._quotes import TrancheQuote, check_quotes
+from mocopula.families import LEVY_FAMILIES
 
 #: In basis points, or points of upfront.
 _EXACT = 1e-5
@@ -183,6 +185,17 @@ def calibrate(
         check_no_bounds(family, bounds, start)
         response_rate = _checks.check_number("response_rate", response_rate, 0, math.inf, "(]")
         chosen = named_family(family, listed, len(book), recovery, response_rate, drift)
+    if response_rate != math.inf and family != "factor-shock":
+        raise ValueError(f'response_rate goes with "factor-shock", not with {family!r}')
+    if drift and chosen.name.removeprefix("survival-") not in LEVY_FAMILIES:
+        raise ValueError(f"drift goes with the Lévy frailties, not with {family!r}")
+    if len(listed) < len(chosen.ranges):
+        warnings.warn(
+            f"{len(listed)} quotes cannot settle {len(chosen.ranges)} parameters, so many others "
+            "fit as well",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     problem = _Problem(chosen, listed, book, curve)
     point, converged = problem.solve()
     values, fitted = problem.values(point), read_only(problem.fitted(point))

@@ -98,6 +98,8 @@ def implied_correlations(
         return float(values([tranche], correlation)[0] - target)
 
     def roots(tranche: Tranche, target: float) -> tuple[float, ...]:
+        if np.ptp(scanned[tranche]) < 1e-12:
+            return ()
         return _roots(partial(gap, tranche, target), scanned[tranche] - target)
 
     tranches = [replace(q.tranche, attachment=low) for q in own for low in (q.attachment, 0)]
@@ -109,6 +111,9 @@ def implied_correlations(
         )
         for each in compound
     ]
+    for quote, note in zip(own, notes, strict=True):
+        if np.ptp(scanned[quote.tranche]) < 1e-12:
+            note[:] = ["the correlation does not move this tranche"]
     base: list[float | None] = [None] * len(own)
     known: dict[tuple[float, float], float | None] = {}
     for place, quote in sorted(enumerate(own), key=lambda pair: pair[1].attachment):

@@ -59,6 +59,17 @@ def _rank_error(
     return float(influence.std() / math.sqrt(n) / curvature) if curvature > 0 else math.inf
 
 
+def _lowest_possible(is_possible: Callable[[float], bool], low: float) -> float:
+    """Return the least tau whose copula has a density at all rows. A negative Clayton may not."""
+    if low >= 0 or is_possible(low):
+        return low
+    high = 0.0
+    for _ in range(30):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_possible(middle) else (middle, high)
+    return high
+
+
 def fit_ranks(name: str, uniforms: FloatArray, method: str = "auto", drift: float = 0.0) -> Fit:
     """Fit a named family to checked ranks."""
     _checks.check_choice("method", method, ("auto", "kendall", "pseudo-likelihood"))
@@ -75,6 +86,7 @@ def fit_ranks(name: str, uniforms: FloatArray, method: str = "auto", drift: floa
 
     (low, high, _), (tau, error), converged = family.ranges["tau"], mean_kendall_tau(uniforms), True
     if method == "pseudo-likelihood":
+        low = _lowest_possible(lambda tau: log_densities(tau, uniforms).min() > -np.inf, low)
         start = float(np.clip(tau, low + 0.01, high - 0.01))
         (tau,), _, _, converged = maximise(
             replace(family, ranges={"tau": Range(low, high, start)}),

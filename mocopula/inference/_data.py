@@ -66,6 +66,9 @@ def check_paths(times: Any, observed: Any, resolution: Any, rounding: Any) -> Pa
     values = check_table("times", times, f"is missing; if the name was censored, {censor}")
     _refuse("times", times, values, values < 0, "is negative")
     _refuse("times", times, values, values == np.inf, f"is not finite; {censor}")
+    titles, others = (list(getattr(each, "columns", ())) for each in (times, observed))
+    if titles != others and set(titles) == set(others):
+        observed = observed[titles]
     flags = np.ones(values.shape) if observed is None else check_table("observed", observed)
     if flags.shape != values.shape:
         raise ValueError(
@@ -80,10 +83,15 @@ def check_paths(times: Any, observed: Any, resolution: Any, rounding: Any) -> Pa
     if resolution is None:
         return Paths(values, seen)
     step = check_positive("resolution", resolution)
-    counts = np.rint(values / step)
-    _refuse(
-        "times", times, values, np.abs(values / step - counts) > 0.05, f"is no multiple of {step:g}"
+    # A censored name must have been seen to the end of a step, or the next one would count in part.
+    places = values / step - np.where(seen, 0, offset % 1)
+    counts = np.rint(places)
+    is_off = np.abs(places - counts) > 0.05
+    cause = (
+        f"is censored within a step; censor where one ends, halfway between multiples of {step:g}"
     )
+    _refuse("times", times, values, is_off & ~seen & (rounding == "nearest"), cause)
+    _refuse("times", times, values, is_off, f"is no multiple of {step:g}")
     cause = 'is a failure before the first step has ended; pass rounding="nearest" or "down"'
     _refuse("times", times, values, seen & (counts + offset == 0), cause)
     return Paths((counts + np.where(seen, offset, offset % 1)) * step, seen, step)

@@ -43,7 +43,8 @@ def _rows(model: DependenceModel, paths: Paths) -> FloatArray:
 def _impossible(name: str, paths: Paths, row: int) -> ValueError:
     size = int(paths.events.sizes[paths.events.rows == row].max(initial=0))
     cause = f"has {size} names failing together, which is" if size > 1 else "is"
-    advice = "; if rounding made the tie, pass resolution=" * (size > 1 and paths.step is None)
+    may_round = size > 1 and paths.step is None and name in LEVY_FAMILIES
+    advice = "; if rounding made the tie, pass resolution=" * may_round
     return ValueError(f"times, row {row}: this row {cause} impossible under {name}{advice}")
 
 
@@ -146,6 +147,8 @@ class Fitter:
 
     def _maximum(self, family: Family, paths: Paths) -> Maximum:
         if self.family == "marshall-olkin":
+            if (instant := ~paths.times.any(axis=0)).any():
+                raise ValueError(f"times, column {instant.argmax()}: all are 0, so it has no rate")
             causes, exposures = paths.against(tuple(family.ranges))
             if len(unexplained := np.flatnonzero(causes.sum(axis=1) == 0)):
                 raise _impossible("these shocks", paths, paths.events.rows[unexplained[0]])
@@ -160,21 +163,18 @@ class Fitter:
         if not self.has_ties(paths) and (first == -np.inf).any():
             raise _impossible(family.name, paths, int(first.argmin()))
 
+        impossible = min(_IMPOSSIBLE, 10 * first[first > -np.inf].min(initial=0))
+
         def log_likelihood(values: FloatArray) -> float:
             try:
                 rows = _rows(family.model(values), paths)
             except ValueError:
                 # A bound may lie outside the models' own range.
-                rows = np.full(len(first), -np.inf)
-            return float(
-                np.where(
-                    rows > -np.inf,
-                    rows,
-                    min(_IMPOSSIBLE, 10 * first[first > -np.inf].min(initial=0)),
-                ).sum()
-            )
+                return 2 * impossible * len(first)
+            return float(np.where(rows > -np.inf, rows, impossible).sum())
 
-        return maximise(family, log_likelihood, len(paths.events.rows))
+        explore = callable(self.family) and self.start is None
+        return maximise(family, log_likelihood, len(paths.events.rows), explore=explore)
 
     def __call__(self, paths: Paths) -> Fit:
         family = self.chosen(paths)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, Seed
+from mocopula._numerics.arrays import BoolArray, FloatArray, Seed
 from mocopula.core import DependenceModel, _checks
 from mocopula.core._chunks import CHUNK_VALUES, Chunk, run_chunks
 from mocopula.core._model import check_model
@@ -64,8 +64,20 @@ def minimum_test(model: DependenceModel, sample: Any) -> GoodnessOfFit:
     return GoodnessOfFit(float(result.statistic), float(result.pvalue))
 
 
-def _fit_to_ranks(family: str, paths: Paths) -> Fit:
-    return fit_ranks(family, paths.times)
+def _follow_up(ends: FloatArray, lost: BoolArray, rng: np.random.Generator) -> FloatArray:
+    """Draw, beyond each end that was no loss to follow-up, one from Kaplan and Meier's law."""
+    times, counts = np.unique(ends[lost], return_counts=True)
+    at_risk = counts + len(ends) - np.searchsorted(np.sort(ends), times, "right")
+    with np.errstate(divide="ignore"):
+        levels = np.cumsum(-np.log1p(-counts / at_risk))
+    reached = np.append(0, levels)[np.searchsorted(times, ends)] + rng.standard_exponential(
+        len(ends)
+    )
+    return np.where(lost, ends, np.append(times, np.inf)[np.searchsorted(levels, reached)])
+
+
+def _fit_to_ranks(family: str, keywords: dict[str, Any], paths: Paths) -> Fit:
+    return fit_ranks(family, paths.times, **keywords)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,23 +90,21 @@ class _Bootstrap:
     offset: float
 
     @cached_property
-    def _follow_up(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Kaplan and Meier's law of the end of a row's follow-up, and each row's place in it."""
-        ends = self.data.times.max(axis=1)
-        lost = (~self.data.observed & (self.data.times == ends[:, None])).any(axis=1)
-        times, counts = np.unique(ends[lost], return_counts=True)
-        at_risk = counts + len(ends) - np.searchsorted(np.sort(ends), times, "right")
-        with np.errstate(divide="ignore"):
-            levels = np.cumsum(-np.log1p(-counts / at_risk))
-        return np.append(times, np.inf), levels, np.append(0, levels)[np.searchsorted(times, ends)]
+    def _ends_by_row(self) -> bool:
+        """Whether the names of a row leave the study together, as a rule."""
+        has_censored = ~self.data.observed.all(axis=1)
+        return bool(self.data.hides_states.sum() <= 0.1 * has_censored.sum())
 
     def _censoring(self, rng: np.random.Generator) -> FloatArray:
-        """Keep the known times. A name that failed would have been followed to its row's end."""
-        (times, levels, reached), data = self._follow_up, self.data
-        drawn = times[np.searchsorted(levels, reached + rng.standard_exponential(len(reached)))]
-        last = np.where(data.observed, -1, data.times).max(axis=1)
-        ends = np.where(last == data.times.max(axis=1), last, drawn)
-        return np.where(data.observed, ends[:, None], data.times)
+        """Keep the known censoring times, and draw those that a failure has hidden."""
+        times, observed = self.data.times, self.data.observed
+        if not self._ends_by_row:
+            return np.column_stack(
+                [_follow_up(*pair, rng) for pair in zip(times.T, ~observed.T, strict=True)]
+            )
+        ends = times.max(axis=1)
+        drawn = _follow_up(ends, (~observed & (times == ends[:, None])).any(axis=1), rng)
+        return np.where(observed, drawn[:, None], times)
 
     def _draw(self, model: DependenceModel, rng: np.random.Generator) -> Paths:
         times = model.sample(len(self.data.times), rng=rng)
@@ -180,16 +190,19 @@ def goodness_of_fit(
     True
     """
     replications = _checks.check_integer("replications", replications, 1)
-    fitter: Callable[[Paths], Fit] = Fitter(family, **keywords)
+    fitter: Callable[[Paths], Fit]
     if on_ranks := is_copula(family):
         if observed is not None or resolution is not None:
             raise ValueError(
                 f"{family} is fitted to ranks, which take neither observed nor resolution"
             )
-        uniforms, fitter = check_ranks(times), partial(_fit_to_ranks, family)
+        uniforms, fitter = check_ranks(times), partial(_fit_to_ranks, family, keywords)
         data = Paths(uniforms, uniforms > 0)
     else:
-        data = check_paths(times, observed, resolution, rounding)
+        data, fitter = (
+            check_paths(times, observed, resolution, rounding),
+            Fitter(family, **keywords),
+        )
     bootstrap, model = _Bootstrap(fitter, data, on_ranks, grid_offset(rounding)), fitter(data).model
     generator = _checks.check_rng(rng)
     rows = [bootstrap.gaps(data, model, generator)]

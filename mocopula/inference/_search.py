@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from mocopula._numerics.arrays import BoolArray, FloatArray
 from mocopula.core._parametric import Family
 
-_REACH = 30.0
+_STRIDE, _MOST_STRIDES = 2.5, 20
 _STEP = 1e-3
 
 
@@ -73,7 +73,20 @@ def _derivatives(
     return (up - down) / (2 * _STEP), -hessian / _STEP**2
 
 
-def maximise(family: Family, log_likelihood: Callable[[FloatArray], float], size: int) -> Maximum:
+def _explored(height: Callable[[FloatArray], float], point: FloatArray) -> FloatArray:
+    """Improve a start that may be off by orders of magnitude, one coordinate at a time."""
+    for unit in [*np.eye(len(point))] * 2:
+        point = max((point + jump * unit for jump in (0, -2, 2, -5, 5, -9)), key=height)
+    return point
+
+
+def maximise(
+    family: Family,
+    log_likelihood: Callable[[FloatArray], float],
+    size: int,
+    *,
+    explore: bool = False,
+) -> Maximum:
     """Search from the family's starting values. `size` is about how many terms the sum has."""
     from scipy.optimize import minimize
 
@@ -101,12 +114,19 @@ def maximise(family: Family, log_likelihood: Callable[[FloatArray], float], size
                 return True
         return False
 
+    if explore:
+        point = _explored(height, point)
     while (free := np.isnan(ends)).any():
-        point[free] = minimize(
-            lambda x: -height(x) / size, point[free], method="L-BFGS-B", jac="3-point",
-            bounds=[(x - _REACH, x + _REACH) for x in axes.start[free]],
-            options={"ftol": 1e-14, "gtol": 1e-9, "maxiter": 300},
-        ).x  # fmt: skip
+        # In short strides, as a long one may land where the map onto the range is flat.
+        for _ in range(_MOST_STRIDES):
+            before = point[free]
+            point[free] = minimize(
+                lambda x: -height(x) / size, before, method="L-BFGS-B", jac="3-point",
+                bounds=[(x - _STRIDE, x + _STRIDE) for x in before],
+                options={"ftol": 1e-14, "gtol": 1e-9, "maxiter": 300},
+            ).x  # fmt: skip
+            if np.abs(point[free] - before).max() < 0.99 * _STRIDE:
+                break
         if not reaches_an_end():
             break
     best, errors = point[free], np.full(len(free), np.nan)

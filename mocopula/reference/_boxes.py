@@ -68,6 +68,6 @@ def probability(model: DependenceModel, lower: ArrayLike, upper: ArrayLike) -> f
             # Rounding can make the same 0 twice, until it lies below every double.
             is_resolved = abs(mass) > mp.ldexp(1, model.dim + 70 - bits) or bits > 1200 + model.dim
             if is_resolved and mp.isfinite(mass) and float(mass) == previous:
-                return abs(previous)
+                return abs(float(mass))
             previous = float(mass)
     raise ValueError("the digits do not settle")

@@ -154,6 +154,8 @@ def test_missing_and_double_roots_are_named():
         ("gamma", {"drift": "free"}, "drift"),
         ("gamma", {"bounds": [(0, 1)]}, "go with a function"),
         ("factor-shock", {"response_rate": 0}, "response_rate"),
+        ("gamma", {"response_rate": 10}, "response_rate goes"),
+        ("gaussian", {"drift": 0.2}, "drift goes"),
         (shocks, {}, "needs bounds"),
         (shocks, {"bounds": [(0, 1)]}, "one argument for each"),
         (shocks, {"bounds": [(0, 1), (1, 0)]}, "upper bound of together"),

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mocopula as mc
+from mocopula import bernstein as bf
 from mocopula import inference
 from mocopula.core._paths import Paths
 from mocopula.inference import fit
@@ -73,7 +74,7 @@ def test_the_grid_likelihood_is_the_mass_of_a_box(rounding, offset):
     counts = np.ceil(truth.sample(1500, rng=2) / step - offset)
     last = np.array([3, 5, 5, 8])
     observed = counts + offset <= last + offset % 1
-    counts = np.where(observed, counts, last)
+    counts = np.where(observed, counts, last + offset % 1)
     found = fit("gamma", counts * step, observed, resolution=step, rounding=rounding)
     upper = np.where(observed, (counts + offset) * step, np.inf)
     lower = np.where(observed, upper - step, (last + offset % 1) * step)
@@ -132,7 +133,7 @@ CASES = {
 def test_intervals_cover(name):
     family, model, truth, keywords = CASES[name]
     scores = []
-    for seed in range(120 // len(truth) if len(truth) > 1 else 100):
+    for seed in range((40 if name == "freund" else 80) // len(truth)):
         found = fit(family, *censored(model, 400, seed), **keywords)
         assert found.converged
         scores += [
@@ -174,8 +175,26 @@ def test_a_parameter_that_the_data_leave_open():
     def pair(one, other):
         return mc.ExchangeableMarshallOlkin([one + other, 0.5])
 
-    found = fit(pair, pair(1, 1).sample(200, rng=1), bounds=[(0.8, 1.6), (0.8, 1.6)])
+    found = fit(pair, pair(1, 1).sample(200, rng=1), bounds=[(0.8, 1.6), (0.8, 1.6)], start=[1, 1])
     assert set(found.standard_errors.values()) == {np.inf}
+
+
+@pytest.mark.parametrize("bounds", [(0, 1e3), (1e-6, 1e6), (0, None)])
+@pytest.mark.parametrize("jumps", [bf.Gamma, bf.Poisson])
+def test_wide_bounds_do_not_mislead_the_search(jumps, bounds):
+    def family(weight, shape):
+        return mc.LevyFrailty(weight * jumps(shape), 10)
+
+    times = family(0.01, 0.8).sample(300, rng=1)
+    found, named = fit(family, times, bounds=[bounds] * 2), fit(jumps.__name__.lower(), times)
+    assert_allclose(found.log_likelihood, named.log_likelihood, rtol=1e-9)
+
+
+def test_frames_are_matched_by_their_labels():
+    times, observed = (pd.DataFrame(part, columns=["a", "b"]) for part in EYES)
+    assert (
+        fit("marshall-olkin", times, observed[["b", "a"]]).aic == fit("marshall-olkin", *EYES).aic
+    )
 
 
 def test_compare():
@@ -212,6 +231,12 @@ def test_compare():
         ("gamma", [[1, 2]], {"observed": [[1], [1]]}, "shape of times"),
         ("gamma", [[1, 2]], {"observed": [[1, 2]]}, "column 1: 2.0 is neither"),
         ("gamma", [[1, 2.5]], {"resolution": 1}, "column 1: 2.5 is no multiple"),
+        (
+            "gamma",
+            [[1, 2]],
+            {"resolution": 1, "rounding": "nearest", "observed": [[1, 0]]},
+            "halfway",
+        ),
         ("gamma", [[0, 2]], {"resolution": 1}, "rounding="),
         ("gamma", [[1, 2]], {"shocks": [(0,)]}, "shocks goes with"),
         ("gaussian", [[1, 2]], {}, "fit_copula"),

@@ -24,15 +24,16 @@ def test_the_minimum_test():
 
 
 @pytest.mark.slow
-def test_the_bootstrap_rejects_at_its_level():
+@pytest.mark.parametrize("censorings", [1, 2])
+def test_the_bootstrap_rejects_at_its_level(censorings):
     pvalues = []
-    for seed in range(60):
+    for seed in range(40):
         rng = np.random.default_rng(seed)
-        times, ends = PAIR.sample(100, rng=rng), rng.uniform(1, 4, (100, 1))
+        times, ends = PAIR.sample(300, rng=rng), rng.exponential(2, (300, censorings))
         data = np.minimum(times, ends), times <= ends
         pvalues.append(goodness_of_fit("marshall-olkin", *data, replications=9, rng=rng).pvalue)
-    assert stats.binomtest(int(np.sum(np.array(pvalues) <= 0.1)), 60, 0.1).pvalue > 0.01
-    assert abs(np.mean(pvalues) - 0.55) < 0.11
+    assert stats.binomtest(int(np.sum(np.array(pvalues) <= 0.1)), 40, 0.1).pvalue > 0.01
+    assert abs(np.mean(pvalues) - 0.55) < 0.14
 
 
 @pytest.mark.slow

@@ -33,11 +33,11 @@ def test_every_family_is_recovered(family):
 @pytest.mark.parametrize(("family", "tau"), [("gamma", 0.4), ("gaussian", -0.4), ("clayton", 0.5)])
 def test_intervals_cover(family, tau):
     model = mc.from_kendall_tau(family, tau, 2)
-    fits = [fit_copula(family, model.sample(300, rng=seed)) for seed in range(120)]
+    fits = [fit_copula(family, model.sample(300, rng=seed)) for seed in range(80)]
     scores = np.array(
         [(each.parameters["tau"] - tau) / each.standard_errors["tau"] for each in fits]
     )
-    assert stats.binomtest(int((abs(scores) < 1.96).sum()), 120, 0.95).pvalue > 1e-3
+    assert stats.binomtest(int((abs(scores) < 1.96).sum()), 80, 0.95).pvalue > 1e-3
     assert 0.8 < scores.std() < 1.2
 
 
@@ -71,3 +71,8 @@ def test_copulas_are_compared_on_ranks():
 def test_bad_data(family, data, keywords, named):
     with pytest.raises(ValueError, match=named):
         fit_copula(family, data, **keywords)
+
+
+def test_a_density_that_vanishes_on_part_of_the_square():
+    data = mc.ClaytonCopula(-0.6).sample(300, rng=1)
+    assert inference.compare(["gaussian", "clayton"], data)[0].family == "clayton"

@@ -14,6 +14,8 @@ from mocopula import bernstein as bf
 from mocopula import reference
 from mocopula.reference._bernstein import evaluate
 
+from models import MODELS
+
 
 def test_rates_of_exponential_jumps_are_beta_functions():
     dim = 200
@@ -56,3 +58,27 @@ def test_a_density_needs_its_function_in_mpmath():
         reference.check_stability(model)
     with pytest.raises(TypeError, match="float"):
         reference.shock_size_rates(math.sqrt, 30)
+
+
+@pytest.mark.parametrize(
+    ("model", "lower", "upper"),
+    [
+        *(
+            (MODELS[name], 0.01, 0.02)
+            for name in ["marshall-olkin", "levy-mixed", "factor", "additive", "markov"]
+        ),
+        *(
+            (MODELS[name], 0.99, 0.999)
+            for name in ["gumbel", "frank", "extendible", "risk-factors"]
+        ),
+        (mc.FactorShock([1, 2], [[0.1, 0.5], [0.9, 0]], 0.1, 3), [0, 1], [1e-9, 2]),
+        (mc.ClaytonCopula(-0.3), 1 - 1e-9, 1),
+        (mc.GaussianCopula(-0.6), 0, [1e-20, 1e-9]),
+        (mc.StudentTCopula(-0.9, 50), 0, [1e-30, 1.3e-30]),
+    ],
+)
+@pytest.mark.slow
+def test_boxes(model, lower, upper):
+    assert model.probability(lower, upper) == pytest.approx(
+        reference.probability(model, lower, upper), rel=1e-11, abs=0
+    )
