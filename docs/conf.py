@@ -24,7 +24,7 @@ sphinx_gallery_conf = {
     "abort_on_example_error": True,
 }
 templates_path = ["_templates"]
-exclude_patterns = ["_build", "_templates", "examples"]
+exclude_patterns = ["_build", "_templates", "examples", "measured"]
 default_role = "py:obj"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

@@ -23,6 +23,8 @@ COPULAS = {
 
 
 class Sampling:
+    """At tau 0.4, or with loadings from 0.3 to 0.8."""
+
     params = cases(list(COPULAS))
     param_names = ("copula",)
     unit = "floors"

@@ -18,6 +18,8 @@ FUNCTIONS = {
 
 
 class ShockSizeRates:
+    """The rates of all shock sizes."""
+
     params = cases(list(FUNCTIONS))
     param_names = ("function",)
     unit = "units"
@@ -27,6 +29,8 @@ class ShockSizeRates:
 
 
 class CountLaw:
+    """``count_pmf``, at horizons in mean lifetimes."""
+
     params = cases([125, 1000], [0.05, 5.0, 500.0])
     param_names = ("dim", "horizon")
     unit = "units"

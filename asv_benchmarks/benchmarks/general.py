@@ -1,6 +1,5 @@
 """Models with unlike names, and stepwise simulation. Set-up is included."""
 
-import tracemalloc
 from collections.abc import Callable
 from functools import cache
 
@@ -10,7 +9,7 @@ from scipy import sparse
 import mocopula as mc
 from mocopula import bernstein as bf
 
-from .ratios import VALUES, cases, floors
+from .ratios import VALUES, cases, floors, megabytes
 
 Builder = Callable[[int], mc.DependenceModel]
 
@@ -55,7 +54,10 @@ MODELS: dict[str, Builder] = {
 
 
 class Sampling:
-    """The large sizes draw equally many rows, so equal figures mean linear growth."""
+    """Factors have tau 0.4, and weights range from 0.3 to 3. Equal figures mean linear growth.
+
+    The twelve largest kinds of sector get alias tables, and the others a slower general sampler.
+    """
 
     params = cases(list(MODELS)[1:], [125, 1000, 10_000])
     param_names = ("model", "dim")
@@ -66,14 +68,23 @@ class Sampling:
 
     def track_memory(self, model: str, dim: int) -> float:
         out = np.empty((10, dim))
-        tracemalloc.start()
-        MODELS[model](dim).sample(10, out=out)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak / dim
+        return 1e6 * megabytes(lambda: MODELS[model](dim).sample(10, out=out)) / dim
 
     track_time.unit = "floors"
     track_memory.unit = "bytes per name"
+
+
+class FiveYears:
+    """125 names up to five years, with the parameters that fit the iTraxx quotes."""
+
+    params = cases([10.0, np.inf])
+    param_names = ("response_rate",)
+    unit = "floors"
+
+    def track_factor_shock(self, response_rate: float) -> float:
+        impacts, own = np.tile([0.2629, 0.0722], (125, 1)), mc.GompertzHazard(0.002183, 0.261)
+        model = mc.FactorShock([0.00083826, 0.00740878], impacts, own, response_rate)
+        return floors(lambda: model.sample(VALUES // 125, horizon=5))
 
 
 class Advance:

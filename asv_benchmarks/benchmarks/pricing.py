@@ -25,6 +25,8 @@ def all_ranks(dim: int) -> list[credit.NthToDefault]:
 
 
 class Baskets:
+    """All ranks of two Gaussian baskets, and six five-year tranches on 125 like names."""
+
     unit = "units"
 
     def track_ten_names_with_greeks(self) -> float:
@@ -47,6 +49,11 @@ class Baskets:
 
 
 class GaussianTranches:
+    """Five-year tranches on 125 names with unlike hazards and loadings.
+
+    With unlike recoveries the loss takes hundreds or thousands of values, not 126.
+    """
+
     params = cases(list(RECOVERIES))
     param_names = ("recoveries",)
     unit = "units"
@@ -58,6 +65,8 @@ class GaussianTranches:
 
 
 class HazardGreeks:
+    """What the sensitivities to all 125 hazards add."""
+
     params = cases(["gaussian", "clayton", "gamma"], ["tranches", "fifth"])
     param_names = ("family", "contracts")
     unit = "prices"

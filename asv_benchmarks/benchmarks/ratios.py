@@ -2,6 +2,7 @@
 
 import os
 import timeit
+import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
@@ -10,17 +11,17 @@ VALUES = 4_000_000
 
 
 # asv's --quick reaches neither the repeats inside a tracked benchmark nor its parameters.
-_ONCE = bool(os.environ.get("MOCOPULA_BENCH_ONCE"))
+ONCE = bool(os.environ.get("MOCOPULA_BENCH_ONCE"))
 
 
 def cases(*parameters: list[object]) -> tuple[list[object], ...]:
     """Return a benchmark's parameters: all, or the first of each for a quick run."""
-    return tuple(values[:1] if _ONCE else values for values in parameters)
+    return tuple(values[:1] if ONCE else values for values in parameters)
 
 
 def best(call: Callable[[], object], repeat: int = 5) -> float:
     """Return the shortest of several times."""
-    return min(timeit.repeat(call, number=1, repeat=1 if _ONCE else repeat))
+    return min(timeit.repeat(call, number=1, repeat=1 if ONCE else repeat))
 
 
 def floors(call: Callable[[], object], values: int = VALUES, repeat: int = 5) -> float:
@@ -31,3 +32,12 @@ def floors(call: Callable[[], object], values: int = VALUES, repeat: int = 5) ->
 def units(call: Callable[[], object], repeat: int = 5) -> float:
     """Return the time of `call` over that of drawing a million exponentials."""
     return floors(call, 1_000_000, repeat)
+
+
+def megabytes(call: Callable[[], object]) -> float:
+    """Return the most memory that `call` holds at once."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6

@@ -1,13 +1,11 @@
 """Sampling exchangeable models. Every timed call builds its model, so set-up is included."""
 
-import tracemalloc
-
 import numpy as np
 
 import mocopula as mc
 from mocopula import bernstein as bf
 
-from .ratios import VALUES, best, cases, floors
+from .ratios import VALUES, best, cases, floors, megabytes, units
 
 LEVY_FAMILIES = mc.FAMILIES[: mc.FAMILIES.index("stable") + 1]
 
@@ -26,9 +24,9 @@ def _worst_family(dim: int, tau: float, drift: float, killing: float) -> float:
 
 
 class NamedFamilies:
-    """The slowest named family, without and with drift and killing."""
+    """The slowest Lévy family with ``method="auto"``, for four million values."""
 
-    params = cases([10, 125, 1000, 10_000, 1_000_000], [0.1, 0.4, 0.8])
+    params = cases([2, 10, 125, 1000, 10_000, 1_000_000], [0.1, 0.4, 0.8])
     param_names = ("dim", "tau")
     unit = "floors"
 
@@ -40,6 +38,8 @@ class NamedFamilies:
 
 
 class Algorithms:
+    """The literature's algorithms, for exponential jumps at tau 0.4."""
+
     params = cases(["auto", "esm", "arnold", "mdsm", "mdcm", "lfm"])
     param_names = ("method",)
     unit = "floors"
@@ -52,6 +52,8 @@ class Algorithms:
 
 
 class BareRates:
+    """The gamma family, given by its bare shock-size rates."""
+
     params = cases([125, 10_000, 100_000])
     param_names = ("dim",)
     unit = "floors"
@@ -62,7 +64,9 @@ class BareRates:
 
 
 class Threads:
-    params = cases([10, 125, 10_000, 1_000_000], [VALUES, 10 * VALUES])
+    """Two threads against one."""
+
+    params = cases([10, 125, 1_000_000], [VALUES, 10 * VALUES])
     param_names = ("dim", "values")
     unit = "speed-up"
 
@@ -71,13 +75,29 @@ class Threads:
         return best(lambda: model.sample(n)) / best(lambda: model.sample(n, workers=2))
 
 
-class Memory:
-    unit = "bytes"
+class WarmCalls:
+    """One draw or one point of a gamma frailty that has been used before."""
 
-    def track_beside_the_output_at_a_million_names(self) -> int:
-        out = np.empty((4, 1_000_000))
-        tracemalloc.start()
-        mc.from_kendall_tau("stable", 0.4, 1_000_000).sample(4, out=out)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak
+    params = cases([2, 125])
+    param_names = ("dim",)
+    unit = "units"
+
+    def track_sample(self, dim: int) -> float:
+        model = mc.from_kendall_tau("gamma", 0.4, dim)
+        return units(lambda: model.sample(1, rng=1), repeat=200)
+
+    def track_sf(self, dim: int) -> float:
+        model, x = mc.from_kendall_tau("gamma", 0.4, dim), np.ones(dim)
+        return units(lambda: model.sf(x), repeat=200)
+
+
+class Memory:
+    """What the stable family needs beside its output."""
+
+    params = cases([1000, 1_000_000])
+    param_names = ("dim",)
+    unit = "MB"
+
+    def track_peak(self, dim: int) -> float:
+        out = np.empty((4, dim))
+        return megabytes(lambda: mc.from_kendall_tau("stable", 0.4, dim).sample(4, out=out))

@@ -21,6 +21,9 @@ cdef double exponential_edge(Stream *stream, int layer, double value) noexcept n
 cdef double gamma(Stream *stream, double shape) noexcept nogil
 cdef int64_t binomial(Stream *stream, int64_t trials, double chance) noexcept nogil
 cdef int64_t hypergeometric(Stream *stream, int64_t good, int64_t bad, int64_t drawn) noexcept nogil
+cdef void fill_alias(
+    const double[::1] weights, uint64_t[::1] entries, double[::1] share, Py_ssize_t[::1] queue
+) noexcept nogil
 cdef int poll() except -1 nogil
 
 

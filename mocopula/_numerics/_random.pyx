@@ -69,8 +69,10 @@ cdef double exponential_edge(Stream *stream, int layer, double value) noexcept n
 
 cdef Stream open_stream(object rng) except *:
     cdef Stream stream
-    # Not random_raw: some bit generators give only 32 bits a call.
-    stream.a, stream.b, stream.c = rng.integers(0, 1 << 64, 3, dtype=np.uint64).tolist()
+    # Two for each word: some bit generators give only 32 bits a call.
+    cdef uint64_t[6] raw = rng.bit_generator.random_raw(6).tolist()
+    stream.a, stream.b = raw[0] ^ raw[1] << 32, raw[2] ^ raw[3] << 32
+    stream.c = raw[4] ^ raw[5] << 32
     stream.counter = 1
     stream.layers = layers
     for _ in range(12):
@@ -122,6 +124,12 @@ cdef int64_t binomial(Stream *stream, int64_t trials, double chance) noexcept no
 cdef int64_t hypergeometric(
     Stream *stream, int64_t good, int64_t bad, int64_t drawn
 ) noexcept nogil:
+    cdef int64_t taken, hits = 0
+    if drawn <= 12:
+        # One at a time is several times faster than NumPy's set-up.
+        for taken in range(drawn):
+            hits += bounded(stream, <uint32_t> word(stream), good + bad - taken) < good - hits
+        return hits
     cdef bitgen_t source = for_numpy(stream)
     return random_hypergeometric(&source, good, bad, drawn)
 
@@ -150,21 +158,20 @@ def fill_exponential(double rate, double[:, ::1] out, rng):
                 out[row, column] = exponential(&stream) * mean
 
 
-def alias_table(const double[::1] weights):
-    """Return Walker's alias table for non-negative weights, padded to a power of two."""
-    cdef Py_ssize_t size = 2, slot, giver, short_count = 0, long_start
-    while size < weights.shape[0]:
-        size *= 2
-    padded = np.zeros(size)
-    padded[:weights.shape[0]] = weights
-    table = np.empty(size, dtype=np.uint64)
-    cdef double[::1] share = padded / padded.sum() * size
-    cdef uint64_t[::1] entries = table
+cdef void fill_alias(
+    const double[::1] weights, uint64_t[::1] entries, double[::1] share, Py_ssize_t[::1] queue
+) noexcept nogil:
+    # `share` and `queue` are room to work in.
     # Slots short of their share queue from the front, the others from the back.
-    cdef Py_ssize_t[::1] queue = np.empty(size, dtype=np.intp)
+    cdef Py_ssize_t size = entries.shape[0], slot, giver, short_count = 0, long_start = size
+    cdef Py_ssize_t heaviest = 0
     cdef uint64_t mask = size - 1
-    cdef Py_ssize_t heaviest = padded.argmax()
-    long_start = size
+    cdef double total = 0
+    for slot in range(weights.shape[0]):
+        total += weights[slot]
+        heaviest = slot if weights[slot] > weights[heaviest] else heaviest
+    for slot in range(size):
+        share[slot] = weights[slot] / total * size if slot < weights.shape[0] else 0
     for slot in range(size):
         # A slot that rounding leaves unpaired keeps itself, unless it is impossible.
         entries[slot] = slot if share[slot] > 0 else heaviest
@@ -184,4 +191,11 @@ def alias_table(const double[::1] weights):
             long_start += 1
             queue[short_count] = giver
             short_count += 1
+
+
+def alias_table(const double[::1] weights):
+    """Return Walker's alias table for non-negative weights, padded to a power of two."""
+    size = 1 << max(1, int(weights.shape[0] - 1).bit_length())
+    table = np.empty(size, dtype=np.uint64)
+    fill_alias(weights, table, np.empty(size), np.empty(size, dtype=np.intp))
     return table

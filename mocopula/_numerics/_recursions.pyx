@@ -1,10 +1,11 @@
 """Positive recursions for the number of names that a shock removes."""
 
 from libc.math cimport expm1
+from libc.stdint cimport uint64_t
 
 import numpy as np
 
-from mocopula._numerics._random cimport spend
+from mocopula._numerics._random cimport fill_alias, spend
 
 # Smaller terms are dropped: subnormal arithmetic is a hundred times slower.
 cdef double NEGLIGIBLE = 1e-305
@@ -82,6 +83,26 @@ def sub_vector_rates(rates, Py_ssize_t dim):
             drop_one_name(row, names)
             spend(&work, names)
     return result[:dim].copy()
+
+
+def alias_tables(shares, const Py_ssize_t[::1] sizes, const Py_ssize_t[::1] starts):
+    """Return the alias tables of sub-vectors of descending sizes, end to end, and their rates."""
+    cdef double[::1] row = np.array(shares), room = np.empty(starts[1])
+    cdef Py_ssize_t[::1] queue = np.empty(starts[1], dtype=np.intp)
+    entries, totals = np.empty(starts[sizes.shape[0]], dtype=np.uint64), np.zeros(sizes.shape[0])
+    cdef uint64_t[::1] tables = entries
+    cdef double[::1] sums = totals
+    cdef Py_ssize_t names = row.shape[0], level, size, work = 0
+    with nogil:
+        for level in range(sizes.shape[0]):
+            while names > sizes[level]:
+                drop_one_name(row, names)
+                spend(&work, names)
+                names -= 1
+            fill_alias(row[:names], tables[starts[level]:starts[level + 1]], room, queue)
+            for size in range(names):
+                sums[level] += row[size]
+    return entries, totals
 
 
 def own_rates(rates):

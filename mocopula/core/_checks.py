@@ -48,7 +48,7 @@ def check_non_negative(name: str, value: Any) -> float:
 
 def check_integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """Return `value` as an integer from `low` to `high`, both included."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     number = operator.index(value)
     if number < low or (high is not None and number > high):
@@ -186,6 +186,8 @@ def check_rng(rng: Seed) -> np.random.Generator:
 
 def check_memory(what: str, values: int, alternative: str) -> None:
     """Refuse an array of doubles that exceeds the machine's memory, before it is touched."""
+    if values < 1 << 20:
+        return
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):

@@ -1,5 +1,6 @@
 """Cutting a simulation into seeded chunks, and running them in order on any executor."""
 
+import hashlib
 import os
 import pickle
 import threading
@@ -7,11 +8,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from mocopula._numerics import interrupt
 from mocopula._numerics.arrays import Seed
@@ -28,17 +30,41 @@ _LONGEST_SUMMARISED = 256
 Merge = Callable[[Iterator[Any]], Any]
 
 
+class _Seed(ISpawnableSeedSequence):
+    """A hash of a key. NumPy's own sequence would take longer than a small sample does."""
+
+    def __init__(self, key: bytes) -> None:
+        self._key = key
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        kind = np.dtype(dtype)
+        digest = hashlib.shake_128(self._key).digest(n_words * kind.itemsize)
+        return np.frombuffer(digest, kind.newbyteorder("<")).astype(kind)
+
+    @cached_property
+    def _parent(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(list(self._key))
+
+    def spawn(self, n_children: int) -> Any:
+        return self._parent.spawn(n_children)
+
+
+def _root_entropy(rng: Seed) -> bytes:
+    if rng is None:
+        return os.urandom(32)
+    return check_rng(rng).bit_generator.random_raw(4).astype("<u8").tobytes()
+
+
 class Chunk(NamedTuple):
     """Some rows of a simulation. Their draws depend on the root entropy and their place alone."""
 
     start: int
     stop: int
-    entropy: tuple[int, ...]
+    entropy: bytes
 
     def rng(self) -> np.random.Generator:
         """Return the chunk's own generator."""
-        seed = np.random.SeedSequence(self.entropy, spawn_key=(self.start,))
-        return np.random.Generator(np.random.SFC64(seed))
+        return np.random.Generator(np.random.SFC64(_Seed(self.entropy + self.start.to_bytes(16))))
 
 
 def check_workers(workers: Any) -> int:
@@ -91,7 +117,7 @@ def _batches(
     Threads that fill neighbouring chunks would wait for each other's page faults. The runs
     shorten towards the end, so that the workers finish together.
     """
-    while batch := list(islice(chunks, min(longest, 1 + count // (2 * workers)))):
+    while batch := list(islice(chunks, min(longest, 1 + count // (2 * workers - 1)))):
         count -= len(batch)
         yield batch
 
@@ -140,8 +166,10 @@ def run_chunks(
         workers = max(workers, check_workers(-1))
     if not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress must be True or False, got {progress!r:.80}")
-    entropy = tuple(check_rng(rng).integers(0, 1 << 32, 4).tolist())
-    rows = max(1, CHUNK_VALUES // dim)
+    entropy, rows = _root_entropy(rng), max(1, CHUNK_VALUES // dim)
+    if 0 < n <= rows and executor is None and merge is None and not progress:
+        collect(task(Chunk(0, n, entropy)))
+        return
     starts = range(0, n, rows)
     chunks = (Chunk(start, min(n, start + rows), entropy) for start in starts)
     with ExitStack() as stack:

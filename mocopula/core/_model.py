@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 Sampler = Callable[[FloatArray, np.random.Generator], None]
 
 
-def _scatter(lister: FailureLister, out: FloatArray, rng: np.random.Generator) -> None:
+def scatter(lister: FailureLister, out: FloatArray, rng: np.random.Generator) -> None:
     rows, names, times = lister(len(out), rng)
     out.fill(np.inf)
     out[rows, names] = times
@@ -109,8 +109,8 @@ class DependenceModel(Frozen, Structure, ABC):
 
     def _stopped_sampler(self, method: str, horizon: float) -> Sampler | None:
         """Return a sampler that spares the work beyond a horizon, and gives inf there."""
-        lister = self._failure_lister(horizon) if method == "auto" else None
-        return None if lister is None else partial(_scatter, lister)
+        lister = self._failure_lister(np.full(self.dim, horizon)) if method == "auto" else None
+        return None if lister is None else partial(scatter, lister)
 
     def _build_sampler(self, method: str) -> Sampler:
         """Do a method's set-up, once. This default guards a subclass's own `_sample`."""

@@ -165,8 +165,8 @@ class Structure:
         """Return the law of the set of names with X ≤ x, if the model has a way of its own."""
         return None if (form := self._factor_form) is None else form.mixture(x)
 
-    def _failure_lister(self, horizon: float) -> FailureLister | None:
-        """Return draws of the failures up to a horizon alone, where that is cheaper."""
+    def _failure_lister(self, x: FloatArray) -> FailureLister | None:
+        """Return draws of just the failures with X ≤ x, where that is cheaper."""
         return None
 
     def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:

@@ -1,6 +1,6 @@
 """Losses from failure times, and their summary."""
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 import numpy as np
@@ -21,21 +21,6 @@ def total_losses(
                 if times[row, name] <= thresholds[name]:
                     loss += amounts[name]
             losses[row] = loss
-    return result
-
-
-def listed_losses(
-    const int32_t[:] rows, const int32_t[:] names, const double[::1] times, Py_ssize_t n,
-    const double[::1] thresholds, const double[::1] amounts,
-):
-    """As `total_losses`, from a list of failures."""
-    result = np.zeros(n)
-    cdef double[::1] losses = result
-    cdef Py_ssize_t place, name
-    with nogil:
-        for place in range(times.shape[0]):
-            name = names[place]
-            losses[rows[place]] += amounts[name] * (times[place] <= thresholds[name])
     return result
 
 

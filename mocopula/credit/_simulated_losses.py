@@ -14,11 +14,12 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula.core import DependenceModel
 from mocopula.core._checks import check_rng
 from mocopula.core._chunks import Chunk, run_chunks
+from mocopula.core._model import scatter
 from mocopula.core._monte_carlo import Moments, RunningMoments
 from mocopula.core._scenarios import Simulation
 from mocopula.credit._distribution import SAME_LOSS, LossDistribution, tail_weights
 from mocopula.credit._histogram import MEAN_ERROR, Bins
-from mocopula.credit._kernel import listed_losses, total_losses
+from mocopula.credit._kernel import total_losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +30,20 @@ class Exposure:
     thresholds: FloatArray
     amounts: FloatArray
 
-    @property
-    def _horizon(self) -> float:
-        return max(self.thresholds.max(), 0)
-
     def _draws(self, chunk: Chunk) -> FloatArray:
-        return self.model._draw_chunk(chunk, self._horizon)
+        """Return the scenarios of `losses`. Any failure that brings no loss may be at inf."""
+        if (lister := self.model._failure_lister(self.thresholds)) is not None:
+            draws = np.empty((chunk.stop - chunk.start, self.model.dim))
+            scatter(lister, draws, chunk.rng())
+            return draws
+        return self.model._draw_chunk(chunk, max(self.thresholds.max(), 0))
 
     def losses(self, chunk: Chunk) -> FloatArray:
-        if (lister := self.model._failure_lister(self._horizon)) is None:
+        if (lister := self.model._failure_lister(self.thresholds)) is None:
             return total_losses(self._draws(chunk), self.thresholds, self.amounts)
         n = chunk.stop - chunk.start
-        return listed_losses(*lister(n, chunk.rng()), n, self.thresholds, self.amounts)
+        rows, names, _ = lister(n, chunk.rng())
+        return np.bincount(rows, self.amounts[names], n).astype(float, copy=False)
 
     def tail_moments(self, weights: tuple[float, ...], chunk: Chunk) -> Moments:
         draws = self._draws(chunk)

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from mocopula._numerics._random import alias_table, fill_exponential
-from mocopula._numerics._recursions import sub_vector_rates
+from mocopula._numerics._random import fill_exponential
+from mocopula._numerics._recursions import alias_tables
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core._model import Sampler
 from mocopula.core._structure import FailureLister
@@ -31,9 +31,9 @@ class CountTables:
     def __call__(self, out: FloatArray, rng: np.random.Generator) -> None:
         death_counts(self.entries, self.levels, self.mean_waits, self.own_rate, out, rng)
 
-    def until(self, horizon: float) -> FailureLister:
+    def until(self, bounds: FloatArray) -> FailureLister:
         return partial(
-            early_failures, self.entries, self.levels, self.mean_waits, self.own_rate, horizon
+            early_failures, self.entries, self.levels, self.mean_waits, self.own_rate, bounds
         )
 
 
@@ -43,14 +43,13 @@ def _tables(rates: FloatArray, own_rate: float, sizes: list[int]) -> CountTables
     mean_waits = np.full(len(rates) + 1, np.inf)
     if not (total := float(rates.sum())):
         return CountTables(np.zeros(0, dtype=np.uint64), levels, mean_waits, own_rate)
-    shares, tables, start = rates / total, [], 0
-    for size, below in zip(sizes, [*sizes[1:], 0], strict=True):
-        shares = sub_vector_rates(shares, size)
-        tables.append(alias_table(shares))
-        levels[below + 1 : size + 1] = size, start, len(tables[-1]).bit_length() - 1
-        mean_waits[below + 1 : size + 1] = 1 / total / float(shares.sum())
-        start += len(tables[-1])
-    return CountTables(np.concatenate(tables), levels, mean_waits, own_rate)
+    bits = np.array([max(1, (size - 1).bit_length()) for size in sizes], dtype=np.intp)
+    starts, names = np.append(0, np.cumsum(1 << bits)), np.array(sizes, dtype=np.intp)
+    entries, shares = alias_tables(rates / total, names, starts)
+    served = -np.diff(names, append=0)
+    levels[:0:-1] = np.repeat(np.column_stack([names, starts[:-1], bits]), served, axis=0)
+    mean_waits[:0:-1] = np.repeat(1 / total / shares, served)
+    return CountTables(entries, levels, mean_waits, own_rate)
 
 
 def full_chain(rates: FloatArray) -> Sampler:

@@ -23,7 +23,7 @@ def early_failures(
     levels: IndexArray,
     mean_waits: FloatArray,
     own_rate: float,
-    horizon: float,
+    bounds: FloatArray,
     n: int,
     rng: np.random.Generator,
 ) -> tuple[NDArray[np.int32], NDArray[np.int32], FloatArray]: ...

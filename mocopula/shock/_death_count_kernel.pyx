@@ -9,6 +9,7 @@ from mocopula._numerics._arrange cimport Row, add_own_shocks, begin_row, record,
 from mocopula._numerics._random cimport (
     Stream, draw_alias, exponential, hypergeometric, next_member, open_stream, spend, word,
 )
+from mocopula._numerics._search cimport locate
 
 
 def death_counts(
@@ -68,42 +69,50 @@ def early_failures(
     const Py_ssize_t[:, ::1] levels,
     const double[::1] mean_waits,
     double own_rate,
-    double horizon,
+    const double[::1] bounds,
     Py_ssize_t n,
     rng,
 ):
-    """Run `death_counts` up to a horizon. Return the row, the name and the time of each failure."""
+    """As `death_counts`, but list only the failures by each name's bound: rows, names and times."""
     cdef Stream stream = open_stream(rng), copy
     cdef Py_ssize_t dim = levels.shape[0] - 1, row, alive, size, place, used = 0, work = 0
     cdef int32_t[::1] names = np.arange(dim, dtype=np.int32)
     cdef int32_t[:, ::1] places = np.empty((2 * (n + dim), 2), dtype=np.int32)
     cdef double[::1] times = np.empty(places.shape[0])
-    cdef double time, own_time
+    # Where each name's latest failure is listed.
+    cdef Py_ssize_t[::1] listed = np.full(dim, -1, dtype=np.intp)
+    # The names' own hazards lie end to end under one Poisson process, which skips the survivors.
+    cdef double[::1] ends = np.append(0, np.cumsum(own_rate * np.maximum(bounds, 0)))
+    cdef double time, position, horizon = np.max(bounds)
+    cdef Py_ssize_t first, name
     with nogil:
         for row in range(n):
-            if used + dim > times.shape[0]:
+            if used + dim >= times.shape[0]:
                 with gil:
-                    places, times = np.resize(places, (3 * used, 2)), np.resize(times, 3 * used)
-            time, alive = 0, dim
-            while alive > 0:
-                own_time = INFINITY
-                if own_rate > 0:
-                    own_time = time + exponential(&stream) / (alive * own_rate)
-                time += exponential(&stream) * mean_waits[alive]
-                if min(time, own_time) > horizon:
-                    break
-                if own_time < time:
-                    time, size = own_time, 1
-                else:
-                    size = 1 + draw_alias(&stream, entries, levels[alive, 1], levels[alive, 2])
-                    if levels[alive, 0] != alive:
-                        copy = stream
-                        size = hypergeometric(&copy, alive, levels[alive, 0] - alive, size)
-                        stream = copy
+                    places, times = np.tile(places, (2, 1)), np.tile(times, 2)
+            time, alive, first = exponential(&stream) * mean_waits[dim], dim, used
+            while alive > 0 and time <= horizon:
+                size = 1 + draw_alias(&stream, entries, levels[alive, 1], levels[alive, 2])
+                if levels[alive, 0] != alive:
+                    copy = stream
+                    size = hypergeometric(&copy, alive, levels[alive, 0] - alive, size)
+                    stream = copy
                 for place in range(dim - alive, dim - alive + size):
-                    places[used, 0], places[used, 1] = row, next_member(&stream, names, place)
-                    times[used] = time
-                    used += 1
+                    name = next_member(&stream, names, place)
+                    places[used, 0], places[used, 1], times[used] = row, name, time
+                    listed[name] = used if time <= bounds[name] else -1
+                    used += time <= bounds[name]
                 alive -= size
+                time += exponential(&stream) * mean_waits[alive]
                 spend(&work, 10 + size)
+            position = exponential(&stream) if own_rate > 0 else INFINITY
+            while position < ends[dim]:
+                name = locate(ends, position, 1, dim + 1) - 1
+                time = min((position - ends[name]) / own_rate, bounds[name])
+                if listed[name] >= first:
+                    times[listed[name]] = min(times[listed[name]], time)
+                else:
+                    places[used, 0], places[used, 1], times[used] = row, name, time
+                    used += 1
+                position = ends[name + 1] + exponential(&stream)
     return np.asarray(places[:used, 0]), np.asarray(places[:used, 1]), np.asarray(times[:used])

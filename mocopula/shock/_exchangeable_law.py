@@ -100,10 +100,10 @@ class ExchangeableLaw(PreparedModel):
         rates = self._rates_of(self.dim)
         return thinned_tables(np.append(0.0, rates[1:]), rates[0] / self.dim)
 
-    def _failure_lister(self, horizon: float) -> FailureLister | None:
+    def _failure_lister(self, x: FloatArray) -> FailureLister | None:
         # A listed failure costs about as much as four names of a whole row.
-        pays = horizon * self._marginal_rate < 0.25 and self.dim <= MOST_IN_CHAIN
-        return self._count_tables.until(horizon) if pays else None
+        pays = x.max() * self._marginal_rate < 0.25 and self.dim <= MOST_IN_CHAIN
+        return self._count_tables.until(x) if pays else None
 
     @cached_property
     def _size_table(self) -> tuple[NDArray[np.uint64], float]:
@@ -118,10 +118,17 @@ class ExchangeableLaw(PreparedModel):
             # Over a long step shocks repeat, and fresh lifetimes are cheaper.
             self._outlive(alive, dt, rng)
 
+    def _joint_logsf(self, x: FloatArray) -> FloatArray:
+        # The formula needs no help from the margins here, which would cost more than it does.
+        is_plain = x.size and self.dim <= MOST_IN_CHAIN and x.min() > 0 and x.max() < np.inf
+        return self._logsf(x) if is_plain else super()._joint_logsf(x)
+
     def _logsf(self, x: FloatArray) -> FloatArray:
         # Between consecutive bounds, the names whose bounds lie later must see no failure.
+        gaps = np.sort(x, axis=1)
+        gaps[:, 1:] -= gaps[:, :-1].copy()
         with np.errstate(over="ignore"):
-            return -(np.diff(np.sort(x, axis=1), prepend=0) @ self._exits[:0:-1])
+            return -(gaps @ self._exits[:0:-1])
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
         if self.dim > 1 and self._rates_of(2)[1] > 0:

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mocopula as mc
 from mocopula import bernstein as bf
+from mocopula.core._chunks import Chunk
 
 from models import GAMMA, first_failure
 
@@ -88,3 +89,10 @@ def test_estimates_are_floats():
 def test_bad_statistics(statistic, error, named):
     with pytest.raises(error, match=named):
         mc.monte_carlo(GAMMA, statistic, 200_000, workers=2)
+
+
+def test_a_chunks_generator_can_spawn_and_travel():
+    rng = Chunk(0, 1, b"root").rng()
+    twin, other = pickle.loads(pickle.dumps(rng)), Chunk(1, 2, b"root").rng()
+    draws = [each.random() for each in (rng, other, *rng.spawn(2), *rng.spawn(1))]
+    assert (len(set(draws)), twin.random()) == (5, draws[0])

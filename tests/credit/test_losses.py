@@ -111,3 +111,16 @@ def test_memory_does_not_grow_with_the_scenarios():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8e6
+
+
+@pytest.mark.parametrize("family", ["independent", "armageddon", "stable"])
+def test_the_stopped_chain_with_unlike_hazards(family):
+    book = credit.Portfolio(np.linspace(0, 0.2, 12), 1 + np.arange(12) % 3, 0)
+    model, bounds = mc.from_kendall_tau(family, 0.3, 12, drift=0.3), np.arange(24)
+    exact, found = (
+        credit.loss_distribution(book, model, method=m, rng=1) for m in ("exact", "monte-carlo")
+    )
+    assert_frequencies(np.round(found.sf(bounds) * 10**6), 10**6, exact.sf(bounds))
+    assert_allclose(
+        found.shortfall_contributions(0.9).sum(), found.expected_shortfall(0.9), rtol=1e-9
+    )
