@@ -14,7 +14,7 @@ extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[np.get_include()],
+        include_dirs=[np.get_include(), source.parent.as_posix()],
         library_dirs=[str(NUMPY / "random" / "lib"), str(NUMPY / "_core" / "lib")],
         libraries=["npyrandom", "npymath"] + (["m"] if os.name == "posix" else []),
         define_macros=[

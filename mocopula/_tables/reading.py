@@ -269,8 +269,10 @@ def read_table(
 ) -> Table:
     """Read a text file or a workbook. The caller names the file in errors, with `located`."""
     with open(os.fspath(path), "rb") as file:
-        too_large = os.fstat(file.fileno()).st_size > sheets.MOST_BYTES
-        data = b"" if too_large else file.read(sheets.MOST_BYTES + 1)
+        size = os.fstat(file.fileno()).st_size
+        too_large = size > sheets.MOST_BYTES
+        # A pipe has no size.
+        data = b"" if too_large else file.read(size or sheets.MOST_BYTES + 1)
     if too_large or len(data) > sheets.MOST_BYTES:
         raise ValueError(f"the file is larger than the limit of {sheets.MOST_BYTES >> 20} MiB")
     if sheets.is_workbook(data):

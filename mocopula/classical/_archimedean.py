@@ -127,14 +127,15 @@ class ArchimedeanCopula(LevelCopula):
         step = max(1, (1 << 13) // self.dim)
         with np.errstate(divide="ignore", over="ignore"):
             log_frailties = self._log_frailties(len(out), rng)[:, None]
+            is_moderate = np.abs(log_frailties).max(initial=0) < 600
             # In blocks that stay in the cache.
             for first in range(0, len(out), step):
                 block, logs = out[first : first + step], log_frailties[first : first + step]
-                if np.abs(logs).max() < 600:
+                if is_moderate or np.abs(logs).max() < 600:
                     values = self._generator(block * np.exp(-logs))
                 else:
                     values = self._generator_of_log(np.log(block) - logs)
-                np.clip(values, 5e-324, 1 - 2**-53, out=block)
+                values.clip(5e-324, 1 - 2**-53, out=block)
 
     def _log_rates(self, levels: FloatArray) -> FloatArray:
         result = np.where(levels == 0, np.inf, -np.inf)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import (
     FloatArray,
     IndexArray,
@@ -51,7 +52,7 @@ class ClaytonCopula(ArchimedeanCopula):
         return max(abs(self.theta), NEXT_TO_ZERO)
 
     def _generator(self, t: FloatArray) -> FloatArray:
-        return np.exp(np.log1p(t) / -self._strength)
+        return _elementwise.exp(_elementwise.log1p(t) * (-1 / self._strength))
 
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return np.exp(log1p_exp(log_t) / -self._strength)

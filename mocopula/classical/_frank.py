@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel, log_ndtr, ndtr
 
+from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import FloatArray, log1p_exp, log_complement
 from mocopula._numerics.factor_engine import FactorLaw
 from mocopula._numerics.frailty_laws import logarithmic_law
@@ -67,7 +68,11 @@ class FrankCopula(ArchimedeanCopula):
         theta = self._strength
         if not 1e-3 < theta < 600:
             return self._generator_of_log(np.log(t))
-        return np.log1p(-math.expm1(-theta) / (np.expm1(t) + math.exp(-theta))) / theta
+        odds = _elementwise.expm1(t)
+        odds += math.exp(-theta)
+        values = _elementwise.log1p(np.divide(-math.expm1(-theta), odds, out=odds))
+        values *= 1 / theta
+        return values
 
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return _scaled_log1p_exp(self._log_odds(log_t), self._strength)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import FloatArray, log_complement
 from mocopula._numerics.factor_engine import FactorLaw
 from mocopula._numerics.frailty_laws import certain
@@ -39,7 +40,7 @@ class GumbelCopula(ArchimedeanCopula):
         self._store(dim=check_dim(self.dim), theta=check_number("theta", self.theta, 1, 1e8, "[]"))
 
     def _generator(self, t: FloatArray) -> FloatArray:
-        return self._generator_of_log(np.log(t))
+        return _elementwise.exp(-_elementwise.exp(_elementwise.log(t) * (1 / self.theta)))
 
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return np.exp(-np.exp(log_t / self.theta))

@@ -1,0 +1,76 @@
+/* Exponentials and logarithms without a branch, which compilers can vectorise.
+ * NumPy's own are scalar in double precision, except with AVX-512. */
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define LN2_HIGH 6.93147180369123816490e-01
+#define LN2_LOW 1.90821492927058770002e-10
+
+#if defined(__GNUC__)
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+#else
+#define ALWAYS_INLINE static inline
+#endif
+
+enum function { EXP, EXPM1, LOG, LOG1P };
+
+ALWAYS_INLINE uint64_t bits_of(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
+ALWAYS_INLINE double double_of(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
+
+/* exp(x) - less, for x from -708 to 709. */
+ALWAYS_INLINE double exp_less(double x, double less) {
+    /* Adding this rounds to an integer, and leaves it in the lowest bits. */
+    const double rounder = 6755399441055744.0;
+    double shifted = x * 1.4426950408889634 + rounder, octaves = shifted - rounder;
+    double r = (x - octaves * LN2_HIGH) - octaves * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+    double scale = double_of((bits_of(shifted) + 1023) << 52);
+    double low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
+    double middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
+    double high = (1. / 3628800 + r * (1. / 39916800))
+        + r2 * (1. / 479001600 + r * (1. / 6227020800));
+    return (r + r2 * (low + r4 * (middle + r4 * high))) * scale + (scale - less);
+}
+
+/* For a positive, normal x, by the series of artanh in a mantissa from sqrt(1/2) to sqrt(2). */
+ALWAYS_INLINE double logarithm(double x) {
+    const uint64_t root_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000;
+    uint64_t moved = bits_of(x) + (one - root_half);
+    double octaves = double_of(moved >> 52 | 0x4330000000000000) - (4503599627370496.0 + 1023);
+    double excess = double_of((moved & 0x000fffffffffffff) + root_half) - 1;
+    double s = excess / (2 + excess), z = s * s, z2 = z * z, z4 = z2 * z2;
+    double low = (2. / 3 + z * (2. / 5)) + z2 * (2. / 7 + z * (2. / 9));
+    double high = (2. / 11 + z * (2. / 13)) + z2 * (2. / 15 + z * (2. / 17));
+    double rest = z * (low + z4 * (high + z4 * (2. / 19 + z * (2. / 21))));
+    return octaves * LN2_HIGH + (excess - (s * (excess - rest) - octaves * LN2_LOW));
+}
+
+ALWAYS_INLINE void apply_narrow(int function, const double *x, double *out, ptrdiff_t size) {
+    ptrdiff_t i;
+    if (function == LOG) {
+        for (i = 0; i < size; i++) out[i] = logarithm(x[i]);
+    } else if (function == LOG1P) {
+        for (i = 0; i < size; i++) {
+            double sum = 1 + x[i];
+            out[i] = logarithm(sum) + (x[i] - (sum - 1)) / sum;
+        }
+    } else {
+        double less = function == EXPM1;
+        for (i = 0; i < size; i++) out[i] = x[i] > -708 ? x[i] : -708;
+        for (i = 0; i < size; i++) out[i] = out[i] < 709 ? out[i] : 709;
+        for (i = 0; i < size; i++) out[i] = exp_less(out[i], less);
+    }
+}
+
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)
+/* The same operations in wider registers, and so the same bits. */
+__attribute__((target("avx2")))
+static void apply_wide(int function, const double *x, double *out, ptrdiff_t size) {
+    apply_narrow(function, x, out, size);
+}
+static int has_wide(void) { return __builtin_cpu_supports("avx2"); }
+#else
+#define apply_wide apply_narrow
+static int has_wide(void) { return 0; }
+#endif
