@@ -8,7 +8,7 @@ import numpy as np
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, product
 from mocopula._numerics.rejection import truncated_exponential, until_accepted
 from mocopula.bernstein._base import BernsteinFunction, Parts, check_bernstein
-from mocopula.bernstein._chain import Chain
+from mocopula.bernstein._chain import DeathChain
 from mocopula.bernstein._mixing import JumpSource
 from mocopula.core._checks import check_non_negative, check_positive
 
@@ -124,7 +124,7 @@ class Composition(BernsteinFunction):
             return faster._replace(killing=faster.killing + outer.killing)
         return super()._parts()
 
-    def _rates(self, chain: Chain) -> FloatArray:
+    def _rates(self, chain: DeathChain) -> FloatArray:
         return self.outer._parts().rates(chain.with_rates(self.inner._parts().rates(chain)))
 
     def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.quadrature import QuadratureError
-from mocopula.bernstein._chain import Chain, IndependentChain
+from mocopula.bernstein._chain import DeathChain, IndependentChain
 from mocopula.bernstein._mixing import JumpSource, Measure, from_density
 from mocopula.bernstein._power import TemperedPower
 from mocopula.core import _checks
@@ -46,7 +46,7 @@ class Parts(NamedTuple):
         terms = tuple(Term(weight * w, scale * s, function) for w, s, function in self.terms)
         return Parts(weight * scale * self.drift, weight * self.killing, terms if weight else ())
 
-    def rates(self, chain: Chain) -> FloatArray:
+    def rates(self, chain: DeathChain) -> FloatArray:
         """Return the shock-size rates of the chain on this subordinator's clock."""
         rates = self.drift * chain.rates + self.killing * chain.everyone
         for weight, scale, function in self.terms:
@@ -116,7 +116,7 @@ class BernsteinFunction(Frozen):
         near, far = self._value(np.array([1e30, 1e60]))
         return float(far) if far - near <= 1e-9 * far else math.inf
 
-    def _rates(self, chain: Chain) -> FloatArray:
+    def _rates(self, chain: DeathChain) -> FloatArray:
         return self._measure().rates(chain)
 
     def _parts(self) -> Parts:

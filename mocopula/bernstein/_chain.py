@@ -18,7 +18,7 @@ from mocopula._numerics.uniformisation import TransientLaw
 from mocopula.core._checks import check_memory
 
 
-class Chain(ABC):
+class DeathChain(ABC):
     """Laws are rows with entry k - 1 for k failures, each multiplied by a weight."""
 
     #: The chain's own shock-size rates.
@@ -37,7 +37,7 @@ class Chain(ABC):
         """The law after an infinite time."""
         return (np.arange(self.dim, 0, -1) == 1).astype(float)
 
-    def with_rates(self, rates: FloatArray) -> "Chain":
+    def with_rates(self, rates: FloatArray) -> "DeathChain":
         """Return the chain on the same states with other shocks."""
         return GeneralChain(rates)
 
@@ -50,11 +50,11 @@ class Chain(ABC):
         """Return the laws at exponential times with the given rates."""
 
     @abstractmethod
-    def faster(self, factor: float) -> "Chain":
+    def faster(self, factor: float) -> "DeathChain":
         """Return the chain with every rate multiplied by `factor`."""
 
 
-class IndependentChain(Chain):
+class IndependentChain(DeathChain):
     """Names that fail independently at one rate."""
 
     def __init__(self, dim: int, rate: float = 1.0) -> None:
@@ -69,11 +69,11 @@ class IndependentChain(Chain):
     def after_exponential(self, rates: FloatArray, weights: FloatArray) -> FloatArray:
         return _recursions.beta_binomial_rows(rates / self.slowest, weights, self.dim)
 
-    def faster(self, factor: float) -> Chain:
+    def faster(self, factor: float) -> DeathChain:
         return IndependentChain(self.dim, self.slowest * factor)
 
 
-class GeneralChain(Chain):
+class GeneralChain(DeathChain):
     """The chain with any shocks. `moves_of` builds its rates between states from theirs."""
 
     def __init__(
@@ -105,8 +105,8 @@ class GeneralChain(Chain):
         absorbed = inflows[0, 1:] @ stays[1:]
         return np.column_stack([(stays[-2:0:-1] * rates).T, absorbed])
 
-    def faster(self, factor: float) -> Chain:
+    def faster(self, factor: float) -> DeathChain:
         return self.with_rates(self.rates * factor)
 
-    def with_rates(self, rates: FloatArray) -> Chain:
+    def with_rates(self, rates: FloatArray) -> DeathChain:
         return GeneralChain(rates, self._moves_of)

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula.bernstein._base import BernsteinFunction
-from mocopula.bernstein._chain import Chain
+from mocopula.bernstein._chain import DeathChain
 from mocopula.bernstein._mixing import JumpSource, Measure
 from mocopula.bernstein._power import TemperedPower
 from mocopula.core._checks import NoExactMethodError, check_positive
@@ -88,7 +88,7 @@ class Poisson(UnitIntensity):
         with np.errstate(over="ignore"):
             return -np.expm1(-self.jump * x)
 
-    def _rates(self, chain: Chain) -> FloatArray:
+    def _rates(self, chain: DeathChain) -> FloatArray:
         return chain.after(np.array([self.jump]), np.ones(1))[0]
 
     def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
@@ -119,7 +119,7 @@ class Exponential(UnitIntensity):
     def _value(self, x: FloatArray) -> FloatArray:
         return x / (x + self.rate)
 
-    def _rates(self, chain: Chain) -> FloatArray:
+    def _rates(self, chain: DeathChain) -> FloatArray:
         return chain.after_exponential(np.array([self.rate]), np.ones(1))[0]
 
     def _tempered_power(self) -> TemperedPower:
@@ -233,7 +233,7 @@ class CompoundPoisson(UnitIntensity):
     def _limit(self) -> float:
         return float(self._law.sf(0))
 
-    def _rates(self, chain: Chain) -> FloatArray:
+    def _rates(self, chain: DeathChain) -> FloatArray:
         if not self._law.has_atom:
             return super()._rates(chain)
         points, masses = self._atoms(chain.slowest)

@@ -9,7 +9,7 @@ import numpy as np
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula._numerics.quadrature import graded_edges, integrate, integrate_line, integrate_tails
 from mocopula._numerics.rejection import until_accepted
-from mocopula.bernstein._chain import Chain
+from mocopula.bernstein._chain import DeathChain
 
 #: Maps points and weights, each ``(m,)``, to weighted values ``(m, size)``.
 Kernel = Callable[[FloatArray, FloatArray], FloatArray]
@@ -47,7 +47,7 @@ class Measure:
         edges = self._edges(slowest, fastest)
         return integrate_line(lambda at: kernel(*self.locate(at)), edges, size, self.decays)
 
-    def rates(self, chain: Chain) -> FloatArray:
+    def rates(self, chain: DeathChain) -> FloatArray:
         """Return the shock-size rates of the chain on this subordinator's clock."""
         kernel = chain.after_exponential if self.is_stieltjes else chain.after
         return self.integrate(kernel, chain.slowest, chain.fastest, chain.dim)

@@ -12,7 +12,7 @@ import numpy as np
 from mocopula._numerics.arrays import BoolArray, FloatArray, log_complement, product
 from mocopula._numerics.sparse import union_moves
 from mocopula.bernstein._base import BernsteinFunction, Parts
-from mocopula.bernstein._chain import Chain, GeneralChain
+from mocopula.bernstein._chain import DeathChain, GeneralChain
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 
 _MOST_IN_WHOLE_CHAIN = 10
@@ -22,7 +22,7 @@ class _NeedsWholeChainError(Exception):
     """A Stieltjes measure or a composition reads every state of the chain."""
 
 
-class SubsetChain(Chain):
+class SubsetChain(DeathChain):
     """Independent names at unlike rates, watched for the subsets that the rows of `hit` mark."""
 
     def __init__(self, weights: FloatArray, hit: BoolArray) -> None:
@@ -49,10 +49,10 @@ class SubsetChain(Chain):
     def after_exponential(self, rates: FloatArray, weights: FloatArray) -> FloatArray:
         raise _NeedsWholeChainError
 
-    def with_rates(self, rates: FloatArray) -> Chain:
+    def with_rates(self, rates: FloatArray) -> DeathChain:
         raise _NeedsWholeChainError
 
-    def faster(self, factor: float) -> Chain:
+    def faster(self, factor: float) -> DeathChain:
         return SubsetChain(self._weights * factor, self._hit)
 
 

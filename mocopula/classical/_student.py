@@ -115,7 +115,7 @@ class StudentTCopula(EllipticalCopula):
             return self._factors.boxes(low, high, deep=deep)[:, None]
 
         # A box against the correlation is further out than its bounds.
-        stretch = 1 + min(np.linalg.norm(self._factors.scales), 1e4) if deep else 1
+        stretch = 1 + min(math.hypot(*self._factors.scales), 1e4) if deep else 1
         value = self._over_scale(conditional, box.ravel() * stretch, 1).value[0]
         return self._factor_box(box, True) if value < 1e-18 and not deep else value
 

@@ -64,7 +64,8 @@ class Chunk(NamedTuple):
 
     def rng(self) -> np.random.Generator:
         """Return the chunk's own generator."""
-        return np.random.Generator(np.random.SFC64(_Seed(self.entropy + self.start.to_bytes(16))))
+        seed: Any = _Seed(self.entropy + self.start.to_bytes(16))
+        return np.random.Generator(np.random.SFC64(seed))
 
 
 def check_workers(workers: Any) -> int:

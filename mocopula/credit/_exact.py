@@ -15,7 +15,7 @@ from mocopula.credit._contracts import Discount
 from mocopula.credit._deal import Deal
 from mocopula.credit._exact_ranks import ExactRanks
 from mocopula.credit._exact_tranches import ExactTranches
-from mocopula.credit._tables import Sum, Table, combined
+from mocopula.credit._time_tables import Sum, TimeTable, combined
 from mocopula.credit._tranche import Tranche
 
 _PARAMETER_STEP = 3e-4
@@ -46,10 +46,10 @@ class Exact:
         return self._values(self._deal.curve._factor)
 
     @cached_property
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[TimeTable]:
         return list(dict.fromkeys(line.table for value in self._today for line in value.lines))
 
-    def _through(self, derivative: Callable[[Table], FloatArray]) -> FloatArray:
+    def _through(self, derivative: Callable[[TimeTable], FloatArray]) -> FloatArray:
         """Return the derivatives of the values, from those of the tables."""
         arrays = {table: derivative(table) for table in self._tables}
         sums = [sum(line.of(arrays[line.table]) for line in value.lines) for value in self._today]
@@ -81,7 +81,7 @@ class Exact:
             check_work(len(table.times) * work, self._method)
         names, shapes = zip(*hazard_shapes(self._deal.model._margins, by_node), strict=True)
 
-        def derivative(table: Table) -> FloatArray:
+        def derivative(table: TimeTable) -> FloatArray:
             def shifted(slopes: FloatArray, hook: str) -> FloatArray:
                 known = {shape: getattr(shape, hook)(table.times) for shape in set(shapes)}
                 sizes = np.column_stack([known[shape] for shape in shapes])
@@ -109,7 +109,7 @@ class Exact:
         def by_entry(index: tuple[int, ...]) -> FloatArray:
             models, weights, doubts = parameter_stencil(parameter, index, _PARAMETER_STEP, 100)
 
-            def derivative(table: Table) -> FloatArray:
+            def derivative(table: TimeTable) -> FloatArray:
                 own = table.values[0]
                 gaps = [table.under(FailedSets(m)).at(table.times)[0] - own for m in models]
                 noise = 1e-14 * np.abs(own) * np.abs(weights).sum()

@@ -15,7 +15,7 @@ from mocopula.credit._contracts import Discount
 from mocopula.credit._curve import DiscountCurve
 from mocopula.credit._portfolio import Portfolio
 from mocopula.credit._ranked import Leg, RankedContract
-from mocopula.credit._tables import Line, Sum, Table, Triggers, combined
+from mocopula.credit._time_tables import Line, Sum, TimeTable, Triggers, combined
 
 # Near 0 the laws are like fractional powers of time, and much smoother in this root of it.
 _GRADING = 3
@@ -50,7 +50,7 @@ class ExactRanks:
         self._functionals: dict[Hashable, Functional] = {}
         #: Whether unlike amounts were averaged, which holds only while the margins are alike.
         self.rests_on_symmetry = False
-        tables = {b"": Table(self._means)}
+        tables = {b"": TimeTable(self._means)}
         for contract in contracts:
             if (key := self._key(amounts := contract._amounts(portfolio))) not in tables:
                 self._check_no_ties()
@@ -90,7 +90,7 @@ class ExactRanks:
         maturity = self._maturities[np.searchsorted(self._maturities, times[-1])]
         return float(max([*variations, np.ptp(times) / maturity]))
 
-    def _filled(self, table: Table, is_density: bool) -> Table:
+    def _filled(self, table: TimeTable, is_density: bool) -> TimeTable:
         last = self._sets.bounds(self._edges[-1:])[0]
         work = self._sets.work(self._means.grid, last) * (4 if is_density else 1)
         check_work(work * (60 + 20 * len(self._edges)), self._method)
@@ -105,7 +105,7 @@ class ExactRanks:
         table.times = table.mesh.points
         return table
 
-    def _parts(self, contract: RankedContract) -> list[tuple[Table, float]]:
+    def _parts(self, contract: RankedContract) -> list[tuple[TimeTable, float]]:
         """Return each leg's table, and the factor on it."""
         amounts = contract._amounts(self._portfolio)
         key = self._key(amounts)

@@ -12,7 +12,7 @@ from mocopula.core._mean_payoffs import MeanPayoffs
 from mocopula.credit._contracts import Discount
 from mocopula.credit._curve import DiscountCurve
 from mocopula.credit._portfolio import Portfolio
-from mocopula.credit._tables import Line, Sum, Table, combined
+from mocopula.credit._time_tables import Line, Sum, TimeTable, combined
 from mocopula.credit._tranche import Tranche
 
 Column = Callable[[FloatArray], FloatArray]
@@ -64,7 +64,7 @@ class ExactTranches:
         for own_amounts, own_columns in zip(amounts, filter(None, columns), strict=False):
             grid = sets.grid(own_amounts, last, _MOST_POINTS, len(self._times))
             check_work(len(self._times) * sets.work(grid, last), method)
-            table = Table(MeanPayoffs(sets, grid, partial(_stacked, own_columns)))
+            table = TimeTable(MeanPayoffs(sets, grid, partial(_stacked, own_columns)))
             table.times, table.values = self._times, table.at(self._times)
             self._tables.append(table)
 

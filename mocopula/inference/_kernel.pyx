@@ -13,7 +13,9 @@ cdef inline Py_ssize_t count_below(Py_ssize_t[::1] tree, Py_ssize_t rank) noexce
     return total
 
 
-def concordances(const Py_ssize_t[:, ::1] ranks, const Py_ssize_t[:, ::1] orders, const double[::1] scales):
+def concordances(
+    const Py_ssize_t[:, ::1] ranks, const Py_ssize_t[:, ::1] orders, const double[::1] scales
+):
     """Sum for each row, over all pairs of columns, its concordant less its discordant rows.
 
     The first axis is over the columns. A rank counts the smaller values, and a pair of columns is
@@ -37,7 +39,8 @@ def concordances(const Py_ssize_t[:, ::1] ranks, const Py_ssize_t[:, ::1] orders
                             == ranks[i, orders[i, n - 1 - first if downwards else first]]
                         ):
                             row = orders[i, n - 1 - last if downwards else last]
-                            seen = count_below(tree, ranks[j, row]) + count_below(tree, ranks[j, row] + 1) - first
+                            seen = count_below(tree, ranks[j, row]) - first
+                            seen += count_below(tree, ranks[j, row] + 1)
                             sums[row] += scales[i] * scales[j] * (-seen if downwards else seen)
                             last += 1
                         for place in range(first, last):

@@ -59,7 +59,7 @@ def deal_events(
     result = np.empty(rows.shape[0])
     cdef double[::1] totals = result
     cdef Py_ssize_t event, row, name, work = 0
-    cdef double position, total, width, hit, rate
+    cdef double position, total, width, hit, rate, jump
     with nogil:
         for event in range(rows.shape[0]):
             row, position, total = rows[event], positions[event], 0
@@ -67,8 +67,9 @@ def deal_events(
                 width = widths[name] * (out[row, name] > previous[event])
                 if position < width:
                     hit, rate = times[event], rates[period, name]
-                    if depths[name] * rate < INFINITY:
-                        hit = reaction(rates, stops, period, name, hit, depths[name] * rate, position)
+                    jump = depths[name] * rate
+                    if jump < INFINITY:
+                        hit = reaction(rates, stops, period, name, hit, jump, position)
                     if hit <= horizon and hit < out[row, name]:
                         out[row, name] = hit
                     position = exponential(&stream)

@@ -16,7 +16,7 @@ _DIRECTIONAL_STEP = 3e-6
 _NEAR_PAST = 0.02
 
 
-class Table:
+class TimeTable:
     """Mean payoffs by time and column. Arrays hold values above errors along their first axis."""
 
     times: FloatArray
@@ -74,7 +74,7 @@ class Table:
         return np.swapaxes(rows, 0, 1)
 
 
-class Triggers(Table):
+class Triggers(TimeTable):
     """The density of a rank's default time, times the mean amount of the name that causes it.
 
     Without ties that is the sum of amount × hazard rate × the slope of the rank's law by that
@@ -125,7 +125,7 @@ class Triggers(Table):
 class Line(NamedTuple):
     """A part of a leg: a linear function of one column of a table."""
 
-    table: Table
+    table: TimeTable
     column: int
     functional: Functional
     factor: float = 1.0
