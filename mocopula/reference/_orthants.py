@@ -1,5 +1,6 @@
 """Joint survival and distribution functions in mpmath, from their definitions."""
 
+from collections import Counter
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -132,20 +133,22 @@ def distribution(copula: Any, u: Point) -> Any:
     """Return P(all U ≤ u) for points of the unit cube."""
     if not min(u):
         return mp.zero
+    counts = Counter(u).items()
     match copula:
         case mc.IndependenceCopula():
             return mp.fprod(u)
         case mc.ComonotoneCopula():
             return min(u)
         case mc.ClaytonCopula(theta) if theta:
-            return max(1 + mp.fsum(each**-theta - 1 for each in u), mp.zero) ** (-1 / mp.mpf(theta))
+            total = mp.fsum(count * (x**-theta - 1) for x, count in counts)
+            return max(1 + total, mp.zero) ** (-1 / mp.mpf(theta))
         case mc.FrankCopula(theta) if theta:
             whole = mp.exp(-theta) - 1
-            return (
-                -mp.log(1 + whole * mp.fprod((mp.exp(-theta * x) - 1) / whole for x in u)) / theta
-            )
+            ratios = (((mp.exp(-theta * x) - 1) / whole) ** count for x, count in counts)
+            return -mp.log(1 + whole * mp.fprod(ratios)) / theta
         case mc.GumbelCopula(theta):
-            return mp.exp(-(mp.fsum((-mp.log(each)) ** theta for each in u) ** (1 / mp.mpf(theta))))
+            total = mp.fsum(count * (-mp.log(x)) ** theta for x, count in counts)
+            return mp.exp(-(total ** (1 / mp.mpf(theta))))
         case mc.ExtendibleSemilinearCopula(float() as share, _, None):
             q, (least, *others) = mp.mpf(share), sorted(u)
             apart = (x * (q * (1 - q) ** j + (1 - q) * q**j) for j, x in enumerate(others, 1))

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
@@ -141,11 +142,14 @@ def errors_of_function(psi):
 
 
 def checked(function, subject):
+    start = time.time()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         errors = function(subject)
-    if max(errors.values()) > 1e-11:
-        print(f"{subject!r:.100}: {errors}", file=sys.stderr, flush=True)
+    if max(errors.values()) > 1e-11 or time.time() - start > 20:
+        print(
+            f"{subject!r:.100}: {errors}, {time.time() - start:.0f} s", file=sys.stderr, flush=True
+        )
     return errors
 
 
