@@ -61,10 +61,10 @@ def pair_box(
             *(mp.asinh(end * slope**power) for end in (low, high) for power in (1, -1) if slope),
         ]
         near = {
-            mark + side * mp.mpf(6) ** power
+            mark + side * mp.mpf(3) ** power
             for mark in marks
             for side in (-1, 0, 1)
-            for power in range(-4, 3)
+            for power in range(-7, 5)
         }
         edges = sorted(edge for edge in near if first <= edge <= last)
         # mpmath's tolerance is absolute.
