@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 KERNELS := $(wildcard mocopula/*/*.pyx mocopula/*/*.pxd)
 HEADERS := $(wildcard mocopula/*/*.h)
 CHECKED := $(CURDIR)/build/checked
-INSTALL := install --quiet --disable-pip-version-check --no-compile
+INSTALL := install --quiet --disable-pip-version-check
 PIP := $(BIN)/python -m pip $(INSTALL)
 # The tests run in one process for each core, so BLAS needs no threads of its own.
 IN_PARALLEL := --quiet --numprocesses auto --dist worksteal
@@ -34,7 +34,8 @@ test-checked: $(CHECKED)/built
 $(CHECKED)/built: $(VENV)/tools $(KERNELS) $(wildcard mocopula/*.py mocopula/*/*.py)
 	rm -rf $(CHECKED)
 	$(PYTHON) -m venv --without-pip $(CHECKED)
-	MOCOPULA_BOUNDS_CHECK=1 $(BIN)/python -m build --outdir $(CHECKED)/dist . > $(CHECKED)/build.log
+	MOCOPULA_BOUNDS_CHECK=1 $(BIN)/python -m build --outdir $(CHECKED)/dist . > $(CHECKED)/build.log 2>&1 \
+		|| (tail -50 $(CHECKED)/build.log; false)
 	$(BIN)/pip --python $(CHECKED)/bin/python $(INSTALL) \
 		"$$(ls $(CHECKED)/dist/*.whl)[test]" numpy==2.0.0 scipy==1.16.0
 	cd $(CHECKED) && bin/mocopula risk --scenarios 10000 --seed 1 --plot demo.png

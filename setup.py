@@ -21,7 +21,7 @@ extensions = [
             ("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"),
             ("MOCOPULA_BOUNDS_CHECK", str(int(CHECKED))),
         ],
-        extra_compile_args=["-O3", "-g0"] if os.name == "posix" else [],
+        extra_compile_args=["-O1" if CHECKED else "-O3", "-g0"] if os.name == "posix" else [],
     )
     for source in sorted(Path("mocopula").rglob("*.pyx"))
 ]
