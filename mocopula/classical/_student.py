@@ -82,7 +82,10 @@ class StudentTCopula(EllipticalCopula):
             raise ValueError(
                 f"with df={df:g}, a quantile this far in the tail exceeds the largest double"
             )
-        near = stdtrit(df, np.where(far, 0.5, np.exp(np.maximum(log_tail, -700))))
+        tail = np.where(far, 0.5, np.exp(np.maximum(log_tail, -700)))
+        near = stdtrit(df, tail)
+        # A Newton step, because SciPy before 1.17 stops at eleven digits.
+        near = near - (_cdf(df, near) / tail - 1) * np.exp(np.log(tail) - self._log_density(near))
         bounded = np.where(far, -np.exp(np.minimum(log_far, 700)), near)
         return np.where(log_tail == -np.inf, -np.inf, bounded)
 

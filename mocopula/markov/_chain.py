@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, safely_cast_index_arrays
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve_triangular
 
@@ -77,7 +77,10 @@ class Chain:
     def sojourns(self) -> FloatArray:
         """The mean time in each state; for a final one, the chance of ending there."""
         system = diags_array(np.where(self.exits > 0, self.exits, 1.0)) - self.moves.T
-        return spsolve_triangular(csr_array(system), self.start(1)[0], lower=False)
+        system = csr_array(system)
+        # SciPy before 1.17 takes only 32-bit indices here.
+        system.indices, system.indptr = safely_cast_index_arrays(system, np.intc)
+        return spsolve_triangular(system, self.start(1)[0], lower=False)
 
 
 class PhaseType(ImplicitMargin):

@@ -162,8 +162,10 @@ def test_singular_matrices(build):
 def test_densities_of_a_hundred_names():
     loadings = np.random.default_rng(4).uniform(-0.55, 0.55, (100, 3))
     gaussian, student = Gaussian.from_loadings(loadings), Student.from_loadings(loadings, 2.5)
-    u, matrix = gaussian.sample(3, rng=5), gaussian.correlation
-    x, y = stats.norm.ppf(u), stats.t.ppf(u, 2.5)
+    y, matrix = stats.t.ppf(gaussian.sample(3, rng=5), 2.5), gaussian.correlation
+    # SciPy's t law has more digits than its inverse.
+    u = stats.t.cdf(y, 2.5)
+    x = stats.norm.ppf(u)
     exact = stats.multivariate_normal(cov=matrix).logpdf(x) - stats.norm.logpdf(x).sum(axis=1)
     assert_allclose(gaussian.logpdf(u), exact, rtol=1e-11)
     assert_allclose(Student.from_loadings(loadings, 1e12).logpdf(u), exact, rtol=1e-8)

@@ -69,7 +69,7 @@ def test_a_full_matrix_is_forced_name_by_name():
     assert tails.sum() - 1 == pytest.approx(u[:8].sum())
     swaps = [NthToDefault(rank, 1) for rank in (1, 3, 5)]
     found = credit.price(
-        swaps, book, mc.GaussianCopula(matrix), method="importance", rng=2, n=10**5
+        swaps, book, mc.GaussianCopula(matrix), method="importance", rng=2, n=200_000
     )
     assert_within_errors([each.value for each in found], tails[[1, 3, 5]])
     assert found[-1].value.error < 0.02 * tails[5]

@@ -83,7 +83,9 @@ def test_the_grid_likelihood_is_the_mass_of_a_box(rounding, offset):
     )
     for name, value in {"tau": 0.3, "scale": 0.5}.items():
         assert abs(found.parameters[name] - value) < 3.5 * found.standard_errors[name]
-    assert fit("gamma", counts * step, observed).parameters["tau"] > found.parameters["tau"] + 0.03
+    # Ignoring the grid overstates the dependence beyond the estimate's 95 % interval.
+    naive = fit("gamma", counts * step, observed).parameters["tau"]
+    assert naive > found.parameters["tau"] + 2 * found.standard_errors["tau"]
 
 
 def test_free_rates_on_a_grid_nest_the_frailty():
