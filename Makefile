@@ -66,7 +66,8 @@ accuracy: $(VENV)/built
 test-samplers: $(VENV)/built
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/deep/samplers.py
 
-test-faults: $(VENV)/tools
+# A test that fails anyway would pass for a catch.
+test-faults: $(VENV)/tools test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/deep/planted_faults.py
 
 # Python itself leaks by design, and only the kernels are instrumented.

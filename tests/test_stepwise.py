@@ -127,6 +127,13 @@ def test_monthly_steps_of_a_large_model(model):
     )
 
 
+@pytest.mark.parametrize("dt", [0.25, 1.0])
+def test_one_short_or_long_step_of_like_names(dt):
+    model = mc.LevyFrailty(MIXED.normalized(), 4)
+    alive = stepwise.advance(model, np.ones((10**6, 4), dtype=bool), dt, rng=4)
+    assert_counts(4 - alive.sum(axis=1), model.count_pmf(dt))
+
+
 def test_the_state_is_left_alone_and_keeps_its_shape():
     alive = np.array([True, False, True, True])
     assert not stepwise.advance(GAMMA, alive, 1e6).any()

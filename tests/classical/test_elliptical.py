@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import mocopula as mc
+from mocopula._numerics._conditional import normal_sides
+from mocopula.classical._normal_factors import normal_cdf
 
 from laws import assert_counts, assert_events, assert_uniform
 from models import MATRIX
@@ -58,6 +60,12 @@ def test_full_correlation_leaves_nothing_in_between():
     for copula in (Gaussian(1, 5), Student(1, 4, 5)):
         assert_allclose(copula.count_pmf(0.2), [0.8, 0, 0, 0, 0, 0.2], rtol=1e-11)
     assert Gaussian.from_loadings([[np.cos(0.3), np.sin(0.3)]] * 2).tie_probability() == 1
+
+
+def test_the_normal_table_and_what_lies_beyond_it():
+    x = np.linspace(-37, 37, 1001)
+    exact = np.array([float(mp.ncdf(each)) for each in x])
+    assert_allclose(normal_sides(normal_cdf().table, x[None])[:, 0], [exact, exact[::-1]], 1e-12)
 
 
 def test_a_one_factor_matrix_is_recognised():

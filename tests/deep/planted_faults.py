@@ -54,7 +54,7 @@ FAULTS = [
         "_numerics/_recursions.pyx",
         "NEGLIGIBLE = 1e-305",
         "NEGLIGIBLE = 1e-250",
-        "tests/shock/test_exchangeable_law.py",
+        "tests/bernstein/test_rates.py",
     ),
     (
         "credit/_kernel.pyx",
@@ -103,7 +103,7 @@ FAULTS = [
         "shock/_hit_kernel.pyx",
         "/ room) / rate",
         "/ room) / (1.03 * rate)",
-        f"{BATTERY} factor-shock",
+        "tests/shock/test_factor_shock.py",
     ),
     (
         "shock/_kernel.pyx",

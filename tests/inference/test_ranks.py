@@ -18,6 +18,20 @@ def test_the_mean_tau_is_scipys():
     )
 
 
+def test_the_error_of_tau_is_that_of_a_u_statistic():
+    data = np.round(mc.GaussianCopula(0.6, 3).sample(200, rng=1) * [5, 50, 1e9])
+    signs = np.sign(data[:, None] - data).T
+    by_row = np.mean(
+        [
+            200 * (a * b).sum(axis=1) / np.sqrt(abs(a).sum() * abs(b).sum())
+            for a, b in combinations(signs, 2)
+        ],
+        axis=0,
+    )
+    found = fit_copula("frank", data, method="kendall")
+    assert_allclose(found.standard_errors["tau"], 2 * stats.sem(by_row), 1e-9)
+
+
 @pytest.mark.parametrize("family", [*mc.FAMILIES[1:], "survival-clayton", "survival-gamma"])
 def test_every_family_is_recovered(family):
     tau = 0.6 if family == "semilinear" else 0.3

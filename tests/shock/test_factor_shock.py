@@ -224,6 +224,13 @@ def test_draws_of_125_names_to_five_years(method):
     assert_counts((draws <= 0.7).sum(axis=1), model.count_pmf(0.7))
 
 
+@pytest.mark.parametrize(("intensity", "excitation"), [(30.0, 0.0), (1e-9, 0.5)])
+def test_draws_that_are_mostly_delay(intensity, excitation):
+    model = FactorShock([intensity], [[0.9], [0.5]], 0, 0.2, excitation)
+    points = np.array([[0.3, 0], [0, 0.6], [0.8, 0.5], [2, 1]])
+    assert_events((model.sample(500_000, rng=1)[:, None] > points).all(axis=2), model.sf(points))
+
+
 def test_sobol_points_price_with_a_smaller_error():
     deal = credit.Tranche(0.03, 0.07, 5), credit.Portfolio(size=125), like(10)
     plain, even = (
