@@ -20,7 +20,8 @@ _NORMAL = FactorLaw(lambda z: -(z**2) / 2, np.arange(-39.0, 40, 2))
 @cache
 def normal_cdf() -> SymmetricCdf:
     """Return the tabulated normal distribution function."""
-    return SymmetricCdf(ndtr, 4)
+    # It ends at 7. Further out the tail falls too fast for a panel to keep its relative digits.
+    return SymmetricCdf(ndtr, 3)
 
 
 def _log_density(nodes: FloatArray) -> FloatArray:
