@@ -36,7 +36,9 @@ class Bins(NamedTuple):
         return cls(low, 2 + (high - low >> _SHIFT))
 
     def empty(self) -> NDArray[np.int64]:
-        return np.tile(np.array([0, 0, np.iinfo(np.int64).max, 0]), (self.size, 1))
+        table = np.zeros((self.size, 4), dtype=np.int64)
+        table[:, 2] = np.iinfo(np.int64).max
+        return table
 
     def summarise(self, parts: Iterable[FloatArray]) -> Summary:
         table = self.empty()

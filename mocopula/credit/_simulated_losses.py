@@ -43,7 +43,7 @@ class Exposure:
             return total_losses(self._draws(chunk), self.thresholds, self.amounts)
         n = chunk.stop - chunk.start
         rows, names, _ = lister(n, chunk.rng())
-        return np.bincount(rows, self.amounts[names], n).astype(float, copy=False)
+        return np.bincount(rows, self.amounts.take(names), n).astype(float, copy=False)
 
     def tail_moments(self, weights: tuple[float, ...], chunk: Chunk) -> Moments:
         draws = self._draws(chunk)

@@ -77,21 +77,27 @@ def early_failures(
     cdef Stream stream = open_stream(rng), copy
     cdef Py_ssize_t dim = levels.shape[0] - 1, row, alive, size, place, used = 0, work = 0
     cdef int32_t[::1] names = np.arange(dim, dtype=np.int32)
-    cdef int32_t[:, ::1] places = np.empty((2 * (n + dim), 2), dtype=np.int32)
-    cdef double[::1] times = np.empty(places.shape[0])
+    cdef Py_ssize_t[:, ::1] places = np.empty((2, 4 * n + 2 * dim), dtype=np.intp)
+    cdef double[::1] times = np.empty(places.shape[1])
     # Where each name's latest failure is listed.
-    cdef Py_ssize_t[::1] listed = np.full(dim, -1, dtype=np.intp)
+    cdef Py_ssize_t[::1] listed = np.empty(dim, dtype=np.intp)
     # The names' own hazards lie end to end under one Poisson process, which skips the survivors.
-    cdef double[::1] ends = np.append(0, np.cumsum(own_rate * np.maximum(bounds, 0)))
-    cdef double time, position, horizon = np.max(bounds)
+    cdef double[::1] ends = np.zeros(dim + 1)
+    cdef double time, position, horizon = -INFINITY
     cdef Py_ssize_t first, name
     with nogil:
+        for name in range(dim):
+            listed[name], horizon = -1, max(horizon, bounds[name])
+            ends[name + 1] = ends[name] + own_rate * max(bounds[name], 0)
         for row in range(n):
             if used + dim >= times.shape[0]:
                 with gil:
-                    places, times = np.tile(places, (2, 1)), np.tile(times, 2)
-            time, alive, first = exponential(&stream) * mean_waits[dim], dim, used
-            while alive > 0 and time <= horizon:
+                    places, times = np.tile(places, 2), np.tile(times, 2)
+            time, alive, first = 0, dim, used
+            while alive > 0:
+                time += exponential(&stream) * mean_waits[alive]
+                if time > horizon:
+                    break
                 size = 1 + draw_alias(&stream, entries, levels[alive, 1], levels[alive, 2])
                 if levels[alive, 0] != alive:
                     copy = stream
@@ -99,20 +105,21 @@ def early_failures(
                     stream = copy
                 for place in range(dim - alive, dim - alive + size):
                     name = next_member(&stream, names, place)
-                    places[used, 0], places[used, 1], times[used] = row, name, time
+                    places[0, used], places[1, used], times[used] = row, name, time
                     listed[name] = used if time <= bounds[name] else -1
                     used += time <= bounds[name]
                 alive -= size
-                time += exponential(&stream) * mean_waits[alive]
                 spend(&work, 10 + size)
-            position = exponential(&stream) if own_rate > 0 else INFINITY
-            while position < ends[dim]:
+            name = -1
+            while own_rate > 0:
+                position = ends[name + 1] + exponential(&stream)
+                if position >= ends[dim]:
+                    break
                 name = locate(ends, position, 1, dim + 1) - 1
                 time = min((position - ends[name]) / own_rate, bounds[name])
                 if listed[name] >= first:
                     times[listed[name]] = min(times[listed[name]], time)
                 else:
-                    places[used, 0], places[used, 1], times[used] = row, name, time
+                    places[0, used], places[1, used], times[used] = row, name, time
                     used += 1
-                position = ends[name + 1] + exponential(&stream)
-    return np.asarray(places[:used, 0]), np.asarray(places[:used, 1]), np.asarray(times[:used])
+    return (*places.base[:, :used], times.base[:used])
