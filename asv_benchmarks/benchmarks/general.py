@@ -64,7 +64,7 @@ class Sampling:
 
     def track_time(self, model: str, dim: int) -> float:
         n = VALUES // dim if dim < 1000 else 2000
-        return floors(lambda: MODELS[model](dim).sample(n), n * dim, repeat=2)
+        return floors(lambda: MODELS[model](dim).sample(n), n * dim, repeat=4)
 
     def track_memory(self, model: str, dim: int) -> float:
         out = np.empty((10, dim))

@@ -27,17 +27,22 @@ class BundledPortfolio:
 class Cluster:
     """Two Dask workers on this machine: ten million Gaussian scenarios, and tasks that do nothing.
 
-    The scheduler handles one task at a time, so a task of t milliseconds keeps at most t over
-    that cost workers busy.
+    The workers keep freed memory. The scheduler handles one task at a time, so a task of t
+    milliseconds keeps at most t over that cost workers busy.
     """
 
     timeout = 300
 
     def _measure(self, measure: Callable[[Any], float]) -> float:
+        import dask
         from distributed import Client
 
         where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-        with Client(n_workers=2, threads_per_worker=1, **where) as client:
+        allocator = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+        with (
+            dask.config.set(allocator),
+            Client(n_workers=2, threads_per_worker=1, **where) as client,
+        ):
             return measure(client.get_executor(pure=False))
 
     def track_two_workers(self) -> float:

@@ -1,13 +1,14 @@
 """Exact prices and their sensitivities."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 
 import mocopula as mc
 from mocopula import credit
 
-from .ratios import best, cases, units
+from .ratios import cases, ratio, units
 
 EDGES = [0, 0.03, 0.07, 0.1, 0.15, 0.3, 1]
 TRANCHES = [credit.Tranche(*ends, 5, 0.01) for ends in itertools.pairwise(EDGES)]
@@ -74,5 +75,5 @@ class HazardGreeks:
     def track_all_names(self, family: str, contracts: str) -> float:
         chosen = TRANCHES if contracts == "tranches" else [credit.NthToDefault(5, 5)]
         deal = chosen, credit.Portfolio(HAZARDS), mc.from_kendall_tau(family, 0.3, 125), 0.03
-        price = best(lambda: credit.price(*deal, method="exact"), 3)
-        return best(lambda: credit.greeks(*deal, method="exact")[0].hazard, 3) / price - 1
+        price = partial(credit.price, *deal, method="exact")
+        return ratio(lambda: credit.greeks(*deal, method="exact")[0].hazard, price) - 1

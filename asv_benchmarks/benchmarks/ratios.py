@@ -24,9 +24,20 @@ def best(call: Callable[[], object], repeat: int = 5) -> float:
     return min(timeit.repeat(call, number=1, repeat=1 if ONCE else repeat))
 
 
+def ratio(call: Callable[[], object], other: Callable[[], object], repeat: int = 5) -> float:
+    """Return the shortest time of `call` over that of `other`.
+
+    They take turns, so that a slow spell of the machine touches both. `other` runs twice in each
+    turn, since what `call` has evicted from the caches would slow it.
+    """
+    times = [(best(call, 1), best(other, 2)) for _ in range(1 if ONCE else repeat)]
+    shortest, others_shortest = np.min(times, axis=0)
+    return float(shortest / others_shortest)
+
+
 def floors(call: Callable[[], object], values: int = VALUES, repeat: int = 5) -> float:
     """Return the time of `call` over that of drawing as many exponentials."""
-    return best(call, repeat) / best(lambda: np.random.default_rng().standard_exponential(values))
+    return ratio(call, lambda: np.random.default_rng().standard_exponential(values), repeat)
 
 
 def units(call: Callable[[], object], repeat: int = 5) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 import mocopula as mc
 from mocopula import bernstein as bf
 
-from .ratios import VALUES, best, cases, floors, megabytes, units
+from .ratios import VALUES, cases, floors, megabytes, ratio, units
 
 LEVY_FAMILIES = mc.FAMILIES[: mc.FAMILIES.index("stable") + 1]
 
@@ -72,7 +72,7 @@ class Threads:
 
     def track_two_workers(self, dim: int, values: int) -> float:
         model, n = mc.from_kendall_tau("gamma", 0.4, dim), values // dim
-        return best(lambda: model.sample(n)) / best(lambda: model.sample(n, workers=2))
+        return 1 / ratio(lambda: model.sample(n, workers=2), lambda: model.sample(n))
 
 
 class WarmCalls:
@@ -84,11 +84,11 @@ class WarmCalls:
 
     def track_sample(self, dim: int) -> float:
         model = mc.from_kendall_tau("gamma", 0.4, dim)
-        return units(lambda: model.sample(1, rng=1), repeat=200)
+        return units(lambda: [model.sample(1, rng=1) for _ in range(200)]) / 200
 
     def track_sf(self, dim: int) -> float:
         model, x = mc.from_kendall_tau("gamma", 0.4, dim), np.ones(dim)
-        return units(lambda: model.sf(x), repeat=200)
+        return units(lambda: [model.sf(x) for _ in range(200)]) / 200
 
 
 class Memory:
