@@ -140,6 +140,7 @@ FAULTS = [
     ("Balance,EAD (ZAR)\n1,2\n", "no column notional.*ZAR"),
     ("Balance,Amount\n1,2\n", "appears twice"),
     ("ead,pd,note\n1,000,0.01\n500,0.02\n", "row 3: there are 2 cells, but row 2 has 3"),
+    ("ead,pd\n500,0.02\nend\n", "row 3: there is one cell, but row 2 has 2"),
     (
         workbook("0.0%", a=[["PD (%)"], [0.015], [1.05]]),
         "row 2, column PD.*a percentage or a fraction",
