@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,12 +73,18 @@ class Parts(NamedTuple):
         chances = np.array([*masses, self.drift * weight, self.killing])
         sources = [function._lethal_jumps(scale * weight) for _, scale, function in self.terms]
 
+        def draw_term(index: int, n: int, rng: np.random.Generator) -> FloatArray:
+            with np.errstate(over="ignore", divide="ignore"):
+                return self.terms[index].scale * sources[index](n, rng)
+
+        if len(sources) == 1 and not (self.drift or self.killing):
+            return partial(draw_term, 0)
+
         def draw(n: int, rng: np.random.Generator) -> FloatArray:
             chosen = rng.choice(len(chances), n, p=chances / chances.sum())
             jumps = np.where(chosen == len(sources), 0.0, np.inf)
-            for index, (source, term) in enumerate(zip(sources, self.terms, strict=True)):
-                with np.errstate(over="ignore", divide="ignore"):
-                    jumps[chosen == index] = term.scale * source(int((chosen == index).sum()), rng)
+            for index in range(len(sources)):
+                jumps[chosen == index] = draw_term(index, int((chosen == index).sum()), rng)
             return jumps
 
         return draw

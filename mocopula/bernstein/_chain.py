@@ -17,6 +17,8 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.uniformisation import TransientLaw
 from mocopula.core._checks import check_memory
 
+_BLOCK = 32
+
 
 class DeathChain(ABC):
     """Laws are rows with entry k - 1 for k failures, each multiplied by a weight."""
@@ -97,11 +99,15 @@ class GeneralChain(DeathChain):
     def after_exponential(self, rates: FloatArray, weights: FloatArray) -> FloatArray:
         # The expected time in each state, by back substitution in positive terms.
         stays = np.empty((self.dim + 1, len(rates)))
-        inflows = self._moves.T.copy()
+        inflows = self._moves.T
         stays[-1] = weights / (rates + self._exits[-1])
-        for alive in range(self.dim - 1, 0, -1):
-            inflow = inflows[alive, alive + 1 :] @ stays[alive + 1 :]
-            stays[alive] = inflow / (rates + self._exits[alive])
+        for top in range(self.dim, 1, -_BLOCK):
+            bottom = max(top - _BLOCK, 1)
+            # One matrix product brings in all the states above the block.
+            stays[bottom:top] = inflows[bottom:top, top:] @ stays[top:]
+            for alive in range(top - 1, bottom - 1, -1):
+                stays[alive] += inflows[alive, alive + 1 : top] @ stays[alive + 1 : top]
+                stays[alive] /= rates + self._exits[alive]
         absorbed = inflows[0, 1:] @ stays[1:]
         return np.column_stack([(stays[-2:0:-1] * rates).T, absorbed])
 

@@ -49,7 +49,8 @@ class UnitIntensity(BernsteinFunction, ABC):
             kept = np.zeros(0)
             while len(kept) < n:
                 jumps = self._jumps(int(1.05 * (n - len(kept)) / chance) + 10, rng)
-                kept = np.append(kept, jumps[rng.exponential(1 / weight, len(jumps)) < jumps])
+                kills = rng.standard_exponential(len(jumps)) / weight < jumps
+                kept = np.append(kept, jumps.compress(kills))
             return kept[:n]
 
         return draw
