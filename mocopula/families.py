@@ -212,8 +212,8 @@ def check_family(family: Any, others: tuple[str, ...] = ()) -> str:
         family in others or family.removeprefix("survival-") in FAMILIES
     ):
         raise ValueError(
-            f"family must be one of {', '.join(others + FAMILIES)}; from independent on, with or "
-            f"without the prefix survival-; got {family!r:.80}"
+            f"family must be {''.join(f'{other}, ' for other in others)}{'or ' * bool(others)}one "
+            f"of {', '.join(FAMILIES)}, with or without the prefix survival-; got {family!r:.80}"
         )
     return family
 

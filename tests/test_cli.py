@@ -44,6 +44,7 @@ def test_a_file_a_picture_and_progress(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("options", "named"),
     [
+        (["--family", "gamma", __file__], "before --family"),
         (["absent.csv"], "absent.csv: No such file"),
         (["--family", "gama"], "gama"),
         (["--tau", "2"], "from 0 to"),

@@ -233,8 +233,8 @@ def _from_rows(rows: sheets.Rows, schema: Schema, is_text: bool) -> Table:
             length = width if len(row) > width and _is_blank(row[width:]) else len(row)
             if length > width or (lines and length != expected):
                 other = f"row {lines[0]} has {expected}" if lines else f"the header has {width}"
-                cells = "is one cell" if length == 1 else f"are {length} cells"
-                raise ValueError(f"row {line}: there {cells}, but {other}")
+                found = "is one cell" if length == 1 else f"are {length} cells"
+                raise ValueError(f"row {line}: there {found}, but {other}")
             expected = length
         row += [""] * (width - len(row))
         lines.append(line)

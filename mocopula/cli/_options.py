@@ -64,6 +64,10 @@ def reading(options: Namespace) -> dict[str, Any]:
 
 def portfolio(options: Namespace) -> mc.credit.Portfolio:
     if options.file is None:
+        # --family takes every word that follows, so it can swallow the file.
+        last = options.family[-1] if isinstance(options.family, list) else ""
+        if "." in last and os.path.isfile(last):
+            raise ValueError(f"put the file {last} before --family")
         return mc.datasets.health_care_portfolio()
     book = mc.credit.Portfolio.read(options.file, **reading(options))
     if book.hazard is None:

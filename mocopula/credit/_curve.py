@@ -107,7 +107,7 @@ class DiscountCurve(Frozen):
 
     def __post_init__(self) -> None:
         times, rates = by_maturity("times", self.times, "zero_rates", self.zero_rates, -np.inf)
-        warn_unless_fractions("zero_rates", rates, stacklevel=3)
+        warn_unless_fractions("discount rates", rates, stacklevel=3)
         self._store(times=read_only(times), zero_rates=read_only(rates))
 
     @classmethod

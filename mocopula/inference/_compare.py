@@ -54,6 +54,7 @@ def compare(
 
     They must all have ties, or all have none, or all be copulas with a density. With a
     `resolution` the likelihoods are probabilities, and ``"independent"`` may join those with ties.
+    A family under which some row is impossible raises an error that names the row.
 
     Parameters
     ----------

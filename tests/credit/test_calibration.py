@@ -150,7 +150,7 @@ def test_missing_and_double_roots_are_named():
 @pytest.mark.parametrize(
     ("family", "keywords", "named"),
     [
-        ("gauss", {}, "one of factor-shock"),
+        ("gauss", {}, "must be factor-shock, or one of independent"),
         ("gamma", {"drift": "free"}, "drift"),
         ("gamma", {"bounds": [(0, 1)]}, "go with a function"),
         ("factor-shock", {"response_rate": 0}, "response_rate"),

@@ -63,7 +63,7 @@ def test_without_discounting_the_rate_is_spread_over_loss(spread, recovery):
 
 
 def test_percentages_and_basis_points_get_a_warning():
-    with pytest.warns(UserWarning, match="zero_rates.*149 %") as caught:
+    with pytest.warns(UserWarning, match="discount rates.*149 %") as caught:
         DiscountCurve([1], [1.49])
     with pytest.warns(UserWarning, match="spreads.*basis points") as also:
         bootstrap_hazard([1], [47.6], 0.4, 0.01)
