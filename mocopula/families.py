@@ -211,9 +211,10 @@ def check_family(family: Any, others: tuple[str, ...] = ()) -> str:
     if not isinstance(family, str) or not (
         family in others or family.removeprefix("survival-") in FAMILIES
     ):
+        extra = f"{', '.join(others)}, or " if others else ""
         raise ValueError(
-            f"family must be {''.join(f'{other}, ' for other in others)}{'or ' * bool(others)}one "
-            f"of {', '.join(FAMILIES)}, with or without the prefix survival-; got {family!r:.80}"
+            f"family must be {extra}one of {', '.join(FAMILIES)}, with or without the prefix "
+            f"survival-; got {family!r:.80}"
         )
     return family
 

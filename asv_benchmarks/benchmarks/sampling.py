@@ -76,7 +76,7 @@ class Threads:
 
 
 class WarmCalls:
-    """One draw or one point of a gamma frailty that has been used before."""
+    """One draw or one point of a gamma frailty: the mean of 200 calls in a row."""
 
     params = cases([2, 125])
     param_names = ("dim",)
