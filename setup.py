@@ -9,6 +9,8 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("MOCOPULA_BOUNDS_CHECK", "0") not in ("", "0")
 NUMPY = Path(np.__file__).parent
+# Compilers would fuse a * b + c where the processor can, as on arm64, which changes the last bit.
+FLAGS = ["-O1" if CHECKED else "-O3", "-g0", "-ffp-contract=off"]
 
 extensions = [
     Extension(
@@ -21,7 +23,7 @@ extensions = [
             ("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"),
             ("MOCOPULA_BOUNDS_CHECK", str(int(CHECKED))),
         ],
-        extra_compile_args=["-O1" if CHECKED else "-O3", "-g0"] if os.name == "posix" else [],
+        extra_compile_args=FLAGS if os.name == "posix" else [],
     )
     for source in sorted(Path("mocopula").rglob("*.pyx"))
 ]

@@ -13,6 +13,7 @@ from mocopula.classical import (
     GumbelCopula,
     IndependenceCopula,
     StudentTCopula,
+    nearest_correlation,
 )
 from mocopula.core import (
     ConstantHazard,
@@ -102,6 +103,7 @@ __all__ = [
     "from_kendall_tau",
     "inference",
     "monte_carlo",
+    "nearest_correlation",
     "options",
     "risk",
     "stepwise",

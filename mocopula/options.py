@@ -1,11 +1,10 @@
 """European options on the k-th lowest of several assets."""
 
 import math
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.loss_grid import count_grid
 from mocopula._numerics.mesh import panels_between, refine
+from mocopula._tables.labels import aligned
 from mocopula.core import (
     Copula,
     DependenceModel,
@@ -23,10 +23,13 @@ from mocopula.core import (
     NoExactMethodError,
     _checks,
 )
-from mocopula.core._failed_sets import MOST_WORK, FailedSets, check_work
+from mocopula.core._failed_sets import FailedSets
 from mocopula.core._mean_payoffs import MeanPayoffs
 from mocopula.core._model import check_model
 from mocopula.core._scenarios import Scenarios, Simulation
+from mocopula.core._slopes import Slopes
+from mocopula.core._standard_errors import Moments, warn_of_no_hit
+from mocopula.core._warnings import warn
 from mocopula.credit._contracts import check_maturity
 from mocopula.credit._curve import as_curve
 
@@ -105,7 +108,7 @@ class _Quadrature:
             else (min(start, stop - width), stop)
         )
         work = sets.work(self._means.grid, self._bounds(np.array([(start + stop) / 2]))[0])
-        check_work(300 * work, method)
+        sets.check_work(300 * work, method)
         grid = np.linspace(start, stop, 129)
         edges = np.union1d(grid[::32], sets.kinks(self._bounds, grid))
         self._mesh, values = refine(
@@ -114,7 +117,7 @@ class _Quadrature:
             edges[-1:],
             is_density=True,
             sensitivity=lambda _: 1.0,
-            most_points=int(min(MOST_WORK[method] / work, 20_000)),
+            most_points=int(min(sets.most_work(method) / work, 20_000)),
         )
         self._rule = self._mesh.integral(np.ones_like, stop)
         self.value = self._integral(values)[:, 0] + [self._certain, 1e-15 * self._certain]
@@ -154,14 +157,20 @@ class _Quadrature:
         """Return the deltas, the vegas and theta, above their errors."""
         option, logs = self._option, self._mesh.points
         scores, levels = self._scores(logs), self._levels(logs)
-        check_work(len(logs) * self._means.slope_work(levels[len(logs) // 2]), self._method)
+        by_levels = Slopes(self._means)
+        work = len(logs) * by_levels.work(levels[len(logs) // 2])
+        self._means.sets.check_work(work, self._method)
         paces = np.exp(levels - scores**2 / 2 + logs[:, None]) / math.sqrt(2 * math.pi)
-        slopes, errors = self._means.slopes(levels)[..., 0] * paces / option.spreads
+        slopes, errors = by_levels.at(levels)[..., 0] * paces / option.spreads
         none = np.zeros((len(logs), 1))
         terms = option.greeks(none, -slopes, scores), option.greeks(none, errors, scores, np.abs)
         result = self._integral(np.stack(terms))
         result[:, -1] += self.value * [option.forward_rate, abs(option.forward_rate)]
         return result
+
+
+def _refuse(reason: str) -> EstimateArray:
+    raise NoExactMethodError(reason)
 
 
 class OptionPrice(Estimate):
@@ -176,7 +185,11 @@ class OptionPrice(Estimate):
         return self._find_greeks()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = {"method": self.method, "_greeks": self._greeks}
+        state: dict[str, Any] = {"method": self.method}
+        try:
+            state["_greeks"] = self._greeks
+        except NoExactMethodError as error:
+            state["_find_greeks"] = partial(_refuse, str(error))
         return OptionPrice, (float(self), self.error, self.simulated), state
 
     @property
@@ -262,6 +275,7 @@ def ranked_option(
     sign = 1 if _checks.check_choice("kind", kind, ("call", "put")) == "call" else -1
     _checks.check_choice("method", method, ("auto", "exact", "monte-carlo", "sobol"))
     model, curve = check_model(copula).copula(), as_curve(discount)
+    spots, volatilities = aligned(spots=spots, volatilities=volatilities)
     end = np.array([check_maturity(maturity)])
     factor = float(curve._factor(end)[0])
     option = _Option(
@@ -282,40 +296,37 @@ def ranked_option(
 
     def simulate() -> EstimateArray:
         how = Simulation(method, n, rng, workers, executor, progress)
-        means, errors = Scenarios((model,), (factor,), option.paid).mean(how)
-        if not means[0] and (sign > 0 or strike):
-            per_spot, root = 1 / option.spots, np.full(model.dim, math.sqrt(option.maturity))
-            errors[:] = factor * strike / n * np.r_[1, per_spot, root, 1 / option.maturity]
-            warnings.warn(
-                f"none of the {n:,} scenarios ended in the money, so the error is the strike over "
-                'their number; use more, or method="exact"',
-                RuntimeWarning,
-                stacklevel=3,
+        moments = Scenarios((model,), (factor,), option.paid).moments(how)
+        means, errors = moments.mean, moments.error
+        if sign > 0:
+            Moments(moments.draws, *(part[..., 0] for part in moments[1:])).warn_if_heavy(
+                "the payoff"
             )
+        per_spot, root = 1 / option.spots, np.full(model.dim, math.sqrt(option.maturity))
+        one_scenario = factor * strike / n * np.r_[1, per_spot, root, 1 / option.maturity]
+        errors = np.where(moments.hits == 0, one_scenario, errors)
+        if not means[0] and (sign > 0 or strike):
+            warn_of_no_hit(n, "ended in the money")
         return EstimateArray(means, errors, True)
 
     def exact_greeks() -> EstimateArray:
         try:
             return EstimateArray(*factor * exact.greeks())
-        except NoExactMethodError:
-            if method == "exact":
-                raise
+        except NoExactMethodError as error:
+            _checks.fall_back(error, method)
             return simulate()[1:]
 
     if method in ("auto", "exact"):
         try:
             exact = _Quadrature(option, FailedSets(model), method)
-        except NoExactMethodError:
-            if method == "exact":
-                raise
+        except NoExactMethodError as error:
+            _checks.fall_back(error, method)
         else:
             result = OptionPrice(*factor * exact.value)
             if result.error > 1e-6 * max(result, 1e-3 * option.spots.min()):
-                warnings.warn(
+                warn(
                     f"the price {result:.6g} has an error of up to {result.error:.2g}, as it rests "
-                    "on a tail of the copula that has few digits",
-                    RuntimeWarning,
-                    stacklevel=2,
+                    "on a tail of the copula that has few digits"
                 )
             vars(result).update(method="exact", _find_greeks=exact_greeks)
             return result

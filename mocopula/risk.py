@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,14 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.loss_grid import count_grid
 from mocopula.core import DependenceModel, Estimate, Margin, NoExactMethodError, _checks, _moments
+from mocopula.core._correlation import correlation
 from mocopula.core._extremes import FirstFailure, LastFailure
-from mocopula.core._failed_sets import FailedSets, check_work
-from mocopula.core._measures import exact_or_simulated, mean_of, per_draw
+from mocopula.core._failed_sets import FailedSets
+from mocopula.core._measures import exact_or_simulated, per_draw
 from mocopula.core._model import check_model
+from mocopula.core._standard_errors import Moments
+from mocopula.core._structure import Effort
+from mocopula.core._warnings import warn
 
 __all__ = ["conditional_tail_expectation", "pearson_correlation", "solvency_bonus", "value_at_risk"]
 
@@ -26,15 +31,33 @@ def _check_subject(model: DependenceModel, of: Any) -> int | str:
     return _checks.check_integer("of", of, 0, check_model(model).dim - 1)
 
 
-def _law(model: DependenceModel, of: int | str, method: str) -> Margin:
+def _law(model: DependenceModel, of: int | str, method: str) -> tuple[Margin, Effort]:
+    """Return the law, with the cost and the error of one of its values."""
     if isinstance(of, int) or model.dim == 1:
-        return model._margins[of if isinstance(of, int) else 0]
-    if of == "first":
-        return FirstFailure(model)
+        law = model._margins[of if isinstance(of, int) else 0]
+        return law, Effort(1e3, law._noise)
     sets = FailedSets(model)
-    middle = model._margins.times(np.ones(model.dim)).clip(max=1e300).max(keepdims=True)
-    check_work(_READINGS * sets.work(count_grid(model.dim), sets.bounds(middle)[0]), method)
-    return LastFailure(model)
+    if of == "first":
+        law, effort = FirstFailure(model), sets.sf_effort()
+    else:
+        middle = model._margins.times(np.ones(model.dim)).clip(max=1e300).max(keepdims=True)
+        x = sets.bounds(middle)[0]
+        error = 0 if sets.source._factor_form else sets.source._count_effort(x).error
+        law, effort = LastFailure(model), Effort(sets.work(count_grid(model.dim), x), error)
+    sets.check_work(_READINGS * effort.work, method)
+    return law, effort
+
+
+def _quantile_of(law: Margin, level: float, effort: Effort) -> Estimate:
+    """Return a quantile, with how far the error of the law can move it."""
+    value = float(law.ppf(level))
+    if not (isinstance(law, FirstFailure | LastFailure) and math.isfinite(value)):
+        return Estimate(value)
+    error = 1e-12 * abs(value)
+    if level and (doubt := effort.error + 1e-15) > 1e-12 * min(level, 1 - level):
+        moved = law.ppf(np.clip([level - doubt, level + doubt], 0, 1 - 1e-16))
+        error += float(np.abs(moved - value).max())
+    return Estimate(value, error)
 
 
 def _draws(model: DependenceModel, of: int | str, level: float, n: int, rng: Seed) -> FloatArray:
@@ -90,36 +113,45 @@ def value_at_risk(
     level = _checks.check_number("level", level, 0, 1, "[)")
 
     def exact() -> Estimate:
-        value = float(_law(model, subject, method).ppf(level))
-        return Estimate(
-            value, 1e-12 * abs(value) if isinstance(of, str) and value < math.inf else 0
-        )
+        law, effort = _law(model, subject, method)
+        return _quantile_of(law, level, effort)
 
     def simulated() -> Estimate:
-        spread = 2 * math.sqrt(level * (1 - level) / _checks.check_integer("n", n, 10))
-        levels = [level - spread, level, level + spread]
-        low, value, high = _quantile(_draws(model, subject, level, n, rng), levels)
+        draws = _draws(model, subject, level, n, rng)
+        spread = 2 * math.sqrt(level * (1 - level) / n)
+        below, low, value, high, above = _quantile(draws, level + spread * np.arange(-2, 3))
+        if level * n < 10:
+            warn(f"fewer than 10 of the {n:,} draws lie below level={level!r}; use more")
+        if high == low:
+            # Next to the edge of an atom, the truth may be a whole step away.
+            low, high = below, above
         return Estimate(value, (high - low) / 4 if high > low else 0, True)
 
-    return exact_or_simulated(method, exact, simulated)
+    return exact_or_simulated(model, method, exact, simulated)
 
 
-def _margins_of(model: DependenceModel, of: int | str) -> list[Margin]:
+def _tail_power(model: DependenceModel, of: int | str, *, upper_only: bool = False) -> float:
+    """Return the order from which moments may be infinite, as far as the margins can be read."""
     margins = model._margins
-    return (
-        [margins[of]] if isinstance(of, int) else list({id(m): m for m in list(margins)}.values())
-    )
+    names = [of] if isinstance(of, int) else np.unique(margins.kinds, return_index=True)[1]
+    try:
+        laws = [margins[int(name)] for name in names]
+        powers = [0 if law.sf(np.inf) else _moments.tail_power(law, upper_only) for law in laws]
+    except NoExactMethodError:
+        return math.inf
+    # A power that is read from quantiles has its rounding.
+    return (max if of == "first" else min)(powers) * (1 - 1e-6)
 
 
-def _lacks_mean(model: DependenceModel, of: int | str) -> bool:
-    """Tell from the margins whether a mean is infinite, which draws could not show."""
-    chosen = _margins_of(model, of)
-    lacking = [_moments.mean_beyond(m, float(m.ppf(0.1)), strict=False) == math.inf for m in chosen]
-    if of == "first" and all(lacking):
-        raise ValueError(
-            "no component has a finite mean, so draws cannot tell whether the first failure has one"
-        )
-    return of != "first" and any(lacking)
+def _simulated_mean(values: FloatArray, has_variance: bool, subject: str) -> Estimate:
+    moments = Moments.of(values)
+    if has_variance:
+        moments.warn_if_heavy(subject)
+    return Estimate(float(moments.mean), float(moments.error) if has_variance else math.inf, True)
+
+
+def _warn_of_infinite_variance(subject: str) -> None:
+    warn(f"the variance of the draws of {subject} is infinite, so no standard error holds")
 
 
 def conditional_tail_expectation(
@@ -139,23 +171,38 @@ def conditional_tail_expectation(
     level = _checks.check_number("level", level, 0, 1, "[)")
 
     def exact() -> Estimate:
-        law = _law(model, subject, method)
-        return _moments.mean_beyond(law, float(law.ppf(level)))
+        law, effort = _law(model, subject, method)
+        start = _quantile_of(law, level, effort)
+        mean = _moments.mean_beyond(law, float(start), effort=effort)
+        return Estimate(mean, mean.error + start.error * (mean < math.inf))
 
     def simulated() -> Estimate:
-        if _lacks_mean(model, subject):
-            return Estimate(math.inf)
+        if (power := _tail_power(model, subject, upper_only=True)) <= 1:
+            if subject != "first":
+                return Estimate(math.inf)
+            raise ValueError(
+                "no component has a finite mean, so draws cannot tell whether the first failure "
+                "has one"
+            )
         draws = _draws(model, subject, level, n, rng)
         start = _quantile(draws, level)
         if not (share := np.mean(draws > start)):
             raise ValueError(f"no draw exceeds the value at risk {start:g}, so no tail has a mean")
-        excess = mean_of(np.maximum(draws - start, 0) / share)
-        variances = [_moments.variance(margin) for margin in _margins_of(model, subject)]
-        # A standard error means nothing without a variance.
-        is_wild = (min if subject == "first" else max)(variances) == math.inf
-        return Estimate(start + excess, math.inf if is_wild else excess.error, True)
+        if draws.max() == math.inf:
+            return Estimate(math.inf)
+        excess = _simulated_mean(np.maximum(draws - start, 0) / share, power > 2, "the tail")
+        error = excess.error
+        if (draws == start).sum() > 1:
+            # At an atom the share above the value at risk is random, and so may be the atom.
+            spread = 4 * math.sqrt(level * (1 - level) / n)
+            others = [
+                draws[draws > each] for each in _quantile(draws, [level - spread, level + spread])
+            ]
+            steps = [abs(tail.mean() - start - excess) / 4 for tail in others if len(tail)]
+            error = max(_simulated_mean(draws[draws > start], power > 2, "the tail").error, *steps)
+        return Estimate(start + excess, error, True)
 
-    return exact_or_simulated(method, exact, simulated)
+    return exact_or_simulated(model, method, exact, simulated)
 
 
 def _of_pair(
@@ -168,10 +215,16 @@ def _of_pair(
     return measure(*per_draw(model, lambda draws: draws[:, list(pair)], n, rng).T)
 
 
-def _sample_correlation(first: FloatArray, second: FloatArray) -> Estimate:
-    first, second = ((x - x.mean()) / x.std() for x in (first, second))
+def _sample_correlation(has_kurtosis: bool, first: FloatArray, second: FloatArray) -> Estimate:
+    if not all(x.min() < x.max() < math.inf for x in (first, second)):
+        raise ValueError("a name's draws are all equal or not finite, so they have no correlation")
+    first, second = ((x - x.mean()) / np.ptp(x) for x in (first, second))
+    first, second = first / first.std(), second / second.std()
     value = float(np.mean(first * second))
-    return Estimate(value, mean_of(first * second - value * (first**2 + second**2) / 2).error, True)
+    if not has_kurtosis:
+        _warn_of_infinite_variance("the squared times")
+    influence = first * second - value * (first**2 + second**2) / 2
+    return Estimate(value, _simulated_mean(influence, has_kurtosis, "the correlation").error, True)
 
 
 def pearson_correlation(
@@ -188,25 +241,31 @@ def pearson_correlation(
     The keywords are those of `value_at_risk`.
     """
     pair = check_model(model)._check_pair(i, j)
-    variances = [_moments.variance(model._margins[name]) for name in pair]
-    for name, variance in zip(pair, variances, strict=True):
-        if not 0 < variance < math.inf:
-            raise ValueError(
-                f"the margin of name {name}, {model._margins[name]!r}, has the variance "
-                f"{variance:g}, so Pearson's correlation does not exist"
-            )
+
+    def require_variances(variances: list[float]) -> list[float]:
+        for name, variance in zip(pair, variances, strict=True):
+            if not 0 < variance < math.inf:
+                raise ValueError(
+                    f"the margin of name {name}, {model._margins[name]!r}, has the variance "
+                    f"{variance:g}, so Pearson's correlation does not exist"
+                )
+        return variances
 
     def exact() -> float:
+        variances = require_variances([_moments.variance(model._margins[name]) for name in pair])
         if i == j:
             return 1.0
         try:
             return model._pearson_correlation(*pair)
         except NoExactMethodError:
-            return _moments.correlation(model.marginal(pair), variances)
+            return correlation(model.marginal(pair), variances)
 
-    return exact_or_simulated(
-        method, exact, lambda: _of_pair(model, pair, _sample_correlation, n, rng)
-    )
+    def simulated() -> Estimate:
+        powers = [_tail_power(model, name) for name in pair]
+        require_variances([1 if power > 2 else math.inf for power in powers])
+        return _of_pair(model, pair, partial(_sample_correlation, min(powers) > 4), n, rng)
+
+    return exact_or_simulated(model, method, exact, simulated)
 
 
 def solvency_bonus(
@@ -226,20 +285,32 @@ def solvency_bonus(
     last = check_model(model).dim - 1
     pair = _checks.check_integer("i", i, 0, last), _checks.check_integer("k", k, 0, last)
     y, (own, other) = _checks.check_number("y", y), (model._margins[name] for name in pair)
-    if not math.isfinite(mean := _moments.mean_beyond(own, -math.inf)):
-        raise ValueError(f"name {i}, with {own!r}, has no finite mean, so the bonus does not exist")
-    if not other.sf(y) > 1e-280:
-        raise ValueError(f"name {k} does not survive up to y={y:g}")
+    no_mean = ValueError(f"name {i}, with {own!r}, has no finite mean, so the bonus does not exist")
 
     def exact() -> Estimate:
-        given = (
-            _moments.mean_beyond(own, y) if i == k else _moments.mean_given(model.marginal(pair), y)
-        )
+        if not math.isfinite(mean := _moments.mean_beyond(own, -math.inf)):
+            raise no_mean
+        if not other.sf(y) > 1e-280:
+            raise ValueError(f"name {k} does not survive up to y={y:g}")
+        if i == k:
+            given = _moments.mean_beyond(own, y)
+        else:
+            part = model.marginal(pair)
+            given = _moments.mean_given(part, y, FailedSets(part).sf_effort())
         return Estimate(given - mean, given.error + mean.error)
 
     def measure(first: FloatArray, second: FloatArray) -> Estimate:
+        if (power := _tail_power(model, pair[0])) <= 1 or first.max() == math.inf:
+            raise no_mean
         if (alive := second > y).sum() < 10:
             raise ValueError(f"name {k} survives y={y:g} in {alive.sum()} of {n} draws; use more")
-        return mean_of(first[alive] - mean)
+        if power <= 2:
+            _warn_of_infinite_variance(f"name {i}")
+        # Each draw's part in the difference of the two means, and so in its error.
+        parts = (first - first[alive].mean()) * alive / alive.mean() - (first - first.mean())
+        error = _simulated_mean(parts, power > 2, "the bonus").error
+        if alive.all():
+            error = max(error, np.ptp(first) / n)
+        return Estimate(first[alive].mean() - first.mean(), error, True)
 
-    return exact_or_simulated(method, exact, lambda: _of_pair(model, pair, measure, n, rng))
+    return exact_or_simulated(model, method, exact, lambda: _of_pair(model, pair, measure, n, rng))

@@ -1,10 +1,13 @@
-"""Inverting non-decreasing functions on the positive axis."""
+"""Inverting non-decreasing functions."""
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mocopula._numerics.arrays import FloatArray
+
+IntArray = NDArray[np.int64]
 
 _GRID = np.concatenate([[0.0], 2.0 ** np.r_[-1020:-40:20, -40:40, 40:1021:20]])
 _FIRST_ENTRIES = int(np.searchsorted(_GRID, 0.01))
@@ -47,3 +50,24 @@ class Inverse:
             at_end = np.where(found.f_bracket[0] > 0, low, high)
             result[inside] = np.where(found.status == -1, at_end, found.x)
         return result
+
+
+def _ordinals(bits: IntArray) -> IntArray:
+    """Map the bits of doubles to integers in the same order, and back."""
+    return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
+
+
+def first_reaching(
+    function: Callable[[FloatArray], FloatArray], levels: FloatArray, low: float, high: float
+) -> FloatArray:
+    """Return the least double from `low` on at which a function reaches each level, or `high`.
+
+    Bisecting the bits takes 64 steps on any range, and needs no continuity.
+    """
+    ends = _ordinals(np.array([low, high], dtype=float).view(np.int64))
+    below, above = np.full(len(levels), ends[0] - 1), np.full(len(levels), ends[1])
+    while len(rows := np.flatnonzero(below + 1 < above)):
+        middle = (below[rows] >> 1) + (above[rows] >> 1) + (below[rows] & above[rows] & 1)
+        reached = function(_ordinals(middle).view(float)) >= levels[rows]
+        above[rows[reached]], below[rows[~reached]] = middle[reached], middle[~reached]
+    return _ordinals(above).view(float)

@@ -141,11 +141,18 @@ class Sweep(SetLaw):
 
 
 def random_subset(counts: FloatArray, error: float = 0.0) -> Sweep:
-    """Return the law of exchangeable names with one bound, from the law of their number."""
+    """Return the law of exchangeable names with one bound, from the law of their number.
+
+    Its `slopes` are the means of what each name adds to a payoff where it is among the failed.
+    """
     dim = len(counts) - 1
 
     def build() -> list[Step]:
         starts = [counts[None, ::-1], *[None] * (dim - 1)]
-        return [Step(name, start, *read_one(dim - name)) for name, start in enumerate(starts)]
+        reads = (read_one(dim - name) for name in range(dim))
+        return [
+            Step(name, start, failed, survived, failed)
+            for name, (start, (failed, survived)) in enumerate(zip(starts, reads, strict=True))
+        ]
 
     return Sweep(build, 6e5 * dim, 2.0 * dim**2, error=error)

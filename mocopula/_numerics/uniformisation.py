@@ -130,7 +130,8 @@ def evolve(laws: FloatArray, moves: FloatArray, exits: FloatArray, times: FloatA
             break
         elapsed = np.minimum(remaining[rows], _STRETCH / pace)
         laws[rows, :states] = _mix_powers(laws[rows, :states], step, elapsed * pace)
-        remaining[rows] -= elapsed
+        # A row whose mass has all left the chain has nothing more to do.
+        remaining[rows] = np.where(laws[rows].any(axis=1), remaining[rows] - elapsed, 0)
     return laws
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from mocopula._numerics.arrays import BoolArray, FloatArray
 from mocopula._tables import sheets
 from mocopula._tables.headers import Schema
+from mocopula._tables.labels import aligned, cells_of, row_labels
 from mocopula._tables.numbers import Numerals, shifted
 
 _MOST_KEPT = 8
@@ -33,14 +34,14 @@ def located(source: str) -> Iterator[None]:
 
 def _is_number(cell: Any) -> bool:
     return type(cell) is float or (
-        isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool)
+        isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool | np.timedelta64)
     )
 
 
 def _text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell.strip()
-    if cell is None or (_is_number(cell) and math.isnan(cell)) or str(cell) == "<NA>":
+    if cell is None or (_is_number(cell) and math.isnan(cell)) or str(cell) in ("<NA>", "NaT"):
         return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
@@ -65,6 +66,8 @@ class Table:
     is_text: bool = False
     #: The first columns, known or not, by their place. A label such as "Total" would stand there.
     leading: dict[int, Any] = field(default_factory=dict)
+    #: The levels of a frame's index, which a file would show as its first columns.
+    index: list[Any] = field(default_factory=list)
 
     def __contains__(self, key: str) -> bool:
         return key in self.cells
@@ -289,18 +292,21 @@ def read_table(
 
 def table_of_columns(mapping: Any, schema: Schema, decimal: str | None = None) -> Table:
     """Return the table of a dictionary or a data frame. Rows count from 0."""
-    if not (isinstance(mapping, Mapping) or hasattr(mapping, "columns")):
+    if not (isinstance(mapping, Mapping) or hasattr(type(mapping), "columns")):
         raise TypeError(f"mapping must be a dictionary or a data frame, got {mapping!r:.80}")
+    if hasattr(mapping, "collect_schema") and not hasattr(mapping, "__len__"):
+        raise TypeError("mapping is a lazy frame; pass mapping.collect()")
     titles = list(getattr(mapping, "columns", mapping))
     if not (places := schema.match(titles)):
         raise ValueError(
             f"none of {titles!r:.120} is among the columns {', '.join(schema.columns)}"
         )
-    given = {key: mapping[titles[place]] for key, (place, _) in places.items()}
-    cells = {
-        key: np.asarray(c, dtype=None if hasattr(c, "dtype") else object)
-        for key, c in given.items()
-    }
+    read = sorted({*range(min(len(titles), _MOST_KEPT)), *(place for place, _ in places.values())})
+    given = {place: mapping[titles[place]] for place in read}
+    known = [place for place, _ in places.values()]
+    paired = aligned(**{f"column {titles[place]!r}": given[place] for place in sorted(known)})
+    given.update(zip(sorted(known), paired, strict=True))
+    cells = {key: cells_of(given[place]) for key, (place, _) in places.items()}
     shapes = {titles[places[key][0]]: column.shape for key, column in cells.items() if column.ndim}
     if (
         len(set(shapes.values())) != 1
@@ -311,8 +317,12 @@ def table_of_columns(mapping: Any, schema: Schema, decimal: str | None = None) -
             f"the columns must be equally long, and not empty, got the shapes {shapes}"
         )
     cells = {key: np.broadcast_to(column, shape) for key, column in cells.items()}
-    columns = (np.asarray(mapping[title]) for title in titles[:_MOST_KEPT])
+    columns = (cells_of(given[place]) for place in read[:_MOST_KEPT])
     leading = {place: column for place, column in enumerate(columns) if column.shape == shape}
-    return Table(
+    table = Table(
         schema, titles, places, cells, range(shape[0]), _check_decimal(decimal), leading=leading
     )
+    index = next((own for own in map(row_labels, paired) if own is not None), None)
+    if index is not None and index.dtype.kind not in "iuf":
+        table.index = [index.get_level_values(level) for level in range(index.nlevels)]
+    return table

@@ -1,13 +1,26 @@
 """Writing a file whole or not at all."""
 
 import csv
+import errno
 import io
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
+
+
+def _copy_rights(source: Path, target: Path) -> None:
+    """Give a file the owner and the mode of another, as far as this user and system may."""
+    if hasattr(os, "chown"):
+        status = source.stat()
+        for owner, group in (-1, status.st_gid), (status.st_uid, -1):
+            with suppress(OSError):
+                os.chown(target, owner, group)
+    with suppress(OSError):
+        shutil.copymode(source, target)
 
 
 @contextmanager
@@ -16,6 +29,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot write {path}: it is not a regular file")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
     # Not tempfile, whose files only their owner may read.
     temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
@@ -24,6 +39,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     try:
         with file:
+            if target.exists():
+                _copy_rights(target, temporary)
             yield file
         temporary.replace(target)
     finally:

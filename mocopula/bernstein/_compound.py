@@ -15,7 +15,8 @@ from mocopula.bernstein._chain import DeathChain
 from mocopula.bernstein._mixing import JumpSource, Measure
 from mocopula.bernstein._power import TemperedPower
 from mocopula.core._checks import NoExactMethodError, check_positive
-from mocopula.core._scipy_margin import ScipyMargin, is_distribution
+from mocopula.core._scipy_laws import is_distribution
+from mocopula.core._scipy_margin import ScipyMargin
 
 _MOST_JUMPS = 1e10
 
@@ -186,7 +187,8 @@ class CompoundPoisson(UnitIntensity):
     def __post_init__(self) -> None:
         if not is_distribution(self.jumps):
             raise TypeError(f"jumps must be a SciPy distribution, got {self.jumps!r:.80}")
-        if self._law.distribution.support()[0] < 0:
+        self._store(jumps=self._law.distribution)
+        if self.jumps.support()[0] < 0:
             raise ValueError(f"jumps must not be negative, got the law {self._law!r}")
 
     @cached_property
@@ -196,27 +198,22 @@ class CompoundPoisson(UnitIntensity):
     def _atoms(self, slowest: float) -> tuple[FloatArray, FloatArray]:
         """Return a discrete law's positive values and probabilities, for x from `slowest` on."""
         # Jumps beyond 800 / x all count as infinite.
-        return self._law.atoms(800 / slowest, 1e-300)
+        return self._law.positive_atoms(800 / slowest, 1e-300)
 
     def _by_density(self, coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
         start = float(self.jumps.support()[0])
         excess = np.exp(coordinate)
-        density = self._law.call("pdf", start + excess)
-        # Some of SciPy's formulas meet inf * 0 far out in the tail.
-        lost = np.isnan(density)
-        if lost.any():
-            density[lost] = np.where(self._law.sf(start + excess[lost]) < 1e-300, 0, np.nan)
-        return start + excess, density * excess
+        return start + excess, self._law.density(start + excess) * excess
 
     def _by_quantile(self, log_odds: FloatArray) -> tuple[FloatArray, FloatArray]:
         jump = self._law.inverse_cumulative_hazard(np.logaddexp(0, log_odds))
         return jump, expit(log_odds) * expit(-log_odds)
 
     def _measure(self) -> Measure:
-        start, end = map(float, self.jumps.support())
-        ends = np.array([edge for edge in (start, end) if 0 < edge < math.inf])
+        start = float(self.jumps.support()[0])
+        ends = np.array([knot for knot in self._law._knots if 0 < knot < math.inf])
         near = np.concatenate([ends, np.nextafter(ends, 0), np.nextafter(ends, np.inf)])
-        if (self._law.call("pdf", near) * near > 1e4).any():
+        if (self._law.density(near) * near > 1e4).any():
             # Doubles cannot resolve a pole of the density away from zero, but quantiles can.
             return Measure(self._by_quantile, (-30.0, 30.0), reach=640.0)
         tails = 10.0 ** -np.array([0.3, 1, 2, 4, 8, 12])

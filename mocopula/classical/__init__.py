@@ -7,6 +7,7 @@ from mocopula.classical._frank import FrankCopula
 from mocopula.classical._gaussian import GaussianCopula
 from mocopula.classical._gumbel import GumbelCopula
 from mocopula.classical._independence import IndependenceCopula
+from mocopula.classical._nearest import nearest_correlation
 from mocopula.classical._student import StudentTCopula
 
 __all__ = [
@@ -18,4 +19,5 @@ __all__ = [
     "GumbelCopula",
     "IndependenceCopula",
     "StudentTCopula",
+    "nearest_correlation",
 ]

@@ -18,7 +18,7 @@ from mocopula.core._estimate import Estimate
 from mocopula.core._level_copula import LevelCopula
 from mocopula.core._model import Sampler
 from mocopula.core._scipy_margin import ScipyMargin
-from mocopula.core._structure import FactorForm, Parameter
+from mocopula.core._structure import Effort, FactorForm, Parameter
 
 #: Parameters closer to independence than this are the same to every digit, even at u = 1e-300.
 NEXT_TO_ZERO = 1e-22
@@ -77,7 +77,7 @@ class ArchimedeanCopula(LevelCopula):
         """The law of log V."""
         law = ScipyMargin(self._frailty())
         if law.has_atom:
-            values, masses = law.atoms(np.inf, 1e-300)
+            values, masses = law.positive_atoms(np.inf, 1e-300)
             return FactorLaw(atoms=np.log(values), atom_masses=masses)
 
         def log_quantile(log_odds: FloatArray) -> FloatArray:
@@ -147,6 +147,9 @@ class ArchimedeanCopula(LevelCopula):
     @property
     def _is_exchangeable(self) -> bool:
         return True
+
+    def _sf_effort(self) -> Effort:
+        return Effort(1e5 * self.dim)
 
     def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         low, high = self._log_rates(lower), self._log_rates(upper)

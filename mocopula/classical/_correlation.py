@@ -1,5 +1,6 @@
 """Correlation structures, all kept as loadings on common factors and a residual for each name."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, read_only
+from mocopula._tables.labels import square
+from mocopula.classical._nearest import nearest_correlation
 from mocopula.core._checks import NoExactMethodError, check_array, check_dim, check_memory
 
 _ROUNDING = 1e-12
@@ -101,25 +104,38 @@ class Correlation:
         return Correlation(left[:, :rank] * sizes[:rank], self.residuals, None)
 
 
+def _rounding_of(values: Any) -> float:
+    """Return how far the arithmetic of an array's own type may have moved a correlation."""
+    with suppress(TypeError, ValueError):
+        if (kind := np.asarray(values).dtype).kind == "f":
+            return max(_ROUNDING, 8 * float(np.finfo(kind).eps))
+    return _ROUNDING
+
+
 def from_loadings(loadings: Any) -> Correlation:
     """Return the structure with the given loadings, of shape (dim,) or (dim, factors)."""
-    array = check_array("loadings", loadings, -1 - _ROUNDING, 1 + _ROUNDING)
+    rounding = _rounding_of(loadings)
+    array = check_array("loadings", loadings, -1 - rounding, 1 + rounding)
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"loadings must have shape (dim,) or (dim, factors), got {array.shape}")
     is_flat, array = array.ndim == 1, array.reshape(len(array), -1)
     lengths = np.linalg.norm(array, axis=1)
-    if lengths.max() > 1 + _ROUNDING:
+    if lengths.max() > 1 + rounding:
         raise ValueError(
             f"the squared loadings of name {lengths.argmax()} sum to {lengths.max() ** 2:.6g}, "
             "but must not exceed 1"
         )
+    if lengths.max() > 1 + _ROUNDING:
+        array = array / np.maximum(lengths, 1)[:, None]
     variances = np.where(lengths > 1 - _UNIT_ROUNDING, 0, (1 - lengths) * (1 + lengths))
     return Correlation(read_only(array), np.sqrt(variances), None, is_flat)
 
 
-def _indefinite(smallest: float) -> ValueError:
+def _indefinite(smallest: float, given: float | FloatArray) -> ValueError:
+    advice = "; mocopula.nearest_correlation(matrix) gives the nearest valid one"
     return ValueError(
         f"correlation must be positive semi-definite, but its smallest eigenvalue is {smallest:.6g}"
+        + advice * bool(np.ndim(given))
     )
 
 
@@ -127,7 +143,7 @@ def _decompose(matrix: FloatArray, given: float | FloatArray) -> Correlation:
     # The smallest eigenvalue becomes every name's residual variance, which saves a factor.
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -_ROUNDING * len(matrix):
-        raise _indefinite(values[0])
+        raise _indefinite(values[0], given)
     values = np.where(values > 2e-16 * len(matrix) * values[-1], values, 0)
     kept = values - values[0] > 2e-16 * len(matrix) * values[-1]
     kept[-1] = True
@@ -154,7 +170,7 @@ def _one_factor(matrix: FloatArray) -> Correlation | None:
 
 def _constant(correlation: float, dim: int, given: float | FloatArray) -> Correlation:
     if (smallest := 1 + (dim - 1) * correlation) < -_ROUNDING:
-        raise _indefinite(smallest)
+        raise _indefinite(smallest, given)
     if correlation < 0 and dim > 2:
         check_memory(f"a negative correlation among {dim} names", 4 * dim**2, "use fewer")
         return _decompose(np.where(np.eye(dim), 1, correlation), given)
@@ -165,7 +181,10 @@ def _constant(correlation: float, dim: int, given: float | FloatArray) -> Correl
 
 def from_correlation(correlation: Any, dim: int | None) -> Correlation:
     """Return the structure with a correlation matrix, or with one correlation for all pairs."""
-    array = check_array("correlation", correlation, -1 - _ROUNDING, 1 + _ROUNDING)
+    rounding = _rounding_of(correlation)
+    array = check_array(
+        "correlation", square("correlation", correlation), -1 - rounding, 1 + rounding
+    )
     array = np.clip(array, -1, 1)
     if array.ndim == 0:
         return _constant(float(array), 2 if dim is None else check_dim(dim), float(array))
@@ -175,9 +194,12 @@ def from_correlation(correlation: Any, dim: int | None) -> Correlation:
             f"correlation must be a number or have shape {(size, size)}, got {array.shape}; "
             "for factor loadings, use from_loadings"
         )
-    if np.abs(array - array.T).max() > _ROUNDING or np.abs(np.diag(array) - 1).max() > _ROUNDING:
+    if np.abs(array - array.T).max() > rounding or np.abs(np.diag(array) - 1).max() > rounding:
         raise ValueError("correlation must be symmetric, with ones on its diagonal")
     matrix = read_only(np.where(np.eye(size), 1, (array + array.T) / 2))
+    if rounding > _ROUNDING and -rounding * size < np.linalg.eigvalsh(matrix)[0] < 0:
+        # A singular matrix, which its short type cannot hold.
+        matrix = read_only(nearest_correlation(matrix, min_eigenvalue=0))
     pairs = matrix[np.triu_indices(size, 1)]
     if (pairs == pairs[:1]).all():
         return _constant(float(pairs[0]) if size > 1 else 0.0, size, matrix)

@@ -14,19 +14,22 @@ from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical._correlation import Correlation
 from mocopula.classical._normal_factors import NormalFactors
 from mocopula.classical._normal_mixture import NormalMixture
+from mocopula.classical._orthants import Scale, box_mass
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._frozen import describe
 from mocopula.core._level_copula import LevelCopula
 from mocopula.core._model import Sampler
 from mocopula.core._structure import Effort, FactorForm, Parameter, ScoreMap
+from mocopula.core._warnings import warn
 
 # In conditional probabilities: a few seconds for a box, and half a minute for a count law.
 _MOST_BOX_WORK = 5e7
 _MOST_COUNT_WORK = 1.5e9
 _MOST_INTEGRATED = 200
 _MOST_COUNTED_BY_BOXES = 6
-#: The points of SciPy's lattice rules.
-LATTICE_POINTS = 100_000
+#: Below this, a grid over several factors has no digits.
+_LEAST_ON_GRID = 1e-18
+_TRUSTED_ERROR = 1e-3
 
 
 class EllipticalCopula(LevelCopula):
@@ -71,8 +74,9 @@ class EllipticalCopula(LevelCopula):
         """Return the nodes that independent normal scores stand for."""
         return scores
 
-    @abstractmethod
-    def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float: ...
+    def _scale_law(self, box: FloatArray) -> Scale | None:
+        """Return the law of the common scale, as far as it matters to a box."""
+        return None
 
     @classmethod
     def _with(cls, structure: Correlation, **shape: float) -> Self:
@@ -143,11 +147,6 @@ class EllipticalCopula(LevelCopula):
     def _factors(self) -> NormalFactors:
         return NormalFactors(self._structure.reduced)
 
-    @cached_property
-    def _regular_matrix(self) -> FloatArray:
-        # SciPy's rule for the t law gives wrong values for a singular matrix.
-        return (self.correlation + 1e-9 * np.eye(self.dim)) / (1 + 1e-9)
-
     def _fits(self, work: float) -> bool:
         single = self._structure.reduced.loadings.shape[1] == 1
         return single or self._factors.nodes * self._scale_nodes * self.dim <= work
@@ -163,13 +162,35 @@ class EllipticalCopula(LevelCopula):
 
     def _boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         if self._fits(_MOST_BOX_WORK):
-            return self._factor_boxes(lower, upper)
+            result = self._factor_boxes(lower, upper)
+            if self._factors.count > 1 and self.dim <= _MOST_INTEGRATED:
+                rows = result < _LEAST_ON_GRID
+                result[rows] = self._matrix_boxes(lower[rows], upper[rows])
+            return result
         if self.dim > _MOST_INTEGRATED:
             raise NoExactMethodError(
                 f"a box of {self.dim} names with many factors is beyond the limit of "
                 f"{_MOST_INTEGRATED}; {SIMULATE_INSTEAD}"
             )
-        return np.array([self._lattice_box(*box) for box in zip(lower, upper, strict=True)])
+        return self._matrix_boxes(lower, upper)
+
+    def _matrix_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        masses, errors = np.zeros((2, len(lower)))
+        for row, box in enumerate(np.stack([lower, upper], axis=1)):
+            if (box[0] < box[1]).all():
+                masses[row], errors[row] = box_mass(self.correlation, box, self._scale_law(box))
+        if (is_rough := errors > _TRUSTED_ERROR * masses).any():
+            row = int(is_rough.argmax())
+            warn(
+                f"the probability {masses[row]:.4g} of a box of {self.dim} names has an error of "
+                f"up to {errors[row]:.2g}; a matrix with few factors has all digits"
+            )
+        return masses
+
+    def _sf_effort(self) -> Effort:
+        if self._fits(_MOST_BOX_WORK):
+            return Effort(60 * self._factors.nodes * self._scale_nodes * self.dim)
+        return Effort(1e7 * self.dim, _TRUSTED_ERROR)
 
     def _mixture(self, levels: FloatArray) -> NormalMixture:
         bounds = self._quantiles(np.maximum(levels, 0))
@@ -203,8 +224,8 @@ class EllipticalCopula(LevelCopula):
         return self._any_factor_form.score_map(self.dim)
 
     def _count_effort(self, x: FloatArray) -> Effort:
-        # Without a factor form, each set of failures takes a lattice rule.
-        return Effort(3e7 * 2.0 ** min(self.dim, 60), 1e-4)
+        self._require_few_names()
+        return Effort(self._sf_effort().work * 2.0**self.dim, 1e-4)
 
     @property
     def _own_parameter(self) -> Parameter:
@@ -221,14 +242,18 @@ class EllipticalCopula(LevelCopula):
     def _level_counts(self, levels: FloatArray) -> FloatArray:
         if self._factor_form is not None:
             return np.array([self._mixture(row).counts().value for row in levels])
+        self._require_few_names()
+        pmf = self._counts_by_boxes(levels)
+        return pmf / pmf.sum(axis=1, keepdims=True)
+
+    def _require_few_names(self) -> None:
+        """Without a factor form, each set of failures takes a box of its own."""
         if self.dim > _MOST_COUNTED_BY_BOXES:
             raise NoExactMethodError(
                 f"the count law of {self.dim} names on {self._structure.reduced.loadings.shape[1]} "
                 "factors takes too many nodes: it needs one factor, or a few with squared loadings "
                 f"that sum to well below 1 (see from_loadings); {SIMULATE_INSTEAD}"
             )
-        pmf = self._counts_by_boxes(levels)
-        return pmf / pmf.sum(axis=1, keepdims=True)
 
     def _squares(self, levels: FloatArray) -> tuple[FloatArray, FloatArray, float]:
         """Return the quantiles, their squared Mahalanobis length, and the log determinant."""

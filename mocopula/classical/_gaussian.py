@@ -10,7 +10,7 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.factor_engine import Conditional, Mean
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical import _correlation
-from mocopula.classical._elliptical import LATTICE_POINTS, EllipticalCopula
+from mocopula.classical._elliptical import EllipticalCopula
 from mocopula.classical._normal_factors import normal_cdf
 from mocopula.classical._normal_mixture import forced_normals
 from mocopula.core._forcing import CELLS
@@ -74,7 +74,8 @@ class GaussianCopula(EllipticalCopula):
     def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
         if self._factor_form is not None and self._factors.count in CELLS:
             return None
-        root = np.asarray(np.linalg.cholesky(self._regular_matrix), dtype=float)
+        regular = (self.correlation + 1e-9 * np.eye(self.dim)) / (1 + 1e-9)
+        root = np.asarray(np.linalg.cholesky(regular), dtype=float)
         bounds = self._quantiles(x)
 
         def draw(n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
@@ -82,18 +83,6 @@ class GaussianCopula(EllipticalCopula):
             return -self._log_tail(normals), weights
 
         return draw
-
-    def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float:
-        from scipy.stats import multivariate_normal
-
-        law = multivariate_normal(
-            cov=self._regular_matrix,
-            allow_singular=True,
-            seed=0,
-            maxpts=LATTICE_POINTS,
-            abseps=1e-7,
-        )
-        return float(law.cdf(upper, lower_limit=lower))
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         x, squares, log_determinant = self._squares(levels)

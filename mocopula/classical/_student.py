@@ -19,8 +19,9 @@ from mocopula._numerics.factor_engine import (
 from mocopula._numerics.frailty_laws import edges_around_zero, log_gamma_density, log_gamma_quantile
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical import _correlation
-from mocopula.classical._elliptical import LATTICE_POINTS, EllipticalCopula
-from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_number
+from mocopula.classical._elliptical import EllipticalCopula
+from mocopula.classical._orthants import Scale
+from mocopula.core._checks import check_number
 from mocopula.core._estimate import Estimate
 
 # Weights below exp(-70) of the largest that matters are left out.
@@ -92,8 +93,11 @@ class StudentTCopula(EllipticalCopula):
     def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None:
         normals *= np.sqrt(self.df / np.maximum(rng.chisquare(self.df, (len(normals), 1)), 1e-300))
 
-    def _over_scale(self, conditional: Conditional, bounds: FloatArray, size: int) -> Mean:
-        """Average a box or a law over y = log(χ² / df). A far bound needs a small scale."""
+    def _scale_range(self, bounds: FloatArray) -> tuple[FloatArray, float]:
+        """Return the values of y = log(χ² / df) that matter, and the log weight that ends them.
+
+        A far bound needs a small scale.
+        """
         shape = self.df / 2
         log_density = partial(log_gamma_density, shape)
         farthest = np.abs(bounds).max(where=np.isfinite(bounds), initial=0)
@@ -104,10 +108,14 @@ class StudentTCopula(EllipticalCopula):
         )
         fine = np.linspace(edges[0], edges[-1], 2001)
         inside = np.flatnonzero(log_density(fine) > -depth)
-        ranges = fine[[[max(inside[0] - 1, 0), min(inside[-1] + 1, 2000)]]]
+        return fine[[[max(inside[0] - 1, 0), min(inside[-1] + 1, 2000)]]], depth
+
+    def _over_scale(self, conditional: Conditional, bounds: FloatArray, size: int) -> Mean:
+        """Average a box or a law over y = log(χ² / df)."""
+        shape, (ranges, depth) = self.df / 2, self._scale_range(bounds)
         steps = np.array([min(0.25, 0.5 / math.sqrt(shape))])
         return trapezoid_mean(
-            conditional, lambda y: log_density(y[:, 0]), ranges, steps,
+            conditional, lambda y: log_gamma_density(shape, y[:, 0]), ranges, steps,
             width=max(size, len(bounds)), is_count=size > 1,
             floor=COUNT_FLOOR * math.exp(_DEPTH - depth),
         )  # fmt: skip
@@ -163,16 +171,18 @@ class StudentTCopula(EllipticalCopula):
         log_square = log_gamma_quantile(self.df / 2, scores[:, -1]) - math.log(self.df / 2)
         return np.column_stack([scores[:, :-1], np.exp(np.maximum(log_square / 2, -300))])
 
-    def _lattice_box(self, lower: FloatArray, upper: FloatArray) -> float:
-        from scipy.stats import multivariate_t
-
-        if self.df < 1:
-            raise NoExactMethodError(
-                f"SciPy's rule for a full matrix needs df of 1 or more, got {self.df:g}; "
-                f"{SIMULATE_INSTEAD}"
-            )
-        law = multivariate_t(shape=self._regular_matrix, df=self.df, allow_singular=True)
-        return float(law.cdf(upper, lower_limit=lower, maxpts=LATTICE_POINTS, random_state=0))
+    def _scale_law(self, box: FloatArray) -> Scale:
+        shape = self.df / 2
+        # A box against the correlation is further out than its bounds.
+        low, high = self._scale_range(100 * box)[0][0] / 2
+        # Stirling's series, where the terms of the constant would cancel.
+        constant = shape * math.log(shape) - shape - gammaln(shape)
+        if shape > 1e3:
+            constant = math.log(shape / (2 * math.pi)) / 2 - 1 / (12 * shape)
+        return Scale(
+            np.linspace(max(low, -700), high, 65),
+            lambda logs: log_gamma_density(shape, 2 * logs) + constant + math.log(2),
+        )
 
     def _level_logpdf(self, levels: FloatArray) -> FloatArray:
         df, dim = self.df, self.dim

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import signal
 import sys
 import threading
@@ -12,7 +13,7 @@ from typing import Any, NoReturn
 
 import mocopula
 from mocopula.cli import _calibrate, _price, _risk, _sample
-from mocopula.core._checks import SIMULATE_INSTEAD
+from mocopula.core._checks import OR_BY_METHOD, SIMULATE_INSTEAD
 
 __all__ = ["main"]
 
@@ -44,7 +45,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _say(kind: str, message: Any) -> None:
-    print(f"mocopula: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+    text = re.sub(r'method="([\w-]+)"', r"--method \1", " ".join(str(message).splitlines()))
+    print(f"mocopula: {kind}: {text}", file=sys.stderr)
 
 
 def _unwind_on_signals(stack: ExitStack) -> None:
@@ -71,10 +73,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader has seen enough. Python would complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, OSError, ImportError, MemoryError) as error:
-        message = str(error) or "out of memory"
+    except Exception as error:
+        message = str(error) or ("out of memory" if isinstance(error, MemoryError) else repr(error))
         if isinstance(error, OSError) and error.filename is not None:
             message = f"{error.filename}: {error.strerror}"
-        _say("error", message.replace(SIMULATE_INSTEAD, "use --method monte-carlo"))
+        _say("error", message.replace(SIMULATE_INSTEAD + OR_BY_METHOD, 'use method="monte-carlo"'))
         return 2
     return 0

@@ -5,6 +5,7 @@ import numbers
 import operator
 import os
 from collections.abc import Collection
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,19 @@ class NoExactMethodError(NotImplementedError, ValueError):
 
 
 SIMULATE_INSTEAD = "estimate it with mocopula.monte_carlo(model, statistic, n)"
+OR_BY_METHOD = ' (or pass method="monte-carlo")'
+#: A thousand processors would take days for these, even with one name.
+MOST_DRAWS = 10**15
+
+
+def fall_back(error: NoExactMethodError, method: str) -> None:
+    """Return if ``method="auto"`` may simulate what has no exact method. Otherwise raise."""
+    if method == "exact":
+        raise NoExactMethodError(f"{error}{OR_BY_METHOD}") from None
+
+
+# NumPy counts a duration as an integer, whatever its unit.
+_NO_NUMBERS = bool, np.timedelta64
 
 
 def check_number(
@@ -25,10 +39,13 @@ def check_number(
 ) -> float:
     """Return `value` as a float in the interval from `low` to `high` with the given brackets."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
+        value = check_array(name, value).item() if np.ma.isMA(value) else value[()]
+    if isinstance(value, _NO_NUMBERS) or not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a real number, got {value!r}")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        number = -math.inf if value < 0 else math.inf
     above = number >= low if ends[0] == "[" else number > low
     below = number <= high if ends[1] == "]" else number < high
     if not (above and below):
@@ -48,13 +65,20 @@ def check_non_negative(name: str, value: Any) -> float:
 
 def check_integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """Return `value` as an integer from `low` to `high`, both included."""
-    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
+    if isinstance(value, _NO_NUMBERS) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     number = operator.index(value)
     if number < low or (high is not None and number > high):
         allowed = f"at least {low}" if high is None else f"from {low} to {high}"
         raise ValueError(f"{name} must be {allowed}, got {number}")
     return number
+
+
+def check_draws(n: Any, low: int = 2) -> int:
+    """Return a number of draws that a simulation could finish."""
+    if check_integer("n", n, low) > MOST_DRAWS:
+        raise ValueError(f"n must be at most {MOST_DRAWS:,} scenarios, got {Decimal(int(n)):.3g}")
+    return int(n)
 
 
 def check_dim(dim: Any) -> int:
@@ -79,8 +103,10 @@ def check_array(
         array = np.asarray(values)
         if array.dtype.kind not in "biufO" or values is None:
             raise TypeError
+        if array.dtype.kind == "O" and {np.timedelta64, np.datetime64} & {*map(type, array.flat)}:
+            raise TypeError
         array = array.astype(np.float64, copy=False)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise TypeError(f"{name} must be an array of real numbers, got {values!r:.80}") from None
     good = (array >= low) & (array <= high)
     if finite:

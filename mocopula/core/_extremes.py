@@ -45,6 +45,10 @@ class _Extreme(Margin):
         return np.where(levels == 0, low, result).reshape(np.shape(level))
 
     @property
+    def _knots(self) -> FloatArray:
+        return self.model._margins.knots
+
+    @property
     def has_atom(self) -> bool:
         return self.model._margins.first_with_atom is not None
 

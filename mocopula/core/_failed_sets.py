@@ -13,22 +13,18 @@ from mocopula._numerics.set_law import ListedSets, SetLaw
 from mocopula._numerics.sweep import random_subset
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._hazards import ImplicitMargin
 from mocopula.core._margin import mirrored
+from mocopula.core._margin_map import MarginMap, times_at
 from mocopula.core._model import DependenceModel
-from mocopula.core._transformed import Transformed, times_of
+from mocopula.core._structure import Effort
+from mocopula.core._transformed import Transformed
 
 #: In nanoseconds: beyond the first, ``method="auto"`` simulates, and the second is refused.
-MOST_WORK = {"auto": 3e10, "exact": 6e11}
+_MOST_WORK = {"auto": 3e10, "exact": 6e11}
+#: Nobody expects to wait for so few names.
+_SMALL, _MOST_WORK_IF_SMALL = 10, {"auto": 4e9, "exact": 1.5e10}
 _FEWEST_POINTS = 1024
-
-
-def check_work(work: float, method: str) -> None:
-    """Refuse an exact computation that would take too long."""
-    if work > MOST_WORK[method]:
-        raise NoExactMethodError(
-            f"the exact method would take about {work / 6e10:,.0f} minutes; "
-            'use method="monte-carlo"'
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +41,35 @@ class FailedSets:
     def is_flipped(self) -> bool:
         return isinstance(self.model, Transformed) and self.model._reversed
 
+    @cached_property
+    def map(self) -> MarginMap:
+        """The map from the source's times to the model's."""
+        model = self.model
+        if isinstance(model, Transformed):
+            return model._map
+        return MarginMap(model._margins, model._margins)
+
+    def most_work(self, method: str) -> float:
+        """Return the nanoseconds that an exact computation may take."""
+        return (_MOST_WORK if self.model.dim > _SMALL else _MOST_WORK_IF_SMALL)[method]
+
+    def check_work(self, work: float, method: str) -> None:
+        """Refuse an exact computation that would take too long."""
+        if work > self.most_work(method):
+            seconds = work / 1e9
+            length = f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:.0f} minutes"
+            raise NoExactMethodError(
+                f"the exact method would take {f'about {length}' if seconds < 1e4 else 'hours'} "
+                f"for these {self.model.dim:,} names; {SIMULATE_INSTEAD}"
+            )
+
     def bounds(self, times: FloatArray) -> FloatArray:
         """Return the bounds ``(m, dim)`` at which the names have failed by each time."""
-        x = np.repeat(times[:, None], self.model.dim, axis=1)
-        return x if self.source is self.model else self.bounds_at(self.model._margins.levels(x))
+        return self.map.backward(np.repeat(times[:, None], self.model.dim, axis=1))
 
     def bounds_at(self, levels: FloatArray) -> FloatArray:
         """Return the bounds at which the names reach cumulative hazards."""
-        return times_of(self.source, mirrored(levels) if self.is_flipped else levels)
+        return times_at(self.source._margins, mirrored(levels) if self.is_flipped else levels)
 
     def levels_of(self, draws: FloatArray) -> FloatArray:
         """Return the cumulative hazards at which the source's draws fail."""
@@ -61,13 +78,13 @@ class FailedSets:
 
     def times_of(self, draws: FloatArray) -> FloatArray:
         """Return the failure times that the source's draws stand for."""
-        if self.source is self.model:
-            return draws
-        return self.model._margins.times(self.levels_of(draws))
+        return draws if self.map.is_identity else self.map.forward(draws)
 
     def kinks(self, bounds: Callable[[FloatArray], FloatArray], grid: FloatArray) -> FloatArray:
         """Return points around those at which names that can tie change their order."""
-        return np.zeros(0) if self.source._factor_form else around_crossings(bounds, grid)
+        if not self.source._reads_ties():
+            return np.zeros(0)
+        return around_crossings(lambda points: bounds(points) / self.source._tie_scales, grid)
 
     def law(self, x: FloatArray) -> SetLaw:
         """Return the law of the failed set at one row of bounds."""
@@ -85,6 +102,16 @@ class FailedSets:
             law = ListedSets.of_all(np.maximum(sets, 0), source._count_effort(x).error / len(sets))
         return law.flipped() if self.is_flipped else law
 
+    def sf_effort(self) -> Effort:
+        """Describe one value of the model's survival function. Its error is a relative one."""
+        work, error = self.source._sf_effort()
+        if self.is_flipped and self.source._factor_form is None:
+            middle = self.source._margins.times(np.linspace(0.5, 1, self.source.dim))
+            work += self.source._count_effort(middle).work / 30
+        if not self.map.is_identity and isinstance(self.source._margins[0], ImplicitMargin):
+            work *= 10
+        return Effort(work, error)
+
     def counts_alone(self, grid: Grid) -> bool:
         """Tell whether the model's own count law serves best."""
         return grid.is_count and self.source._factor_form is None
@@ -94,7 +121,7 @@ class FailedSets:
         if self.counts_alone(grid):
             return self.source._count_effort(x).work
         if self.source._factor_form is None:
-            check_work(self.source._count_effort(x).work, "exact")
+            self.check_work(self.source._count_effort(x).work, "exact")
         return self.law(x).work(len(grid.support))
 
     def grid(self, amounts: FloatArray, x: FloatArray, points: int, laws: int = 1) -> Grid:
@@ -102,7 +129,7 @@ class FailedSets:
         if (exact := exact_grid(amounts)) is not None:
             return exact
         grid = rounded_grid(amounts, points)
-        while points > _FEWEST_POINTS and laws * self.work(grid, x) > MOST_WORK["auto"] / 10:
+        while points > _FEWEST_POINTS and laws * self.work(grid, x) > _MOST_WORK["auto"] / 10:
             points //= 2
             grid = rounded_grid(amounts, points)
         return grid

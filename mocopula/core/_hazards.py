@@ -11,7 +11,6 @@ from mocopula._numerics.arrays import FloatArray, product
 from mocopula._numerics.inversion import Inverse
 from mocopula.core._margin import ConstantHazard, Margin, PiecewiseHazard
 from mocopula.core._margins import Margins
-from mocopula.core._scipy_margin import ScipyMargin
 
 
 class ImplicitMargin(Margin):
@@ -127,7 +126,7 @@ def shared_margins(keys: Iterable[Any], build: Callable[[Any], Margin]) -> Margi
 
 def check_arrival(name: str, hazard: Margin) -> Margin:
     """Return the law of a shock's arrival or of a clock: continuous, and starting at time 0."""
-    if hazard.cumulative_hazard(0) > 0 or (isinstance(hazard, ScipyMargin) and hazard.has_atom):
+    if hazard.cumulative_hazard(0) > 0 or hazard._is_discrete:
         raise ValueError(f"{name} must be a continuous law on the positive times, got {hazard!r}")
     return hazard
 

@@ -5,10 +5,12 @@ from typing import Any
 
 from mocopula._numerics.arrays import IndexArray
 from mocopula.core._copula import Copula
+from mocopula.core._margin_map import NEAR, SAME, MarginMap
 from mocopula.core._margins import as_margins
 from mocopula.core._model import DependenceModel, check_model
 from mocopula.core._structure import Parameter, wrapped
 from mocopula.core._transformed import Transformed
+from mocopula.core._warnings import warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,21 +20,33 @@ class JointModel(Transformed):
     Parameters
     ----------
     model : DependenceModel
-        Gives the copula :math:`C`. Its margins must be continuous.
+        Gives the copula :math:`C`. Its margins must be continuous, unless they are only restated.
     margins : margin or sequence of margins
         The laws :math:`F_i`: hazard rates, `Margin` objects or SciPy distributions.
 
     Notes
     -----
     Unlike margins move tied failures apart: the names share a quantile, and no longer a time.
+    Margins within a relative 1e-12 of the model's own count as those.
     """
 
     model: DependenceModel
     margins: Any
 
     def __post_init__(self) -> None:
-        check_model(self.model)._require_copula()
+        own = check_model(self.model)._margins
         self._store(margins=as_margins("margins", self.margins, self.model.dim))
+        if own.first_with_atom is not None and not MarginMap(own, self.margins).is_identity:
+            self.model._require_copula()
+
+    def _warn_of_broken_ties(self) -> None:
+        if self._map.nearly_restates and self._source._may_tie:
+            warn(
+                f"these margins are within a relative {NEAR:g} of the model's own, but not "
+                f"within {SAME:g}, so names that failed together now fail one after the other, "
+                "and the price of a basket may jump; to keep the ties, leave the margins out, "
+                "or give all their digits"
+            )
 
     @property
     def dim(self) -> int:

@@ -132,6 +132,9 @@ class _Levels(PreparedModel):
     def _count_effort(self, x: FloatArray) -> Effort:
         return self.owner._count_effort(x)
 
+    def _sf_effort(self) -> Effort:
+        return self.owner._sf_effort()
+
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         return self.owner._set_law(x)
 

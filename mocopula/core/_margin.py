@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, log_complement, product, read_only
+from mocopula._tables.labels import aligned
 from mocopula.core._checks import check_array, check_number, check_positive, check_vector
 from mocopula.core._frozen import Frozen
 
@@ -32,6 +34,11 @@ class Margin(Frozen, ABC):
     def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray: ...
 
     @property
+    def _key(self) -> Hashable:
+        """Something that only equal margins share. A user's subclass may have no hash."""
+        return self if isinstance(self, Hashable) else id(self)
+
+    @property
     def _noise(self) -> float:
         """The absolute error of small cumulative hazards, if they come from differences."""
         return 0.0
@@ -40,6 +47,16 @@ class Margin(Frozen, ABC):
     def _knots(self) -> FloatArray:
         """The times at which the hazard rate is known to jump."""
         return np.zeros(0)
+
+    @property
+    def _is_discrete(self) -> bool:
+        """Whether every value is an atom."""
+        return False
+
+    @property
+    def _atoms(self) -> tuple[FloatArray, FloatArray] | None:
+        """The values and the probabilities of a discrete law, if few of them matter."""
+        return None
 
     def _mean_excess(self, start: float) -> float | None:
         """Return E[X - start | X > start] for a start from 0 on, if it has a closed form."""
@@ -151,7 +168,8 @@ class PiecewiseHazard(Margin):
     rates: FloatArray
 
     def __post_init__(self) -> None:
-        times, rates = check_array("times", self.times, 0), check_vector("rates", self.rates)
+        times, rates = aligned(times=self.times, rates=self.rates)
+        times, rates = check_array("times", times, 0), check_vector("rates", rates)
         if times.shape != rates.shape:
             raise ValueError(
                 f"times and rates must be equally long, got shapes {times.shape} and {rates.shape}"

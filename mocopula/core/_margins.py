@@ -1,16 +1,18 @@
 """The margins of all names, stored so that a million like names cost no more than one."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows, read_only
+from mocopula._numerics.symmetry import labels_of_keys
 from mocopula.core._checks import check_array, check_number
 from mocopula.core._margin import ConstantHazard, ExponentialForm, Margin
-from mocopula.core._scipy_margin import ScipyMargin, is_distribution
+from mocopula.core._scipy_laws import is_distribution
+from mocopula.core._scipy_margin import ScipyMargin
 
 
 def is_one_margin(candidate: Any) -> bool:
@@ -67,8 +69,12 @@ class Margins(Sequence[Margin]):
         return (self[index] for index in range(self._dim))
 
     def __eq__(self, other: object) -> bool:
+        if other is self:
+            return True
         if not isinstance(other, Sequence) or len(other) != self._dim:
             return False
+        if isinstance(other, Margins) and self.are_alike and other.are_alike:
+            return self[0] == other[0]
         return all(mine == theirs for mine, theirs in zip(self, other, strict=True))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -109,6 +115,22 @@ class Margins(Sequence[Margin]):
                 return None
             rates[columns] = margin.rate
         return rates
+
+    @cached_property
+    def kinds(self) -> IndexArray:
+        """A label for each name, which equal margins share."""
+        if self.rates is not None:
+            return np.unique(self.rates, return_inverse=True)[1]
+        kinds = np.empty(self._dim, dtype=np.intp)
+        labels = labels_of_keys(margin._key for margin, _ in self._groups)
+        for label, (_, columns) in zip(labels, self._groups, strict=True):
+            kinds[columns] = label
+        return kinds
+
+    @property
+    def noise(self) -> float:
+        """The largest absolute error of a small cumulative hazard."""
+        return max(margin._noise for margin, _ in self._groups)
 
     @cached_property
     def are_alike(self) -> bool:
@@ -174,7 +196,9 @@ def as_margins(name: str, candidates: Any, dim: int) -> Margins:
     """Return `dim` margins from one for all, or from one for each name."""
     if is_one_margin(candidates):
         return Margins(as_margin(name, candidates), dim)
-    if isinstance(candidates, str | dict | set) or not hasattr(candidates, "__len__"):
+    # A frame would give its columns, or their labels.
+    is_table = hasattr(candidates, "columns") or isinstance(candidates, Mapping)
+    if is_table or isinstance(candidates, str | bytes | Set) or not hasattr(candidates, "__len__"):
         raise TypeError(
             f"{name} must be a hazard rate, a Margin, a SciPy distribution or a sequence of "
             f"them, got {candidates!r:.80}"

@@ -4,13 +4,18 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import expit
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, Seed, log_complement
-from mocopula.core._checks import NoExactMethodError, check_choice, check_integer
+from mocopula.core._checks import (
+    NoExactMethodError,
+    check_choice,
+    check_draws,
+    check_memory,
+    fall_back,
+)
 from mocopula.core._chunks import run_chunks
 from mocopula.core._estimate import Estimate
-from mocopula.core._margin import Margin
+from mocopula.core._standard_errors import bounded_mean, warn_of_no_hit
 
 if TYPE_CHECKING:
     from mocopula.core._model import DependenceModel
@@ -24,15 +29,19 @@ def as_estimate(value: float) -> Estimate:
 
 
 def exact_or_simulated(
-    method: str, exact: Callable[[], float], simulated: Callable[[], Estimate]
+    model: "DependenceModel",
+    method: str,
+    exact: Callable[[], float],
+    simulated: Callable[[], Estimate],
 ) -> Estimate:
     """Choose between two ways to a number."""
     if check_choice("method", method, ("auto", "exact", "monte-carlo")) != "monte-carlo":
         try:
             return as_estimate(exact())
         except NoExactMethodError as error:
-            if method == "exact":
-                raise NoExactMethodError(f'{error} (or pass method="monte-carlo")') from None
+            # One draw shows whether a simulation can be recommended.
+            model.sample(1, rng=0)
+            fall_back(error, method)
     return simulated()
 
 
@@ -79,52 +88,6 @@ def spearman_rho_on_grid(pair: "DependenceModel") -> Estimate:
     return _extrapolate(pair, lambda grid: 12 * _corner_means(grid).mean() - 3)
 
 
-def independent_mean(
-    pair: "DependenceModel",
-    function: Callable[[FloatArray], FloatArray],
-    shift: float,
-    scale: float,
-) -> Estimate:
-    """Return shift + scale × the mean of a function of two independent names with these margins.
-
-    Each side of the diagonal gets a product of tanh-sinh rules, split at the margins' knots.
-    """
-    require_continuous(pair)
-    if pair._margins.times(np.full(2, 30.0)).max() > 1e290:
-        raise ValueError("the failure times exceed the largest double, so they cannot be ranked")
-    margins, steps = pair._margins, np.arange(-30, 31) / 10
-    fractions = expit(np.pi * np.sinh(steps))
-    weights = np.pi * np.cosh(steps) * fractions * fractions[::-1]
-    rules = np.stack([weights, weights * (np.arange(len(steps)) % 2 == 0)])
-    rules /= rules.sum(axis=1, keepdims=True)
-    knots = margins.knots[(margins.knots > 0) & (margins.knots < np.inf)]
-    edges = np.concatenate([[0], knots[:: 1 + len(knots) // 4], [np.inf]])
-
-    def nodes(margin: Margin, starts: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return points beyond each start, and their weights under both rules."""
-        levels = np.minimum(margin._cumulative_hazard(np.maximum(edges, starts[:, None])), 600)
-        shares = -np.expm1(levels[:, :-1] - levels[:, 1:])[..., None]
-        points = levels[:, :-1, None] - np.log1p(-shares * fractions)
-        masses = np.exp(-levels[:, :-1, None]) * shares * rules[:, None, None]
-        return points.reshape(len(starts), -1), masses.reshape(2, len(starts), -1)
-
-    total = np.zeros(2)
-    for early in range(2):
-        (levels,), outer = nodes(margins[early], np.zeros(1))
-        x = margins[early]._inverse_cumulative_hazard(levels)
-        later, inner = nodes(margins[1 - early], x)
-        masses = outer[:, 0, :, None] * inner
-        held = masses[0] > 1e-17
-        rows = np.nonzero(held)[0]
-        y = margins[1 - early]._inverse_cumulative_hazard(later[held])
-        points = np.column_stack([x[rows], np.maximum(y, np.nextafter(x[rows], np.inf))])
-        points = points[:, :: 1 - 2 * early]
-        usable = (points < np.inf).all(axis=1) & (margins.log_densities(points) > -700).all(axis=1)
-        total += masses[:, held][:, usable] @ function(points[usable])
-    gap = abs(scale * (total[0] - total[1]))
-    return Estimate(np.clip(shift + scale * total[0], -1, 1), gap + 1e-13)
-
-
 def _limit(ratios: FloatArray) -> Estimate:
     """Apply Aitken's extrapolation, which is exact where the ratios converge like a power."""
     steps = np.diff(ratios)
@@ -165,13 +128,10 @@ def per_draw(
     model: "DependenceModel", keep: Callable[[FloatArray], FloatArray], n: int, rng: Seed
 ) -> FloatArray:
     parts: list[FloatArray] = []
-    n = check_integer("n", n, 10)
+    n = check_draws(n, 10)
+    check_memory(f"n={n} draws", 8 * n, "use fewer")
     run_chunks(lambda chunk: keep(model._draw_chunk(chunk)), parts.append, n, model.dim, rng=rng)
     return np.concatenate(parts)
-
-
-def mean_of(values: FloatArray) -> Estimate:
-    return Estimate(values.mean(), values.std(ddof=1) / np.sqrt(len(values)), simulated=True)
 
 
 def _compare(left: FloatArray, right: FloatArray) -> FloatArray:
@@ -189,13 +149,14 @@ def _independent_draws(
 def simulated_kendall_tau(model: "DependenceModel", i: int, j: int, n: int, rng: Seed) -> Estimate:
     """Average the concordance of disjoint pairs of draws."""
     one, other = _independent_draws(model, i, j, n, rng, 2)
-    return mean_of(_compare(one, other).prod(axis=1))
+    return bounded_mean(_compare(one, other).prod(axis=1), 2)
 
 
 def simulated_spearman_rho(model: "DependenceModel", i: int, j: int, n: int, rng: Seed) -> Estimate:
     """Average three times the concordance of a draw with one of independent components."""
     one, second, third = _independent_draws(model, i, j, n, rng, 3)
-    return mean_of(3 * _compare(one[:, 0], second[:, 0]) * _compare(one[:, 1], third[:, 1]))
+    signs = _compare(one[:, 0], second[:, 0]) * _compare(one[:, 1], third[:, 1])
+    return bounded_mean(3 * signs, 6)
 
 
 def simulated_ties(model: "DependenceModel", names: IndexArray, n: int, rng: Seed) -> Estimate:
@@ -205,4 +166,6 @@ def simulated_ties(model: "DependenceModel", names: IndexArray, n: int, rng: See
         latest = draws[:, names].max(axis=1)
         return ((draws[:, names].min(axis=1) == latest) & (latest < np.inf)).astype(float)
 
-    return mean_of(per_draw(model, tied, n, rng))
+    if not (share := bounded_mean(per_draw(model, tied, n, rng), 1)):
+        warn_of_no_hit(n, "had this tie")
+    return share

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, Seed
+from mocopula._tables.labels import aligned_tables
 from mocopula._tables.text import as_html
 from mocopula.core import _checks, _fallbacks, _measures
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
@@ -137,6 +138,19 @@ class DependenceModel(Frozen, Structure, ABC):
     @cached_property
     def _margins(self) -> Margins:
         return as_margins("margins", self.margins, _checks.check_dim(self.dim))
+
+    @cached_property
+    def _may_tie(self) -> bool:
+        """False if the law is known to have a density."""
+        try:
+            self._logpdf(np.empty((0, self.dim)))
+        except NoExactMethodError:
+            return True
+        return False
+
+    def _reads_ties(self) -> bool:
+        """Tell whether equal bounds change a result, or how it is found."""
+        return self._factor_form is None or self._may_tie
 
     @cached_property
     def _samplers(self) -> dict[str, Sampler]:
@@ -300,6 +314,7 @@ class DependenceModel(Frozen, Structure, ABC):
         Bounds may be infinite. An upper bound of ``inf`` includes a name that never fails.
         An empty box has probability 0.
         """
+        lower, upper = aligned_tables(lower=lower, upper=upper)
         lower, upper = _checks.check_array("lower", lower), _checks.check_array("upper", upper)
         try:
             shape = np.broadcast_shapes(lower.shape, upper.shape)
@@ -353,7 +368,9 @@ class DependenceModel(Frozen, Structure, ABC):
         """Return the model with this copula and other margins: one for all, or one each."""
         from mocopula.core._joint import JointModel
 
-        return JointModel(self, margins)
+        joint = JointModel(self, margins)
+        joint._warn_of_broken_ties()
+        return joint
 
     def kendall_tau(
         self, i: int = 0, j: int = 1, *, method: str = "auto", n: int = 200_000, rng: Seed = None
@@ -365,6 +382,7 @@ class DependenceModel(Frozen, Structure, ABC):
         """
         i, j = self._check_pair(i, j)
         return _measures.exact_or_simulated(
+            self,
             method,
             lambda: _measures.of_itself(self, i) if i == j else self._kendall_tau(i, j),
             lambda: _measures.simulated_kendall_tau(self, i, j, n, rng),
@@ -376,6 +394,7 @@ class DependenceModel(Frozen, Structure, ABC):
         """Return Spearman's rho of a pair. The keywords are those of `kendall_tau`."""
         i, j = self._check_pair(i, j)
         return _measures.exact_or_simulated(
+            self,
             method,
             lambda: _measures.of_itself(self, i) if i == j else self._spearman_rho(i, j),
             lambda: _measures.simulated_spearman_rho(self, i, j, n, rng),
@@ -409,7 +428,7 @@ class DependenceModel(Frozen, Structure, ABC):
             return self._tie_probability(names)
 
         return _measures.exact_or_simulated(
-            method, exact, lambda: _measures.simulated_ties(self, names, n, rng)
+            self, method, exact, lambda: _measures.simulated_ties(self, names, n, rng)
         )
 
 

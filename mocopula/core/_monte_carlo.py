@@ -3,55 +3,17 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, Seed
-from mocopula.core._checks import check_array, check_integer
+from mocopula.core._checks import check_array, check_draws
 from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._estimate import Estimate
 from mocopula.core._model import DependenceModel, check_model
-
-
-class Moments(NamedTuple):
-    """A summary of some draws of a statistic."""
-
-    draws: int
-    mean: FloatArray
-    squares: FloatArray  # about the mean, so that a large mean costs no digits
-
-    @classmethod
-    def of(cls, values: FloatArray) -> "Moments":
-        mean = values.mean(axis=0)
-        return cls(len(values), mean, ((values - mean) ** 2).sum(axis=0))
-
-    def merged(self, other: "Moments") -> "Moments":
-        if self.mean.shape != other.mean.shape:
-            raise ValueError("statistic must return the same number of columns for every chunk")
-        draws = self.draws + other.draws
-        gap = other.mean - self.mean
-        between = gap**2 * (self.draws * other.draws / draws)
-        return Moments(
-            draws, self.mean + gap * (other.draws / draws), self.squares + other.squares + between
-        )
-
-
-class RunningMoments:
-    """Merges summaries as they arrive."""
-
-    def __init__(self) -> None:
-        self._total: Moments | None = None
-
-    def add(self, moments: Moments) -> None:
-        self._total = moments if self._total is None else self._total.merged(moments)
-
-    def result(self) -> FloatArray:
-        """Return the means above their standard errors."""
-        assert self._total is not None
-        draws, mean, squares = self._total
-        return np.stack([mean, np.sqrt(squares / (draws - 1) / draws)])
+from mocopula.core._standard_errors import Moments, RunningMoments, warn_of_no_hit
 
 
 def _chunk_moments(
@@ -103,6 +65,12 @@ def monte_carlo(
     Estimate or list of Estimate
         The mean with its standard error, or one for each of the k columns.
 
+    Warns
+    -----
+    RuntimeWarning
+        If the statistic was always 0 or always 1. The error is then 1 / n, as for an event that
+        one draw had. Also if a few extreme draws make up the variance, which may then be infinite.
+
     Examples
     --------
     >>> import mocopula as mc
@@ -113,7 +81,7 @@ def monte_carlo(
     check_model(model)
     if not callable(statistic):
         raise TypeError(f"statistic must be callable, got {statistic!r:.80}")
-    n = check_integer("n", n, 2)
+    n = check_draws(n)
     model._sampler("auto")
     running = RunningMoments()
     run_chunks(
@@ -121,5 +89,10 @@ def monte_carlo(
         rng=rng, workers=workers, executor=executor, progress=progress,
     )  # fmt: skip
     mean, errors = running.result()
+    running.total.warn_if_heavy("the statistic")
+    if (unseen := (errors == 0) & np.isin(mean, (0, 1))).any():
+        column = f" in column {unseen.argmax()}" * mean.ndim
+        warn_of_no_hit(n, f"gave the statistic another value than {mean[unseen][0]:g}{column}")
+        errors = np.where(unseen, 1 / n, errors)
     estimates = [Estimate(*pair, True) for pair in zip(mean.flat, errors.flat, strict=True)]
     return estimates if mean.ndim else estimates[0]

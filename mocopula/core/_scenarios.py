@@ -11,13 +11,13 @@ from scipy.special import ndtri
 
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.interrupt import checkpoint
-from mocopula.core._checks import check_integer
+from mocopula.core._checks import check_draws, check_integer
 from mocopula.core._chunks import CHUNK_VALUES, Chunk, run_chunks
 from mocopula.core._failed_sets import FailedSets
 from mocopula.core._forcing import CELLS, ForcedFactors
 from mocopula.core._frozen import Frozen
 from mocopula.core._model import DependenceModel
-from mocopula.core._monte_carlo import Moments, RunningMoments
+from mocopula.core._standard_errors import Moments, RunningMoments
 from mocopula.core._structure import ScoreMap, WeightedSampler
 
 #: Maps one model's sets and its source's draws to values ``(n, k)``.
@@ -77,7 +77,7 @@ class Scenarios(Frozen):
             sampler = ForcedFactors(form, x, self.rank, sets.is_flipped)
         if sampler is None:
             raise ValueError(
-                'method="importance" serves Gaussian, Student t, Archimedean and Marshall–Olkin '
+                'method="importance" serves Gaussian copulas, factor copulas and Marshall–Olkin '
                 f"models, but not this {'flipped ' * sets.is_flipped}{self._kind}; use "
                 'method="monte-carlo"'
             )
@@ -119,9 +119,16 @@ class Scenarios(Frozen):
             total += self._values(partial(draw, ndtri(engine.random(block) + 2.0**-33))).sum(0)
         return Moments.of(total[None] / points)
 
-    def mean(self, how: Simulation) -> FloatArray:
-        """Return the means above their standard errors."""
-        n, width = check_integer("n", how.n, 2), self.models[0].dim
+    def offers_importance(self) -> bool:
+        """Tell whether importance sampling serves these models."""
+        try:
+            return bool(self._forced_samplers)
+        except ValueError:
+            return False
+
+    def moments(self, how: Simulation) -> Moments:
+        """Run the simulation."""
+        n, width = check_draws(how.n), self.models[0].dim
         task: Callable[[Chunk], Moments] = self._plain
         # Each set-up runs here, once, and not in every thread.
         if how.method == "sobol":
@@ -137,4 +144,4 @@ class Scenarios(Frozen):
             task, running.add, n, width,
             rng=how.rng, workers=how.workers, executor=how.executor, progress=how.progress,
         )  # fmt: skip
-        return running.result()
+        return running.total

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import log_ndtr
 
-from mocopula._numerics.arrays import BoolArray, FloatArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula._numerics.frailty_laws import certain
 from mocopula._numerics.mixture import FrailtyMixture, Mixture
 from mocopula._numerics.set_law import SetLaw
+from mocopula.core._margin import Margin
 from mocopula.core._paths import Paths
 
 #: Maps a number of draws and a generator to draws, and to their weights.
@@ -118,6 +120,17 @@ def wrapped(parameter: Parameter | None, wrap: Callable[[Any], Any]) -> Paramete
     return parameter._replace(rebuild=lambda value: wrap(parameter.rebuild(value)))
 
 
+class Transitions(NamedTuple):
+    """The moves of the set of failed names, for a model that can list them."""
+
+    #: Who has failed in each state.
+    failed: BoolArray
+    #: Hazards, each with the multiples of it at which the states lead to others.
+    moves: list[tuple[Margin, csr_array]]
+    #: Maps times to the laws of the state.
+    laws: Callable[[FloatArray], FloatArray]
+
+
 class Origin(NamedTuple):
     """The call ``build(value, dim)`` that made a model, where that was not its constructor."""
 
@@ -134,6 +147,19 @@ class Structure:
     def _is_exchangeable(self) -> bool:
         """Whether the law is known to ignore the order of the names."""
         return False
+
+    def _like_names(self, labels: IndexArray) -> IndexArray:
+        """Split some labels of the names, until the law treats those that share one alike."""
+        return labels if self._is_exchangeable else np.arange(len(labels))
+
+    @property
+    def _tie_scales(self) -> FloatArray:
+        """Names that fail together have times in this proportion."""
+        return np.ones(self.dim)  # type: ignore[attr-defined]
+
+    def _sf_effort(self) -> Effort:
+        """Describe one value of the survival function. Its error here is a relative one."""
+        return Effort(200.0 * self.dim)  # type: ignore[attr-defined]
 
     @property
     def _factor_form(self) -> FactorForm | None:
@@ -164,6 +190,10 @@ class Structure:
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         """Return the law of the set of names with X ≤ x, if the model has a way of its own."""
         return None if (form := self._factor_form) is None else form.mixture(x)
+
+    @property
+    def _transitions(self) -> Transitions | None:
+        return None
 
     def _failure_lister(self, x: FloatArray) -> FailureLister | None:
         """Return draws of just the failures with X ≤ x, where that is cheaper."""

@@ -8,6 +8,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core._margins import Margins
 from mocopula.core._model import DependenceModel
+from mocopula.core._structure import Effort
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +56,17 @@ class SubVector(DependenceModel):
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self.model._box(self._widen(lower, -np.inf), self._widen(upper, np.inf))
+
+    def _sf_effort(self) -> Effort:
+        return self.model._sf_effort()
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        return self.model._is_exchangeable
+
+    @cached_property
+    def _may_tie(self) -> bool:
+        return self.dim > 1 and self.model._may_tie
 
     def _marginal(self, indices: IndexArray) -> DependenceModel:
         return self.model._marginal(self._columns[indices])

@@ -9,30 +9,13 @@ import numpy as np
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._hazards import gained
-from mocopula.core._margin import mirrored
-from mocopula.core._margins import Margins
+from mocopula.core._margin_map import MarginMap, beyond_doubles
 from mocopula.core._model import DependenceModel, PreparedModel, Sampler
 from mocopula.core._paths import Paths
 from mocopula.core._structure import MarkovStep, PathLikelihood, no_likelihood, not_markov
 
 #: Levels just inside the support stand for its two ends, where densities have their limits.
 EDGE_LEVELS = 1.234e-305, 654.321
-
-
-def _beyond_doubles() -> ValueError:
-    return ValueError(
-        "the model's own failure times exceed the largest double, so they cannot be mapped to "
-        "other margins; use the model's own margins, or parameters with a lighter tail"
-    )
-
-
-def times_of(model: DependenceModel, levels: FloatArray) -> FloatArray:
-    """Return the times at which a model with continuous margins reaches cumulative hazards."""
-    times = model._margins.times(levels)
-    # Beyond 37, the mass that an overflow misplaces is below rounding.
-    if ((times == np.inf) & (levels < 37)).any():
-        raise _beyond_doubles()
-    return times
 
 
 @dataclass(frozen=True)
@@ -70,36 +53,35 @@ class Transformed(PreparedModel):
     def _methods(self) -> tuple[str, ...]:  # type: ignore[override]
         return self._source._methods
 
-    def _stretch(self, own: Margins, source: Margins) -> float | None:
-        """Return the factor, if the map multiplies all times by one. That keeps ties exact."""
-        if self._reversed:
-            return None
-        if own.rates is not None and source.rates is not None and own.first_with_atom is None:
-            factors = source.rates / own.rates
-            return float(factors[0]) if np.ptp(factors) <= 1e-15 * factors[0] else None
-        return 1.0 if own == source else None
-
     @cached_property
+    def _map(self) -> MarginMap:
+        source = self._source
+        return MarginMap(source._margins, self._margins, self._reversed, source._reads_ties)
+
+    @property
     def _factor(self) -> float | None:
-        return self._stretch(self._margins, self._source._margins)
+        return self._map.factor
 
     def _from_source(self, x: FloatArray) -> FloatArray:
-        if self._factor is not None:
-            return x * self._factor
-        if x.max(initial=0) == np.inf:
-            raise _beyond_doubles()
-        levels = self._source._margins.levels(x)
-        return self._margins.times(mirrored(levels) if self._reversed else levels)
-
-    def _source_levels(self, x: FloatArray) -> FloatArray:
-        levels = np.where(x == np.inf, np.inf, self._margins.levels(x))
-        return mirrored(levels) if self._reversed else levels
+        if self._map.factors is None and x.max(initial=0) == np.inf:
+            raise beyond_doubles()
+        try:
+            return self._map.forward(x)
+        except NoExactMethodError:
+            raise NoExactMethodError(
+                f"the margins of this {type(self._source).__name__} are not known at its size, so "
+                "others cannot replace them; use the model with its own margins"
+            ) from None
 
     def _to_source(self, x: FloatArray) -> FloatArray:
-        return times_of(self._source, self._source_levels(x))
+        return self._map.backward(x)
+
+    def _stopped_sampler(self, method: str, horizon: float) -> Sampler | None:
+        return self._source._stopped_sampler(method, horizon) if self._map.is_identity else None
 
     def _build_sampler(self, method: str) -> Sampler:
-        return _MappedSampler(self._source._sampler(method), self)
+        draw = self._source._sampler(method)
+        return draw if self._map.is_identity else _MappedSampler(draw, self)
 
     def _logsf(self, x: FloatArray) -> FloatArray:
         if not self._reversed:
@@ -119,7 +101,7 @@ class Transformed(PreparedModel):
         if self._margins.first_with_atom is not None:
             raise NoExactMethodError("a margin has an atom, so the model has no density")
         source = self._source._margins
-        levels = self._source_levels(x)
+        levels = self._map.source_levels(x)
         points = source.times(np.select([levels == 0, levels == np.inf], EDGE_LEVELS, levels))
         copula = self._source._logpdf(points) - source.log_densities(points).sum(axis=1)
         own = self._margins.log_densities(x)
@@ -136,8 +118,7 @@ class Transformed(PreparedModel):
             alive &= rng.standard_exponential(alive.shape) >= gained(*self._margins.levels(times))
             return
         # Only one clock for all names keeps the order of events, and so the Markov property.
-        alike = self._margins.are_alike and self._source._margins.are_alike and not self._reversed
-        if not isinstance(self._source, MarkovStep) or not (alike or self._factor is not None):
+        if not (isinstance(self._source, MarkovStep) and self._map.has_one_clock):
             raise not_markov(self)
         begin, end = self._to_source(np.full((2, self.dim), [[start], [start + dt]]))[:, 0]
         if end == np.inf:
@@ -147,8 +128,7 @@ class Transformed(PreparedModel):
 
     def _chain(self) -> PathLikelihood:
         """Return the source, if one clock for all names keeps the order of its events."""
-        alike = self._margins.are_alike and self._source._margins.are_alike and not self._reversed
-        if not isinstance(self._source, PathLikelihood) or not (alike or self._factor is not None):
+        if not (isinstance(self._source, PathLikelihood) and self._map.has_one_clock):
             raise no_likelihood(self)
         return self._source
 
@@ -171,31 +151,44 @@ class Transformed(PreparedModel):
         moved = Paths(np.minimum(self._to_source(paths.times), 1e300), paths.observed)
         return chain._log_likelihood(moved) + paths.sum_of_logs(paces[:, 0])
 
-    def _continuous(self, indices: IndexArray | list[int]) -> Margins:
-        margins = self._margins.take(np.asarray(indices))
-        if margins.first_with_atom is not None:
+    def _require_copula_of(self, *names: int) -> None:
+        has_atom = self._margins.take(np.array(names)).first_with_atom is not None
+        if has_atom and not self._map.is_identity:
             raise NoExactMethodError("a margin has an atom, so the copula does not settle this")
-        return margins
 
     def _kendall_tau(self, i: int, j: int) -> float:
-        self._continuous([i, j])
+        self._require_copula_of(i, j)
         return self._source._kendall_tau(i, j)
 
     def _spearman_rho(self, i: int, j: int) -> float:
-        self._continuous([i, j])
+        self._require_copula_of(i, j)
         return self._source._spearman_rho(i, j)
 
     def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        self._continuous([i, j])
+        self._require_copula_of(i, j)
         lower, upper = self._source._tail_dependence(i, j)
         return (upper, lower) if self._reversed else (lower, upper)
 
+    def _pearson_correlation(self, i: int, j: int) -> float:
+        if self._map.factors is None:
+            return super()._pearson_correlation(i, j)
+        return self._source._pearson_correlation(i, j)
+
     def _tie_probability(self, indices: IndexArray) -> float:
-        own, source = self._continuous(indices), self._source._margins.take(indices)
-        if (own.are_alike and source.are_alike) or self._stretch(own, source) is not None:
-            return self._source._tie_probability(indices)
-        try:
-            self._source._logpdf(np.empty((0, self.dim)))
-        except NoExactMethodError:
-            raise NoExactMethodError("unlike margins move the ties of the copula") from None
+        source, own = self._source, self._margins.take(indices)
+        if self._map.is_identity:
+            return source._tie_probability(indices)
+        if all(margin.has_atom for margin in own):
+            raise NoExactMethodError("every margin has an atom, so the copula does not settle this")
+        # A name without atoms meets the few values of a discrete one with probability 0.
+        if not source._may_tie or any(margin._is_discrete for margin in own):
+            return 0.0
+        if not np.ptp(self._map.clocks[indices]):
+            return source._tie_probability(indices)
+        # Only a model with a formula for its ties is known to have no mass on other curves.
+        source._tie_probability(indices)
+        part = MarginMap(source._margins.take(indices), own, self._reversed)
+        times = part.forward(part.probes() * (scales := source._tie_scales[indices]) / scales[0])
+        if np.isclose(times, times[:, :1], 1e-9, 0).all(axis=1).any(where=times[:, 0] < np.inf):
+            raise NoExactMethodError("unlike margins keep only some of the ties of the copula")
         return 0.0

@@ -51,6 +51,10 @@ class Contract(Frozen, ABC):
         """How far the maturity can come forward."""
         return self.maturity
 
+    def _jumps_at_ties(self, portfolio: Portfolio) -> bool:
+        """Tell whether the value depends on the order of defaults that are all but simultaneous."""
+        return False
+
     @abstractmethod
     def _shortened(self, years: float) -> Self: ...
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, read_only
 from mocopula._tables.headers import Column, Schema
+from mocopula._tables.labels import aligned
 from mocopula._tables.reading import Table, located, read_table
 from mocopula.core._checks import check_array, check_number, check_vector
 from mocopula.core._frozen import Frozen
@@ -58,7 +59,12 @@ def by_maturity(
     time_name: str, times: Any, rate_name: str, rates: ArrayLike, lowest: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return distinct times in years, ascending, with their rates."""
-    listed = np.asarray(times, dtype=object)
+    times, rates = aligned(**{time_name: times, rate_name: rates})
+    # As objects, durations and dates would be bare counts of their unit, and a mask would be lost.
+    is_plain = getattr(getattr(times, "dtype", None), "kind", "O") in "OUT" and not np.ma.isMA(
+        times
+    )
+    listed = np.asarray(times, dtype=object) if is_plain else check_vector(time_name, times)
     if listed.ndim == 1:
         listed = np.array([_years(time_name, tenor) for tenor in listed], dtype=object)
     years, values = check_vector(time_name, listed), check_vector(rate_name, rates, lowest)

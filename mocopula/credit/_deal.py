@@ -26,7 +26,7 @@ def default_times(portfolio: Portfolio, model: DependenceModel) -> DependenceMod
     if portfolio.hazard is not None:
         joined = model.with_margins(portfolio.hazard)
         try:
-            FailedSets(joined).bounds_at(np.ones(model.dim))
+            FailedSets(joined).bounds(np.ones(1))
         except NoExactMethodError as error:
             raise ValueError(
                 "the portfolio's hazards cannot replace this model's margins, whose quantiles are "

@@ -8,7 +8,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._failed_sets import FailedSets, check_work
+from mocopula.core._failed_sets import FailedSets
 from mocopula.core._structure import Parameter
 from mocopula.credit._bumps import by_entries, hazard_shapes, parameter_stencil
 from mocopula.credit._contracts import Discount
@@ -72,13 +72,13 @@ class Exact:
 
     def by_hazards(self, by_node: bool) -> FloatArray:
         """Return the derivatives by the shifts of `hazard_shapes`."""
-        if any(getattr(engine, "rests_on_symmetry", False) for engine, _ in self._engines.values()):
+        if any(getattr(engine, "needs_one_clock", False) for engine, _ in self._engines.values()):
             raise NoExactMethodError(
                 f"a shifted hazard changes whose loss is paid in a tie; {SIMULATE_INSTEAD}"
             )
         for table in self._tables:
-            work = table.means.slope_work(table.levels(table.times[-1:])[0])
-            check_work(len(table.times) * work, self._method)
+            work = table.slopes.work(table.levels(table.times[-1:])[0])
+            self._sets.check_work(len(table.times) * work, self._method)
         names, shapes = zip(*hazard_shapes(self._deal.model._margins, by_node), strict=True)
 
         def derivative(table: TimeTable) -> FloatArray:
@@ -97,14 +97,14 @@ class Exact:
     def by_parameter(self, parameter: Parameter) -> FloatArray:
         """Return the derivatives by each entry of the parameter, flattened."""
         slopes, first = parameter.slopes, self._tables[0]
-        if slopes is not None and first.means.has_slopes(np.ones(self._deal.model.dim)):
+        if slopes is not None and first.slopes.has_formula(np.ones(self._deal.model.dim)):
             result = self._through(lambda table: table.by_parameter(slopes))
             return result.reshape(*result.shape[:2], -1)
         last = self._sets.bounds(np.array([self._deal.horizon]))[0]
         works = (
             len(table.times) * self._sets.work(table.means.grid, last) for table in self._tables
         )
-        check_work(4 * parameter.value.size * sum(works), self._method)
+        self._sets.check_work(4 * parameter.value.size * sum(works), self._method)
 
         def by_entry(index: tuple[int, ...]) -> FloatArray:
             models, weights, doubts = parameter_stencil(parameter, index, _PARAMETER_STEP, 100)

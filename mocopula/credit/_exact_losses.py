@@ -5,7 +5,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.loss_grid import Grid
 from mocopula.core import DependenceModel
-from mocopula.core._failed_sets import FailedSets, check_work
+from mocopula.core._failed_sets import FailedSets
 from mocopula.credit._distribution import LossDistribution, tail_weights
 
 
@@ -53,11 +53,17 @@ class ExactLosses(LossDistribution):
         return beyond[np.searchsorted(self._losses, bounds, "right")] + self._mass_near(bounds)
 
     def _quantile_error(self, level: float) -> float:
-        return float(self._reach(self._losses[self._index(level)]))
+        value = self._losses[self._index(level)]
+        # The law's own error can move the level past the edge of an atom. Rounding alone cannot.
+        doubt = float(self._errors[self._index(level) + 1 :].sum())
+        doubt *= doubt > 1e-9 * (1 - level)
+        moved = self._losses[[self._index(level + side * doubt) for side in (-1, 1)]]
+        return float(self._reach(value) + np.abs(moved - value).max())
 
     def _contributions(self, level: float) -> FloatArray:
-        law, grid = FailedSets(self._model).law(self._bounds), self._grid
-        check_work(4 * law.work(len(grid.support)), "exact")
+        sets, grid = FailedSets(self._model), self._grid
+        law = sets.law(self._bounds)
+        sets.check_work(4 * law.work(len(grid.support)), "exact")
         threshold, at, above = self._tail_weights(level)
         parts = law.contributions(
             grid, tail_weights(law.support(grid), threshold, threshold, at, above)

@@ -8,14 +8,13 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.loss_grid import count_grid
 from mocopula._numerics.mesh import Functional, panels_between, refine
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._failed_sets import MOST_WORK, FailedSets, check_work
+from mocopula.core._failed_sets import FailedSets
 from mocopula.core._mean_payoffs import MeanPayoffs
-from mocopula.core._scipy_margin import ScipyMargin
 from mocopula.credit._contracts import Discount
 from mocopula.credit._curve import DiscountCurve
 from mocopula.credit._portfolio import Portfolio
 from mocopula.credit._ranked import Leg, RankedContract
-from mocopula.credit._time_tables import Line, Sum, TimeTable, Triggers, combined
+from mocopula.credit._time_tables import ChainTriggers, Line, Sum, TimeTable, Triggers, combined
 
 # Near 0 the laws are like fractional powers of time, and much smoother in this root of it.
 _GRADING = 3
@@ -48,13 +47,12 @@ class ExactRanks:
         ]
         self._means = MeanPayoffs(sets, count_grid(len(portfolio)), self._reached)
         self._functionals: dict[Hashable, Functional] = {}
-        #: Whether unlike amounts were averaged, which holds only while the margins are alike.
-        self.rests_on_symmetry = False
+        #: Whether the price of unlike amounts holds only while no hazard moves alone.
+        self.needs_one_clock = False
         tables = {b"": TimeTable(self._means)}
         for contract in contracts:
             if (key := self._key(amounts := contract._amounts(portfolio))) not in tables:
-                self._check_no_ties()
-                tables[key] = Triggers(self._means, amounts)
+                tables[key] = self._triggers(amounts)
         self._tables = {key: self._filled(table, bool(key)) for key, table in tables.items()}
 
     def _reached(self, counts: FloatArray) -> FloatArray:
@@ -63,22 +61,26 @@ class ExactRanks:
     def _key(self, amounts: FloatArray) -> bytes:
         if np.ptp(amounts) <= 1e-15 * amounts.max():
             return b""
-        if self._sets.source._is_exchangeable and self._sets.model._margins.are_alike:
-            self.rests_on_symmetry |= self._sets.source._factor_form is None
-            return b"" if self.rests_on_symmetry else amounts.tobytes()
+        source = self._sets.source
+        if source._is_exchangeable and source._reads_ties() and not np.ptp(self._sets.map.clocks):
+            self.needs_one_clock = True
+            return b""
         return amounts.tobytes()
 
-    def _check_no_ties(self) -> None:
-        margins = self._sets.model._margins
-        jumps = margins.levels(np.zeros(len(margins))).any() or any(
-            isinstance(margin, ScipyMargin) and margin.has_atom for margin in margins
+    def _triggers(self, amounts: FloatArray) -> Triggers:
+        source, margins = self._sets.source, self._sets.model._margins
+        jumps = margins.levels(np.zeros(len(margins))).any() or any(m._is_discrete for m in margins)
+        table = Triggers(self._means, amounts)
+        if not jumps and source._factor_form and table.slopes.has_formula(np.ones(len(margins))):
+            return table
+        if not jumps and self._sets.map.has_one_clock and source._transitions is not None:
+            self.needs_one_clock = True
+            return ChainTriggers(self._means, amounts)
+        raise NoExactMethodError(
+            "with unlike notionals or recoveries, an exact price needs a factor copula and margins "
+            "without atoms, like names in an exchangeable model, or a small shock model or Markov "
+            f"chain with its own margins; {SIMULATE_INSTEAD}"
         )
-        smooth = self._sets.source._factor_form is not None
-        if jumps or not (smooth and self._means.has_slopes(np.ones(len(margins)))):
-            raise NoExactMethodError(
-                "with unlike notionals or recoveries, an exact price needs a factor copula and "
-                f"margins without ties, or like names in an exchangeable model; {SIMULATE_INSTEAD}"
-            )
 
     def _sensitivity(self, times: FloatArray) -> float:
         """Return how much the legs vary over a panel, relative to their size."""
@@ -93,14 +95,16 @@ class ExactRanks:
     def _filled(self, table: TimeTable, is_density: bool) -> TimeTable:
         last = self._sets.bounds(self._edges[-1:])[0]
         work = self._sets.work(self._means.grid, last) * (4 if is_density else 1)
-        check_work(work * (60 + 20 * len(self._edges)), self._method)
+        self._sets.check_work(work * (60 + 20 * len(self._edges)), self._method)
         table.mesh, table.values = refine(
             table.at,
             panels_between(self._edges, _GRADING),
             self._maturities,
             is_density=is_density,
             sensitivity=(lambda _: 1.0) if is_density else self._sensitivity,
-            most_points=int(min(MOST_WORK[self._method] / work, 5000 + 100 * len(self._edges))),
+            most_points=int(
+                min(self._sets.most_work(self._method) / work, 5000 + 100 * len(self._edges))
+            ),
         )
         table.times = table.mesh.points
         return table

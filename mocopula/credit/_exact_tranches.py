@@ -7,7 +7,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.mesh import Functional
-from mocopula.core._failed_sets import FailedSets, check_work
+from mocopula.core._failed_sets import FailedSets
 from mocopula.core._mean_payoffs import MeanPayoffs
 from mocopula.credit._contracts import Discount
 from mocopula.credit._curve import DiscountCurve
@@ -63,7 +63,7 @@ class ExactTranches:
         last = sets.bounds(self._times[-1:])[0]
         for own_amounts, own_columns in zip(amounts, filter(None, columns), strict=False):
             grid = sets.grid(own_amounts, last, _MOST_POINTS, len(self._times))
-            check_work(len(self._times) * sets.work(grid, last), method)
+            sets.check_work(len(self._times) * sets.work(grid, last), method)
             table = TimeTable(MeanPayoffs(sets, grid, partial(_stacked, own_columns)))
             table.times, table.values = self._times, table.at(self._times)
             self._tables.append(table)

@@ -7,9 +7,9 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.loss_grid import exact_grid, rounded_grid
 from mocopula.core import DependenceModel, NoExactMethodError, _checks
-from mocopula.core._failed_sets import FailedSets, check_work
+from mocopula.core._failed_sets import FailedSets
+from mocopula.core._margin_map import MarginMap
 from mocopula.core._scenarios import Simulation
-from mocopula.core._transformed import times_of
 from mocopula.credit._deal import default_times
 from mocopula.credit._distribution import LossDistribution
 from mocopula.credit._exact_losses import ExactLosses
@@ -25,8 +25,10 @@ def _thresholds(portfolio: Portfolio, model: DependenceModel, horizon: float) ->
     horizons = np.full(model.dim, horizon)
     if portfolio._hazard is None:
         return horizons
-    levels = portfolio._hazard.levels(horizons)
-    return np.where(levels == 0, -np.inf, times_of(model, levels))
+    bounds = MarginMap(model._margins, portfolio._hazard, False, model._reads_ties).backward(
+        horizons
+    )
+    return np.where(portfolio._hazard.levels(horizons) == 0, -np.inf, bounds)
 
 
 def _exact(
@@ -40,7 +42,7 @@ def _exact(
     grid = grid or (
         rounded_grid(amounts, points) if points else sets.grid(amounts, bounds, _POINTS)
     )
-    check_work(sets.work(grid, bounds), method)
+    sets.check_work(sets.work(grid, bounds), method)
     return ExactLosses(model, bounds, grid)
 
 
@@ -96,8 +98,7 @@ def loss_distribution(
     if method != "monte-carlo":
         try:
             return _exact(joined, amounts, horizon, method, points)
-        except NoExactMethodError:
-            if method == "exact":
-                raise
+        except NoExactMethodError as error:
+            _checks.fall_back(error, method)
     exposure = Exposure(model, _thresholds(portfolio, model, horizon), amounts)
     return SimulatedLosses(exposure, Simulation("monte-carlo", n, rng, workers, executor, progress))

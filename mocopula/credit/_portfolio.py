@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, read_only
+from mocopula._tables.labels import aligned
 from mocopula._tables.reading import located, read_table, table_of_columns
 from mocopula._tables.text import as_html
 from mocopula.core import Margin
@@ -46,7 +47,7 @@ def _common_size(lengths: dict[str, int]) -> int:
 
 
 def _labels(name: str, labels: Iterable[str] | None) -> tuple[str, ...] | None:
-    if isinstance(labels, str):
+    if isinstance(labels, str | Mapping) or hasattr(labels, "columns"):
         raise TypeError(f"{name} must be a sequence of labels, got {labels!r:.80}")
     return None if labels is None else tuple(map(str, labels))
 
@@ -61,7 +62,8 @@ def _rates_of_spreads(spreads: FloatArray, recovery: FloatArray) -> FloatArray:
 class Portfolio:
     """Obligors with their exposures and, optionally, their own default laws.
 
-    Each argument is one value for all names, or one for each.
+    Each argument is one value for all names, or one for each. pandas series are paired by their
+    labels, in the order of the hazards if those have labels.
 
     Parameters
     ----------
@@ -104,6 +106,10 @@ class Portfolio:
         loadings: ArrayLike | None = None,
         sectors: Iterable[str] | None = None,
     ) -> None:
+        hazard, default_probability, spread, notional, recovery, loadings, names, sectors = aligned(
+            hazard=hazard, default_probability=default_probability, spread=spread,
+            notional=notional, recovery=recovery, loadings=loadings, names=names, sectors=sectors,
+        )  # fmt: skip
         given: dict[str, Any] = {
             "notional": notional,
             "recovery": recovery,

@@ -10,7 +10,7 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.headers import Column, Schema
 from mocopula._tables.reading import Table
 from mocopula.core import Margin
-from mocopula.core._scipy_margin import is_distribution
+from mocopula.core._scipy_laws import is_distribution
 
 SCHEMA = Schema(
     {
@@ -66,7 +66,7 @@ def _labelled_totals(table: Table) -> dict[int, str]:
     columns = [
         cells for place, cells in table.leading.items() if place < 3 and place not in numeric
     ]
-    for cells in [*columns, table.cells.get("name", [])]:
+    for cells in [*table.index, *columns, table.cells.get("name", [])]:
         text = "\n".join(str(cell).replace("\n", " ")[:80] for cell in cells).lower()
         index = position = 0
         for match in islice(_MAY_BE_TOTAL.finditer(text), 1000) if re.search(_WORDS, text) else ():

@@ -10,7 +10,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._tables.text import as_html
 from mocopula.core import DependenceModel, Estimate, NoExactMethodError
-from mocopula.core._checks import check_choice
+from mocopula.core._checks import check_choice, fall_back
 from mocopula.core._estimate import with_error
 from mocopula.core._scenarios import Simulation
 from mocopula.credit._contracts import Contract
@@ -47,7 +47,8 @@ def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str
         weights = np.array([first, second])
         error = np.abs(weights) @ errors[:2]
         if simulated:
-            covariance = errors[2] ** 2 - errors[:2] @ errors[:2]
+            most = 2 * errors[0] * errors[1]
+            covariance = np.clip(errors[2] ** 2 - errors[:2] @ errors[:2], -most, most)
             error = math.sqrt(max(weights**2 @ errors[:2] ** 2 + first * second * covariance, 0))
         return Estimate(weights @ legs[:2], error, simulated)
 
@@ -64,17 +65,21 @@ def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str
     return Price(value, protection, annuity, par, method)
 
 
-def valuation(deal: Deal, how: Simulation) -> tuple[Exact | Simulated, list[Price]]:
-    """Return the engine that a method stands for, and its prices."""
-    method, engine = check_choice("method", how.method, METHODS), None
+def engine_of(deal: Deal, how: Simulation) -> tuple[Exact | Simulated, str]:
+    """Return the engine that a method stands for, with the name of what it does."""
+    method = check_choice("method", how.method, METHODS)
     if method in ("auto", "exact"):
         try:
-            engine, method = Exact(deal, method), "exact"
-        except NoExactMethodError:
-            if method == "exact":
-                raise
+            return Exact(deal, method), "exact"
+        except NoExactMethodError as error:
+            fall_back(error, method)
             method = "monte-carlo"
-    chosen = engine or Simulated(deal, how._replace(method=method))
+    return Simulated(deal, how._replace(method=method)), method
+
+
+def valuation(deal: Deal, how: Simulation) -> tuple[Exact | Simulated, list[Price]]:
+    """Return the engine, and its prices."""
+    chosen, method = engine_of(deal, how)
     rows = zip(deal.contracts, *chosen.legs(), strict=True)
     return chosen, [_price(contract, legs, errors, method) for contract, legs, errors in rows]
 

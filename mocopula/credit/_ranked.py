@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, read_only
+from mocopula._tables.labels import aligned
 from mocopula.core import _checks
 from mocopula.credit._bootstrap import premium_dates
 from mocopula.credit._contracts import Contract, Discount, check_maturity
@@ -60,6 +61,9 @@ class RankedContract(Contract):
 
     def _amounts(self, portfolio: Portfolio) -> FloatArray:
         return np.ones(len(portfolio))
+
+    def _jumps_at_ties(self, portfolio: Portfolio) -> bool:
+        return bool(np.ptp(self._amounts(portfolio)))
 
     def _shortened(self, years: float) -> Self:
         return replace(self, maturity=self.maturity - years)  # type: ignore[type-var]
@@ -174,8 +178,9 @@ class CreditLinkedNote(RankedContract):
     rank: int = 1
 
     def __post_init__(self) -> None:
-        times = _checks.check_grid(np.atleast_1d(self.times))
-        coupons = _checks.check_array("coupons", self.coupons, finite=True)
+        times, coupons = aligned(times=self.times, coupons=self.coupons)
+        times = _checks.check_grid(np.atleast_1d(times))
+        coupons = _checks.check_array("coupons", coupons, finite=True)
         if coupons.shape not in ((), times.shape):
             raise ValueError(f"coupons must be one for all or {len(times)}, got {coupons.shape}")
         _checks.check_positive("the first of times", times[0])

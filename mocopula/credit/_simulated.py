@@ -1,6 +1,5 @@
 """Simulated prices of a list of contracts, and their derivatives on common random numbers."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,20 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
-from mocopula.core import DependenceModel, Margin
+from mocopula._numerics.arrays import FloatArray
+from mocopula.core import DependenceModel
+from mocopula.core._checks import NoExactMethodError, check_draws
 from mocopula.core._failed_sets import FailedSets
+from mocopula.core._margin_map import NEAR, SAME
 from mocopula.core._scenarios import Scenarios, Simulation
+from mocopula.core._standard_errors import warn_of_no_hit
 from mocopula.core._structure import Parameter
-from mocopula.credit._bumps import by_entries, hazard_shapes, hazard_stencil, parameter_stencil
+from mocopula.core._warnings import warn
+from mocopula.credit._bumps import by_entries, parameter_stencil
 from mocopula.credit._contracts import Contract, Discount
 from mocopula.credit._deal import Deal
 from mocopula.credit._defaults import Defaults
+from mocopula.credit._hazard_shifts import HazardShifts
 
-# Payoffs jump, so smaller shifts would trade a negligible bias for noise.
+# Payoffs jump, so smaller shifts would trade a negligible bias for noise, up to so many scenarios.
+_MOST_FOR_FULL_STEPS = 200_000
 _HAZARD_STEP, _MATURITY_STEP, _PARAMETER_STEP = 0.1, 0.02, 0.015
 
-Bump = tuple[IndexArray, list[tuple[Margin, float]]]
+Statistic = Callable[[Deal, FailedSets, FloatArray], FloatArray]
 
 
 def _value_changes(deal: Deal, defaults: Defaults, discount: Discount | None = None) -> FloatArray:
@@ -51,9 +56,11 @@ def _values(
     )
 
 
-def _maturity_stencil(contract: Contract, deal: Deal) -> list[tuple[Contract, float]]:
+def _maturity_stencil(
+    contract: Contract, deal: Deal, shrink: float
+) -> list[tuple[Contract, float]]:
     # A high rank's law is like a high power of time, and a curve's knot is a kink.
-    share = min(_MATURITY_STEP, 0.1 / contract._least_defaults(deal.portfolio))
+    share = shrink * min(_MATURITY_STEP, 0.1 / contract._least_defaults(deal.portfolio))
     knots = np.append(deal.curve.times, deal.model._margins.knots)
     clear = contract.maturity - knots[knots < contract.maturity * (1 - 1e-9)].max(initial=0)
     step = min(share * contract.maturity, contract._room / 3, clear / 2)
@@ -61,54 +68,19 @@ def _maturity_stencil(contract: Contract, deal: Deal) -> list[tuple[Contract, fl
     return [(contract._shortened(k * step), weight / step) for k, weight in weights]
 
 
-def _by_maturity(deal: Deal, sets: FailedSets, draws: FloatArray) -> FloatArray:
+def _by_maturity(shrink: float, deal: Deal, sets: FailedSets, draws: FloatArray) -> FloatArray:
     defaults, columns = Defaults(sets.times_of(draws)), []
     for contract in deal.contracts:
-        shortened, weights = zip(*_maturity_stencil(contract, deal), strict=True)
+        shortened, weights = zip(*_maturity_stencil(contract, deal, shrink), strict=True)
         columns.append(_value_changes(replace(deal, contracts=list(shortened)), defaults) @ weights)
     return np.column_stack(columns)
 
 
-def _by_hazards(bumps: list[Bump], deal: Deal, sets: FailedSets, draws: FloatArray) -> FloatArray:
-    levels, times = sets.levels_of(draws), sets.times_of(draws)
-    base = _value_changes(deal, Defaults(times))
-    result = np.zeros((*base.shape, len(bumps)))
-    for column, (names, stencil) in enumerate(bumps):
-        for margin, weight in stencil:
-            # Only the scenarios in which these names default, before or after, can change.
-            reached = levels[:, names] <= margin.cumulative_hazard(deal.horizon)
-            rows = np.flatnonzero((reached | (times[:, names] <= deal.horizon)).any(axis=1))
-            shifted = times[rows]
-            shifted[:, names] = margin._inverse_cumulative_hazard(levels[rows][:, names])
-            gaps = _value_changes(deal, Defaults(shifted)) - base[rows]
-            result[rows, :, column] += weight * gaps / len(names)
-    return result.reshape(len(draws), -1)
-
-
-def _hazard_steps(deal: Deal) -> tuple[list[IndexArray], FloatArray]:
-    """Return the names that shift with each name, and by how much.
-
-    Where names can tie, the price has a kink at equal bounds. Like names then shift together, and
-    no shift reaches another name.
-    """
-    sets, margins, names = FailedSets(deal.model), deal.model._margins, np.arange(deal.model.dim)
-    levels = margins.levels(np.full(len(margins), deal.horizon))
-    steps = _HAZARD_STEP * np.where(levels > 0, np.minimum(levels, 1), 0.01)
-    groups = list(names[:, None])
-    if sets.source._factor_form is None:
-        bounds = sets.bounds(np.array([deal.horizon]))[0]
-        distinct = np.unique(bounds)
-        for side in (-1, 1):
-            places = np.clip(np.searchsorted(distinct, bounds) + side, 0, len(distinct) - 1)
-            with np.errstate(invalid="ignore"):
-                gaps = np.abs(sets.levels_of(distinct[places]) - levels)
-            steps = np.where(gaps > 1e-6 * steps, np.minimum(steps, gaps / 2), steps)
-        if sets.source._is_exchangeable:
-            peers = (names[bounds == bound] for bound in bounds)
-            groups = [
-                own if margins.take(own).are_alike else groups[i] for i, own in enumerate(peers)
-            ]
-    return groups, steps / deal.horizon / [len(group) for group in groups]
+def _by_hazards(
+    shifts: HazardShifts, deal: Deal, sets: FailedSets, draws: FloatArray
+) -> FloatArray:
+    slopes = shifts.slopes(lambda times: _value_changes(deal, Defaults(times)), sets, draws)
+    return slopes.reshape(len(draws), -1)
 
 
 class Simulated:
@@ -116,18 +88,33 @@ class Simulated:
 
     def __init__(self, deal: Deal, how: Simulation) -> None:
         self._deal, self._how = deal, how
+        self._shrink = min(1, _MOST_FOR_FULL_STEPS / check_draws(how.n)) ** (1 / 3)
         self._largest = np.array(
             [each._largest_change(deal.portfolio, deal.curve._factor) for each in deal.contracts]
         )
 
-    def _mean(
+    def _scenarios(
         self,
-        statistic: Callable[[Deal, FailedSets, FloatArray], FloatArray],
+        indices: list[int],
+        statistic: Statistic,
         models: Sequence[DependenceModel] = (),
         factors: Any = (1.0,),
-        bumps: Sequence[Bump] = (),
-    ) -> FloatArray:
-        deal, models = self._deal, tuple(models) or (self._deal.model,)
+        shifts: HazardShifts | None = None,
+    ) -> Scenarios:
+        """Return the simulation of some contracts. Importance sampling aims at the first."""
+        deal, aim = self._deal, self._deal.contracts[indices[0]]
+        levels = np.zeros(0)
+        if self._how.method == "importance":
+            levels = deal.model._margins.levels(np.full(deal.model.dim, aim.maturity))
+            levels = levels if shifts is None else shifts.highest(levels, aim.maturity)
+        part = replace(deal, contracts=[deal.contracts[index] for index in indices])
+        return Scenarios(
+            tuple(models) or (deal.model,), tuple(factors), partial(statistic, part), levels,
+            aim._least_defaults(deal.portfolio),
+        )  # fmt: skip
+
+    def _mean(self, statistic: Statistic, *models_and_factors: Any, **keywords: Any) -> FloatArray:
+        deal = self._deal
         FailedSets(deal.model).bounds(np.array([deal.horizon]))
         # Importance sampling aims at one rank and one maturity at a time.
         groups: dict[tuple[int, float], list[int]] = {}
@@ -137,77 +124,100 @@ class Simulated:
                 index
             )
         results: dict[int, FloatArray] = {}
-        for (rank, maturity), indices in groups.items():
-            levels = deal.model._margins.levels(np.full(deal.model.dim, maturity))
-            for names, stencil in bumps:
-                highest = max(margin.cumulative_hazard(maturity) for margin, _ in stencil)
-                levels[names] = np.maximum(levels[names], highest)
-            part = replace(deal, contracts=[deal.contracts[index] for index in indices])
-            scenarios = Scenarios(models, tuple(factors), partial(statistic, part), levels, rank)
-            means = scenarios.mean(self._how).reshape(2, len(indices), -1)
+        for indices in groups.values():
+            scenarios = self._scenarios(indices, statistic, *models_and_factors, **keywords)
+            moments = scenarios.moments(self._how)
+            means = np.stack([moments.mean, moments.error]).reshape(2, len(indices), -1)
             results.update(zip(indices, means.swapaxes(0, 1), strict=True))
         return np.stack([results[index] for index in range(len(deal.contracts))], axis=1)
 
-    def _flag_unseen(self, result: FloatArray, unseen: Any, one_event: FloatArray) -> FloatArray:
-        """Give figures that no scenario moved the error of a single event, and say so."""
-        if (unseen := unseen & (one_event > 0)).any():
-            contract = self._deal.contracts[int(np.argmax(unseen.any(axis=1)))]
-            warnings.warn(
-                f"none of the {self._how.n:,} scenarios had a default that matters to "
-                f"{contract!r:.120}, so its error is what a single one could add; use more, or "
-                'method="importance" or "exact"',
-                RuntimeWarning,
-                stacklevel=2,
+    def _offers_importance(self, index: int) -> bool:
+        if self._how.method == "importance":
+            return False
+        other = Simulated(self._deal, self._how._replace(method="importance"))
+        try:
+            return other._scenarios([index], _legs).offers_importance()
+        except NoExactMethodError:
+            return False
+
+    def _flag_unseen(self, result: FloatArray, one_event: FloatArray) -> FloatArray:
+        """Give figures that no scenario moved the error of a single event.
+
+        If that is all of a contract's figures, say so.
+        """
+        one_event = np.broadcast_to(one_event / self._how.n, result[1].shape)
+        if (unseen := ~result.any(axis=(0, 2)) & one_event.any(axis=1)).any():
+            index = int(unseen.argmax())
+            warn_of_no_hit(
+                self._how.n,
+                f"had a default that matters to {self._deal.contracts[index]!r:.120}",
+                ', or method="importance"' * self._offers_importance(index),
             )
-            result[1] = np.where(unseen, one_event / self._how.n, result[1])
+        # Equal weights on forced scenarios leave no error, and rightly so.
+        is_flat = result[1] <= 1e-13 * np.abs(result[0]) * (self._how.method != "importance")
+        result[1] = np.where(is_flat, one_event, result[1])
         return result
 
     def _derivative(self, result: FloatArray, steps: Any) -> FloatArray:
         mixes = np.abs([contract._mix for contract in self._deal.contracts])
-        one_event = (self._largest * mixes).sum(axis=1, keepdims=True) / steps
-        return self._flag_unseen(result, np.reshape(~result.any(axis=(0, 2)), (-1, 1)), one_event)
+        return self._flag_unseen(result, (self._largest * mixes).sum(axis=1, keepdims=True) / steps)
 
     def legs(self) -> FloatArray:
         """Return the two legs of each contract, and their sum."""
         result, deal = self._mean(_legs), self._deal
         largest = np.column_stack([self._largest, np.abs(np.diff(self._largest))])
-        self._flag_unseen(result, np.reshape(~result.any(axis=(0, 2)), (-1, 1)), largest)
+        self._flag_unseen(result, largest)
+        self._warn_of_near_ties()
         result[0, :, :2] += [each._undisturbed(deal.curve._factor) for each in deal.contracts]
         return result
 
+    def _warn_of_near_ties(self) -> None:
+        sets, portfolio = FailedSets(self._deal.model), self._deal.portfolio
+        is_unlike = any(each._jumps_at_ties(portfolio) for each in self._deal.contracts)
+        # Margins that nearly restate the model's own have had their warning.
+        if is_unlike and sets.map.nearly_ties > sets.map.nearly_restates and sets.source._may_tie:
+            warn(
+                f"some names' hazards differ by less than a relative {NEAR:g}, but by more than "
+                f"{SAME:g}, so they fail one after the other, and the price of a basket with "
+                "unlike losses jumps there; if they are meant to be equal, give all their digits"
+            )
+
     def by_discounts(self, discounts: list[Discount]) -> FloatArray:
-        result = self._derivative(self._mean(partial(_values, discounts)), 1 / self._deal.horizon)
+        contracts, portfolio = self._deal.contracts, self._deal.portfolio
+        largest = [
+            [c._largest_change(portfolio, d) @ np.abs(c._mix) for d in discounts] for c in contracts
+        ]
+        result = self._flag_unseen(self._mean(partial(_values, discounts)), np.array(largest))
         result[0] += [[c._undisturbed(d) @ c._mix for d in discounts] for c in self._deal.contracts]
         return result
 
     def by_maturity(self) -> FloatArray:
         deal = self._deal
-        result = self._derivative(self._mean(_by_maturity), _MATURITY_STEP * deal.horizon)[..., 0]
+        means = self._mean(partial(_by_maturity, self._shrink))
+        result = self._derivative(means, self._shrink * _MATURITY_STEP * deal.horizon)[..., 0]
         for index, contract in enumerate(deal.contracts):
-            for each, weight in _maturity_stencil(contract, deal):
+            for each, weight in _maturity_stencil(contract, deal, self._shrink):
                 result[0, index] += weight * each._undisturbed(deal.curve._factor) @ each._mix
         return result
 
     def by_hazards(self, by_node: bool) -> FloatArray:
-        margins, (groups, steps) = self._deal.model._margins, _hazard_steps(self._deal)
-        shapes = hazard_shapes(margins, by_node)
-        columns: dict[tuple[int, Margin], int] = {}
-        picks = [
-            columns.setdefault((groups[name][0], shape), len(columns)) for name, shape in shapes
-        ]
-        bumps = [(groups[i], hazard_stencil(margins[i], shape, steps[i])) for i, shape in columns]
-        result = self._mean(partial(_by_hazards, bumps), bumps=bumps)[..., picks]
-        return self._derivative(result, steps[[name for name, _ in shapes]])
+        shifts = HazardShifts.of(self._deal, by_node, self._shrink * _HAZARD_STEP)
+        result = self._mean(partial(_by_hazards, shifts), shifts=shifts)[..., shifts.columns]
+        maturities = np.array([contract.maturity for contract in self._deal.contracts])
+        # A piece of a curve that begins after the maturity has no effect.
+        with np.errstate(divide="ignore"):
+            return self._derivative(result, shifts.steps / shifts.reach_before(maturities))
 
     def by_parameter(self, parameter: Parameter) -> FloatArray:
-        deal = self._deal
+        deal, step = self._deal, self._shrink * _PARAMETER_STEP
 
         def by_entry(index: tuple[int, ...]) -> FloatArray:
-            models, weights, _ = parameter_stencil(parameter, index, _PARAMETER_STEP, 4)
+            models, weights, _ = parameter_stencil(parameter, index, step, 4)
             if abs(weights.sum()) > 1e-9:
                 models, weights = [*models, deal.model], np.append(weights, -weights.sum())
             return self._mean(partial(_values, [deal.curve._factor]), models, weights)[..., 0]
 
-        return self._derivative(
-            by_entries(parameter, by_entry, len(deal.contracts)), _PARAMETER_STEP
-        )
+        steps = np.full(parameter.value.shape, step)
+        if parameter.is_symmetric:
+            np.fill_diagonal(steps, np.inf)
+        return self._derivative(by_entries(parameter, by_entry, len(deal.contracts)), steps.ravel())

@@ -2,21 +2,20 @@
 
 import copy
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula.core import DependenceModel
+from mocopula.core import DependenceModel, NoExactMethodError
 from mocopula.core._checks import check_rng
 from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._model import scatter
-from mocopula.core._monte_carlo import Moments, RunningMoments
 from mocopula.core._scenarios import Simulation
+from mocopula.core._standard_errors import Moments, RunningMoments, warn_of_no_hit, widening
 from mocopula.credit._distribution import SAME_LOSS, LossDistribution, tail_weights
 from mocopula.credit._histogram import MEAN_ERROR, Bins
 from mocopula.credit._kernel import total_losses
@@ -71,12 +70,7 @@ class SimulatedLosses(LossDistribution):
         self._masses = counts / how.n
         super().__init__(losses, counts, how.n)
         if not losses.any() and self._most:
-            warnings.warn(
-                f"none of the {how.n:,} scenarios had a loss, so each error is what a single one "
-                'could add; use more, or method="exact"',
-                RuntimeWarning,
-                stacklevel=3,
-            )
+            warn_of_no_hit(how.n, "had a loss")
 
     def _run(
         self, task: Callable[[Chunk], Any], collect: Any, how: Simulation, merge: Any = None
@@ -93,6 +87,16 @@ class SimulatedLosses(LossDistribution):
         """The largest loss that can happen."""
         return float(self._exposure.amounts @ (self._exposure.thresholds > -np.inf))
 
+    @cached_property
+    def _surely(self) -> float:
+        """The loss of the names that are certain to default."""
+        exposure = self._exposure
+        try:
+            levels = exposure.model._margins.levels(exposure.thresholds)
+        except NoExactMethodError:
+            return 0.0
+        return float(exposure.amounts @ (levels == np.inf))
+
     def _bin_of(self, losses: Any) -> Any:
         return np.maximum(np.searchsorted(self._least, losses, "right") - 1, 0)
 
@@ -103,16 +107,24 @@ class SimulatedLosses(LossDistribution):
     def _mean_error(self, values: FloatArray, kink: float | None) -> float:
         if not values.any():
             return max(self._most - (kink or 0), 0) / self._scenarios
-        variance = (values - values @ self._chances) ** 2 @ self._chances
+        if len(values) == 1:
+            return (self._most - self._surely) / self._scenarios
+        squares = ((values - values @ self._chances) / values.max()) ** 2
+        variance = squares @ self._chances
+        factor = values.max() * widening(
+            self._scenarios * variance**2 / (squares**2 @ self._chances)
+        )
         binning = MEAN_ERROR * self._masses @ (self._greatest * (self._greatest > self._least))
         if kink is not None:
             binning += self._masses[self._bin_of(kink)] * self._width_at(kink)
-        return math.sqrt(variance / (self._scenarios - 1)) + float(binning)
+        return float(factor * math.sqrt(variance / (self._scenarios - 1)) + binning)
 
     def _tail_error(self, bounds: FloatArray) -> FloatArray:
         tails = self._tail(bounds)
         unseen = (tails == 0) & (bounds * (1 + 1e-12) < self._most)
+        unseen |= (tails == 1) & (bounds * (1 + 1e-12) >= self._surely)
         errors = np.sqrt(tails * (1 - tails) / (self._scenarios - 1))
+        errors = errors * widening(self._scenarios * np.minimum(tails, 1 - tails))
         inner, own = bounds * (1 + SAME_LOSS), self._bin_of(bounds)
         splits = (self._least[own] <= inner) & (inner < self._greatest[own])
         return np.where(unseen, self._resolution, errors) + splits * self._masses[own]
@@ -121,6 +133,10 @@ class SimulatedLosses(LossDistribution):
         # From the order statistics that lie two binomial standard deviations to each side.
         spread = 2 * math.sqrt(level * (1 - level) / self._scenarios)
         low, high = (self._losses[self._index(level + side * spread)] for side in (-1, 1))
+        high = max(high, self._most) if level + spread >= 1 else high
+        if high == low:
+            # Next to the edge of an atom, the truth may be a whole step away.
+            low, high = (self._losses[self._index(level + side * 2 * spread)] for side in (-1, 1))
         return float(high - low) / 4 + self._width_at(self._losses[self._index(level)])
 
     def _contributions(self, level: float) -> FloatArray:

@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from mocopula._numerics.arrays import FloatArray, product
 from mocopula._numerics.mesh import Functional, Mesh, Panel
 from mocopula.core._failed_sets import FailedSets
 from mocopula.core._mean_payoffs import MeanPayoffs
+from mocopula.core._slopes import Slopes
 
 # Small, as a high rank changes fast, and yet far above the rounding of the slopes.
 _DIRECTIONAL_STEP = 3e-6
@@ -24,7 +26,7 @@ class TimeTable:
     mesh: Mesh | None = None
 
     def __init__(self, means: MeanPayoffs) -> None:
-        self.means = means
+        self.means, self.slopes = means, Slopes(means)
 
     def at(self, times: FloatArray) -> FloatArray:
         return self.means.at(self.means.sets.bounds(times))
@@ -49,7 +51,9 @@ class TimeTable:
     @cached_property
     def by_levels(self) -> FloatArray:
         """The derivatives by each name's cumulative hazard, ``(2, m, dim, k)``."""
-        return self.with_errors(*self.means.slopes(self.levels(self.times)))
+        # A panel that starts at a knot needs the slopes of the piece after it.
+        is_start = np.isin(np.nextafter(self.times, 0), self.means.sets.source._margins.knots)
+        return self.with_errors(*self.slopes.at(self.levels(self.times * (1 + 1e-10 * is_start))))
 
     @property
     def by_hazards(self) -> FloatArray | None:
@@ -93,7 +97,7 @@ class Triggers(TimeTable):
         return product(self._amounts, np.where(self.levels(times) < np.inf, hazards, 0))
 
     def at(self, times: FloatArray) -> FloatArray:
-        slopes = self.means.slopes(self.levels(times))
+        slopes = self.slopes.at(self.levels(times))
         return np.einsum("smik,mi->smk", slopes, self._direction(times))
 
     def _along(self, slopes: Callable[[FloatArray], FloatArray]) -> FloatArray:
@@ -108,11 +112,11 @@ class Triggers(TimeTable):
 
     @cached_property
     def by_levels(self) -> FloatArray:
-        return self._along(lambda levels: self.means.slopes(levels)[0])
+        return self._along(lambda levels: self.slopes.at(levels)[0])
 
     @cached_property
     def by_hazards(self) -> FloatArray:
-        return self.means.slopes(self.levels(self.times)) * self._amounts[:, None]
+        return self.slopes.at(self.levels(self.times)) * self._amounts[:, None]
 
     def by_parameter(self, slopes: Callable[..., FloatArray]) -> FloatArray:
         means = self.means
@@ -120,6 +124,45 @@ class Triggers(TimeTable):
 
     def rates(self, times: FloatArray) -> FloatArray:
         return self.at(times)
+
+
+class ChainTriggers(Triggers):
+    """The same, from the transitions of a model whose names all keep their order.
+
+    A transition that takes several names past a rank pays the mean of their amounts.
+    """
+
+    @cached_property
+    def _paid(self) -> list[FloatArray]:
+        """For each hazard, the amount that each state's moves pay on each rank."""
+        chain = self.means.sets.source._transitions
+        assert chain is not None
+        counts, sums = chain.failed.sum(axis=1), chain.failed @ self._amounts
+        reached, paid = self.means.payoff(self.means.grid.support), []
+        for _, matrix in chain.moves:
+            moves = matrix.tocoo()
+            before, after = moves.row, moves.col
+            amounts = moves.data * (sums[after] - sums[before]) / (counts[after] - counts[before])
+            by_count = coo_array((amounts, (before, counts[after])), (len(counts), len(reached)))
+            paid.append(by_count @ reached * (1 - reached[counts]))
+        return paid
+
+    def at(self, times: FloatArray) -> FloatArray:
+        sets = self.means.sets
+        chain, bounds = sets.source._transitions, sets.bounds(times)
+        assert chain is not None
+        x, laws = bounds[:, 0], chain.laws(bounds[:, 0])
+        rates = sum(
+            product(hazard._hazard(x)[:, None], laws @ paid)
+            for (hazard, _), paid in zip(chain.moves, self._paid, strict=True)
+        )
+        if sets.map.factor is not None:
+            values = rates / sets.map.factor
+        else:
+            own, source = sets.model._margins[0]._hazard(times), sets.source._margins[0]._hazard(x)
+            values = rates * np.divide(own, source, out=np.zeros(len(x)), where=source > 0)[:, None]
+        # A hazard rate that comes from differences has seven digits.
+        return np.stack([values, values * (1e-6 if sets.source._margins.noise else 1e-12)])
 
 
 class Line(NamedTuple):

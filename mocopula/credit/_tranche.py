@@ -99,7 +99,10 @@ class Tranche(Contract):
         return np.array([0, self._weights(discount)[2]])
 
     def _largest_change(self, portfolio: Portfolio, discount: Discount) -> FloatArray:
-        return np.array([discount(self._dates).max(), self._weights(discount)[2]])
+        shares, recovery = portfolio._shares, portfolio.recovery
+        lost, repaid = self._lost(shares @ (1 - recovery)), self._repaid(shares @ recovery)
+        paid = np.abs(discount(self._dates)).max()
+        return np.array([lost * paid, (lost + repaid) * abs(self._weights(discount)[2])])
 
     def _changes(self, defaults: Defaults, portfolio: Portfolio, discount: Discount) -> FloatArray:
         dates, (paid, premiums, _) = self._dates[1:], self._weights(discount)

@@ -13,10 +13,13 @@ from mocopula._numerics.arrays import (
     IndexArray,
     bits_of,
     equal_rows,
+    product,
     read_only,
 )
 from mocopula._numerics.set_law import SetLaw
+from mocopula._numerics.sparse import incidence_of
 from mocopula._numerics.sweep import Sweep
+from mocopula._numerics.symmetry import labels_of, labels_of_keys, like_rows
 from mocopula.bernstein import AdditiveProcess
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_matrix
@@ -24,14 +27,14 @@ from mocopula.core._hazards import add_hazards, shared_margins
 from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._margins import Margins
 from mocopula.core._model import Sampler
-from mocopula.core._structure import Effort
+from mocopula.core._structure import Effort, Transitions
 from mocopula.frailty import _hierarchy
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._factor_samplers import Layers
 from mocopula.frailty._lone_factor import LoneFactor, lone_factor
 from mocopula.frailty._strand import Strand, strands_of
-from mocopula.shock import _exchangeable_boxes, _listed_boxes
-from mocopula.shock._exchangeable_sets import chain_effort, chain_sweep
+from mocopula.shock import _listed_boxes
+from mocopula.shock._exchangeable_sets import chain_effort
 from mocopula.shock._poisson_law import PoissonShockLaw
 
 
@@ -158,9 +161,10 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
     def _shock_list(self) -> tuple[csr_array, Margins]:
         if self.dim > self._most_listed:
             raise NoExactMethodError(
-                f"without one bound for all names and either nested groups or one known factor, "
-                f"this needs all 2^{self.dim} - 1 shocks, and the limit is {self._most_listed} "
-                f"names; take a marginal, or {SIMULATE_INSTEAD}"
+                f"beyond {self._most_listed} names, a frailty with unlike names or several factors "
+                "has an exact law only with its own margins, at one time for all names, and with "
+                f"nested groups or one factor of a known law; this one has {self.dim:,} names; "
+                f"{SIMULATE_INSTEAD}"
             )
         subsets = bits_of(self.dim)[1:]
         hazards = Margins(tuple(self._shock_hazards(subsets)), len(subsets))
@@ -170,7 +174,7 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
 
     @property
     def _has_ties(self) -> bool:
-        return any(map(_hierarchy.is_shared, self._strands))
+        return bool(self._shared)
 
     def _first_and_joint(self, names: IndexArray) -> tuple[Margin, Margin]:
         part = self._marginal(names)
@@ -179,21 +183,45 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         return add_hazards((1, hazard) for hazard in firsts), joint
 
     @cached_property
+    def _shared(self) -> list[Strand]:
+        return [*filter(_hierarchy.is_shared, self._strands)]
+
+    @cached_property
+    def _own_kinds(self) -> IndexArray:
+        """Labels of the names, by the hazards that they share with no other."""
+        rates = self._own_margins.rates
+        return self._own_margins.kinds if rates is None else labels_of(rates)
+
+    @cached_property
     def _is_exchangeable(self) -> bool:
-        return all(strand.is_even and len(strand.names) == self.dim for strand in self._strands)
+        is_even = all(strand.is_even and len(strand.names) == self.dim for strand in self._shared)
+        return is_even and not np.ptp(self._own_kinds)
+
+    def _like_names(self, labels: IndexArray) -> IndexArray:
+        labels = labels_of(labels, self._own_kinds)
+        if not self._shared:
+            return labels
+        weights = incidence_of([strand.names for strand in self._shared], self.dim)
+        weights.data = np.concatenate([strand.weights for strand in self._shared])
+        kinds = labels_of_keys(strand.kind for strand in self._shared)
+        return like_rows(weights.T, labels, kinds)
 
     def _size_hazards(self, names: int, time: float) -> FloatArray:
-        return sum((strand.size_hazards(names, time) for strand in self._strands), np.zeros(names))
+        own = product(names * (np.arange(names) == 0), self._own_margins[0].cumulative_hazard(time))
+        return sum((strand.size_hazards(names, time) for strand in self._shared), own)
+
+    @property
+    def _has_constant_rates(self) -> bool:
+        return all(isinstance(s.clock, ConstantHazard) and not s.is_sato for s in self._strands)
 
     @cached_property
     def _nesting(self) -> _hierarchy.Group | None:
-        return _hierarchy.nest(np.arange(self.dim), [*filter(_hierarchy.is_shared, self._strands)])
+        return _hierarchy.nest(np.arange(self.dim), self._shared)
 
     @cached_property
     def _lone_factor(self) -> LoneFactor | None:
         # Small models list their shocks instead, which keeps the digits of every entry.
-        shared = [*filter(_hierarchy.is_shared, self._strands)]
-        return lone_factor(shared) if self.dim > self._most_listed else None
+        return lone_factor(self._shared) if self.dim > self._most_listed else None
 
     @cached_property
     def _own_margins(self) -> Margins:
@@ -207,7 +235,7 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
                 pmf[row] = _hierarchy.survivors(self._nesting, own, x[row, 0])[::-1]
             return pmf
         if self._is_exchangeable:
-            return _exchangeable_boxes.varying_counts(lambda t: self._size_hazards(self.dim, t), x)
+            return super()._count_pmf(x)
         if self._lone_factor is not None and (x == x[:, :1]).all():
             mixtures = (self._lone_factor.mixture(self._own_margins.levels(t), t[0]) for t in x)
             return np.array([mixture.counts().value for mixture in mixtures])
@@ -219,14 +247,20 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
             return Effort(3 * chain_effort(x).work + 1e6 * len(self._strands))
         if alike and self._lone_factor is not None:
             return Effort(1e7 + 500.0 * self.dim**2)
-        return _listed_boxes.effort(self.dim * 2.0 ** min(self.dim, 60), self.dim)
+        incidence = self._shock_list[0]
+        # Each shock of a Sato process takes a quadrature for each of its names.
+        integrals = incidence.nnz * any(strand.is_sato for strand in self._strands)
+        return Effort(_listed_boxes.effort(incidence.nnz, self.dim).work + 1e5 * integrals)
+
+    @cached_property
+    def _transitions(self) -> Transitions | None:
+        is_listed = self.dim <= self._most_listed
+        return _listed_boxes.transitions(*self._shock_list) if is_listed else None
 
     def _set_law(self, x: FloatArray) -> SetLaw:
         alike, dim = x.min() == x.max() < np.inf, self.dim
         if self._is_exchangeable:
-            return chain_sweep(
-                _exchangeable_boxes.varying_chain(partial(self._size_hazards, dim)), x
-            )
+            return super()._set_law(x)
         if alike and self._nesting is not None:
             build = partial(
                 _hierarchy.read_in_order, self._nesting, self._own_margins.levels(x), x[0]
@@ -240,7 +274,7 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         if self.dim <= (2 if self._is_exchangeable else self._most_listed):
             return _listed_boxes.box_probability(*self._shock_list, lower, upper)
         if self._is_exchangeable:
-            return _exchangeable_boxes.varying_boxes(self._size_hazards, lower, upper)
+            return super()._probability(lower, upper)
         result = np.empty(len(lower))
         bounded = (lower > -np.inf) | (upper < np.inf)
         for rows in equal_rows(bounded):

@@ -1,5 +1,6 @@
 """The independent pieces of a frailty model."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +37,11 @@ class Strand:
     @property
     def is_sato(self) -> bool:
         return isinstance(self.process, Sato)
+
+    @property
+    def kind(self) -> Hashable:
+        """Something that only strands with one law share."""
+        return repr(self.process.psi), self.is_sato, self.clock._key
 
     @property
     def is_even(self) -> bool:

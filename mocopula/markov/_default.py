@@ -13,12 +13,14 @@ from scipy.sparse import coo_array, csr_array, diags_array
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
 from mocopula._numerics.set_law import ListedSets, SetLaw
 from mocopula._numerics.sparse import incidence_of, rows_of
+from mocopula._numerics.symmetry import labels_of, like_rows
 from mocopula.core import _checks, _measures
 from mocopula.core._checks import NoExactMethodError
+from mocopula.core._margin import ConstantHazard
 from mocopula.core._margins import Margins
 from mocopula.core._model import PreparedModel, Sampler
 from mocopula.core._paths import Paths
-from mocopula.core._structure import Effort
+from mocopula.core._structure import Effort, Transitions
 from mocopula.markov import _exact, _likelihood
 from mocopula.markov._chain import MOST_DENSE, Chain, PhaseType
 from mocopula.markov._kernel import walk
@@ -109,9 +111,8 @@ class MarkovDefault(PreparedModel):
     def margins(self) -> Margins:
         """Each name's law, which is of phase type."""
         lasting = enumerate(self._may_survive().tolist())
-        return Margins(
-            tuple(PhaseType(partial(self._lifetime, i), may) for i, may in lasting), self.dim
-        )
+        margins = tuple(PhaseType(partial(self._lifetime, i), may) for i, may in lasting)
+        return Margins(margins[0] if self._is_exchangeable else margins, self.dim)
 
     def _masks(self, most: int) -> IndexArray:
         if self.dim > most:
@@ -224,6 +225,39 @@ class MarkovDefault(PreparedModel):
         if alike:
             return ListedSets(failed, chain.evolve(chain.start(1), np.maximum(x[:1], 0))[0])
         return _exact.sweep(chain, failed, x) if chain.size <= MOST_DENSE else None
+
+    @cached_property
+    def _is_exchangeable(self) -> bool:
+        """Whether all transitions between sets of the same sizes are there, at one rate."""
+        by_sizes: dict[tuple[int, int], list[float]] = {}
+        for (before, after), rate in self._rates.items():
+            by_sizes.setdefault((len(before), len(after)), []).append(rate)
+        return all(
+            len(rates) == math.comb(self.dim, after) * math.comb(after, before)
+            and np.ptp(rates) <= 1e-12 * rates[0]
+            for (before, after), rates in by_sizes.items()
+        )
+
+    def _like_names(self, labels: IndexArray) -> IndexArray:
+        if self._is_exchangeable or not self._has_ties:
+            return super()._like_names(labels)
+        chain, failed = self._states
+        moves = chain.moves.tocoo()
+        roles = 1 * failed[moves.row] + failed[moves.col]
+        return like_rows(roles.T, labels, labels_of(moves.data))
+
+    @cached_property
+    def _transitions(self) -> Transitions:
+        chain, failed = self._states
+
+        def laws(times: FloatArray) -> FloatArray:
+            return chain.evolve(chain.start(len(times)), times)
+
+        return Transitions(failed, [(ConstantHazard(1.0), chain.moves)], laws)
+
+    def _sf_effort(self) -> Effort:
+        size = float(self._states[0].size)
+        return Effort(self.dim * (3e3 + 30 * size * min(size, 300)))
 
     @property
     def _has_ties(self) -> bool:

@@ -12,9 +12,9 @@ from scipy.sparse import csc_array, csr_array, diags_array
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, bits_of, read_only
 from mocopula._numerics.sparse import rows_of, subsets_of
+from mocopula._tables.labels import aligned, square
 from mocopula.core import _checks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._margins import Margins
 from mocopula.markov._chain import Chain
 from mocopula.markov._default import MarkovDefault, Subset
 from mocopula.markov._kernel import loop
@@ -46,6 +46,8 @@ class LoopingDefault(MarkovDefault):
     """
 
     def __init__(self, base_rates: ArrayLike, contagion: Any) -> None:
+        base_rates, contagion = aligned(base_rates=base_rates, contagion=contagion)
+        contagion = square("contagion", contagion)
         self._base = read_only(_checks.check_vector("base_rates", base_rates, 0, 1e100))
         self._dim = dim = len(self._base)
         if isinstance(contagion, numbers.Real):
@@ -159,12 +161,6 @@ class LoopingDefault(MarkovDefault):
         if self._count_chain is None:
             return super()._lifetime(name)
         return self._count_chain, np.arange(self.dim, -1, -1) / self.dim
-
-    @cached_property
-    def margins(self) -> Margins:
-        """Each name's law, which is of phase type."""
-        margins = super().margins
-        return margins if self._count_chain is None else Margins(margins[0], self.dim)
 
     def _may_survive(self) -> BoolArray:
         if self.dim <= _MOST_LISTED:

@@ -13,7 +13,8 @@ from mocopula._numerics.quadrature import graded_edges, integrate
 from mocopula.core._checks import check_dim, check_number
 from mocopula.core._estimate import Estimate, TailDependence
 from mocopula.core._model import Sampler
-from mocopula.core._scipy_margin import ScipyMargin, is_distribution
+from mocopula.core._scipy_laws import is_distribution
+from mocopula.core._scipy_margin import ScipyMargin
 from mocopula.semilinear._base import SemilinearCopula
 from mocopula.semilinear._kernel import pick_from_pairs
 from mocopula.semilinear._table import Section
@@ -51,8 +52,10 @@ class ExtendibleSemilinearCopula(SemilinearCopula):
         self._store(dim=check_dim(self.dim))
         if not is_distribution(self.q):
             self._store(q=check_number("q", self.q, 0, 1, "[]"))
-        elif not 0 <= min(ends := self._law.distribution.support()) <= max(ends) <= 1:
-            raise ValueError(f"q must lie within [0, 1], got the law {self._law!r}")
+        else:
+            self._store(q=self._law.distribution)
+            if not 0 <= min(ends := self.q.support()) <= max(ends) <= 1:
+                raise ValueError(f"q must lie within [0, 1], got the law {self._law!r}")
         if self.pair is not None and not (
             isinstance(self.pair, SemilinearCopula) and self.pair.dim == 2
         ):

@@ -9,7 +9,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, IndexArray, product
 from mocopula._numerics.quadrature import integrate_each
 from mocopula.core._hazards import gained
-from mocopula.core._margin import ConstantHazard, Margin
+from mocopula.core._margin import ConstantHazard, Margin, PiecewiseHazard
 
 #: The levels and the speeds of events.
 Response = tuple[FloatArray, FloatArray]
@@ -90,10 +90,12 @@ class DelayedFactor:
         parts = np.stack([at_once, depths, rates, depths * rates * total, depths * rates * left])
 
         def at(rows: IndexArray, leads: FloatArray) -> Response:
-            at_once, depths, rates, later, speeds = parts[:, rows, None]
-            decay = -rates * leads[..., None]
+            # With the few names innermost, NumPy's loops would be too short.
+            at_once, depths, rates, later, speeds = parts[:, rows].swapaxes(1, 2)[..., None]
+            decay = np.multiply(-rates, leads, order="C")
             left = np.exp(decay)
-            return at_once - depths * np.expm1(decay) + later * left, speeds * left
+            levels = at_once - depths * np.expm1(decay) + later * left
+            return levels.transpose(1, 2, 0), (speeds * left).transpose(1, 2, 0)
 
         return at
 
@@ -142,7 +144,9 @@ class DelayedFactor:
 
         settled = function(*respond(np.arange(len(rows)), np.full((len(rows), 1), np.inf)), rows)
         total = product(np.where(is_flat, gained(first, middle), 0)[:, None], settled[:, 0])
-        total += integrate_each(by_lead, 0 * near, near, size, x.shape[1])
+        # With these the integrand is analytic, so the rule has twice the digits that it checks.
+        slack = 1e-8 * isinstance(intensity, ConstantHazard | PiecewiseHazard)
+        total += integrate_each(by_lead, 0 * near, near, size, x.shape[1], noise=slack)
         low, high = np.where(is_flat | is_mild, 0, [first, middle])
         # Times and counts are rounded, which shows in a short stretch.
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -162,7 +166,9 @@ class DelayedFactor:
         knots = np.maximum(np.concatenate([self.starts, self.intensity._knots]), 0)
         cuts = np.hstack([x, np.broadcast_to(knots, (len(x), len(knots)))])
         cuts = np.sort(np.minimum(cuts, x.max(axis=1, keepdims=True)), axis=1)
-        rows, places = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+        counts = self.intensity._cumulative_hazard(cuts)
+        has_events = (counts[:, 1:] > counts[:, :-1]) | (self.intensity._hazard(cuts[:, 1:]) > 0)
+        rows, places = np.nonzero((cuts[:, 1:] > cuts[:, :-1]) & has_events)
         ends = np.stack([cuts[rows, places], cuts[rows, places + 1]])
         batch = max(1, _BATCH_VALUES // max(size, x.shape[1]))
         for first in range(0, len(rows), batch):

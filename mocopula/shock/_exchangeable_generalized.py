@@ -7,17 +7,14 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, product
-from mocopula._numerics.sweep import Sweep
 from mocopula.core._hazards import add_hazards, check_arrival, gained
 from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._margins import Margins, as_margins, is_one_margin
 from mocopula.core._model import Sampler
-from mocopula.core._structure import Effort
-from mocopula.shock import _exchangeable_boxes, _recovery
+from mocopula.shock import _recovery
 from mocopula.shock._base import ShockModel
 from mocopula.shock._conversions import hit_shares, rates_of_fewer
 from mocopula.shock._exchangeable import ExchangeableMarshallOlkin
-from mocopula.shock._exchangeable_sets import chain_effort, chain_sweep
 from mocopula.shock._marked_process import MarkedProcess
 from mocopula.shock._poisson_law import PoissonShockLaw
 
@@ -137,24 +134,16 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
     def _hazards_by(self, time: float) -> FloatArray:
         return self._hazards.levels(np.full(self.dim, time))
 
-    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        return _exchangeable_boxes.varying_boxes(self._sub_vector_hazards, lower, upper)
-
-    def _sub_vector_hazards(self, names: int, time: float) -> FloatArray:
+    def _size_hazards(self, names: int, time: float) -> FloatArray:
         return rates_of_fewer(np.minimum(self._hazards_by(time), 1e290), names)
 
-    def _count_pmf(self, x: FloatArray) -> FloatArray:
-        return _exchangeable_boxes.varying_counts(self._hazards_by, x)
+    @property
+    def _has_constant_rates(self) -> bool:
+        return self._hazards.rates is not None
 
     @property
     def _is_exchangeable(self) -> bool:
         return True
-
-    def _count_effort(self, x: FloatArray) -> Effort:
-        return Effort(3 * chain_effort(x).work, 10 * self._margins[0]._noise * self.dim)
-
-    def _set_law(self, x: FloatArray) -> Sweep:
-        return chain_sweep(_exchangeable_boxes.varying_chain(self._hazards_by), x)
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         gains = np.minimum(gained(self._hazards_by(start), self._hazards_by(start + dt)), 1e280)

@@ -2,22 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mocopula._numerics._recursions import binomial_rows
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows, product
 from mocopula._numerics.quadrature import integrate
+from mocopula._numerics.symmetry import labels_of, labels_of_keys, like_rows
 from mocopula._numerics.tabulation import interpolated
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._hazards import ImplicitMargin, add_hazards, gained
 from mocopula.core._margin import Margin
 from mocopula.core._margins import Margins
 from mocopula.core._model import Sampler
-from mocopula.core._structure import ScoreMap, not_markov
+from mocopula.core._structure import Effort, ScoreMap, not_markov
 from mocopula.shock._delayed_factor import DelayedFactor
 from mocopula.shock._factor_events import EventSampler
+from mocopula.shock._generalized import GeneralizedMarshallOlkin
 from mocopula.shock._poisson_hits import PoissonHits, singletons, subset_products
 
 _MOST_COORDINATES = 21201
@@ -47,19 +49,24 @@ class DelayedMargin(ImplicitMargin):
         return -np.sum([factor.log_survival(x[:, None]) for factor in self.factors], axis=0)
 
     def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
-        levels = interpolated(self._from_factors, np.maximum(x, 0).ravel(), self._knots)
+        times, places = np.unique(np.maximum(x, 0), return_inverse=True)
+        levels = interpolated(self._from_factors, times, self._knots)[places]
         return self.own._cumulative_hazard(x) + levels.reshape(np.shape(x))
 
     def _hazard(self, x: FloatArray) -> FloatArray:
-        times = np.clip(x, 0, 1e300).reshape(-1, 1)
-        rates = np.sum([factor.hazard(times) for factor in self.factors], axis=0)
+        times, places = np.unique(np.clip(x, 0, 1e300), return_inverse=True)
+        rates = np.sum([factor.hazard(times[:, None]) for factor in self.factors], axis=0)[places]
         return self.own._hazard(x) + np.where(x >= 0, rates.reshape(np.shape(x)), 0)
+
+
+def _has_delay(factor: DelayedFactor) -> bool:
+    return bool(len(factor.stops) > 1 or factor.delayed.any() or factor.excitation.any())
 
 
 def _margin(own: Margin, factors: list[DelayedFactor]) -> Margin:
     terms, delayed = [(1.0, own)], []
     for factor in factors:
-        if len(factor.stops) > 1 or factor.delayed.any() or factor.excitation.any():
+        if _has_delay(factor):
             delayed.append(factor)
         else:
             terms.append((-np.expm1(-factor.at_once.item()), factor.intensity))
@@ -128,6 +135,48 @@ class FactorShockLaw(PoissonHits):
     @cached_property
     def _is_exchangeable(self) -> bool:
         return len(self._kinds) == 1 and self._own.are_alike
+
+    def _like_names(self, labels: IndexArray) -> IndexArray:
+        arrays = [np.vstack([f.depths, f.rates, f.excitation]).T for f in self._factors]
+        responses = labels_of(*np.vstack(arrays).T).reshape(len(arrays), self.dim)
+        kinds = labels_of_keys(factor.intensity._key for factor in self._factors)
+        return like_rows(1 + responses.T, labels_of(labels, self._own.kinds), kinds)
+
+    def _sf_effort(self) -> Effort:
+        stretches = self.dim + len(self._margins.knots)
+        return Effort(len(self._factors) * self.dim * (2e4 + 1.2e3 * stretches))
+
+    @cached_property
+    def _is_instant(self) -> bool:
+        """Whether impacts are constant and act at once, so that every subset has a plain shock."""
+        return not any(map(_has_delay, self._factors))
+
+    def _as_shocks(self, i: int, j: int) -> GeneralizedMarshallOlkin:
+        """Return the law of a pair without delays."""
+        terms = [[(1.0, self._own[i])], [(1.0, self._own[j])], []]
+        for factor in self._factors:
+            depths = factor.at_once[0, [i, j]]
+            chances = subset_products(-np.expm1(-depths), np.exp(-depths))[1:]
+            for own, chance in zip(terms, chances, strict=True):
+                own.append((chance, factor.intensity))
+        return GeneralizedMarshallOlkin(
+            dict(zip([0, 1, (0, 1)], map(add_hazards, terms), strict=True)), 2
+        )
+
+    def _pair_measure(self, hook: str, i: int, j: int) -> Any:
+        is_plain = self._is_instant and all(self._margins[k].cdf(np.inf) for k in (i, j))
+        if is_plain:
+            return getattr(self._as_shocks(i, j), hook)(0, 1)
+        return getattr(super(), hook)(i, j)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self._pair_measure("_kendall_tau", i, j)
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        return self._pair_measure("_spearman_rho", i, j)
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return self._pair_measure("_tail_dependence", i, j)
 
     @cached_property
     def margins(self) -> Margins:
@@ -234,4 +283,6 @@ def _survived_events(
         times = factor.intensity._inverse_cumulative_hazard(counts[period] + more)
         return model.sf(np.repeat(times[:, None], model.dim, axis=1))[:, None]
 
-    return float(integrate(survival, width * np.append(0, 4.0 ** np.arange(-12, 1)), 1)[0])
+    knots = factor.intensity._cumulative_hazard(model._margins.knots) - counts[period]
+    edges = np.union1d(width * np.append(0, 4.0 ** np.arange(-12, 1)), knots.clip(0, width))
+    return float(integrate(survival, edges, 1)[0])

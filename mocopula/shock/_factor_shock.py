@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, Seed, product, read_only
+from mocopula._tables.labels import aligned, aligned_tables
 from mocopula.core import _checks
 from mocopula.core._hazards import check_arrival
 from mocopula.core._margins import Margins, as_margins
@@ -86,6 +87,12 @@ class FactorShock(FactorShockLaw):
     times: Any = None
 
     def __post_init__(self) -> None:
+        for name in "own_hazard", "response_rate", "initial_excitation":
+            self._store(
+                **{name: aligned_tables(impacts=self.impacts, **{name: getattr(self, name)})[1]}
+            )
+        by_factor = getattr(self.impacts, "T", None)
+        self._store(intensities=aligned(impacts=by_factor, intensities=self.intensities)[1])
         impacts = _checks.check_array("impacts", self.impacts, 0, 1)
         if impacts.ndim not in (2, 2 + (self.times is not None)) or not impacts.size:
             raise ValueError(

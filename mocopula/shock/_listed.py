@@ -1,5 +1,6 @@
 """What the models with an explicit list of shocks share."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -9,16 +10,20 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.special import log_ndtr
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
-from mocopula._numerics.set_law import ListedSets
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows, mass_between
+from mocopula._numerics.frailty_laws import certain
+from mocopula._numerics.mixture import FrailtyMixture
+from mocopula._numerics.set_law import SetLaw
 from mocopula._numerics.sparse import incidence_of, rows_of, subsets_of
+from mocopula._numerics.symmetry import labels_of, like_rows
 from mocopula.core._checks import check_dim, check_subset
 from mocopula.core._hazards import add_hazards, gained, shared_margins
 from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._margins import Margins
-from mocopula.core._structure import Effort, ScoreMap
+from mocopula.core._structure import Effort, ScoreMap, Transitions
 from mocopula.shock import _listed_boxes
 from mocopula.shock._base import ShockModel
+from mocopula.shock._conversions import rates_of_fewer
 from mocopula.shock._listed_forcing import ForcedShocks, earliest_hits
 from mocopula.shock._poisson_law import PoissonShockLaw
 from mocopula.shock._subset_kernel import strike_listed
@@ -26,6 +31,8 @@ from mocopula.shock._subset_kernel import strike_listed
 Subset = tuple[int, ...]
 
 _NEVER = ConstantHazard(0.0)
+#: Up to so many names, the sum over all sets is as quick as a chain.
+_MOST_SUMMED = 10
 
 
 def _merge(parts: list[Any]) -> Any:
@@ -125,18 +132,91 @@ class ListedShocks(PoissonShockLaw, ShockModel):
         )
         return -np.concatenate([batch.sum(axis=1) for batch in levels])
 
+    @cached_property
+    def _shock_kinds(self) -> IndexArray:
+        rates = self._hazards.rates
+        return self._hazards.kinds if rates is None else labels_of(rates)
+
+    def _like_names(self, labels: IndexArray) -> IndexArray:
+        return like_rows(self._incidence.T, labels, self._shock_kinds)
+
+    @cached_property
+    def _by_size(self) -> Margins | None:
+        """The total hazard of the shocks of each size, if every subset of a size has the same."""
+        sizes, totals = np.diff(self._incidence.indptr), {}
+        for shocks in equal_rows(sizes[:, None]):
+            size = int(sizes[shocks[0]])
+            # The binomial coefficient exceeds any list once both sides have over 30 names.
+            is_full = min(size, self.dim - size) <= 30 and len(shocks) == math.comb(self.dim, size)
+            if not is_full or np.ptp(self._shock_kinds[shocks]):
+                return None
+            totals[size] = add_hazards([(len(shocks), self._hazards[shocks[0]])])
+        return Margins(tuple(totals.get(k + 1, _NEVER) for k in range(self.dim)), self.dim)
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        return self._by_size is not None
+
+    def _size_hazards(self, names: int, time: float) -> FloatArray:
+        assert self._by_size is not None
+        return rates_of_fewer(
+            np.minimum(self._by_size.levels(np.full(self.dim, time)), 1e290), names
+        )
+
+    @property
+    def _has_constant_rates(self) -> bool:
+        return self._hazards.rates is not None
+
+    @property
+    def _is_large_chain(self) -> bool:
+        return self.dim > _MOST_SUMMED and self._is_exchangeable
+
+    @property
+    def _is_large_product(self) -> bool:
+        return self.dim > _MOST_SUMMED and not self._has_ties
+
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if self._is_large_product:
+            high = np.where(upper == np.inf, np.inf, self._margins.levels(upper))
+            return mass_between(self._margins.levels(lower), high).prod(axis=1)
+        if self._is_large_chain and (upper < np.inf).sum(axis=1).max() > _MOST_SUMMED:
+            return super()._probability(lower, upper)
         return _listed_boxes.box_probability(self._incidence, self._hazards, lower, upper)
 
+    def _product_law(self, x: FloatArray) -> FrailtyMixture:
+        levels = np.where(x == np.inf, np.inf, self._margins.levels(x))
+        return FrailtyMixture(certain(-np.inf), np.full(self.dim, -np.inf), levels)
+
     def _count_pmf(self, x: FloatArray) -> FloatArray:
+        if self._is_large_product:
+            return np.array([self._product_law(row).counts().value for row in x])
+        if self._is_large_chain:
+            return super()._count_pmf(x)
         return _listed_boxes.count_pmf(self._incidence, self._hazards, x)
 
     def _count_effort(self, x: FloatArray) -> Effort:
+        if self._is_large_product:
+            return Effort(1e5 + self.dim**2, 10 * self._hazards.noise * self.dim)
+        if self._is_large_chain:
+            return super()._count_effort(x)
         noise = 0.0 if self._hazards.rates is not None else sum(h._noise for h in self._values)
         return _listed_boxes.effort(self._incidence.nnz, self.dim, noise)
 
-    def _set_law(self, x: FloatArray) -> ListedSets:
+    def _sf_effort(self) -> Effort:
+        return Effort(200.0 * self._incidence.nnz)
+
+    def _set_law(self, x: FloatArray) -> SetLaw:
+        # The list of all sets needs no grid for the losses.
+        if not _listed_boxes.is_feasible(self._incidence.nnz, self.dim):
+            if self._is_large_product:
+                return self._product_law(x)
+            if self._is_large_chain:
+                return super()._set_law(x)
         return _listed_boxes.set_law(self._incidence, self._hazards, x)
+
+    @cached_property
+    def _transitions(self) -> Transitions | None:
+        return _listed_boxes.transitions(self._incidence, self._hazards)
 
     @property
     def _score_map(self) -> ScoreMap:

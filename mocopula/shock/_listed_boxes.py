@@ -7,15 +7,17 @@ from scipy.sparse import csr_array
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, equal_rows
 from mocopula._numerics.set_law import ListedSets
-from mocopula._numerics.sparse import rows_of
+from mocopula._numerics.sparse import rows_of, union_moves
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._hazards import gained
+from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._margins import Margins
-from mocopula.core._structure import Effort
+from mocopula.core._structure import Effort, Transitions
 from mocopula.shock._subset_kernel import failed_sets
 
 _MOST_BOUNDED = 20
 _MOST_WORK = 1e10
+_MOST_MOVES = 1 << 22
 
 
 def batches(rows: IndexArray, width: int) -> Iterator[IndexArray]:
@@ -29,16 +31,25 @@ def levels_to_outlast(incidence: csr_array, hazards: Margins, x: FloatArray) -> 
     return hazards.levels(np.maximum.reduceat(x[:, incidence.indices], incidence.indptr[:-1], 1))
 
 
+def is_feasible(entries: int, names: int) -> bool:
+    """Tell whether the sum over all sets serves shocks with so many members in all."""
+    return names <= _MOST_BOUNDED and entries << names <= _MOST_WORK
+
+
+def _check_size(entries: int, names: int) -> None:
+    if not is_feasible(entries, names):
+        raise NoExactMethodError(
+            f"the exact law of {names} unlike names sums over all 2^{names} sets of failures, "
+            f"which serves up to {_MOST_BOUNDED} names under few shocks; {SIMULATE_INSTEAD}"
+        )
+
+
 def _failed_set_laws(
     incidence: csr_array, hazards: Margins, lower: FloatArray, upper: FloatArray, names: IndexArray
 ) -> Iterator[FloatArray]:
     """Yield, in batches of rows, P(all X > lower, and just this set of `names` has X ≤ upper)."""
     part = incidence[:, names]
-    if len(names) > _MOST_BOUNDED or part.nnz << len(names) > _MOST_WORK:
-        raise NoExactMethodError(
-            f"{len(names)} unlike names have 2^{len(names)} sets of failures, which is too many; "
-            f"{SIMULATE_INSTEAD}"
-        )
+    _check_size(part.nnz, len(names))
     sizes = np.diff(part.indptr)
     shock_of_entry = np.repeat(np.arange(len(sizes)), sizes)
     offsets, members = rows_of(part[sizes > 0])
@@ -85,6 +96,29 @@ def set_law(incidence: csr_array, hazards: Margins, x: FloatArray) -> ListedSets
     return ListedSets.of_all(next(laws)[0])
 
 
-def effort(entries: float, dim: int, noise: float = 0.0) -> Effort:
+def effort(entries: int, dim: int, noise: float = 0.0) -> Effort:
     """Describe the count law of shocks with so many members in all."""
-    return Effort(1e5 + (entries + 5 * dim) * 2.0 ** min(dim, 60), 10 * noise)
+    _check_size(entries, dim)
+    return Effort(1e5 + (entries + 5 * dim) * 2.0**dim, 10 * noise)
+
+
+def transitions(incidence: csr_array, hazards: Margins) -> Transitions | None:
+    """Return the moves between all sets of failed names, if they are not too many."""
+    dim = incidence.shape[1]
+    if dim > _MOST_BOUNDED or len(hazards) << dim > _MOST_MOVES:
+        return None
+    masks = (incidence @ 2 ** np.arange(dim)).astype(np.intp)
+    moves: list[tuple[Margin, csr_array]]
+    if hazards.rates is None:
+        kinds = equal_rows(hazards.kinds[:, None])
+        moves = [(hazards[s[0]], union_moves(masks[s], np.ones(len(s)), dim)) for s in kinds]
+    else:
+        moves = [(ConstantHazard(1.0), union_moves(masks, hazards.rates, dim))]
+
+    def laws(times: FloatArray) -> FloatArray:
+        x = np.repeat(times[:, None], dim, axis=1)
+        return np.vstack(
+            [*_failed_set_laws(incidence, hazards, np.zeros(x.shape), x, np.arange(dim))]
+        )
+
+    return Transitions(bits_of(dim), moves, laws)

@@ -1,6 +1,7 @@
 """Exact laws of models in which a Poisson number of shocks each fail a random set of names."""
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mocopula.core._structure import Effort
 from mocopula.shock._base import ShockModel
 from mocopula.shock._exchangeable_boxes import chain_of_hazards, check_chain_size
 from mocopula.shock._hit_kernel import partition_sums, union_law
+from mocopula.shock._pair_means import independent_mean
 
 #: Every subset of so many names gets an integral of its own.
 MOST_NAMES = 12
@@ -113,6 +115,14 @@ class PoissonHits(PreparedModel, ShockModel):
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         return None if self._are_like(x) else ListedSets.of_all(self._failed_sets(x[None])[0])
 
+    @cached_property
+    def _may_tie(self) -> bool:
+        try:
+            self._require_no_ties()
+        except NoExactMethodError:
+            return True
+        return False
+
     def _logpdf(self, x: FloatArray) -> FloatArray:
         self._require_no_ties()
         if self.dim > MOST_NAMES:
@@ -135,14 +145,16 @@ class PoissonHits(PreparedModel, ShockModel):
 
         def slopes(x: FloatArray) -> FloatArray:
             rates = pair._block_densities(x, np.arange(2))[:, singletons(2)]
-            conditional = np.exp(pair._joint_logsf(x)[:, None] - pair._margins.log_densities(x))
-            return (rates * conditional).prod(axis=1)
+            densities = pair._margins.log_densities(x)
+            conditional = np.exp(pair._logsf(x)[:, None] - np.maximum(densities, -700))
+            # Each is a chance, which bounds it where the density has no digits.
+            return np.minimum(rates * conditional, 1).prod(axis=1)
 
-        return _measures.independent_mean(pair, slopes, 1, -4)
+        return independent_mean(pair, slopes, 1, -4)
 
     def _spearman_rho(self, i: int, j: int) -> float:
         pair = self._rank_pair(i, j)
-        return _measures.independent_mean(pair, pair.sf, -3, 12)
+        return independent_mean(pair, lambda x: np.exp(pair._logsf(x)), -3, 12)
 
     def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return _measures.far_tail_limits(self._rank_pair(i, j))

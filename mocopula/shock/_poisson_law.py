@@ -1,17 +1,29 @@
-"""Measures of dependence for any law whose shocks are a Poisson process in time."""
+"""What any law answers whose shocks are a Poisson process in time."""
 
 from abc import abstractmethod
+from functools import cached_property, partial
 
 import numpy as np
 
+from mocopula._numerics._recursions import death_moves
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._numerics.quadrature import graded_edges, integrate
+from mocopula._numerics.set_law import SetLaw
 from mocopula.core import _measures
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._estimate import Estimate
 from mocopula.core._hazards import add_hazards
 from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._model import PreparedModel
+from mocopula.core._structure import Effort, WeightedSampler
+from mocopula.shock._exchangeable_boxes import (
+    check_chain_size,
+    constant_chain,
+    varying_boxes,
+    varying_chain,
+    varying_counts,
+)
+from mocopula.shock._exchangeable_sets import ForcedChain, chain_effort, chain_sweep
 
 
 def _wins(part: Margin, total: Margin) -> float:
@@ -63,6 +75,41 @@ class PoissonShockLaw(PreparedModel):
     @property
     @abstractmethod
     def _has_ties(self) -> bool: ...
+
+    # If the names are exchangeable, the number alive is a chain. The next two hooks describe it.
+
+    @abstractmethod
+    def _size_hazards(self, names: int, time: float) -> FloatArray:
+        """Return the cumulative hazards of the shocks of each size, among so many names."""
+
+    @property
+    @abstractmethod
+    def _has_constant_rates(self) -> bool: ...
+
+    @cached_property
+    def _constant_chain(self) -> tuple[FloatArray, FloatArray]:
+        check_chain_size(self.dim)
+        moves = death_moves(self._size_hazards(self.dim, 1.0))
+        return moves, moves.sum(axis=1)
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return varying_boxes(self._size_hazards, lower, upper)
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        return varying_counts(partial(self._size_hazards, self.dim), x)
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        return Effort(3 * chain_effort(x).work, 10 * self._margins.noise * self.dim)
+
+    def _set_law(self, x: FloatArray) -> SetLaw:
+        if self._has_constant_rates:
+            return chain_sweep(constant_chain(*self._constant_chain), x, self._constant_chain[0])
+        return chain_sweep(varying_chain(partial(self._size_hazards, self.dim)), x)
+
+    def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        if not (self._is_exchangeable and self._has_constant_rates):
+            return None
+        return ForcedChain(*self._constant_chain, max(x.max(), 0), rank)
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
         if self._has_ties:

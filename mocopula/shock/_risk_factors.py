@@ -11,6 +11,9 @@ from scipy.special import gammaln, hyp2f1
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, read_only
 from mocopula._numerics.quadrature import integrate, integrate_each
+from mocopula._numerics.sparse import incidence_of
+from mocopula._numerics.symmetry import labels_of, like_rows
+from mocopula._tables.labels import aligned
 from mocopula.bernstein import Gamma
 from mocopula.core import ConstantHazard, Estimate, Margin, _checks
 from mocopula.core._checks import NoExactMethodError
@@ -102,6 +105,12 @@ class MultipleRiskFactor(PoissonHits):
     comonotone: Any
 
     def __post_init__(self) -> None:
+        exposure, scales = aligned(exposure=self.exposure, scales=self.scales)
+        by_factor = getattr(exposure, "T", None)
+        _, powers, kinds = aligned(
+            exposure=by_factor, powers=self.powers, comonotone=self.comonotone
+        )
+        self._store(scales=scales, powers=powers, comonotone=kinds)
         checked = {
             name: _checks.check_array(name, value, 0, finite=True)
             for name, value in vars(self).items()
@@ -160,6 +169,17 @@ class MultipleRiskFactor(PoissonHits):
     def _is_exchangeable(self) -> bool:
         alike = not np.ptp(self.scales) and not np.ptp(self._own)
         return alike and all(len(factor.names) == self.dim for factor in self._shared)
+
+    def _like_names(self, labels: IndexArray) -> IndexArray:
+        labels = labels_of(labels, self._own)
+        if not self._shared:
+            return labels
+        powers, names, kinds = zip(*self._shared, strict=True)
+        return like_rows(incidence_of(names, self.dim).T, labels, labels_of(powers, kinds))
+
+    @property
+    def _tie_scales(self) -> FloatArray:
+        return self.scales
 
     def _marginal(self, indices: IndexArray) -> "MultipleRiskFactor":
         return replace(self, scales=self.scales[indices], exposure=self.exposure[indices])

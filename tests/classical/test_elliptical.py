@@ -220,7 +220,6 @@ def test_reprs_read_like_the_call():
         (lambda: Gaussian(1.5), "correlation"),
         (lambda: Gaussian.from_loadings([[0.1, 0.1], [0.8, 0.8]]), "name 1 sum to 1.28"),
         (lambda: Student(0.5, 0), "df"),
-        (lambda: Student(0.5 ** np.abs(np.arange(6) - np.c_[:6]), 0.5).cdf([0.3] * 6), "df of 1"),
         (lambda: Student(0.5, 0.5).cdf([1e-300, 1e-300]), "largest double"),
     ],
 )
