@@ -25,6 +25,7 @@ from mocopula.core import (
 )
 from mocopula.core._failed_sets import FailedSets
 from mocopula.core._mean_payoffs import MeanPayoffs
+from mocopula.core._methods import exact_or_simulated, most_work
 from mocopula.core._model import check_model
 from mocopula.core._scenarios import Scenarios, Simulation
 from mocopula.core._slopes import Slopes
@@ -117,7 +118,7 @@ class _Quadrature:
             edges[-1:],
             is_density=True,
             sensitivity=lambda _: 1.0,
-            most_points=int(min(sets.most_work(method) / work, 20_000)),
+            most_points=int(min(most_work(len(centres), method) / work, 20_000)),
         )
         self._rule = self._mesh.integral(np.ones_like, stop)
         self.value = self._integral(values)[:, 0] + [self._certain, 1e-15 * self._certain]
@@ -309,28 +310,32 @@ def ranked_option(
             warn_of_no_hit(n, "ended in the money")
         return EstimateArray(means, errors, True)
 
-    def exact_greeks() -> EstimateArray:
-        try:
-            return EstimateArray(*factor * exact.greeks())
-        except NoExactMethodError as error:
-            _checks.fall_back(error, method)
-            return simulate()[1:]
+    def simulated() -> OptionPrice:
+        figures = simulate()
+        result = OptionPrice(figures[0], figures[0].error, True)
+        vars(result).update(
+            method="sobol" if method == "sobol" else "monte-carlo", _greeks=figures[1:]
+        )
+        return result
 
-    if method in ("auto", "exact"):
-        try:
-            exact = _Quadrature(option, FailedSets(model), method)
-        except NoExactMethodError as error:
-            _checks.fall_back(error, method)
-        else:
-            result = OptionPrice(*factor * exact.value)
-            if result.error > 1e-6 * max(result, 1e-3 * option.spots.min()):
-                warn(
-                    f"the price {result:.6g} has an error of up to {result.error:.2g}, as it rests "
-                    "on a tail of the copula that has few digits"
-                )
-            vars(result).update(method="exact", _find_greeks=exact_greeks)
-            return result
-    figures = simulate()
-    result = OptionPrice(figures[0], figures[0].error, True)
-    vars(result).update(method="sobol" if method == "sobol" else "monte-carlo", _greeks=figures[1:])
-    return result
+    def exact() -> OptionPrice:
+        quadrature = _Quadrature(option, FailedSets(model), method)
+        result = OptionPrice(*factor * quadrature.value)
+        if result.error > 1e-6 * max(result, 1e-3 * option.spots.min()):
+            warn(
+                f"the price {result:.6g} has an error of up to {result.error:.2g}, as it rests on "
+                "a tail of the copula that has few digits"
+            )
+
+        def greeks() -> EstimateArray:
+            return exact_or_simulated(
+                model,
+                method,
+                lambda: EstimateArray(*factor * quadrature.greeks()),
+                lambda: simulate()[1:],
+            )
+
+        vars(result).update(method="exact", _find_greeks=greeks)
+        return result
+
+    return exact_or_simulated(model, method, exact, simulated)

@@ -13,7 +13,7 @@ from mocopula.core import DependenceModel, Estimate, Margin, NoExactMethodError,
 from mocopula.core._correlation import correlation
 from mocopula.core._extremes import FirstFailure, LastFailure
 from mocopula.core._failed_sets import FailedSets
-from mocopula.core._measures import exact_or_simulated, per_draw
+from mocopula.core._measures import measured, per_draw
 from mocopula.core._model import check_model
 from mocopula.core._standard_errors import Moments
 from mocopula.core._structure import Effort
@@ -127,7 +127,7 @@ def value_at_risk(
             low, high = below, above
         return Estimate(value, (high - low) / 4 if high > low else 0, True)
 
-    return exact_or_simulated(model, method, exact, simulated)
+    return measured(model, method, exact, simulated)
 
 
 def _tail_power(model: DependenceModel, of: int | str, *, upper_only: bool = False) -> float:
@@ -202,7 +202,7 @@ def conditional_tail_expectation(
             error = max(_simulated_mean(draws[draws > start], power > 2, "the tail").error, *steps)
         return Estimate(start + excess, error, True)
 
-    return exact_or_simulated(model, method, exact, simulated)
+    return measured(model, method, exact, simulated)
 
 
 def _of_pair(
@@ -265,7 +265,7 @@ def pearson_correlation(
         require_variances([1 if power > 2 else math.inf for power in powers])
         return _of_pair(model, pair, partial(_sample_correlation, min(powers) > 4), n, rng)
 
-    return exact_or_simulated(model, method, exact, simulated)
+    return measured(model, method, exact, simulated)
 
 
 def solvency_bonus(
@@ -313,4 +313,4 @@ def solvency_bonus(
             error = max(error, np.ptp(first) / n)
         return Estimate(first[alive].mean() - first.mean(), error, True)
 
-    return exact_or_simulated(model, method, exact, lambda: _of_pair(model, pair, measure, n, rng))
+    return measured(model, method, exact, lambda: _of_pair(model, pair, measure, n, rng))

@@ -125,7 +125,10 @@ def iterated_sf(model: DependenceModel, x: ArrayLike, step: float) -> FloatArray
     points, step = _checks.check_points("x", x, model.dim), _checks.check_positive("step", step)
     flat = points.reshape(-1, model.dim)
     endless = (flat == np.inf).any(axis=1)
-    steps = np.where(endless[:, None], 0, np.maximum(flat, 0)) / step
+    bounds = np.where(endless[:, None], 0, np.maximum(flat, 0))
+    if (farthest := float(bounds.max(initial=0))) / step > 1e300:
+        raise ValueError(f"x reaches {farthest:g}, which is over 1e300 steps of {step:g}")
+    steps = bounds / step
     # A bound such as 0.3 at a step of 0.1 lies on the grid.
     steps = np.where(np.abs(steps - np.round(steps)) < 1e-14 * steps, np.round(steps), steps)
 

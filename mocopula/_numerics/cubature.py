@@ -10,6 +10,7 @@ from scipy.special import roots_jacobi
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.quadrature import QuadratureError
+from mocopula._numerics.work import spend
 
 _LEAST_ORDER, _MOST_ORDER = 8, 40
 
@@ -58,6 +59,7 @@ def integrate_plane(
     def measure(cells: FloatArray) -> FloatArray:
         """Map rows of x, share of the strip, their widths and the strip to sums and two errors."""
         checkpoint()
+        spend(300 * len(cells) * len(nodes) ** 2)
         x, shares = cells[:, :2].T[..., None] + cells[:, 2:4].T[..., None] * nodes
         distinct, places = np.unique(x, return_inverse=True)
         ends, strips = cuts(distinct), cells[:, 4:].astype(np.intp)

@@ -13,6 +13,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.quadrature import QuadratureError, integrate, weights_of
+from mocopula._numerics.work import spend
 
 #: Maps values of the factor and their weights to conditional results ``(m, size)``, not weighted.
 Conditional = Callable[[FloatArray, FloatArray], FloatArray]
@@ -20,6 +21,7 @@ Conditional = Callable[[FloatArray, FloatArray], FloatArray]
 #: Entries of a count law below this need no digits.
 COUNT_FLOOR = 1e-28
 _BATCH_VALUES = 1 << 18
+_MOST_KEPT = 1 << 21
 
 
 class Rule(NamedTuple):
@@ -49,6 +51,7 @@ def joined(rules: Iterable[Rule]) -> Rule:
 def _weighted_sums(
     conditional: Conditional, nodes: FloatArray, rules: FloatArray, width: int
 ) -> FloatArray:
+    spend(2e5 + 35 * len(nodes) * width)
     batch = max(1, _BATCH_VALUES // width)
     parts = (slice(first, first + batch) for first in range(0, len(nodes), batch))
     return np.sum([rules[:, part] @ conditional(nodes[part], rules[0, part]) for part in parts], 0)
@@ -62,6 +65,7 @@ def _grid(
         np.arange(math.floor(low / step), math.ceil(high / step) + 1)
         for (low, high), step in zip(ranges, steps, strict=True)
     ]
+    spend(150 * math.prod(map(len, axes)))
     indices = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
     weights = np.exp(log_density(indices * steps))
     indices, weights = indices[weights > 0], weights[weights > 0]
@@ -78,19 +82,23 @@ def trapezoid_mean(
     width: int,
     is_count: bool,
     floor: float = COUNT_FLOOR,
+    grids: dict[bytes, tuple[FloatArray, FloatArray]] | None = None,
 ) -> Mean:
     """Average over analytic factors ``(m, k)``, halving the steps until the rule has settled.
 
     The trapezoid rule doubles its digits with each halving, so six at twice the step give twelve.
-    `width` is the number of values that the conditional handles for each node.
+    `width` is the number of values that the conditional handles for each node. `grids` keeps the
+    nodes for the next call with this density and these ranges.
     """
     for _ in range(max(2, 6 // len(steps))):
-        nodes, rules = _grid(log_density, ranges, steps)
+        nodes, rules = (grids or {}).get(steps.tobytes()) or _grid(log_density, ranges, steps)
+        if grids is not None and nodes.size <= _MOST_KEPT:
+            grids[steps.tobytes()] = nodes, rules
         fine, coarse = _weighted_sums(conditional, nodes, rules, width)
         gap = np.abs(fine - coarse)
         allowed = np.minimum(1e-6 * np.sqrt(fine), 0.01 * fine) if is_count else 1e-6 * fine
         if (gap <= allowed + floor).all():
-            error = 4 * gap * (gap / (fine + floor)) + 1e-13 * fine + floor
+            error = 4 * gap * (gap / (fine + floor + 1e-320)) + 1e-13 * fine + floor
             return Mean(fine, error, Rule(nodes, rules[0]))
         steps = steps / 2
     raise QuadratureError("the mean over the factors does not settle")
@@ -128,6 +136,7 @@ class FactorLaw:
             values = np.zeros((len(coordinate), size + 1))
             values[:, -1] = density
             held = np.flatnonzero(density)
+            spend(35 * len(held) * width)
             for first in range(0, len(held), batch):
                 part = held[first : first + batch]
                 read = self._factor_at(coordinate[part])

@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.work import spend
 
 IntArray = NDArray[np.int64]
 
 _GRID = np.concatenate([[0.0], 2.0 ** np.r_[-1020:-40:20, -40:40, 40:1021:20]])
+#: What one step of SciPy's root finder costs by itself.
+ROOT_STEP_WORK = 4e5
 _FIRST_ENTRIES = int(np.searchsorted(_GRID, 0.01))
 
 
@@ -31,6 +34,7 @@ class Inverse:
         return table
 
     def _gap(self, x: FloatArray, level: FloatArray) -> FloatArray:
+        spend(ROOT_STEP_WORK + 300 * x.size)
         with np.errstate(over="ignore"):
             gap = np.minimum(self._function(x) / level, 1e10) - 1
         # Never zero, so that the search goes on to the start of a flat stretch.

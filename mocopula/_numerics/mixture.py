@@ -22,6 +22,7 @@ from mocopula._numerics.factor_engine import (
 )
 from mocopula._numerics.loss_grid import Grid, count_grid
 from mocopula._numerics.set_law import SetLaw
+from mocopula._numerics.work import spend
 
 #: Maps nodes of the factor to a derivative of each name's conditional chance, ``(m, dim)``.
 Tilt = Callable[[FloatArray], FloatArray]
@@ -115,6 +116,7 @@ class Mixture(SetLaw):
         nodes, weights = self.pmf(grid).rule
         held, step = np.flatnonzero(weights > floor), max(1, (1 << 16) // self.dim)
         for first in range(0, len(held), step):
+            spend(1e5 + 60 * len(held[first : first + step]) * self.dim)
             yield Rule(nodes[held[first : first + step]], weights[held[first : first + step]])
 
     def contributions(self, grid: Grid, payoff: FloatArray) -> FloatArray:

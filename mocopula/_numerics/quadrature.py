@@ -10,6 +10,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._numerics.interrupt import checkpoint
+from mocopula._numerics.work import spend
 
 #: Maps points ``(m,)`` to values ``(m, size)``.
 Integrand = Callable[[FloatArray], FloatArray]
@@ -76,6 +77,7 @@ def integrate(
         for first in range(0, len(starts), batch):
             part = slice(first, first + batch)
             points = starts[part, None] + widths[part, None] * _NODES
+            spend(1e5 + 20 * points.size * size)
             values = integrand(points.ravel()).reshape(*points.shape, size)
             sums = (_RULES @ values) * widths[part, None, None]
             if not np.isfinite(sums).all():
@@ -124,6 +126,7 @@ def integrate_each(
         sums = np.empty((len(tasks), 2, size))
         for part in (slice(first, first + batch) for first in range(0, len(tasks), batch)):
             checkpoint()
+            spend(3e5 + 50 * len(tasks[part]) * len(_NODES) * max(size, width))
             values = integrand(tasks[part], starts[part, None] + widths[part, None] * _NODES)
             sums[part] = (_RULES @ values) * widths[part, None, None]
         if not np.isfinite(sums).all():

@@ -14,6 +14,7 @@ from mocopula._numerics.factor_engine import Mean
 from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.loss_grid import Grid
 from mocopula._numerics.set_law import SetLaw
+from mocopula._numerics.work import spend
 
 
 class Step(NamedTuple):
@@ -77,6 +78,7 @@ class Sweep(SetLaw):
     def _advance(grid: Grid, step: Step, law: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the law as the name is read, and after it."""
         checkpoint()
+        spend(1.5e5 + 10 * law.size)
         law = law if step.move is None else step.move.T @ law
         size, share, length = grid.sizes[step.name], grid.shares[step.name], law.shape[1]
         failed = step.failed.T @ law

@@ -18,6 +18,7 @@ from scipy.special import gammaln
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.interrupt import checkpoint
+from mocopula._numerics.work import spend
 
 _NEGLIGIBLE = 1e-295
 # Expected steps in one stretch: exp(-600) is still a normal double.
@@ -50,6 +51,7 @@ def _step_matrix(moves: FloatArray, exits: FloatArray, states: int) -> tuple[Flo
 
 
 def _take_step(law: FloatArray, step: FloatArray) -> FloatArray:
+    spend(1.5e4 + law.size * (8 + step.size / step.shape[0] / 4))
     law = (law * _LIFT) @ step
     law[law < _NEGLIGIBLE * _LIFT * _LIFT] = 0
     return law / (_LIFT * _LIFT)

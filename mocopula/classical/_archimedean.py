@@ -157,7 +157,7 @@ class ArchimedeanCopula(LevelCopula):
         with np.errstate(divide="ignore", over="ignore"):
             result = np.array(self._generator_of_log(total))
         # Given V, a name lies in its interval with the chance exp(-V high) (1 - exp(-V gap)).
-        gaps = low + log_complement(-time_between(high, low))
+        gaps = np.where(low > high, low, 0) + log_complement(-time_between(high, low))
         open_rows = np.flatnonzero((lower > 0).any(axis=1))
         batch = max(1, 64 // self.dim)
         for first in range(0, len(open_rows), batch):
@@ -247,7 +247,7 @@ class ArchimedeanCopula(LevelCopula):
         values = pair._level_box(np.zeros_like(levels), levels).reshape(logs.shape[:2])
         terms = 24 * values * np.outer(weights * np.exp(log_shares), weights)
         fine, coarse = terms.sum(), 4 * terms[::2, ::2].sum()
-        return Estimate(np.clip(fine - 3, -1, 1), abs(fine - coarse) + 1e-14)
+        return Estimate(np.clip(fine - 3, -1, 1), abs(fine - coarse) + 3e-13)
 
     def _tie_probability(self, indices: IndexArray) -> float:
         return 0.0

@@ -144,6 +144,16 @@ class EllipticalCopula(LevelCopula):
         return np.where(early, tails, -tails)
 
     @cached_property
+    def _is_exchangeable(self) -> bool:
+        given, loadings = self._structure.given, self._structure.loadings
+        if given is None:
+            return bool((loadings == loadings[0]).all())
+        return (
+            not np.ndim(given)
+            or np.unique(self.correlation[~np.eye(self.dim, dtype=bool)]).size < 2
+        )
+
+    @cached_property
     def _factors(self) -> NormalFactors:
         return NormalFactors(self._structure.reduced)
 
@@ -198,7 +208,9 @@ class EllipticalCopula(LevelCopula):
         def paces() -> FloatArray:
             inside = np.isfinite(bounds)
             log_densities = self._log_density(np.where(inside, bounds, 0))
-            return np.where(inside, np.exp(-np.maximum(levels, 0) - log_densities), 0)
+            return np.where(
+                inside, np.exp(np.minimum(-np.maximum(levels, 0) - log_densities, 700)), 0
+            )
 
         nodes = self._factors.nodes * self._scale_nodes
         return NormalMixture(self._factors, bounds, paces, self._average, nodes)

@@ -51,6 +51,7 @@ class NormalFactors:
         self._steps = 0.55 / np.sqrt(1 + information)
         with np.errstate(over="ignore"):
             self._even_nodes = float(np.prod(2 * _REACH / self._steps))
+        self._grids: dict[bytes, tuple[FloatArray, FloatArray]] = {}
         self.count = self.loadings.shape[1]
         self._is_single = self.count == 1
         #: Whether every conditional probability has a derivative.
@@ -72,7 +73,13 @@ class NormalFactors:
         ranges = np.tile([-_REACH, _REACH], (len(self._steps), 1))
         steps = self._steps if is_count else 0.9 * self._steps
         return factor_engine.trapezoid_mean(
-            conditional, _log_density, ranges, steps, width=width, is_count=is_count
+            conditional,
+            _log_density,
+            ranges,
+            steps,
+            width=width,
+            is_count=is_count,
+            grids=self._grids,
         )
 
     def _steep_places(self, bounds: FloatArray) -> FloatArray:
@@ -84,12 +91,13 @@ class NormalFactors:
         return np.concatenate([centres - widths, centres + widths], axis=None)
 
     @property
-    def _needs_panels(self) -> bool:
+    def needs_panels(self) -> bool:
+        """Whether some name's chance is too steep in the factor for an even grid."""
         return self._is_single and self._even_nodes > _MOST_EVEN_NODES
 
     def mean(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
         """Average a conditional law of the names at or below their bounds."""
-        if not self._needs_panels:
+        if not self.needs_panels:
             return self._on_grid(conditional, size, is_count=True)
         marks = self._steep_places(bounds)
         return _NORMAL.mean(conditional, size, width=size, landmarks=marks, floor=COUNT_FLOOR)
@@ -117,11 +125,11 @@ class NormalFactors:
     def boxes(self, lower: FloatArray, upper: FloatArray, *, deep: bool) -> FloatArray:
         """Return the mass of boxes. `deep` asks for the digits of results below 1e-18 too."""
         result = np.zeros(len(lower))
-        if not self._needs_panels:
+        if not self.needs_panels:
             for first in range(0, len(lower), 256):
                 part = slice(first, first + 256)
                 result[part] = self._batch_of_boxes(lower[part], upper[part], False)
-        if self._needs_panels or (deep and self._is_single):
+        if self.needs_panels or (deep and self._is_single):
             rows = np.flatnonzero(result < 1e-18)
             for first in range(0, len(rows), 4):
                 some = rows[first : first + 4]

@@ -14,6 +14,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, log_complement
 from mocopula._numerics.interrupt import checkpoint
+from mocopula._numerics.work import spend
 
 #: Points double until four standard errors are within both of these, or run out.
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 5e-4, 2e-5
@@ -198,6 +199,7 @@ def box_mass(
     while done < most:
         for _ in range(max(1, done // _BLOCK)):
             checkpoint()
+            spend(150 * dim * _SHIFTS * _BLOCK)
             points = (engine.random(_BLOCK).T[:, None] * 2**30).astype(np.int64)
             uniforms = ((points ^ shifts).reshape(engine.d, -1) + 0.5) / 2**30
             scales, logs = np.ones(uniforms.shape[1]), np.zeros(uniforms.shape[1])

@@ -26,6 +26,7 @@ from mocopula.core._estimate import Estimate
 
 # Weights below exp(-70) of the largest that matters are left out.
 _DEPTH = 70.0
+_BATCH_VALUES = 128
 
 
 def _cdf(df: float, x: FloatArray) -> FloatArray:
@@ -137,21 +138,30 @@ class StudentTCopula(EllipticalCopula):
         errors: dict[float, FloatArray] = {}
         rules: dict[float, Rule] = {}
 
-        def with_scale(scale: float, factors: FloatArray) -> FloatArray:
-            return np.column_stack([factors, np.full(len(factors), scale)])
+        def with_scales(scales: FloatArray, factors: FloatArray) -> FloatArray:
+            rows = np.repeat(factors, len(scales), axis=0)
+            return np.column_stack([rows, np.tile(scales, len(factors))])
 
-        def at_scale(y: float, weight: float) -> FloatArray:
-            scale = math.exp(max(y / 2, -720))
-            value, errors[y], (nodes, weights) = self._factors.mean(
-                lambda nodes, weights: conditional(with_scale(scale, nodes), weights),
-                size,
-                bounds * scale,
+        def at_scales(y: FloatArray, outer: FloatArray) -> FloatArray:
+            scales = np.exp(np.maximum(y / 2, -720))
+
+            def together(nodes: FloatArray, weights: FloatArray) -> FloatArray:
+                values = conditional(with_scales(scales, nodes), np.repeat(weights, len(y)))
+                return values.reshape(len(nodes), -1)
+
+            value, error, (nodes, weights) = self._factors.mean(
+                together, len(y) * size, bounds * scales[0]
             )
-            rules[y] = Rule(with_scale(scale, nodes), weights * weight)
-            return value
+            for place, key in enumerate(y.tolist()):
+                errors[key] = error.reshape(len(y), -1)[place]
+                rules[key] = Rule(with_scales(scales[[place]], nodes), weights * outer[place])
+            return value.reshape(len(y), -1)
 
         def inner(y: FloatArray, weights: FloatArray) -> FloatArray:
-            return np.array(list(map(at_scale, y[:, 0].tolist(), weights)))
+            # Scales share a grid over the factors. Panels follow the bounds, and so each scale.
+            step = 1 if self._factors.needs_panels else max(1, _BATCH_VALUES // size)
+            parts = (slice(first, first + step) for first in range(0, len(y), step))
+            return np.concatenate([at_scales(y[part, 0], weights[part]) for part in parts])
 
         value, error, (nodes, weights) = self._over_scale(inner, bounds, size)
         used = nodes[:, 0].tolist()

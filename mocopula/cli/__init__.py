@@ -13,7 +13,8 @@ from typing import Any, NoReturn
 
 import mocopula
 from mocopula.cli import _calibrate, _price, _risk, _sample
-from mocopula.core._checks import OR_BY_METHOD, SIMULATE_INSTEAD
+from mocopula.core._checks import SIMULATE_INSTEAD
+from mocopula.core._methods import OR_BY_METHOD
 
 __all__ = ["main"]
 

@@ -19,15 +19,8 @@ class NoExactMethodError(NotImplementedError, ValueError):
 
 
 SIMULATE_INSTEAD = "estimate it with mocopula.monte_carlo(model, statistic, n)"
-OR_BY_METHOD = ' (or pass method="monte-carlo")'
 #: A thousand processors would take days for these, even with one name.
 MOST_DRAWS = 10**15
-
-
-def fall_back(error: NoExactMethodError, method: str) -> None:
-    """Return if ``method="auto"`` may simulate what has no exact method. Otherwise raise."""
-    if method == "exact":
-        raise NoExactMethodError(f"{error}{OR_BY_METHOD}") from None
 
 
 # NumPy counts a duration as an integer, whatever its unit.

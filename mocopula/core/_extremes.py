@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.inversion import ROOT_STEP_WORK
+from mocopula._numerics.work import spend
 from mocopula.core._margin import Margin
 from mocopula.core._model import DependenceModel
 
@@ -29,6 +31,7 @@ class _Extreme(Margin):
         from scipy.optimize.elementwise import find_root
 
         def gap(x: FloatArray, levels: Any) -> FloatArray:
+            spend(ROOT_STEP_WORK)
             ratios = np.minimum(self._cumulative_hazard(np.sinh(x)) / levels, 1e10) - 1
             # Never zero, so that the search goes on to the start of a flat stretch.
             return np.where(ratios == 0, 1e-17, ratios)

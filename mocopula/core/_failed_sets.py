@@ -16,15 +16,12 @@ from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._hazards import ImplicitMargin
 from mocopula.core._margin import mirrored
 from mocopula.core._margin_map import MarginMap, times_at
+from mocopula.core._methods import check_work
 from mocopula.core._model import DependenceModel
 from mocopula.core._structure import Effort
 from mocopula.core._transformed import Transformed
 
-#: In nanoseconds: beyond the first, ``method="auto"`` simulates, and the second is refused.
-_MOST_WORK = {"auto": 3e10, "exact": 6e11}
-#: Nobody expects to wait for so few names.
-_SMALL, _MOST_WORK_IF_SMALL = 10, {"auto": 4e9, "exact": 1.5e10}
-_FEWEST_POINTS = 1024
+_FEWEST_POINTS, _GRID_WORK = 1024, 3e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +46,9 @@ class FailedSets:
             return model._map
         return MarginMap(model._margins, model._margins)
 
-    def most_work(self, method: str) -> float:
-        """Return the nanoseconds that an exact computation may take."""
-        return (_MOST_WORK if self.model.dim > _SMALL else _MOST_WORK_IF_SMALL)[method]
-
     def check_work(self, work: float, method: str) -> None:
         """Refuse an exact computation that would take too long."""
-        if work > self.most_work(method):
-            seconds = work / 1e9
-            length = f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:.0f} minutes"
-            raise NoExactMethodError(
-                f"the exact method would take {f'about {length}' if seconds < 1e4 else 'hours'} "
-                f"for these {self.model.dim:,} names; {SIMULATE_INSTEAD}"
-            )
+        check_work(work, self.model.dim, method)
 
     def bounds(self, times: FloatArray) -> FloatArray:
         """Return the bounds ``(m, dim)`` at which the names have failed by each time."""
@@ -129,7 +116,7 @@ class FailedSets:
         if (exact := exact_grid(amounts)) is not None:
             return exact
         grid = rounded_grid(amounts, points)
-        while points > _FEWEST_POINTS and laws * self.work(grid, x) > _MOST_WORK["auto"] / 10:
+        while points > _FEWEST_POINTS and laws * self.work(grid, x) > _GRID_WORK:
             points //= 2
             grid = rounded_grid(amounts, points)
         return grid

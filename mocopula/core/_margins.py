@@ -9,6 +9,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows, read_only
 from mocopula._numerics.symmetry import labels_of_keys
+from mocopula._numerics.work import spend
 from mocopula.core._checks import check_array, check_number
 from mocopula.core._margin import ConstantHazard, ExponentialForm, Margin
 from mocopula.core._scipy_laws import is_distribution
@@ -150,6 +151,7 @@ class Margins(Sequence[Margin]):
         return next((columns[0] for margin, columns in self._groups if margin.has_atom), None)
 
     def _apply(self, hook: str, values: FloatArray) -> FloatArray:
+        spend(2e4 * len(self._groups) + 20 * values.size)
         if len(self._groups) == 1:
             return getattr(self._groups[0][0], hook)(values)
         result = np.empty(values.shape)

@@ -11,10 +11,10 @@ from mocopula.core._checks import (
     check_choice,
     check_draws,
     check_memory,
-    fall_back,
 )
 from mocopula.core._chunks import run_chunks
 from mocopula.core._estimate import Estimate
+from mocopula.core._methods import exact_or_simulated
 from mocopula.core._standard_errors import bounded_mean, warn_of_no_hit
 
 if TYPE_CHECKING:
@@ -28,21 +28,15 @@ def as_estimate(value: float) -> Estimate:
     return value if isinstance(value, Estimate) else Estimate(value)
 
 
-def exact_or_simulated(
+def measured(
     model: "DependenceModel",
     method: str,
     exact: Callable[[], float],
     simulated: Callable[[], Estimate],
 ) -> Estimate:
     """Choose between two ways to a number."""
-    if check_choice("method", method, ("auto", "exact", "monte-carlo")) != "monte-carlo":
-        try:
-            return as_estimate(exact())
-        except NoExactMethodError as error:
-            # One draw shows whether a simulation can be recommended.
-            model.sample(1, rng=0)
-            fall_back(error, method)
-    return simulated()
+    check_choice("method", method, ("auto", "exact", "monte-carlo"))
+    return exact_or_simulated(model, method, lambda: as_estimate(exact()), simulated)
 
 
 def require_continuous(model: "DependenceModel") -> None:

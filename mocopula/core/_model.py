@@ -381,7 +381,7 @@ class DependenceModel(Frozen, Structure, ABC):
         simulates only where nothing exact is known. The result says which it was.
         """
         i, j = self._check_pair(i, j)
-        return _measures.exact_or_simulated(
+        return _measures.measured(
             self,
             method,
             lambda: _measures.of_itself(self, i) if i == j else self._kendall_tau(i, j),
@@ -393,7 +393,7 @@ class DependenceModel(Frozen, Structure, ABC):
     ) -> Estimate:
         """Return Spearman's rho of a pair. The keywords are those of `kendall_tau`."""
         i, j = self._check_pair(i, j)
-        return _measures.exact_or_simulated(
+        return _measures.measured(
             self,
             method,
             lambda: _measures.of_itself(self, i) if i == j else self._spearman_rho(i, j),
@@ -427,7 +427,7 @@ class DependenceModel(Frozen, Structure, ABC):
                 return float(self._margins[int(names[0])].cdf(np.inf))
             return self._tie_probability(names)
 
-        return _measures.exact_or_simulated(
+        return _measures.measured(
             self, method, exact, lambda: _measures.simulated_ties(self, names, n, rng)
         )
 

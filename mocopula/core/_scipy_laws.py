@@ -9,6 +9,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.inversion import first_reaching
+from mocopula._numerics.work import spend
 from mocopula.core._frozen import describe
 
 _NEW_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
@@ -59,6 +60,7 @@ class Law:
     def call(self, name: str, values: FloatArray) -> FloatArray:
         """Call a method by its old-style name."""
         method = _NEW_NAMES.get(name, name) if _is_new_style(self._distribution) else name
+        spend(1e5 + 100 * np.size(values))
         with np.errstate(all="ignore"):
             return np.asarray(getattr(self._distribution, method)(values), dtype=float)
 

@@ -10,6 +10,7 @@ from mocopula._numerics.mesh import Functional, panels_between, refine
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._failed_sets import FailedSets
 from mocopula.core._mean_payoffs import MeanPayoffs
+from mocopula.core._methods import most_work
 from mocopula.credit._contracts import Discount
 from mocopula.credit._curve import DiscountCurve
 from mocopula.credit._portfolio import Portfolio
@@ -103,7 +104,7 @@ class ExactRanks:
             is_density=is_density,
             sensitivity=(lambda _: 1.0) if is_density else self._sensitivity,
             most_points=int(
-                min(self._sets.most_work(self._method) / work, 5000 + 100 * len(self._edges))
+                min(most_work(len(last), self._method) / work, 5000 + 100 * len(self._edges))
             ),
         )
         table.times = table.mesh.points

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, Seed
-from mocopula.core import DependenceModel, Estimate, EstimateArray, NoExactMethodError
-from mocopula.core._checks import check_rng, fall_back
+from mocopula.core import DependenceModel, Estimate, EstimateArray
+from mocopula.core._checks import check_rng
 from mocopula.core._estimate import estimates
 from mocopula.core._failed_sets import FailedSets
+from mocopula.core._methods import exact_or_simulated
 from mocopula.core._scenarios import Simulation
 from mocopula.credit._bumps import hazard_shapes
 from mocopula.credit._contracts import Contract
 from mocopula.credit._deal import Deal
 from mocopula.credit._exact import Exact
 from mocopula.credit._portfolio import Portfolio
-from mocopula.credit._price import Price, engine_of, valuation
+from mocopula.credit._price import Price, valuation
 from mocopula.credit._simulated import Simulated
 
 
@@ -33,7 +34,9 @@ class _Shared:
     @cached_property
     def _engine(self) -> Exact | Simulated:
         """Built again after a pickle, which holds the figures but not their tables."""
-        return engine_of(self.deal, self._how)[0]
+        if (method := self.prices[0].method) == "exact":
+            return Exact(self.deal, self._how.method)
+        return Simulated(self.deal, self._how._replace(method=method))
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "_engine"}
@@ -42,14 +45,19 @@ class _Shared:
     def get(self, name: str, compute: Callable[[Any], FloatArray]) -> tuple[FloatArray, bool]:
         """Return values above errors, and whether they were simulated."""
         if name not in self._known:
-            try:
-                self._known[name] = compute(self._engine), isinstance(self._engine, Simulated)
-            except NoExactMethodError as error:
-                if isinstance(self._engine, Simulated):
-                    raise
-                fall_back(error, self._how.method)
-                engine = Simulated(self.deal, self._how._replace(method="monte-carlo"))
+            engine, how = self._engine, self._how
+            if isinstance(engine, Simulated):
                 self._known[name] = compute(engine), True
+            else:
+                self._known[name] = exact_or_simulated(
+                    self.deal.model,
+                    how.method,
+                    lambda: (compute(engine), False),
+                    lambda: (
+                        compute(Simulated(self.deal, how._replace(method="monte-carlo"))),
+                        True,
+                    ),
+                )
         return self._known[name]
 
 

@@ -1,6 +1,7 @@
 """The loss of a portfolio by a horizon."""
 
 from concurrent.futures import Executor
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mocopula._numerics.loss_grid import exact_grid, rounded_grid
 from mocopula.core import DependenceModel, NoExactMethodError, _checks
 from mocopula.core._failed_sets import FailedSets
 from mocopula.core._margin_map import MarginMap
+from mocopula.core._methods import exact_or_simulated
 from mocopula.core._scenarios import Simulation
 from mocopula.credit._deal import default_times
 from mocopula.credit._distribution import LossDistribution
@@ -95,10 +97,11 @@ def loss_distribution(
     )
     points = None if points is None else _checks.check_integer("points", points, 2, 1 << 22)
     amounts = portfolio.notional * (1 - portfolio.recovery)
-    if method != "monte-carlo":
-        try:
-            return _exact(joined, amounts, horizon, method, points)
-        except NoExactMethodError as error:
-            _checks.fall_back(error, method)
-    exposure = Exposure(model, _thresholds(portfolio, model, horizon), amounts)
-    return SimulatedLosses(exposure, Simulation("monte-carlo", n, rng, workers, executor, progress))
+
+    def simulated() -> LossDistribution:
+        exposure = Exposure(model, _thresholds(portfolio, model, horizon), amounts)
+        how = Simulation("monte-carlo", n, rng, workers, executor, progress)
+        return SimulatedLosses(exposure, how)
+
+    exact = partial(_exact, joined, amounts, horizon, method, points)
+    return exact_or_simulated(joined, method, exact, simulated)

@@ -9,9 +9,10 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._tables.text import as_html
-from mocopula.core import DependenceModel, Estimate, NoExactMethodError
-from mocopula.core._checks import check_choice, fall_back
+from mocopula.core import DependenceModel, Estimate
+from mocopula.core._checks import check_choice
 from mocopula.core._estimate import with_error
+from mocopula.core._methods import exact_or_simulated
 from mocopula.core._scenarios import Simulation
 from mocopula.credit._contracts import Contract
 from mocopula.credit._deal import METHODS, Deal
@@ -46,10 +47,13 @@ def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str
     def mixed(first: float, second: float) -> Estimate:
         weights = np.array([first, second])
         error = np.abs(weights) @ errors[:2]
-        if simulated:
-            most = 2 * errors[0] * errors[1]
-            covariance = np.clip(errors[2] ** 2 - errors[:2] @ errors[:2], -most, most)
-            error = math.sqrt(max(weights**2 @ errors[:2] ** 2 + first * second * covariance, 0))
+        if simulated and error:
+            # In shares of their sum, as the squares themselves may leave the range of doubles.
+            parts, (one, other, both) = weights * errors[:2] / error, errors / errors.max()
+            correlation = (both**2 - one**2 - other**2) / max(2 * one * other, 1e-300)
+            error *= math.sqrt(
+                max(parts @ parts + 2 * parts.prod() * np.clip(correlation, -1, 1), 0)
+            )
         return Estimate(weights @ legs[:2], error, simulated)
 
     value, protection, annuity = mixed(*contract._mix), mixed(1, 0), mixed(0, 1)
@@ -60,28 +64,26 @@ def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str
     if simulated and annuity < 1e-10 * contract.maturity:
         annuity = Estimate(0.0, 0.0, True)
     if annuity > 1e-14 * contract.maturity:
-        spread = protection / annuity
+        spread = min(protection / annuity, 1e308)
         par = Estimate(spread, mixed(1, -spread).error / annuity, simulated)
     return Price(value, protection, annuity, par, method)
 
 
-def engine_of(deal: Deal, how: Simulation) -> tuple[Exact | Simulated, str]:
-    """Return the engine that a method stands for, with the name of what it does."""
-    method = check_choice("method", how.method, METHODS)
-    if method in ("auto", "exact"):
-        try:
-            return Exact(deal, method), "exact"
-        except NoExactMethodError as error:
-            fall_back(error, method)
-            method = "monte-carlo"
-    return Simulated(deal, how._replace(method=method)), method
-
-
 def valuation(deal: Deal, how: Simulation) -> tuple[Exact | Simulated, list[Price]]:
-    """Return the engine, and its prices."""
-    chosen, method = engine_of(deal, how)
-    rows = zip(deal.contracts, *chosen.legs(), strict=True)
-    return chosen, [_price(contract, legs, errors, method) for contract, legs, errors in rows]
+    """Return the engine that a method stands for, and its prices."""
+    method = check_choice("method", how.method, METHODS)
+
+    def priced(engine: Exact | Simulated, name: str) -> tuple[Exact | Simulated, list[Price]]:
+        rows = zip(deal.contracts, *engine.legs(), strict=True)
+        return engine, [_price(contract, legs, errors, name) for contract, legs, errors in rows]
+
+    name = "monte-carlo" if method == "auto" else method
+    return exact_or_simulated(
+        deal.model,
+        method,
+        lambda: priced(Exact(deal, method), "exact"),
+        lambda: priced(Simulated(deal, how._replace(method=name)), name),
+    )
 
 
 def price(

@@ -5,24 +5,34 @@ from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from mocopula._numerics._recursions import binomial_rows
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows, product
+from mocopula._numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IndexArray,
+    bits_of,
+    equal_rows,
+    product,
+)
 from mocopula._numerics.quadrature import integrate
+from mocopula._numerics.set_law import SetLaw
 from mocopula._numerics.symmetry import labels_of, labels_of_keys, like_rows
 from mocopula._numerics.tabulation import interpolated
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._hazards import ImplicitMargin, add_hazards, gained
-from mocopula.core._margin import Margin
+from mocopula.core._margin import ConstantHazard, Margin
 from mocopula.core._margins import Margins
-from mocopula.core._model import Sampler
-from mocopula.core._structure import Effort, ScoreMap, not_markov
+from mocopula.core._model import DependenceModel, Sampler
+from mocopula.core._structure import Effort, ScoreMap, Transitions, not_markov
 from mocopula.shock._delayed_factor import DelayedFactor
 from mocopula.shock._factor_events import EventSampler
 from mocopula.shock._generalized import GeneralizedMarshallOlkin
 from mocopula.shock._poisson_hits import PoissonHits, singletons, subset_products
 
 _MOST_COORDINATES = 21201
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,40 +153,41 @@ class FactorShockLaw(PoissonHits):
         return like_rows(1 + responses.T, labels_of(labels, self._own.kinds), kinds)
 
     def _sf_effort(self) -> Effort:
+        if self._as_shocks is not None:
+            return self._as_shocks._sf_effort()
         stretches = self.dim + len(self._margins.knots)
         return Effort(len(self._factors) * self.dim * (2e4 + 1.2e3 * stretches))
 
     @cached_property
-    def _is_instant(self) -> bool:
-        """Whether impacts are constant and act at once, so that every subset has a plain shock."""
-        return not any(map(_has_delay, self._factors))
+    def _as_shocks(self) -> GeneralizedMarshallOlkin | None:
+        """The same law as a list of shocks, if the names are few and the impacts act at once."""
+        if self.dim > _MOST_LISTED or any(map(_has_delay, self._factors)):
+            return None
+        if any(margin == ConstantHazard(0.0) for margin in self._margins):
+            return None
+        depths = np.array([factor.at_once[0] for factor in self._factors])
+        chances = subset_products(-np.expm1(-depths), np.exp(-depths)).T
+        intensities = [factor.intensity for factor in self._factors]
+        hazards = [add_hazards(zip(row, intensities, strict=True)) for row in chances[1:]]
+        subsets = csr_array(np.vstack([bits_of(self.dim)[1:], np.eye(self.dim)]))
+        return GeneralizedMarshallOlkin._from_list(subsets, [*hazards, *self._own])
 
-    def _as_shocks(self, i: int, j: int) -> GeneralizedMarshallOlkin:
-        """Return the law of a pair without delays."""
-        terms = [[(1.0, self._own[i])], [(1.0, self._own[j])], []]
-        for factor in self._factors:
-            depths = factor.at_once[0, [i, j]]
-            chances = subset_products(-np.expm1(-depths), np.exp(-depths))[1:]
-            for own, chance in zip(terms, chances, strict=True):
-                own.append((chance, factor.intensity))
-        return GeneralizedMarshallOlkin(
-            dict(zip([0, 1, (0, 1)], map(add_hazards, terms), strict=True)), 2
-        )
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        return (self._as_shocks or super())._count_pmf(x)
 
-    def _pair_measure(self, hook: str, i: int, j: int) -> Any:
-        is_plain = self._is_instant and all(self._margins[k].cdf(np.inf) for k in (i, j))
-        if is_plain:
-            return getattr(self._as_shocks(i, j), hook)(0, 1)
-        return getattr(super(), hook)(i, j)
+    def _count_effort(self, x: FloatArray) -> Effort:
+        return (self._as_shocks or super())._count_effort(x)
 
-    def _kendall_tau(self, i: int, j: int) -> float:
-        return self._pair_measure("_kendall_tau", i, j)
+    def _set_law(self, x: FloatArray) -> SetLaw | None:
+        return (self._as_shocks or super())._set_law(x)
 
-    def _spearman_rho(self, i: int, j: int) -> float:
-        return self._pair_measure("_spearman_rho", i, j)
+    @property
+    def _transitions(self) -> Transitions | None:
+        return self._as_shocks and self._as_shocks._transitions
 
-    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        return self._pair_measure("_tail_dependence", i, j)
+    def _rank_pair(self, i: int, j: int) -> DependenceModel:
+        pair: Any = self._marginal(np.array([i, j]))
+        return pair._as_shocks or pair
 
     @cached_property
     def margins(self) -> Margins:
@@ -222,6 +233,8 @@ class FactorShockLaw(PoissonHits):
             alive[first : first + step] &= times == np.inf
 
     def _logsf(self, x: FloatArray) -> FloatArray:
+        if self._as_shocks is not None:
+            return self._as_shocks._logsf(x)
         shared = np.sum([factor.log_survival(x) for factor in self._factors], axis=0)
         return shared - self._own.levels(x).sum(axis=1)
 

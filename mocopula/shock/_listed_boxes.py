@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, equal_rows
 from mocopula._numerics.set_law import ListedSets
 from mocopula._numerics.sparse import rows_of, union_moves
+from mocopula._numerics.work import spend
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._hazards import gained
 from mocopula.core._margin import ConstantHazard, Margin
@@ -55,6 +56,7 @@ def _failed_set_laws(
     offsets, members = rows_of(part[sizes > 0])
     by_entry = hazards.take(shock_of_entry)
     for rows in batches(np.arange(len(lower)), max(incidence.nnz, 1 << len(names))):
+        spend(2e5 + len(rows) * (part.nnz << len(names)))
         floors = levels_to_outlast(incidence, hazards, lower[rows])
         bounds = upper[rows][:, names[members]]
         levels = np.where(bounds == np.inf, np.inf, by_entry.levels(bounds))

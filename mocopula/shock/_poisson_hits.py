@@ -10,7 +10,7 @@ from mocopula._numerics.set_law import ListedSets, SetLaw
 from mocopula._numerics.uniformisation import evolve
 from mocopula.core import _fallbacks, _measures
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._model import PreparedModel
+from mocopula.core._model import DependenceModel, PreparedModel
 from mocopula.core._structure import Effort
 from mocopula.shock._base import ShockModel
 from mocopula.shock._exchangeable_boxes import chain_of_hazards, check_chain_size
@@ -136,12 +136,13 @@ class PoissonHits(PreparedModel, ShockModel):
                 result[row] += np.log(partition_sums(blocks)[-1])
         return result
 
-    def _rank_pair(self, i: int, j: int) -> "PoissonHits":
+    def _rank_pair(self, i: int, j: int) -> DependenceModel:
         """Return a model with the copula of a pair, in which ties are on the diagonal."""
         return self._marginal(np.array([i, j]))
 
     def _kendall_tau(self, i: int, j: int) -> float:
-        pair = self._rank_pair(i, j)
+        if not isinstance(pair := self._rank_pair(i, j), PoissonHits):
+            return pair._kendall_tau(0, 1)
 
         def slopes(x: FloatArray) -> FloatArray:
             rates = pair._block_densities(x, np.arange(2))[:, singletons(2)]
@@ -153,8 +154,11 @@ class PoissonHits(PreparedModel, ShockModel):
         return independent_mean(pair, slopes, 1, -4)
 
     def _spearman_rho(self, i: int, j: int) -> float:
-        pair = self._rank_pair(i, j)
+        if not isinstance(pair := self._rank_pair(i, j), PoissonHits):
+            return pair._spearman_rho(0, 1)
         return independent_mean(pair, lambda x: np.exp(pair._logsf(x)), -3, 12)
 
     def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
-        return _measures.far_tail_limits(self._rank_pair(i, j))
+        if not isinstance(pair := self._rank_pair(i, j), PoissonHits):
+            return pair._tail_dependence(0, 1)
+        return _measures.far_tail_limits(pair)
