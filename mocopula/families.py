@@ -192,18 +192,20 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
     return model
 
 
-def _highest_tau(family: str, drift: float) -> float:
+def _highest_tau(family: str, drift: float, cap: float) -> float:
     name = family.removeprefix("survival-")
+    if name in _COPULAS:
+        return min(_COPULAS[name].highest, cap)
     strongest = (1 - drift) * _LEVY[name].strongest if name in _LEVY else 1.0
-    return min(strongest / (2 - strongest), 0.99)
+    return min(strongest / (2 - strongest), cap)
 
 
-def _with_drift(family: str, dim: int, share: float, drift: float) -> DependenceModel:
-    return from_kendall_tau(family, share * _highest_tau(family, drift), dim, drift=drift)
+def _with_drift(family: str, dim: int, cap: float, share: float, drift: float) -> DependenceModel:
+    return from_kendall_tau(family, share * _highest_tau(family, drift, cap), dim, drift=drift)
 
 
-def _with_tau(family: str, values: FloatArray) -> FloatArray:
-    return np.append(values[0] * _highest_tau(family, values[1]), values[1:])
+def _with_tau(family: str, cap: float, values: FloatArray) -> FloatArray:
+    return np.append(values[0] * _highest_tau(family, values[1], cap), values[1:])
 
 
 def check_family(family: Any, others: tuple[str, ...] = ()) -> str:
@@ -219,8 +221,14 @@ def check_family(family: Any, others: tuple[str, ...] = ()) -> str:
     return family
 
 
-def tau_family(family: str, dim: int, drift: float | str, *, signed: bool = False) -> Family:
-    """Return a named family by its tau, and by its drift if that is to be fitted."""
+def tau_family(
+    family: str, dim: int, drift: float | str, *, signed: bool = False, cap: float = 0.99
+) -> Family:
+    """Return a named family by its tau, and by its drift if that is to be fitted.
+
+    Tau stays below `cap`, and above that share of a negative least value. The default is for
+    calibration; fits to data take the whole range.
+    """
     name, fits = family.removeprefix("survival-"), isinstance(drift, str)
     if fits:
         check_choice("drift, unless it is a number,", drift, ["fit"])
@@ -230,10 +238,11 @@ def tau_family(family: str, dim: int, drift: float | str, *, signed: bool = Fals
     if fits and name in _LEVY:
         # The search is over tau's share of its reach, which depends on the drift.
         ranges = {"tau": Range(0, 1, 0.3), "drift": Range(0, 0.999, 0.3)}
-        return Family(family, ranges, partial(_with_drift, family, dim), partial(_with_tau, family))
-    low, high = _COPULAS[name].lowest(dim) if name in _COPULAS else 0.0, _highest_tau(family, share)
-    floor = max(low, 0.0)
+        build, shown = partial(_with_drift, family, dim, cap), partial(_with_tau, family, cap)
+        return Family(family, ranges, build, shown)
+    low = _COPULAS[name].lowest(dim) if name in _COPULAS else 0.0
+    floor, high = max(low, 0.0), _highest_tau(family, share, cap)
     ranges = {
-        "tau": Range(0.99 * low if signed and low < 0 else floor, high, 0.8 * floor + 0.2 * high)
+        "tau": Range(cap * low if signed and low < 0 else floor, high, 0.8 * floor + 0.2 * high)
     }
     return Family(family, ranges, partial(from_kendall_tau, family, dim=dim, drift=share))

@@ -1,8 +1,9 @@
 """Observed failure times with right censoring, as paths of the set of failed names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -11,6 +12,7 @@ from scipy.special import gammaln
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 
 Shocks = tuple[tuple[int, ...], ...]
+_T = TypeVar("_T")
 
 
 class Events(NamedTuple):
@@ -32,6 +34,8 @@ class Paths:
     times: FloatArray
     observed: BoolArray
     step: float | None = None
+    #: Where each entry's step begins, once another clock has made the steps unequal.
+    starts: FloatArray | None = None
 
     @property
     def dim(self) -> int:
@@ -43,9 +47,14 @@ class Paths:
         vars(other)["events"] = self.events._replace(times=self.events.times / factor)
         return other
 
-    def require_exact_times(self) -> None:
-        if self.step is not None:
-            raise ValueError("resolution serves only exchangeable models with exponential margins")
+    def on_clock(self, clock: Callable[[FloatArray], FloatArray]) -> "Paths":
+        """Return the paths after one increasing map of all times."""
+        starts = None if self.step is None else clock(self._starts)
+        return Paths(clock(self.times), self.observed, self.step, starts)
+
+    @property
+    def _starts(self) -> FloatArray:
+        return np.maximum(self.times - (self.step or 0), 0) if self.starts is None else self.starts
 
     @cached_property
     def events(self) -> Events:
@@ -82,7 +91,19 @@ class Paths:
     @cached_property
     def spans(self) -> FloatArray:
         """The length of the step in which each event falls."""
-        return np.minimum(self.events.times, self.step or 0)
+        if self.starts is None:
+            return np.minimum(self.events.times, self.step or 0)
+        # Where the clock stood still, steps have merged. A failure in an empty one is impossible.
+        spans, lengths = np.full(len(self.events.rows), np.inf), self.times - self.starts
+        np.minimum.at(spans, self.events.of_entries[self.observed], lengths[self.observed])
+        return spans
+
+    @cached_property
+    def kinds_of_steps(self) -> tuple[IndexArray, FloatArray, IndexArray]:
+        """The distinct pairs of a number at risk and a span, and the pair of each event."""
+        spans, of_events = np.unique(self.spans, return_inverse=True)
+        keys, places = np.unique(self.events.at_risk * len(spans) + of_events, return_inverse=True)
+        return keys // len(spans), spans[keys % len(spans)], places
 
     @cached_property
     def quiet_stays(self) -> FloatArray:
@@ -96,31 +117,53 @@ class Paths:
         """Whether a row goes on after it has lost sight of a name."""
         return (~self.observed & (self.times < self.times.max(axis=1, keepdims=True))).any(axis=1)
 
+    @property
+    def tied_share(self) -> float:
+        """Among the pairs of names whose first failure was seen, the share that failed together."""
+        _, _, sizes, at_risk, _ = self.events
+        tied, apart = sizes @ (sizes - 1) / 2, sizes @ (at_risk - sizes)
+        return float(tied / (tied + apart + 1))
+
     @cached_property
-    def _last_shocks(self) -> dict[Shocks, tuple[csr_array, FloatArray]]:
+    def boxes(self) -> tuple[FloatArray, FloatArray, IndexArray]:
+        """The bounds of the distinct boxes that rows on a grid stand for, and each row's box."""
+        lower = np.where(self.observed, self._starts, self.times)
+        bounds = np.hstack([lower, np.where(self.observed, self.times, np.inf)])
+        distinct, places = np.unique(bounds, axis=0, return_inverse=True)
+        return distinct[:, : self.dim], distinct[:, self.dim :], places.ravel()
+
+    @cached_property
+    def _latest(self) -> dict[Any, tuple[Shocks, Any]]:
         return {}
 
+    def remembered(self, build: Callable[["Paths", Shocks], _T], shocks: Shocks) -> _T:
+        """Return ``build(self, shocks)``, which is kept until other shocks are asked for."""
+        known = self._latest.get(build)
+        if known is None or known[0] != shocks:
+            known = self._latest[build] = shocks, build(self, shocks)
+        return known[1]
+
     def against(self, shocks: Shocks) -> tuple[csr_array, FloatArray]:
-        """Return which shocks can have caused each event, and for how long a row would see each.
+        """Return which shocks can have caused each event, and for how long each stayed away.
 
         A shock would show up to the last time of its names. It explains an event at that time if
-        those of its names that are left are just the ones that fail.
+        those of its names that are left are just the ones that fail. On a grid they need only be
+        among them, and the shock is then not known to have stayed away in that step.
         """
-        self.require_exact_times()
-        if (known := self._last_shocks.get(shocks)) is None:
-            exposures, causes = np.empty((len(self.times), len(shocks))), []
-            for column, names in enumerate(map(list, shocks)):
-                exposures[:, column] = self.times[:, names].max(axis=1)
-                left = self.times[:, names] == exposures[:, [column]]
-                events = np.where(
-                    left, self.events.of_entries[:, names], len(self.events.rows)
-                ).min(1)
-                causes.append(
-                    events[(events >= 0) & (self.events.sizes[events] == left.sum(axis=1))]
-                )
-            columns = np.repeat(np.arange(len(shocks)), list(map(len, causes)))
-            entries = np.ones(len(columns)), (np.concatenate(causes), columns)
-            known = coo_array(entries, (len(self.events.rows), len(shocks))).tocsr(), exposures
-            self._last_shocks.clear()
-            self._last_shocks[shocks] = known
-        return known
+        return self.remembered(Paths._against, shocks)
+
+    def _against(self, shocks: Shocks) -> tuple[csr_array, FloatArray]:
+        exposures, causes = np.empty((len(self.times), len(shocks))), []
+        for column, names in enumerate(map(list, shocks)):
+            exposures[:, column] = self.times[:, names].max(axis=1)
+            left = self.times[:, names] == exposures[:, [column]]
+            events = np.where(left, self.events.of_entries[:, names], len(self.events.rows)).min(1)
+            explains = events >= 0
+            if self.step is None:
+                explains &= self.events.sizes[events] == left.sum(axis=1)
+            else:
+                exposures[explains, column] -= self.spans[events[explains]]
+            causes.append(events[explains])
+        columns = np.repeat(np.arange(len(shocks)), list(map(len, causes)))
+        entries = np.ones(len(columns)), (np.concatenate(causes), columns)
+        return coo_array(entries, (len(self.events.rows), len(shocks))).tocsr(), exposures

@@ -143,12 +143,13 @@ class Transformed(PreparedModel):
                 np.full(len(times), self._factor if paths.step is None else 1)
             )
             return chain._log_likelihood(paths.divided(self._factor)) - jacobian
-        paths.require_exact_times()
+        moved = paths.on_clock(lambda x: np.minimum(self._to_source(x), 1e300))
+        if paths.step is not None:
+            return chain._log_likelihood(moved)
         own, source = self._margins[0], self._source._margins[0]
         paces = own._hazard(times) / source._hazard(
             source._inverse_cumulative_hazard(own._cumulative_hazard(times))
         )
-        moved = Paths(np.minimum(self._to_source(paths.times), 1e300), paths.observed)
         return chain._log_likelihood(moved) + paths.sum_of_logs(paces[:, 0])
 
     def _require_copula_of(self, *names: int) -> None:

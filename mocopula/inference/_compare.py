@@ -1,14 +1,21 @@
 """Ranking families."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 from mocopula._tables.text import Report, Rows
-from mocopula.families import FAMILIES, LEVY_FAMILIES, tau_family
+from mocopula.families import FAMILIES, LEVY_FAMILIES
 from mocopula.inference._copulas import fit_ranks, has_density
 from mocopula.inference._data import check_paths, check_ranks
 from mocopula.inference._fit import Fitter
+from mocopula.inference._missed_dependence import warn_of_missed_dependence
 from mocopula.inference._result import Fit
+
+_TEST_EACH = "test each with goodness_of_fit"
+_TIES_DECIDE = (
+    "the data's ties rule out the second, unless rounding made them: then pass resolution="
+)
 
 
 class Comparison(Report, tuple[Fit, ...]):
@@ -24,7 +31,8 @@ class Comparison(Report, tuple[Fit, ...]):
             assert best is not None
             figures = (f"{x:.2f}" for x in (fit.log_likelihood, fit.aic, fit.aic - best))
             rows.append([fit.family, str(len(fit.parameters)), *figures])
-        return [rows]
+        is_pairwise = any(fit.method.startswith("pairwise") for fit in self)
+        return [rows, *["The likelihoods are products over pairs of columns."] * is_pairwise]
 
 
 def is_copula(family: Any) -> bool:
@@ -33,11 +41,11 @@ def is_copula(family: Any) -> bool:
     return is_named and family not in LEVY_FAMILIES
 
 
-def _refuse(first: tuple[Any, str], second: tuple[Any, str]) -> ValueError:
+def _refuse(first: tuple[Any, str], second: tuple[Any, str], advice: str) -> ValueError:
     names = (f"{getattr(family, '__name__', family)} {kind}" for family, kind in (first, second))
     return ValueError(
         f"{' and '.join(names)}, so their likelihoods rest on different reference measures and "
-        "cannot be compared; test each with goodness_of_fit"
+        f"cannot be compared; {advice}"
     )
 
 
@@ -53,8 +61,9 @@ def compare(
     """Fit several families to the same data, and rank them by AIC.
 
     They must all have ties, or all have none, or all be copulas with a density. With a
-    `resolution` the likelihoods are probabilities, and ``"independent"`` may join those with ties.
-    A family under which some row is impossible raises an error that names the row.
+    `resolution` the likelihoods are probabilities, and families with and without ties may mix.
+    A family under which some row is impossible raises an error that names the row. Copulas
+    on more than two columns with repeated values are ranked by a pairwise likelihood.
 
     Parameters
     ----------
@@ -80,23 +89,26 @@ def compare(
     pairs = [each if isinstance(each, tuple) else (each, {}) for each in listed]
     fitters = [Fitter(family, **({"drift": drift} | keywords)) for family, keywords in pairs]
     if copulas := [family for family, _ in pairs if is_copula(family)]:
-        uniforms = check_ranks(times)
+        ranks = check_ranks(times)
         if observed is not None or resolution is not None:
             raise ValueError(
                 f"{copulas[0]} is fitted to ranks, which take neither observed nor resolution"
             )
         for family, _ in pairs:
             if family not in (*copulas, "independent"):
-                raise _refuse((copulas[0], "is fitted to ranks"), (family, "to times"))
-            if not has_density(tau_family(family, uniforms.shape[1], 0.0)):
+                raise _refuse((copulas[0], "is fitted to ranks"), (family, "to times"), _TEST_EACH)
+            if not has_density(family):
                 raise ValueError(
                     f"{family} has no density, so its ranks have no likelihood to compare"
                 )
-        fits = [fit_ranks(family, uniforms) for family, _ in pairs]
+        fits = [fit_ranks(family, ranks) for family, _ in pairs]
     else:
         paths = check_paths(times, observed, resolution, rounding)
-        kinds = {fitter.has_ties(paths): fitter.family for fitter in fitters}
+        have_ties = [fitter.has_ties(paths) for fitter in fitters]
+        kinds = {has: fitter.family for has, fitter in zip(have_ties, fitters, strict=True)}
         if len(kinds) > 1 and resolution is None:
-            raise _refuse((kinds[True], "has ties"), (kinds[False], "has none"))
+            advice = _TIES_DECIDE if paths.tied_share else _TEST_EACH
+            raise _refuse((kinds[True], "has ties"), (kinds[False], "has none"), advice)
         fits = [fitter(paths) for fitter in fitters]
+        warn_of_missed_dependence([fit.family for fit in compress(fits, have_ties)], paths)
     return Comparison(sorted(fits, key=lambda fit: fit.aic or 0.0))

@@ -1,66 +1,39 @@
 """Fitting copulas to ranks."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray
-from mocopula.core import NoExactMethodError, _checks
+from mocopula.core import _checks
 from mocopula.core._parametric import Family, Range
 from mocopula.families import check_family, tau_family
+from mocopula.inference._conditionals import CONDITIONALS
 from mocopula.inference._data import check_ranks
-from mocopula.inference._kernel import concordances
+from mocopula.inference._kendall import matched_tau, mean_kendall_tau, repeats_bias_tau
+from mocopula.inference._pair_range import describe_pairs
+from mocopula.inference._pseudo_likelihood import IntervalLikelihood, PointLikelihood, are_points
+from mocopula.inference._ranks import Ranks
 from mocopula.inference._result import Fit
 from mocopula.inference._search import maximise
 
-_STEP = 1e-4
+Likelihood = PointLikelihood | IntervalLikelihood
+
+#: At the very ends of its range, a family has no density.
+_NEARLY_ALL = 0.999999
 
 
-def mean_kendall_tau(uniforms: FloatArray) -> tuple[float, float]:
-    """Return the mean of tau-b over the pairs of columns, and its standard error."""
-    from scipy.stats import rankdata
-
-    (n, dim), columns = uniforms.shape, np.ascontiguousarray(uniforms.T)
-    ranks = np.ascontiguousarray(rankdata(columns, "min", axis=1) - 1, dtype=np.intp)
-    scales = 1 / np.sqrt(2 * ranks.mean(axis=1))
-    by_row = concordances(ranks, np.argsort(ranks, axis=1), scales) / math.comb(dim, 2)
-    return float(by_row.mean()), float(2 * by_row.std(ddof=1) / math.sqrt(n))
+def has_density(name: str) -> bool:
+    return name.removeprefix("survival-") in ("independent", *CONDITIONALS)
 
 
-def has_density(family: Family) -> bool:
-    model = family.model(family.table[2]).copula()
-    try:
-        model.logpdf(np.full(model.dim, 0.5))
-    except NoExactMethodError:
-        return False
-    return True
-
-
-def _rank_error(
-    log_densities: Callable[[float, FloatArray], FloatArray],
-    tau: float,
-    room: float,
-    uniforms: FloatArray,
-) -> float:
-    """Return the standard error of the estimate, with the noise that the ranks add."""
-    step, n = min(_STEP, room / 2), len(uniforms)
-    down, middle, up = (log_densities(tau + shift, uniforms) for shift in (-step, 0, step))
-    scores = (up - down) / (2 * step)
-    influence = scores.copy()
-    for name, column in enumerate(uniforms.T):
-        shift = np.outer(_STEP * column * (1 - column), np.arange(uniforms.shape[1]) == name)
-        slopes = (log_densities(tau, uniforms + shift) - middle) / shift[:, name]
-        order = np.argsort(-column)
-        influence[order] -= np.cumsum((scores * slopes)[order]) / n
-    curvature = np.mean(2 * middle - up - down) / step**2
-    return float(influence.std() / math.sqrt(n) / curvature) if curvature > 0 else math.inf
-
-
-def _lowest_possible(is_possible: Callable[[float], bool], low: float) -> float:
+def _lowest_possible(likelihood: Likelihood, low: float) -> float:
     """Return the least tau whose copula has a density at all rows. A negative Clayton may not."""
+
+    def is_possible(tau: float) -> bool:
+        return bool(likelihood.rows(tau).min() > -np.inf)
+
     if low >= 0 or is_possible(low):
         return low
     high = 0.0
@@ -70,32 +43,75 @@ def _lowest_possible(is_possible: Callable[[float], bool], low: float) -> float:
     return high
 
 
-def fit_ranks(name: str, uniforms: FloatArray, method: str = "auto", drift: float = 0.0) -> Fit:
+def _maximum(family: Family, likelihood: Likelihood, n: int, start: float) -> tuple[float, bool]:
+    low, high, _ = family.ranges["tau"]
+    if isinstance(likelihood, PointLikelihood):
+        low, floor = _lowest_possible(likelihood, low), -1e3
+    else:
+        n, floor = n * len(likelihood.pairs), -np.inf
+    start = float(np.clip(start, low + 0.01, high - 0.01))
+    (tau,), _, _, converged = maximise(
+        replace(family, ranges={"tau": Range(low, high, start)}),
+        lambda values: float(np.maximum(likelihood.rows(values[0]), floor).sum()),
+        n,
+    )
+    return float(tau), converged
+
+
+def _why_irregular(name: str, tau: float, n: int) -> str | None:
+    """Return the reason, if there is one, why the pseudo-likelihood is biased at this tau."""
+    if name.endswith("clayton") and tau < 0:
+        return "the noise of the ranks carries rows beyond the support of a negative Clayton copula"
+    if 1 - abs(tau) < min(0.02, 2 / math.sqrt(n)):
+        return "the noise of the ranks blurs so strong a dependence"
+    return None
+
+
+def fit_ranks(name: str, ranks: Ranks, method: str = "auto", drift: float = 0.0) -> Fit:
     """Fit a named family to checked ranks."""
     _checks.check_choice("method", method, ("auto", "kendall", "pseudo-likelihood"))
     drift = _checks.check_number("drift, which ranks cannot fit,", drift, 0, 1, "[)")
-    family = tau_family(check_family(name), uniforms.shape[1], drift, signed=True)
-    if not (is_smooth := has_density(family)) and method == "pseudo-likelihood":
-        raise ValueError(f'the family {name!r} has no density; use method="kendall", or fit')
+    is_smooth = has_density(check_family(name))
+    family = tau_family(name, ranks.dim, drift, signed=True, cap=_NEARLY_ALL if is_smooth else 1)
+    if not is_smooth and method == "pseudo-likelihood":
+        raise ValueError(f'the family {name!r} has no density; use method="kendall"')
     method = ("pseudo-likelihood" if is_smooth else "kendall") if method == "auto" else method
     if not family.ranges:
         return Fit(name, method, family.model(np.zeros(0)).copula(), {}, {}, (), 0.0)
 
-    def log_densities(tau: float, points: FloatArray) -> FloatArray:
-        return family.build(tau).logpdf(points)
+    (low, high, _), (tau_b, error) = family.ranges["tau"], mean_kendall_tau(ranks)
+    on_points, tau, converged = are_points(ranks, tau_b), tau_b, True
+    notes, log_likelihood, penalty = [], None, 1.0
 
-    (low, high, _), (tau, error), converged = family.ranges["tau"], mean_kendall_tau(uniforms), True
+    def likelihood_near(tau: float) -> Likelihood:
+        return PointLikelihood(family, ranks) if on_points else IntervalLikelihood(name, ranks, tau)
+
     if method == "pseudo-likelihood":
-        low = _lowest_possible(lambda tau: log_densities(tau, uniforms).min() > -np.inf, low)
-        start = float(np.clip(tau, low + 0.01, high - 0.01))
-        (tau,), _, _, converged = maximise(
-            replace(family, ranges={"tau": Range(low, high, start)}),
-            lambda values: float(np.maximum(log_densities(values[0], uniforms), -1e3).sum()),
-            len(uniforms),
-        )
-        if low < tau < high:
-            error = _rank_error(log_densities, tau, min(tau - low, high - tau), uniforms)
+        likelihood = likelihood_near(tau_b)
+        best, converged = _maximum(family, likelihood, ranks.n, tau_b)
+        if not on_points and 1 - abs(best) < (1 - abs(tau_b)) / 2:
+            likelihood = likelihood_near(best)
+            best, converged = _maximum(family, likelihood, ranks.n, best)
+        log_likelihood = float(likelihood.rows(best).sum())
+        if reason := _why_irregular(name, best, ranks.n):
+            method, converged = "kendall", True
+            notes.append(f"Kendall's tau is matched, because {reason}.")
+            notes.append("The log-likelihood is the largest that the family reaches.")
+        else:
+            tau = best
+            if low < tau < high:
+                error, curvature = likelihood.error(tau, min(tau - low, high - tau))
+                if likelihood.is_pairwise and curvature > 0:
+                    # Varin and Vidoni's effective number of parameters.
+                    penalty = ranks.n * curvature * error**2
+            method = f"pairwise {method}" if likelihood.is_pairwise else method
+    if method == "kendall" and repeats_bias_tau(ranks, error):
+        tau, error = matched_tau(name, ranks, low, high, drift)
     tau, is_inside = float(np.clip(tau, low, high)), low < tau < high
+    if is_smooth and log_likelihood is None:
+        log_likelihood = float(likelihood_near(tau).rows(tau).sum())
+    if ranks.dim > 2:
+        notes.append(f"tau is one for all {math.comb(ranks.dim, 2):,} pairs of columns.")
     return Fit(
         name,
         method,
@@ -103,13 +119,17 @@ def fit_ranks(name: str, uniforms: FloatArray, method: str = "auto", drift: floa
         {"tau": tau},
         {"tau": error if is_inside else math.nan},
         () if is_inside else ("tau",),
-        float(log_densities(tau, uniforms).sum()) if is_smooth else None,
+        log_likelihood,
         converged,
-    )
+    )._with(*notes, penalty=penalty)
 
 
 def fit_copula(family: str, data: Any, *, method: str = "auto", drift: float = 0.0) -> Fit:
     """Fit a named family to the ranks of complete data, whatever their margins.
+
+    **There is one tau for all pairs of columns.** Where the pairs clearly differ, the printed
+    result gives their range. A value that repeats in a column, from rounding or as a flag, stands
+    for the interval of ranks that it covers. See :doc:`/inference`.
 
     Parameters
     ----------
@@ -119,9 +139,16 @@ def fit_copula(family: str, data: Any, *, method: str = "auto", drift: float = 0
         Shape ``(n, dim)``, with no censoring.
     method : {"auto", "kendall", "pseudo-likelihood"}
         ``"kendall"`` matches the mean of Kendall's tau over all pairs. ``"auto"`` maximises the
-        pseudo-likelihood if the family has a density.
+        pseudo-likelihood if the family has a density. The noise of the ranks biases that for a
+        negative Clayton copula and for a tau next to ±1, so there Kendall's tau is matched
+        instead, and the result says so.
     drift : float
         For the Lévy frailties: the share of ψ(1) that is drift.
+
+    Returns
+    -------
+    Fit
+        Its model is a copula. Its standard error includes the noise of the ranks.
 
     Examples
     --------
@@ -130,4 +157,8 @@ def fit_copula(family: str, data: Any, *, method: str = "auto", drift: float = 0
     >>> print(f"{fit.parameters['tau']:.1f} ± {fit.standard_errors['tau']:.2f}")
     0.5 ± 0.02
     """
-    return fit_ranks(family, check_ranks(data), method, drift)
+    found = fit_ranks(family, ranks := check_ranks(data), method, drift)
+    if ranks.dim == 2 or not found.parameters:
+        return found
+    labels = list(getattr(data, "columns", range(ranks.dim)))
+    return found._with(*describe_pairs(family, ranks, drift, labels))

@@ -7,6 +7,7 @@ import numpy as np
 from mocopula._numerics.arrays import BoolArray, FloatArray
 from mocopula.core._checks import check_choice, check_positive
 from mocopula.core._paths import Paths
+from mocopula.inference._ranks import Ranks
 
 #: How many steps after a recorded time its step ends.
 _OFFSETS = {"up": 0.0, "nearest": 0.5, "down": 1.0}
@@ -97,10 +98,8 @@ def check_paths(times: Any, observed: Any, resolution: Any, rounding: Any) -> Pa
     return Paths((counts + np.where(seen, offset, offset % 1)) * step, seen, step)
 
 
-def check_ranks(data: Any) -> FloatArray:
-    """Return the ranks of each column, over the number of rows plus 1."""
-    from scipy.stats import rankdata
-
+def check_ranks(data: Any) -> Ranks:
+    """Return the ranks of each column."""
     values = check_table("data", data)
     if len(values) < 3 or values.shape[1] < 2:
         raise ValueError(f"data needs at least 3 rows and 2 columns, got shape {values.shape}")
@@ -108,7 +107,7 @@ def check_ranks(data: Any) -> FloatArray:
         raise ValueError(
             f"data, column {constant.argmax()}: all rows are equal, so it has no ranks"
         )
-    return rankdata(values, axis=0) / (len(values) + 1)
+    return Ranks.of(values)
 
 
 def grid_offset(rounding: str) -> float:

@@ -15,13 +15,17 @@ from mocopula.core._structure import PathLikelihood, no_likelihood
 from mocopula.families import LEVY_FAMILIES, check_family, tau_family
 from mocopula.frailty import LevyFrailty
 from mocopula.inference._data import check_paths
+from mocopula.inference._missed_dependence import warn_of_missed_dependence
 from mocopula.inference._result import Fit
 from mocopula.inference._search import Maximum, maximise
-from mocopula.inference._shock_rates import best_rates, best_size_rates
+from mocopula.inference._shock_rates import best_grid_rates, best_rates, best_size_rates
 from mocopula.markov import LoopingDefault
+from mocopula.markov._likelihood import MOST_STATES_ON_GRID
 from mocopula.shock import ExchangeableMarshallOlkin, MarshallOlkin
+from mocopula.shock._grid_likelihood import grid_likelihood
 
 OWN_FAMILIES = ("marshall-olkin", "exchangeable", "freund")
+WITH_CENSORING = 'so fit a Lévy frailty such as "gamma", or "freund" for two names without ties'
 _MOST_FOR_ALL_SUBSETS = 10
 _MOST_SHOCKS = 5000
 _MOST_SIZES = 500
@@ -40,20 +44,26 @@ def _rows(model: DependenceModel, paths: Paths) -> FloatArray:
     return model._log_likelihood(paths)
 
 
-def _impossible(name: str, paths: Paths, row: int) -> ValueError:
+def _impossible(name: str, paths: Paths, row: int, may_round: bool = True) -> ValueError:
     size = int(paths.events.sizes[paths.events.rows == row].max(initial=0))
     cause = f"has {size} names failing together, which is" if size > 1 else "is"
-    may_round = size > 1 and paths.step is None and name in LEVY_FAMILIES
+    may_round &= size > 1 and paths.step is None
     advice = "; if rounding made the tie, pass resolution=" * may_round
     return ValueError(f"times, row {row}: this row {cause} impossible under {name}{advice}")
 
 
-def _shock_list(shocks: Any, dim: int) -> Shocks:
+def _most_sizes(paths: Paths) -> int:
+    return _MOST_SIZES if paths.step is None else _MOST_SIZES_ON_GRID
+
+
+def _shock_list(shocks: Any, paths: Paths) -> Shocks:
+    dim = paths.dim
     if shocks is None:
         if dim > _MOST_FOR_ALL_SUBSETS:
+            sizes = '"exchangeable" or ' * (dim <= _most_sizes(paths))
             raise ValueError(
                 f"{dim} names have 2^{dim} - 1 subsets, and the limit is {_MOST_FOR_ALL_SUBSETS} "
-                'names; list some in shocks=, or fit "exchangeable" or a Lévy frailty'
+                f"names; list some in shocks=, or fit {sizes}a Lévy frailty"
             )
         return tuple(s for size in range(dim) for s in combinations(range(dim), size + 1))
     if isinstance(shocks, str) or not hasattr(shocks, "__iter__"):
@@ -64,6 +74,29 @@ def _shock_list(shocks: Any, dim: int) -> Shocks:
             f"shocks must be 1 to {_MOST_SHOCKS} distinct, non-empty subsets, got {shocks!r:.80}"
         )
     return listed
+
+
+def _best_shock_rates(paths: Paths, shocks: Shocks) -> Maximum:
+    if (instant := ~paths.times.any(axis=0)).any():
+        raise ValueError(f"times, column {instant.argmax()}: all are 0, so it has no rate")
+    causes, exposures = paths.against(shocks)
+    if paths.step is None:
+        unexplained = paths.events.rows[causes.sum(axis=1) == 0]
+    else:
+        rates = np.full(len(shocks), 1 / paths.step)
+        unexplained = np.flatnonzero(grid_likelihood(paths, shocks).rows(rates) == -np.inf)
+    if len(unexplained):
+        raise _impossible("these shocks", paths, unexplained[0])
+    if (spared := ~paths.observed.any(axis=0)).any():
+        raise ValueError(f"times, column {spared.argmax()}: it has no failure, so it has no rate")
+    if paths.step is None:
+        return best_rates(causes, np.ones(causes.shape[0]), exposures.sum(axis=0))
+    outlived = paths.times > paths.observed * paths.step * (1 + 1e-9)
+    if (early := ~outlived.any(axis=0)).any():
+        raise ValueError(
+            f"times, column {early.argmax()}: it never outlives a step, so its rate has no bound"
+        )
+    return best_grid_rates(paths, shocks)
 
 
 def _of_shocks(shocks: Shocks, dim: int, *rates: float) -> MarshallOlkin:
@@ -84,7 +117,7 @@ def _scaled(family: Family, *values: float) -> LevyFrailty:
 
 
 def _levy_family(name: str, paths: Paths, drift: Any, rate: float) -> Family:
-    family = tau_family(name, paths.dim, drift)
+    family = tau_family(name, paths.dim, drift, cap=1)
     ranges = family.ranges | {"scale": Range(0, np.inf, rate)}
     if "tau" in ranges:
         if paths.dim == 1:
@@ -92,12 +125,8 @@ def _levy_family(name: str, paths: Paths, drift: Any, rate: float) -> Family:
                 f'one name shows no dependence, so {name!r} cannot be fitted; use "independent"'
             )
         # Tau is the chance that a pair fails together.
-        _, _, sizes, at_risk, _ = paths.events
-        tied, apart = sizes @ (sizes - 1) / 2, sizes @ (at_risk - sizes)
         high = ranges["tau"].high
-        ranges["tau"] = Range(
-            0, high, float(np.clip(tied / (tied + apart + 1), 1e-3 * high, 0.8 * high))
-        )
+        ranges["tau"] = Range(0, high, float(np.clip(paths.tied_share, 1e-3 * high, 0.8 * high)))
     return replace(family, ranges=ranges, build=partial(_scaled, family))
 
 
@@ -123,10 +152,10 @@ class Fitter:
         if name in LEVY_FAMILIES:
             return _levy_family(name, paths, self.drift, free.start)
         if name == "marshall-olkin":
-            shocks = _shock_list(self.shocks, dim)
+            shocks = _shock_list(self.shocks, paths)
             return Family(name, dict.fromkeys(shocks, free), partial(_of_shocks, shocks, dim))
         if name == "exchangeable":
-            if dim > (most := _MOST_SIZES if paths.step is None else _MOST_SIZES_ON_GRID):
+            if dim > (most := _most_sizes(paths)):
                 raise ValueError(
                     f"free shock-size rates serve up to {most} names here, got {dim}; "
                     "fit a Lévy frailty"
@@ -136,7 +165,12 @@ class Fitter:
             return Family(
                 name, dict.fromkeys(["before_0", "before_1", "after_0", "after_1"], free), _freund
             )
-        raise ValueError(f"{name!r} is a copula with no times of its own; use fit_copula")
+        advice = (
+            "use fit_copula"
+            if paths.observed.all()
+            else f"fit_copula takes no censoring, {WITH_CENSORING}"
+        )
+        raise ValueError(f"{name!r} is a copula with no times of its own; {advice}")
 
     def has_ties(self, paths: Paths) -> bool:
         """Tell whether the family's typical model has ties."""
@@ -145,23 +179,18 @@ class Fitter:
             raise no_likelihood(model)
         return model._has_ties
 
+    def _serves_grid(self, paths: Paths) -> bool:
+        """Tell whether `resolution` is sure to work. A function may return a chain too large."""
+        return not callable(self.family) or 2**paths.dim <= MOST_STATES_ON_GRID
+
     def _maximum(self, family: Family, paths: Paths) -> Maximum:
         if self.family == "marshall-olkin":
-            if (instant := ~paths.times.any(axis=0)).any():
-                raise ValueError(f"times, column {instant.argmax()}: all are 0, so it has no rate")
-            causes, exposures = paths.against(tuple(family.ranges))
-            if len(unexplained := np.flatnonzero(causes.sum(axis=1) == 0)):
-                raise _impossible("these shocks", paths, paths.events.rows[unexplained[0]])
-            if (spared := ~paths.observed.any(axis=0)).any():
-                raise ValueError(
-                    f"times, column {spared.argmax()}: it has no failure, so it has no rate"
-                )
-            return best_rates(causes, np.ones(causes.shape[0]), exposures.sum(axis=0))
+            return _best_shock_rates(paths, tuple(family.ranges))
         if self.family == "exchangeable" and paths.step is None:
             return best_size_rates(paths)
         first = _rows(family.model(family.table[2]), paths)
-        if not self.has_ties(paths) and (first == -np.inf).any():
-            raise _impossible(family.name, paths, int(first.argmin()))
+        if paths.step is None and not self.has_ties(paths) and (first == -np.inf).any():
+            raise _impossible(family.name, paths, int(first.argmin()), self._serves_grid(paths))
 
         impossible = min(_IMPOSSIBLE, 10 * first[first > -np.inf].min(initial=0))
 
@@ -181,7 +210,7 @@ class Fitter:
         values, errors, on_boundary, converged = self._maximum(family, paths)
         rows = _rows(model := family.model(values), paths)
         if rows.min() == -np.inf:
-            raise _impossible(family.name, paths, int(rows.argmin()))
+            raise _impossible(family.name, paths, int(rows.argmin()), self._serves_grid(paths))
         return Fit(
             family.name,
             "likelihood" if paths.step is None else "grid likelihood",
@@ -229,9 +258,18 @@ def fit(
     start : list or mapping, optional
         For a function: where to begin. By default, well inside the bounds.
     resolution : float, optional
-        For exchangeable families: the step to which the times were rounded.
+        The step to which the times were rounded. A Markov chain may then have up to 64 states.
     rounding : {"up", "nearest", "down"}
         How they were rounded. With ``"up"``, a failure is recorded at the end of its step.
+
+    Returns
+    -------
+    Fit
+
+    Warns
+    -----
+    RuntimeWarning
+        If the times are dependent without ties, and the family's dependence shows as ties.
 
     Examples
     --------
@@ -240,6 +278,7 @@ def fit(
     >>> print(f"{fit.parameters[0, 1]:.8f} {fit.log_likelihood:.6f}")
     0.00125355 -831.685642
     """
-    return Fitter(family, shocks, drift, bounds, start)(
-        check_paths(times, observed, resolution, rounding)
-    )
+    paths = check_paths(times, observed, resolution, rounding)
+    found = (fitter := Fitter(family, shocks, drift, bounds, start))(paths)
+    warn_of_missed_dependence([found.family] * fitter.has_ties(paths), paths)
+    return found

@@ -17,6 +17,7 @@ from mocopula.inference._compare import is_copula
 from mocopula.inference._copulas import fit_ranks
 from mocopula.inference._data import check_paths, check_ranks, check_table, grid_offset, on_grid
 from mocopula.inference._fit import Fitter
+from mocopula.inference._ranks import Ranks
 from mocopula.inference._result import Fit
 
 # Data sets whose mean summary stands for a fitted model's.
@@ -77,7 +78,7 @@ def _follow_up(ends: FloatArray, lost: BoolArray, rng: np.random.Generator) -> F
 
 
 def _fit_to_ranks(family: str, keywords: dict[str, Any], paths: Paths) -> Fit:
-    return fit_ranks(family, paths.times, **keywords)
+    return fit_ranks(family, Ranks.of(paths.times), **keywords)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +107,16 @@ class _Bootstrap:
         drawn = _follow_up(ends, (~observed & (times == ends[:, None])).any(axis=1), rng)
         return np.where(observed, drawn[:, None], times)
 
+    @cached_property
+    def _sorted_columns(self) -> FloatArray:
+        return np.sort(self.data.times, axis=0)
+
     def _draw(self, model: DependenceModel, rng: np.random.Generator) -> Paths:
         times = model.sample(len(self.data.times), rng=rng)
         if self.on_ranks:
-            return Paths(check_ranks(times), self.data.observed)
+            # Each column takes the data's own ranks, and so repeats as they do.
+            np.put_along_axis(times, np.argsort(times, axis=0), self._sorted_columns, axis=0)
+            return Paths(times, self.data.observed)
         ends = np.minimum(self._censoring(rng), 1e6 * self.data.times.max())
         paths = Paths(np.minimum(times, ends), times <= ends)
         return paths if self.data.step is None else on_grid(paths, self.offset, self.data.step)
@@ -176,7 +183,8 @@ def goodness_of_fit(
     Parameters
     ----------
     family, times, observed, resolution, rounding, **keywords
-        As in `fit`. The name of a copula is fitted as in `fit_copula`.
+        As in `fit`. The name of a copula is fitted as in `fit_copula`, and where the data repeat
+        values, its draws are made to repeat them too.
     replications : int
         How many data sets to draw and fit. The least p-value is 1 / (replications + 1).
     rng, workers, executor, progress
@@ -196,7 +204,7 @@ def goodness_of_fit(
             raise ValueError(
                 f"{family} is fitted to ranks, which take neither observed nor resolution"
             )
-        uniforms, fitter = check_ranks(times), partial(_fit_to_ranks, family, keywords)
+        uniforms, fitter = check_ranks(times).uniforms, partial(_fit_to_ranks, family, keywords)
         data = Paths(uniforms, uniforms > 0)
     else:
         data, fitter = (

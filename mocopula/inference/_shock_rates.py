@@ -1,4 +1,4 @@
-"""Free rates, whose log-likelihood sum(log(causes @ rates)) − exposures @ rates is concave."""
+"""Free rates. Exact times give the log-likelihood sum(log(causes @ rates)) − exposures @ rates."""
 
 from typing import Any
 
@@ -8,8 +8,9 @@ from scipy.sparse import csr_array, diags_array
 from scipy.special import gammaln
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula.core._paths import Paths
+from mocopula.core._paths import Paths, Shocks
 from mocopula.inference._search import Maximum, standard_errors
+from mocopula.shock._grid_likelihood import grid_likelihood
 
 _MOST_STEPS = 200
 
@@ -51,6 +52,48 @@ def best_rates(causes: csr_array, counts: FloatArray, exposures: FloatArray) -> 
         standard_errors(information()[np.ix_(inside, inside)]) / exposures[used][inside]
     )
     return Maximum(rates, errors, rates == 0, converged)
+
+
+def best_grid_rates(paths: Paths, shocks: Shocks) -> Maximum:
+    """Take steps of expectation–maximisation, then quasi-Newton ones, and Newton's to finish."""
+    from scipy.optimize import minimize
+
+    likelihood = grid_likelihood(paths, shocks)
+    exposures, events = likelihood.exposures, len(paths.events.rows)
+
+    # The unknowns are each shock's expected number of events.
+    def depth(means: FloatArray) -> tuple[float, FloatArray]:
+        value, gradient = likelihood.with_gradient(means / exposures)
+        return -value, -gradient / exposures
+
+    means = np.full(len(shocks), events / len(shocks))
+    for _ in range(20):
+        means = means * np.clip(1 - depth(means)[1], 0, 10) ** 0.7
+    # Counts have their roots as standard deviations.
+    scales = np.sqrt(means + 1)
+
+    def scaled(point: FloatArray) -> tuple[float, FloatArray]:
+        value, gradient = depth(point * scales)
+        return value, gradient * scales
+
+    means = scales * minimize(
+        scaled, means / scales, method="L-BFGS-B", jac=True, bounds=[(1e-12, None)] * len(shocks),
+        options={"ftol": 1e-14, "gtol": 1e-6, "maxiter": 5 * _MOST_STEPS, "maxcor": 30},
+    ).x  # fmt: skip
+    inside = np.flatnonzero(means > 1e-8)
+    rates, errors = np.zeros(len(shocks)), np.full(len(shocks), np.nan)
+    gradient = depth(means)[1]
+    is_least = bool(np.delete(gradient, inside).min(initial=0) > -1e-3)
+    # Most of all subsets have no rate, and the others alone are far cheaper.
+    likelihood = grid_likelihood(paths, tuple(shocks[shock] for shock in inside))
+    means, exposures = means[inside], exposures[inside]
+    gradient, steps = depth(means)[1], 1e-7 * (means + 1)
+    information = np.array([depth(means + step)[1] - gradient for step in np.diag(steps)])
+    information = (information / steps[:, None] + information.T / steps) / 2
+    newton = np.linalg.lstsq(information, gradient, rcond=1e-10)[0]
+    rates[inside] = (means - newton * (np.abs(newton) < 0.01 * means).all()) / exposures
+    errors[inside] = standard_errors(information) / exposures
+    return Maximum(rates, errors, rates == 0, is_least and bool(abs(gradient @ newton) < 1e-3))
 
 
 def _log_binomial(n: Any, k: Any) -> FloatArray:

@@ -280,7 +280,8 @@ class MarkovDefault(PreparedModel):
         return rates, exits
 
     def _log_likelihood(self, paths: Paths) -> FloatArray:
-        paths.require_exact_times()
+        if paths.step is not None:
+            return _likelihood.on_grid(lambda: self._states, paths)
         result = _likelihood.of_seen_states(self._step_rates, paths)
         if len(rows := np.flatnonzero(paths.hides_states)):
             result[rows] = _likelihood.of_hidden_states(

@@ -4,14 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, equal_rows
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
 from mocopula._numerics.uniformisation import Squaring, evolve
+from mocopula.core._checks import NoExactMethodError
 from mocopula.core._paths import Paths
 from mocopula.markov._chain import Chain
 
 StepRates = Callable[[BoolArray, BoolArray], tuple[FloatArray, FloatArray]]
 
 _MOST_DENSE = 64
+MOST_STATES_ON_GRID = 64
+_MOST_PIECES = 32
 
 
 def of_seen_states(step_rates: StepRates, paths: Paths) -> FloatArray:
@@ -64,3 +67,62 @@ def of_hidden_states(
     for rows in equal_rows(2 * ranks + observed):
         result[rows] = _filter(chain, failed, times[rows], observed[rows])
     return result
+
+
+def _stepper(chain: Chain, paths: Paths) -> Callable[[FloatArray, FloatArray], FloatArray]:
+    """Return `chain.evolve`, or a faster one where all times are multiples of half a step."""
+    if paths.step is None or paths.starts is not None:
+        return chain.evolve
+    unit = paths.step / 2
+    powers = [chain.evolve(np.eye(chain.size), np.full(chain.size, unit))]
+    while round(paths.times.max() / unit) >> len(powers):
+        powers.append(powers[-1] @ powers[-1])
+
+    def advance(laws: FloatArray, times: FloatArray) -> FloatArray:
+        counts = np.rint(times / unit).astype(np.int64)
+        for bit, power in enumerate(powers):
+            rows = np.flatnonzero(counts >> bit & 1)
+            laws[rows] = laws[rows] @ power
+        return laws
+
+    return advance
+
+
+def on_grid(states: Callable[[], tuple[Chain, BoolArray]], paths: Paths) -> FloatArray:
+    """Return the log of each row's box. The chain runs from bound to bound."""
+    try:
+        chain, failed = states()
+        is_small = chain.size <= MOST_STATES_ON_GRID
+    except NoExactMethodError:
+        is_small = False
+    if not is_small:
+        raise ValueError(
+            f"resolution= serves Markov chains of up to {MOST_STATES_ON_GRID} states, which 6 "
+            "names can have, and this one has more; fit fewer columns at a time"
+        )
+    lower, upper, places = paths.boxes
+    # A censored name's lower bound is simply read twice.
+    bounds = np.hstack([lower, np.where(upper < np.inf, upper, lower)])
+    has_failed = np.hstack([np.zeros(lower.shape, dtype=bool), upper < np.inf])
+    order, advance = np.argsort(bounds, axis=1), _stepper(chain, paths)
+    stops = np.take_along_axis(bounds, order, axis=1)
+    laws, total = chain.start(len(bounds)), np.zeros(len(bounds))
+
+    def keep(rows: IndexArray, states: BoolArray) -> None:
+        masses = (kept := laws[rows] * states).sum(axis=1)
+        with np.errstate(divide="ignore"):
+            total[rows] += np.log(masses)
+        laws[rows] = kept / np.where(masses > 0, masses, 1)[:, None]
+
+    everyone, step = np.arange(len(bounds)), paths.step if paths.starts is None else None
+    for columns, ends, gaps in zip(order.T, stops.T, np.diff(stops, prepend=0).T, strict=True):
+        # A long wait is taken in pieces, so that its chance does not underflow.
+        pieces = np.maximum(500 / max(chain.exits.max(), 1e-200), gaps / _MOST_PIECES)
+        pieces = np.ceil(pieces / step) * step if step else pieces
+        while len(rows := np.flatnonzero(gaps > pieces)):
+            laws[rows] = advance(laws[rows], pieces[rows])
+            keep(rows, ~((lower[rows] >= ends[rows, None]) @ failed.T))
+            gaps[rows] -= pieces[rows]
+        laws[:] = advance(laws, gaps)
+        keep(everyone, failed.T[columns % paths.dim] == has_failed[everyone, columns, None])
+    return total[places]

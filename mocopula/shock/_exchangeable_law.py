@@ -188,13 +188,10 @@ class ExchangeableLaw(PreparedModel):
             rates = moves[events.at_risk, events.at_risk - events.sizes]
             quiet = paths.stays @ self._exits[:0:-1]
         else:
-            rates, quiet = np.empty(len(events.rows)), paths.quiet_stays @ self._exits[:0:-1]
-            for length in np.unique(paths.spans):
-                own = paths.spans == length
-                starts, places = np.unique(events.at_risk[own], return_inverse=True)
-                laws = 1.0 * (starts[:, None] == np.arange(self.dim + 1))
-                laws = evolve(laws, moves, self._exits, np.full(len(starts), length))
-                rates[own] = laws[places, (events.at_risk - events.sizes)[own]]
+            at_risk, spans, places = paths.kinds_of_steps
+            laws = 1.0 * (at_risk[:, None] == np.arange(self.dim + 1))
+            rates = evolve(laws, moves, self._exits, spans)[places, events.at_risk - events.sizes]
+            quiet = paths.quiet_stays @ self._exits[:0:-1]
         return paths.sum_of_logs(rates) - paths.log_choices - quiet
 
     def _kendall_tau(self, i: int, j: int) -> float:

@@ -14,6 +14,7 @@ from mocopula._numerics.sparse import union_moves
 from mocopula.core._checks import NoExactMethodError, check_number, check_vector
 from mocopula.core._model import Sampler
 from mocopula.core._paths import Paths
+from mocopula.shock._grid_likelihood import grid_likelihood
 from mocopula.shock._listed import ListedShocks
 from mocopula.shock._shock_list import LIST_METHODS, MOST_ENUMERATED, list_sampler
 
@@ -75,8 +76,10 @@ class MarshallOlkin(ListedShocks):
         return csr_array(moves - diags_array(moves.sum(axis=1)))
 
     def _log_likelihood(self, paths: Paths) -> FloatArray:
-        causes, exposures = paths.against(tuple(self._shocks))
-        rates = np.array(self._values)
+        shocks, rates = tuple(self._shocks), np.array(self._values)
+        if paths.step is not None:
+            return grid_likelihood(paths, shocks).rows(rates)
+        causes, exposures = paths.against(shocks)
         return paths.sum_of_logs(causes @ rates) - exposures @ rates
 
     def _build_sampler(self, method: str) -> Sampler:

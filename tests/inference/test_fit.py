@@ -244,7 +244,6 @@ def test_compare():
         ("gaussian", [[1, 2]], {}, "fit_copula"),
         ("freund", [[1, 2], [3, 3]], {}, "row 1: this row has 2 names failing together"),
         ("freund", [[1, 2, 3]], {}, "3 columns"),
-        ("freund", [[1, 2]], {"resolution": 1}, "only exchangeable"),
         ("armageddon", [[1, 2, 3], [3, 3, 4]], {}, "row 1"),
         ("marshall-olkin", [[1, 2], [3, 3]], {"shocks": [0, 1]}, "row 1"),
         ("marshall-olkin", np.ones((1, 11)), {}, "shocks="),

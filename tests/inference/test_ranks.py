@@ -8,14 +8,14 @@ from scipy import stats
 import mocopula as mc
 from mocopula import inference
 from mocopula.inference import fit_copula
+from mocopula.inference._kendall import mean_kendall_tau
+from mocopula.inference._ranks import Ranks
 
 
 def test_the_mean_tau_is_scipys():
     data = np.round(mc.GaussianCopula(0.6, 4).sample(300, rng=1) * [5, 50, 1e9, 3])
     taus = [stats.kendalltau(*pair).statistic for pair in combinations(data.T, 2)]
-    assert_allclose(
-        fit_copula("frank", data, method="kendall").parameters["tau"], np.mean(taus), 1e-13
-    )
+    assert_allclose(mean_kendall_tau(Ranks.of(data))[0], np.mean(taus), 1e-13)
 
 
 def test_the_error_of_tau_is_that_of_a_u_statistic():
@@ -28,8 +28,7 @@ def test_the_error_of_tau_is_that_of_a_u_statistic():
         ],
         axis=0,
     )
-    found = fit_copula("frank", data, method="kendall")
-    assert_allclose(found.standard_errors["tau"], 2 * stats.sem(by_row), 1e-9)
+    assert_allclose(mean_kendall_tau(Ranks.of(data))[1], 2 * stats.sem(by_row), 1e-9)
 
 
 @pytest.mark.parametrize("family", [*mc.FAMILIES[1:], "survival-clayton", "survival-gamma"])

@@ -1,0 +1,152 @@
+"""Estimating tau from the concordance of rows."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula.families import from_kendall_tau
+from mocopula.inference._cells import Cells
+from mocopula.inference._conditionals import CONDITIONALS
+from mocopula.inference._kernel import concordances
+from mocopula.inference._ranks import Ranks
+
+_MOST_BINS, _FEWEST_BINS = 64, 24
+#: In the tables of all pairs together.
+_MOST_CELLS = 30_000
+_MOST_PAIRS = 300
+#: Their distribution functions are slow.
+_BY_CELLS = ("gaussian", "t")
+
+
+def mean_kendall_tau(ranks: Ranks) -> tuple[float, float]:
+    """Return the mean of tau-b over the pairs of columns, and its standard error."""
+    scales = 1 / np.sqrt(2 * ranks.below.mean(axis=1))
+    by_row = concordances(ranks.below, ranks.order, scales) / math.comb(ranks.dim, 2)
+    return float(by_row.mean()), float(2 * by_row.std(ddof=1) / math.sqrt(ranks.n))
+
+
+def repeats_bias_tau(ranks: Ranks, error: float) -> bool:
+    """Tell whether repeats may move tau-b, which has this error, by over a tenth of it."""
+    return ranks.tied_share > 0.1 * error
+
+
+def _tables(
+    family: str, drift: float, grids: list[list[FloatArray]], near: float
+) -> Callable[[float], list[FloatArray]]:
+    """Return the function from tau to the pair's distribution function on each grid."""
+    corners = [np.stack(np.meshgrid(*grid, indexing="ij"), axis=-1) for grid in grids]
+    if family in _BY_CELLS:
+        boxes = [np.stack([each[:-1, :-1], each[1:, 1:]], axis=-1) for each in corners]
+        cells = Cells(family, np.concatenate([each.reshape(-1, 2, 2) for each in boxes]), near)
+        shapes = [each.shape[:2] for each in boxes]
+    else:
+        points = np.concatenate([each.reshape(-1, 2) for each in corners])
+        shapes = [each.shape[:2] for each in corners]
+    stops = np.cumsum([math.prod(shape) for shape in shapes])[:-1]
+
+    def split(values: FloatArray) -> list[FloatArray]:
+        return list(map(np.reshape, np.split(values, stops), shapes))
+
+    def at(tau: float) -> list[FloatArray]:
+        pair = from_kendall_tau(family, tau, 2, drift=drift).copula()
+        if family in _BY_CELLS:
+            return [np.pad(each.cumsum(0).cumsum(1), (1, 0)) for each in split(cells.masses(pair))]
+        if family in CONDITIONALS:
+            return split(pair.cdf(points))
+        # For the frailties, the survival function is the closed form.
+        return split(pair.sf(points) + points.sum(axis=1) - 1)
+
+    return at
+
+
+def _diagonals(table: FloatArray) -> tuple[FloatArray, FloatArray]:
+    return table[1:, 1:] + table[:-1, :-1], table[1:, :-1] + table[:-1, 1:]
+
+
+def _mean_concordance(tables: list[FloatArray]) -> float:
+    """Return P(concordant) - P(discordant) for two draws of which only the cells are seen."""
+    return float(np.mean([((a - b) * (a + b)).sum() - 1 for a, b in map(_diagonals, tables)]))
+
+
+def _gradient(table: FloatArray) -> FloatArray:
+    """Return the derivative of a table's concordance by each of its entries."""
+    rising, falling = (2 * np.pad(each, 1) for each in _diagonals(table))
+    return _diagonals(rising)[0] - _diagonals(falling)[1]
+
+
+def matched_tau(
+    family: str, ranks: Ranks, low: float, high: float, drift: float
+) -> tuple[float, float]:
+    """Return the tau whose copula, coarsened as the data are, has their concordance; and its error.
+
+    Neighbouring values are merged in the data and in the model alike, which bounds the work and
+    adds no bias.
+    """
+    from scipy.optimize import brentq
+
+    if family.startswith("survival-"):
+        family, ranks = family.removeprefix("survival-"), ranks.flipped()
+    bins = math.sqrt(_MOST_CELLS / math.comb(ranks.dim, 2))
+    ranks, n = ranks.merged(int(np.clip(bins, _FEWEST_BINS, _MOST_BINS))), ranks.n
+    pairs = ranks.pairs(min(_MOST_CELLS / np.mean(list(map(len, ranks.cuts))) ** 2, _MOST_PAIRS))
+    parts, scales = (ranks.take(list(pair)) for pair in pairs), np.full(2, n**-0.5)
+    by_row = sum(concordances(part.below, part.order, scales) for part in parts) / len(pairs)
+    observed, grids = np.mean(by_row), [[ranks.cuts[name] / n for name in pair] for pair in pairs]
+
+    def solve(tables: Callable[[float], list[FloatArray]]) -> float:
+        def excess(tau: float) -> float:
+            return _mean_concordance(tables(tau)) - float(observed)
+
+        if excess(low) > -1e-9:
+            return low
+        return high if excess(high) < 1e-9 else brentq(excess, low, high, xtol=1e-9)
+
+    tau = solve(tables := _tables(family, drift, grids, math.copysign(0.7, observed)))
+    if family in _BY_CELLS and abs(tau) > 0.8:
+        tau = solve(tables := _tables(family, drift, grids, tau))
+    if not low < tau < high:
+        return tau, math.nan
+    step = min(1e-3 * (1 - abs(tau)), tau - low, high - tau)
+    down, up = (_mean_concordance(tables(tau + shift)) for shift in (-step, step))
+
+    # The cuts are estimates too. They are moved by about the noise between two columns' cuts.
+    influence, fitted, bend = 2 * np.asarray(by_row), tables(tau), 0.0
+    noise = 1.5 * math.sqrt(2 * (1 - abs(tau)) / n)
+    for side in range(2):
+        cuts = [grid[side] for grid in grids]
+        shifts = [np.sqrt(each * (1 - each)) * noise for each in cuts]
+        places, moved = [], []
+        for sign in (-1, 1):
+            places.append(
+                [
+                    np.clip(c + sign * s, c / 2, (1 + c) / 2)
+                    for c, s in zip(cuts, shifts, strict=True)
+                ]
+            )
+            other = [
+                [p, g[1]] if side == 0 else [g[0], p]
+                for p, g in zip(places[-1], grids, strict=True)
+            ]
+            moved.append(_tables(family, drift, other, tau)(tau))
+        bend += (sum(map(_mean_concordance, moved)) / 2 - _mean_concordance(fitted)) / 2
+        for pair, table, before, after, start, stop in zip(
+            pairs, fitted, *moved, *places, strict=True
+        ):
+            changes = (_gradient(table) * (after - before)).sum(axis=1 - side)[1:-1]
+            derivatives = changes / (stop - start)[1:-1] / len(pairs)
+            influence -= ranks.influence(pair[side], ranks.cuts[pair[side]][1:-1], derivatives)
+    # Mass on the diagonal puts a kink where two columns' cuts meet, which turns noise into bias.
+    error = math.hypot(influence.std(ddof=1) / math.sqrt(n), bend)
+    return tau, error * 2 * step / (up - down) if up > down else math.inf
+
+
+def kendall_estimate(
+    family: str, ranks: Ranks, low: float, high: float, drift: float
+) -> tuple[float, float]:
+    """Return tau and its standard error. Only with repeats does it depend on the family."""
+    tau, error = mean_kendall_tau(ranks)
+    if repeats_bias_tau(ranks, error):
+        return matched_tau(family, ranks, low, high, drift)
+    return tau, error

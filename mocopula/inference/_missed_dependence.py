@@ -1,0 +1,63 @@
+"""Warning of dependence that a family can express only through ties."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula.core._paths import Paths
+from mocopula.inference._ranks import Ranks
+
+#: For each of the two tests, the chance that it takes independent names for dependent ones.
+_FALSE_ALARMS = 5e-4
+_MOST_TESTED_BY_PAIRS = 300
+
+
+def _scores(paths: Paths) -> FloatArray:
+    """Return Peto and Prentice's rank scores, whose mean is 0 under any independent censoring."""
+    ranks, scores = Ranks.of(paths.times), np.empty(paths.times.shape)
+    for name, (below, seen) in enumerate(zip(ranks.below, paths.observed.T, strict=True)):
+        hazards = np.bincount(below, seen, ranks.n) / np.arange(ranks.n, 0, -1)
+        after = np.cumprod(1 - hazards)
+        scores[:, name] = after[below] - 1 + seen * np.append(1, after)[below]
+    return scores
+
+
+def _shows_dependence(paths: Paths, tied_share: float) -> bool:
+    """Tell whether the ranks correlate significantly, and far more than the ties account for."""
+    scores = _scores(paths)
+    squares = scores**2
+    products = scores.sum(axis=1) ** 2 - squares.sum(axis=1)
+    # In a Marshall–Olkin law the correlation is at most about twice the share of ties.
+    excess = abs(products.sum()) - 10 * tied_share * (paths.dim - 1) * squares.sum()
+    if excess > -ndtri(_FALSE_ALARMS / 2) * math.sqrt(products @ products):
+        return True
+    if tied_share or not 2 < paths.dim <= _MOST_TESTED_BY_PAIRS:
+        return False
+    # One dependent pair, or pairs of both signs, would be lost in the sum.
+    threshold = -ndtri(_FALSE_ALARMS / (paths.dim * (paths.dim - 1)))
+    return bool(np.triu(abs(scores.T @ scores) > threshold * np.sqrt(squares.T @ squares), 1).any())
+
+
+def warn_of_missed_dependence(families: Sequence[str], paths: Paths) -> None:
+    """Warn the caller's caller if these families, which have ties, cannot see the dependence."""
+    if not families or paths.step is not None or paths.dim < 2:
+        return
+    share = paths.tied_share
+    if share >= 0.1 or not _shows_dependence(paths, share):
+        return
+    if paths.observed.all():
+        advice = 'fit a copula with a density, such as fit_copula("gaussian", times)'
+    else:
+        advice = 'fit "freund", whose dependence needs no ties'
+        advice += ", to two columns at a time" * (paths.dim > 2)
+        advice += ", after leaving out the rows with ties" * (share > 0)
+    warnings.warn(
+        f"the times are dependent but have {'hardly any' if share else 'no'} ties, and the "
+        f"dependence of {' and '.join(families)} shows as ties, so the fit misses it; {advice}",
+        RuntimeWarning,
+        stacklevel=3,
+    )
