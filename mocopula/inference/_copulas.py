@@ -11,7 +11,7 @@ from mocopula.core._parametric import Family, Range
 from mocopula.families import check_family, tau_family
 from mocopula.inference._conditionals import CONDITIONALS
 from mocopula.inference._data import check_ranks
-from mocopula.inference._kendall import matched_tau, mean_kendall_tau, repeats_bias_tau
+from mocopula.inference._kendall import error_under, matched_tau, mean_kendall_tau, repeats_bias_tau
 from mocopula.inference._pair_range import describe_pairs
 from mocopula.inference._pseudo_likelihood import IntervalLikelihood, PointLikelihood, are_points
 from mocopula.inference._ranks import Ranks
@@ -55,6 +55,12 @@ def _maximum(family: Family, likelihood: Likelihood, n: int, start: float) -> tu
         lambda values: float(np.maximum(likelihood.rows(values[0]), floor).sum()),
         n,
     )
+    end = high if tau > 0 else low
+    # With an empty corner cell the likelihood is flat up to ±1, but for the error of quadrature.
+    if isinstance(likelihood, IntervalLikelihood) and abs(end) > 0.99:
+        fall = likelihood.rows(tau).sum() - likelihood.rows(end).sum()
+        if fall < min(1e-5 * n, 0.1):
+            return end, True
     return float(tau), converged
 
 
@@ -108,6 +114,9 @@ def fit_ranks(name: str, ranks: Ranks, method: str = "auto", drift: float = 0.0)
     if method == "kendall" and repeats_bias_tau(ranks, error):
         tau, error = matched_tau(name, ranks, low, high, drift)
     tau, is_inside = float(np.clip(tau, low, high)), low < tau < high
+    if notes and is_inside and name.endswith("clayton") and tau < 0:
+        # Next to -1 a few rare rows hold all the variance, and a sample may lack them.
+        error = max(error, error_under(family.build(tau), ranks.n))
     if is_smooth and log_likelihood is None:
         log_likelihood = float(likelihood_near(tau).rows(tau).sum())
     if ranks.dim > 2:

@@ -25,7 +25,7 @@ from mocopula.shock import ExchangeableMarshallOlkin, MarshallOlkin
 from mocopula.shock._grid_likelihood import grid_likelihood
 
 OWN_FAMILIES = ("marshall-olkin", "exchangeable", "freund")
-WITH_CENSORING = 'so fit a Lévy frailty such as "gamma", or "freund" for two names without ties'
+_WITH_CENSORING = 'so fit a Lévy frailty such as "gamma", or "freund" for two names without ties'
 _MOST_FOR_ALL_SUBSETS = 10
 _MOST_SHOCKS = 5000
 _MOST_SIZES = 500
@@ -168,7 +168,7 @@ class Fitter:
         advice = (
             "use fit_copula"
             if paths.observed.all()
-            else f"fit_copula takes no censoring, {WITH_CENSORING}"
+            else f"fit_copula takes no censoring, {_WITH_CENSORING}"
         )
         raise ValueError(f"{name!r} is a copula with no times of its own; {advice}")
 

@@ -6,16 +6,18 @@ from collections.abc import Callable
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula.core import DependenceModel
 from mocopula.families import from_kendall_tau
 from mocopula.inference._cells import Cells
 from mocopula.inference._conditionals import CONDITIONALS
 from mocopula.inference._kernel import concordances
 from mocopula.inference._ranks import Ranks
 
-_MOST_BINS, _FEWEST_BINS = 64, 24
+_MOST_BINS, _FEWEST_BINS = 64, 12
 #: In the tables of all pairs together.
 _MOST_CELLS = 30_000
 _MOST_PAIRS = 300
+_DRAWS = 20_000
 #: Their distribution functions are slow.
 _BY_CELLS = ("gaussian", "t")
 
@@ -88,7 +90,7 @@ def matched_tau(
 
     if family.startswith("survival-"):
         family, ranks = family.removeprefix("survival-"), ranks.flipped()
-    bins = math.sqrt(_MOST_CELLS / math.comb(ranks.dim, 2))
+    bins = math.sqrt(_MOST_CELLS / min(math.comb(ranks.dim, 2), 5 * ranks.dim))
     ranks, n = ranks.merged(int(np.clip(bins, _FEWEST_BINS, _MOST_BINS))), ranks.n
     pairs = ranks.pairs(min(_MOST_CELLS / np.mean(list(map(len, ranks.cuts))) ** 2, _MOST_PAIRS))
     parts, scales = (ranks.take(list(pair)) for pair in pairs), np.full(2, n**-0.5)
@@ -99,10 +101,16 @@ def matched_tau(
         def excess(tau: float) -> float:
             return _mean_concordance(tables(tau)) - float(observed)
 
-        if excess(low) > -1e-9:
+        if excess(low) > -1e-13:
             return low
-        return high if excess(high) < 1e-9 else brentq(excess, low, high, xtol=1e-9)
+        return high if excess(high) <= 0 else float(brentq(excess, low, high, xtol=1e-9))
 
+    # At Fréchet's bounds the concordance is flat in tau, and rounding would pick the root.
+    if observed > _mean_concordance([np.minimum.outer(*grid) for grid in grids]) - 1e-13:
+        return high, math.nan
+    least = _mean_concordance([np.maximum(np.add.outer(*grid) - 1, 0) for grid in grids])
+    if observed < least + 1e-13:
+        return low, math.nan
     tau = solve(tables := _tables(family, drift, grids, math.copysign(0.7, observed)))
     if family in _BY_CELLS and abs(tau) > 0.8:
         tau = solve(tables := _tables(family, drift, grids, tau))
@@ -142,11 +150,7 @@ def matched_tau(
     return tau, error * 2 * step / (up - down) if up > down else math.inf
 
 
-def kendall_estimate(
-    family: str, ranks: Ranks, low: float, high: float, drift: float
-) -> tuple[float, float]:
-    """Return tau and its standard error. Only with repeats does it depend on the family."""
-    tau, error = mean_kendall_tau(ranks)
-    if repeats_bias_tau(ranks, error):
-        return matched_tau(family, ranks, low, high, drift)
-    return tau, error
+def error_under(model: DependenceModel, n: int) -> float:
+    """Return the standard error of Kendall's tau for n draws of a model, from a fixed sample."""
+    draws = model.sample(_DRAWS, rng=0)
+    return mean_kendall_tau(Ranks.of(draws))[1] * math.sqrt(_DRAWS / n)

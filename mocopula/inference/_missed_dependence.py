@@ -12,7 +12,7 @@ from mocopula.core._paths import Paths
 from mocopula.inference._ranks import Ranks
 
 #: For each of the two tests, the chance that it takes independent names for dependent ones.
-_FALSE_ALARMS = 5e-4
+_FALSE_ALARMS = 1e-4
 _MOST_TESTED_BY_PAIRS = 300
 
 
@@ -33,13 +33,17 @@ def _shows_dependence(paths: Paths, tied_share: float) -> bool:
     products = scores.sum(axis=1) ** 2 - squares.sum(axis=1)
     # In a Marshall–Olkin law the correlation is at most about twice the share of ties.
     excess = abs(products.sum()) - 10 * tied_share * (paths.dim - 1) * squares.sum()
-    if excess > -ndtri(_FALSE_ALARMS / 2) * math.sqrt(products @ products):
+    # The first variance allows for censoring by rows. The second resists the products' skew.
+    totals = squares.sum(axis=0)
+    variance = max(products @ products, 2 * (totals.sum() ** 2 - totals @ totals) / len(scores))
+    if excess > -ndtri(_FALSE_ALARMS / 2) * math.sqrt(variance):
         return True
     if tied_share or not 2 < paths.dim <= _MOST_TESTED_BY_PAIRS:
         return False
     # One dependent pair, or pairs of both signs, would be lost in the sum.
     threshold = -ndtri(_FALSE_ALARMS / (paths.dim * (paths.dim - 1)))
-    return bool(np.triu(abs(scores.T @ scores) > threshold * np.sqrt(squares.T @ squares), 1).any())
+    variances = np.maximum(squares.T @ squares, np.outer(totals, totals) / len(scores))
+    return bool(np.triu(abs(scores.T @ scores) > threshold * np.sqrt(variances), 1).any())
 
 
 def warn_of_missed_dependence(families: Sequence[str], paths: Paths) -> None:

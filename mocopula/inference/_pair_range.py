@@ -46,7 +46,8 @@ def describe_pairs(family: str, ranks: Ranks, drift: float, labels: list[Any]) -
         (*_tau_of_pair(family, ranks.take(pair), drift), pair) for pair in extremes
     )
     threshold = -ndtri(_FALSE_ALARMS / (len(pairs) * (len(pairs) - 1)))
-    if not high - low > threshold * math.hypot(low_error, high_error):
+    # A pair that is strong by chance has too small an error, so the larger one serves for both.
+    if not high - low > threshold * math.sqrt(2) * max(low_error, high_error):
         return []
     ends = (
         f"{tau:.3g} (columns {labels[i]!r} and {labels[j]!r})"

@@ -29,6 +29,11 @@ def are_points(ranks: Ranks, tau: float) -> bool:
     return bool(moves.sum(axis=1).max() < 0.2 * math.sqrt(ranks.n))
 
 
+def _work_of_a_pair(ranks: Ranks) -> float:
+    values = float(np.mean([len(cuts) - 1 for cuts in ranks.cuts]))
+    return min(25 * values**2, 2 * ranks.n + 100 * values) + ranks.n / 10
+
+
 def _error(influence: FloatArray, curvature: float) -> float:
     spread = float(influence.std()) / math.sqrt(len(influence))
     return spread / curvature if curvature > 0 else math.inf
@@ -67,10 +72,12 @@ class IntervalLikelihood:
 
     def __init__(self, family: str, ranks: Ranks, near: float) -> None:
         self._family = family.removeprefix("survival-")
+        if ranks.dim > 10 and ranks.dim * _work_of_a_pair(ranks) > 2 * _MOST_WORK:
+            # Coarser values lose less than leaving columns out would.
+            ranks = ranks.merged(max(round(math.sqrt(_MOST_WORK / ranks.dim / 25)), 10))
         self._ranks = ranks = ranks if self._family == family else ranks.flipped()
-        values = np.mean([len(cuts) - 1 for cuts in ranks.cuts])
-        work = min(25 * values**2, 2 * ranks.n + 100 * values) + ranks.n / 10
-        self.pairs, self.is_pairwise = ranks.pairs(_MOST_WORK / work), ranks.dim > 2
+        self.pairs = ranks.pairs(_MOST_WORK / _work_of_a_pair(ranks))
+        self.is_pairwise = ranks.dim > 2
         bounds, self._cell_of, self._firsts = [], [], [0]
         for pair in map(list, self.pairs):
             keys = ranks.below[pair[0]].astype(np.int64) * ranks.n + ranks.below[pair[1]]

@@ -14,7 +14,7 @@ StepRates = Callable[[BoolArray, BoolArray], tuple[FloatArray, FloatArray]]
 
 _MOST_DENSE = 64
 MOST_STATES_ON_GRID = 64
-_MOST_PIECES = 32
+_PIECES = 16
 
 
 def of_seen_states(step_rates: StepRates, paths: Paths) -> FloatArray:
@@ -69,13 +69,14 @@ def of_hidden_states(
     return result
 
 
-def _stepper(chain: Chain, paths: Paths) -> Callable[[FloatArray, FloatArray], FloatArray]:
-    """Return `chain.evolve`, or a faster one where all times are multiples of half a step."""
-    if paths.step is None or paths.starts is not None:
+def _stepper(
+    chain: Chain, unit: float | None, longest: float
+) -> Callable[[FloatArray, FloatArray], FloatArray]:
+    """Return `chain.evolve`, or a faster one where all times are multiples of a unit."""
+    if unit is None:
         return chain.evolve
-    unit = paths.step / 2
     powers = [chain.evolve(np.eye(chain.size), np.full(chain.size, unit))]
-    while round(paths.times.max() / unit) >> len(powers):
+    while round(longest / unit) >> len(powers):
         powers.append(powers[-1] @ powers[-1])
 
     def advance(laws: FloatArray, times: FloatArray) -> FloatArray:
@@ -104,7 +105,8 @@ def on_grid(states: Callable[[], tuple[Chain, BoolArray]], paths: Paths) -> Floa
     # A censored name's lower bound is simply read twice.
     bounds = np.hstack([lower, np.where(upper < np.inf, upper, lower)])
     has_failed = np.hstack([np.zeros(lower.shape, dtype=bool), upper < np.inf])
-    order, advance = np.argsort(bounds, axis=1), _stepper(chain, paths)
+    unit = paths.step / 2 if paths.step and paths.starts is None else None
+    order, advance = np.argsort(bounds, axis=1), _stepper(chain, unit, paths.times.max())
     stops = np.take_along_axis(bounds, order, axis=1)
     laws, total = chain.start(len(bounds)), np.zeros(len(bounds))
 
@@ -114,15 +116,18 @@ def on_grid(states: Callable[[], tuple[Chain, BoolArray]], paths: Paths) -> Floa
             total[rows] += np.log(masses)
         laws[rows] = kept / np.where(masses > 0, masses, 1)[:, None]
 
-    everyone, step = np.arange(len(bounds)), paths.step if paths.starts is None else None
+    everyone = np.arange(len(bounds))
     for columns, ends, gaps in zip(order.T, stops.T, np.diff(stops, prepend=0).T, strict=True):
-        # A long wait is taken in pieces, so that its chance does not underflow.
-        pieces = np.maximum(500 / max(chain.exits.max(), 1e-200), gaps / _MOST_PIECES)
-        pieces = np.ceil(pieces / step) * step if step else pieces
-        while len(rows := np.flatnonzero(gaps > pieces)):
-            laws[rows] = advance(laws[rows], pieces[rows])
-            keep(rows, ~((lower[rows] >= ends[rows, None]) @ failed.T))
-            gaps[rows] -= pieces[rows]
-        laws[:] = advance(laws, gaps)
+        allowed = ~((lower >= ends[:, None]) @ failed.T)
+        later = advance(laws.copy(), gaps)
+        # A wait whose chance underflows is taken in pieces.
+        rows = np.flatnonzero(((later * allowed).sum(axis=1) < 1e-250) & (total > -np.inf))
+        if len(rows):
+            marks = np.outer(np.linspace(0, 1, _PIECES + 1), gaps[rows])
+            for piece in np.diff(np.rint(marks / unit) * unit if unit else marks, axis=0):
+                laws[rows] = advance(laws[rows], piece)
+                keep(rows, allowed[rows])
+            later[rows] = laws[rows]
+        laws[:] = later
         keep(everyone, failed.T[columns % paths.dim] == has_failed[everyone, columns, None])
     return total[places]
