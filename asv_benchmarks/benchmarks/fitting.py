@@ -32,3 +32,29 @@ class Likelihood:
     def track_time(self, drift: float | str) -> float:
         times = mc.from_kendall_tau("gamma", 0.4, 125).sample(1000, rng=1)
         return units(lambda: mc.inference.fit("gamma", times, drift=drift), repeat=3)
+
+
+class RoundedRanks:
+    """Fitting a copula to 3,000 rows of 4 columns, each rounded to so many values."""
+
+    params = cases(["t", "gumbel", "gamma"], [2, 100])
+    param_names = ("family", "values")
+    unit = "units"
+
+    def track_time(self, family: str, values: int) -> float:
+        draws = mc.from_kendall_tau(family, 0.5, 4).copula().sample(3000, rng=1)
+        data = np.ceil(values * draws)
+        return units(lambda: mc.inference.fit_copula(family, data), repeat=3)
+
+
+class RoundedTimes:
+    """Fitting a rate for every subset to 3,000 rows of whole years."""
+
+    params = cases([2, 6])
+    param_names = ("dim",)
+    unit = "units"
+
+    def track_time(self, dim: int) -> float:
+        model = mc.from_kendall_tau("gamma", 0.3, dim).with_margins(0.2)
+        years = np.ceil(model.sample(3000, rng=1))
+        return units(lambda: mc.inference.fit("marshall-olkin", years, resolution=1), repeat=3)
