@@ -1,5 +1,6 @@
 # Every target sets up what it needs, in a virtual environment inside the checkout.
 PYTHON ?= python3
+WIDTH ?= 1000
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 # Some tools start others by name.
@@ -16,7 +17,7 @@ SPHINX := $(BIN)/sphinx-build -q -W -d docs/_build/doctrees
 ASV := cd asv_benchmarks && $(BIN)/asv machine --yes >/dev/null && $(BIN)/asv run --python=same
 
 .PHONY: demo test lint docs bench bench-quick accuracy
-.PHONY: test-checked test-samplers test-faults test-sanitized
+.PHONY: test-checked test-wide test-samplers test-faults test-sanitized
 
 demo: $(VENV)/built
 	$(BIN)/mocopula risk --tau 0.4 --scenarios 1000000 --seed 1 --progress --plot demo.png \
@@ -62,6 +63,9 @@ build/peers/built:
 
 accuracy: $(VENV)/built
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/deep/accuracy.py
+
+test-wide: $(VENV)/built
+	MOCOPULA_TEST_WIDTH=$(WIDTH) $(PYTEST) tests/test_equivalence.py tests/test_coverage.py tests/test_bounded_work.py
 
 test-samplers: $(VENV)/built
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/deep/samplers.py

@@ -49,6 +49,7 @@ def test_a_file_a_picture_and_progress(tmp_path, capsys):
         (["--family", "gama"], "gama"),
         (["--tau", "2"], "from 0 to"),
         (["--level", "99"], "--level"),
+        (["--scenarios", "1e30"], "at most"),
         (["--level", "0.999999"], "--scenarios"),
         (["--plot", "absent/a.png"], "absent/a.png"),
         (["--plot", "a.txt"], ".png"),
@@ -180,6 +181,17 @@ def test_termination_leaves_no_file(tmp_path):
             time.sleep(0.02)
         process.terminate()
     assert (process.returncode, list(tmp_path.iterdir())) == (143, [])
+
+
+def test_no_traceback_leaves_the_command(tmp_path, monkeypatch, capsys):
+    (tmp_path / "book.csv").write_text("pd\n0.01\n0.02\n")
+    arguments = ["price", str(tmp_path / "book.csv"), "--method", "monte-carlo"]
+    assert main([*arguments, "--scenarios", "1e30"]) == 2
+    monkeypatch.setattr(credit.Portfolio, "read", lambda *_, **__: 1 / 0)
+    assert main(arguments) == 2
+    too_many, unforeseen = capsys.readouterr().err.splitlines()
+    assert "at most" in too_many
+    assert "division by zero" in unforeseen
 
 
 def test_certain_and_impossible_defaults(tmp_path, capsys):

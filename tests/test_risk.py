@@ -5,7 +5,9 @@ from scipy import stats
 
 import mocopula as mc
 from mocopula import risk
+from mocopula._numerics.work import metered
 
+from awkward import MARGINS
 from deals import assert_within_errors
 from models import GAMMA, MODELS, CommonShock
 
@@ -113,3 +115,45 @@ def test_awkward_tails():
     assert risk.conditional_tail_expectation(wild, 0.9, method="monte-carlo", n=999).error == np.inf
     with pytest.raises(ValueError, match="largest double"):
         mc.MultipleRiskFactor(1, 1e-3, [[1], [1]], False).spearman_rho()
+
+
+def test_a_mean_that_rests_on_a_far_tail():
+    model = mc.IndependenceCopula(1).with_margins(stats.lognorm(14))
+    found, expected = (
+        risk.conditional_tail_expectation(model, 0.5),
+        np.exp(98) * stats.norm.cdf(14) / 0.5,
+    )
+    assert abs(found - expected) <= found.error + 1e-13 * expected < 1e-8 * expected
+
+
+def test_a_simulated_bonus_without_a_variance_warns():
+    model = mc.ClaytonCopula(2).with_margins(stats.lomax(1.2))
+    with pytest.warns(RuntimeWarning, match="variance .* is infinite"):
+        bonus = risk.solvency_bonus(model, 1, method="monte-carlo", n=10_000, rng=1)
+    assert bonus.error == np.inf
+
+
+def test_the_correlation_of_opposed_lognormals():
+    model = mc.GaussianCopula(-0.9, 2).with_margins([stats.lognorm(1), stats.lognorm(2)])
+    with metered(2e9):
+        assert abs(risk.pearson_correlation(model, method="exact") + 0.0869779) < 5e-8
+
+
+def test_a_correlation_across_knots():
+    model = mc.GaussianCopula(0.5, 2).with_margins(MARGINS["knots"])
+    with metered(2e9):
+        found = risk.pearson_correlation(model, method="exact")
+    simulated = risk.pearson_correlation(model, method="monte-carlo", rng=1)
+    assert found.error < 1e-7
+    assert abs(found - simulated) < 4 * simulated.error
+
+
+def test_the_first_failure_under_a_full_matrix_is_simulated_at_once():
+    matrix = 0.6 ** np.abs(np.subtract.outer(range(8), range(8)))
+    model = mc.GaussianCopula(matrix).with_margins(0.1)
+    with metered(1e9):
+        found = risk.conditional_tail_expectation(model, 0.95, "first", rng=1)
+    normals = np.random.default_rng(1).multivariate_normal(np.zeros(8), matrix, 10**6)
+    first = np.sort(-10 * stats.norm.logsf(normals.min(axis=1)))
+    assert found.simulated
+    assert abs(found - first[950_000:].mean()) < 6 * found.error

@@ -9,6 +9,16 @@ from mocopula.core._checks import check_array, check_number
 from mocopula.core._warnings import warn
 
 _MOST_STEPS, _REMEMBERED = 500, 6
+_SCALE = "divide covariances by their standard deviations, and percentages by 100"
+
+
+def _seems_unscaled(matrix: FloatArray) -> bool:
+    """Tell whether these may be covariances or percentages."""
+    diagonal = np.diag(matrix)
+    if diagonal.min() <= 0 or np.abs(diagonal - 1).max() < 0.1:
+        return False
+    is_bounded = (matrix**2 <= 1.01 * np.outer(diagonal, diagonal)).all()
+    return bool(is_bounded and (np.ptp(diagonal) > 0 or diagonal[0] == 100))
 
 
 def _floored(matrix: FloatArray, floor: float) -> FloatArray:
@@ -49,7 +59,7 @@ def nearest_correlation(matrix: ArrayLike, *, min_eigenvalue: float = 1e-8) -> F
     Parameters
     ----------
     matrix : array_like
-        Square and symmetric.
+        Square and symmetric. Its diagonal has no effect, so scale a covariance matrix first.
     min_eigenvalue : float
         A floor on the eigenvalues of the result, from 0 to below 1. With 0 the result is singular
         as a rule, and its copulas have no density.
@@ -86,19 +96,17 @@ def nearest_correlation(matrix: ArrayLike, *, min_eigenvalue: float = 1e-8) -> F
     floor = check_number("min_eigenvalue", min_eigenvalue, 0, 1, "[)")
     if array.ndim != 2 or not 0 < len(array) == array.shape[1]:
         raise ValueError(f"matrix must be square, got shape {array.shape}")
-    array = np.where(np.eye(len(array)), 1.0, array)
+    if np.abs(array).max() > 1e6:
+        raise ValueError(f"matrix must hold correlations, got {np.abs(array).max():g}; {_SCALE}")
     if (gaps := np.abs(array - array.T)).max() > 0.01:
         i, j = np.unravel_index(gaps.argmax(), gaps.shape)
         raise ValueError(
             f"matrix must be symmetric, but has {array[i, j]:g} at ({i}, {j}) and {array[j, i]:g} "
             f"at ({j}, {i})"
         )
-    if np.abs(array).max() > 2:
-        raise ValueError(
-            f"matrix must hold correlations, got {np.abs(array).max():g}; scale a covariance "
-            "matrix by its standard deviations, and divide percentages by 100"
-        )
-    array = (array + array.T) / 2
+    if _seems_unscaled(array):
+        warn(f"the diagonal of matrix is not 1, and is replaced without scaling the rest; {_SCALE}")
+    array = np.where(np.eye(len(array)), 1.0, (array + array.T) / 2)
     if np.linalg.eigvalsh(array)[0] >= floor - 1e-15 * len(array):
         return array
     # Scaling what exceeds the floor to the right diagonal keeps the floor.

@@ -67,10 +67,10 @@ def check_integer(name: str, value: Any, low: int = 0, high: int | None = None) 
     return number
 
 
-def check_draws(n: Any, low: int = 2) -> int:
+def check_draws(n: Any, low: int = 2, high: int = MOST_DRAWS) -> int:
     """Return a number of draws that a simulation could finish."""
-    if check_integer("n", n, low) > MOST_DRAWS:
-        raise ValueError(f"n must be at most {MOST_DRAWS:,} scenarios, got {Decimal(int(n)):.3g}")
+    if check_integer("n", n, low) > high:
+        raise ValueError(f"n must be at most {high:,} scenarios, got {Decimal(int(n)):.3g}")
     return int(n)
 
 

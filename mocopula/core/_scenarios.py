@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.interrupt import checkpoint
-from mocopula.core._checks import check_draws, check_integer
+from mocopula.core._checks import check_draws
 from mocopula.core._chunks import CHUNK_VALUES, Chunk, run_chunks
 from mocopula.core._failed_sets import FailedSets
 from mocopula.core._forcing import CELLS, ForcedFactors
@@ -133,7 +133,7 @@ class Scenarios(Frozen):
         # Each set-up runs here, once, and not in every thread.
         if how.method == "sobol":
             _ = self._score_maps
-            points = 1 << (check_integer("n", n, 2, 1 << 36) - 1 >> 5).bit_length()
+            points = 1 << (check_draws(n, high=1 << 36) - 1 >> 5).bit_length()
             task, n, width = partial(self._replication, points), REPLICATIONS, CHUNK_VALUES
         elif how.method == "importance":
             task, _ = self._forced, self._forced_samplers

@@ -2,6 +2,8 @@
 
 import copy
 import math
+import threading
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +18,8 @@ _NEW_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
 # Beyond these cumulative hazards, many of SciPy's quantiles are infinite, NaN or plainly wrong.
 _TRUSTED = 1e-9, 20.0
 MOST_ATOMS = 1 << 20
+#: Warning filters belong to the process, so one thread at a time may change them.
+_FILTERS = threading.RLock()
 
 
 def is_distribution(candidate: Any) -> bool:
@@ -45,6 +49,8 @@ def own_copy(distribution: Any) -> Any:
     for part in _parts(twin):
         if type(part).__name__ == "StandardNormal" and part._original_parameters:
             part.__class__ = type(part).__base__
+            # It remembers the wrong class's formulas too.
+            part.reset_cache()
     return twin
 
 
@@ -123,7 +129,10 @@ class Law:
         if len(rows := np.flatnonzero((levels > 0) & (levels < np.inf))):
             wanted = levels[rows]
             try:
-                found = np.nan_to_num(self._read_times(wanted)).clip(-1e300, 1e300)
+                with _FILTERS, warnings.catch_warnings():
+                    # Boost reports here that it gave up, which the check below finds too.
+                    warnings.filterwarnings("ignore", "Error in function", RuntimeWarning)
+                    found = np.nan_to_num(self._read_times(wanted)).clip(-1e300, 1e300)
             except (OverflowError, RuntimeError):
                 found = np.zeros(len(rows))
             low, high = self.levels(found + np.outer([-1e-9, 1e-9], np.abs(found) + 1e-300))

@@ -92,7 +92,7 @@ def loss_distribution(
     joined = default_times(portfolio, model)
     _checks.check_choice("method", method, ("auto", "exact", "monte-carlo"))
     n, horizon = (
-        _checks.check_integer("n", n, 2, MOST_SCENARIOS),
+        _checks.check_draws(n, high=MOST_SCENARIOS),
         _checks.check_non_negative("horizon", horizon),
     )
     points = None if points is None else _checks.check_integer("points", points, 2, 1 << 22)

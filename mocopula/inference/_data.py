@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import BoolArray, FloatArray
+from mocopula._tables.labels import aligned_tables
 from mocopula.core._checks import check_choice, check_positive
 from mocopula.core._paths import Paths
 from mocopula.inference._ranks import Ranks
@@ -67,9 +68,7 @@ def check_paths(times: Any, observed: Any, resolution: Any, rounding: Any) -> Pa
     values = check_table("times", times, f"is missing; if the name was censored, {censor}")
     _refuse("times", times, values, values < 0, "is negative")
     _refuse("times", times, values, values == np.inf, f"is not finite; {censor}")
-    titles, others = (list(getattr(each, "columns", ())) for each in (times, observed))
-    if titles != others and set(titles) == set(others):
-        observed = observed[titles]
+    observed = aligned_tables(times=times, observed=observed)[1]
     flags = np.ones(values.shape) if observed is None else check_table("observed", observed)
     if flags.shape != values.shape:
         raise ValueError(

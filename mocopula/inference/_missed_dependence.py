@@ -1,7 +1,6 @@
 """Warning of dependence that a family can express only through ties."""
 
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.special import ndtri
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core._paths import Paths
+from mocopula.core._warnings import warn
 from mocopula.inference._ranks import Ranks
 
 #: For each of the two tests, the chance that it takes independent names for dependent ones.
@@ -47,7 +47,7 @@ def _shows_dependence(paths: Paths, tied_share: float) -> bool:
 
 
 def warn_of_missed_dependence(families: Sequence[str], paths: Paths) -> None:
-    """Warn the caller's caller if these families, which have ties, cannot see the dependence."""
+    """Warn if these families, which have ties, cannot see the dependence."""
     if not families or paths.step is not None or paths.dim < 2:
         return
     share = paths.tied_share
@@ -59,9 +59,7 @@ def warn_of_missed_dependence(families: Sequence[str], paths: Paths) -> None:
         advice = 'fit "freund", whose dependence needs no ties'
         advice += ", to two columns at a time" * (paths.dim > 2)
         advice += ", after leaving out the rows with ties" * (share > 0)
-    warnings.warn(
+    warn(
         f"the times are dependent but have {'hardly any' if share else 'no'} ties, and the "
-        f"dependence of {' and '.join(families)} shows as ties, so the fit misses it; {advice}",
-        RuntimeWarning,
-        stacklevel=3,
+        f"dependence of {' and '.join(families)} shows as ties, so the fit misses it; {advice}"
     )

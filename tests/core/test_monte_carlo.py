@@ -9,6 +9,7 @@ import cloudpickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import mocopula as mc
 from mocopula import bernstein as bf
@@ -96,3 +97,20 @@ def test_a_chunks_generator_can_spawn_and_travel():
     twin, other = pickle.loads(pickle.dumps(rng)), Chunk(1, 2, b"root").rng()
     draws = [each.random() for each in (rng, other, *rng.spawn(2), *rng.spawn(1))]
     assert (len(set(draws)), twin.random()) == (5, draws[0])
+
+
+def test_an_event_that_no_scenario_had_gets_the_error_of_one_hit():
+    model = mc.MarshallOlkin({0: 1, 1: 1, (0, 1): 1e-9})
+    with pytest.warns(RuntimeWarning, match="none of the 1,000 scenarios") as caught:
+        found = [
+            mc.monte_carlo(model, lambda x: x[:, 0] == x[:, 1], 1000, rng=1),
+            model.tie_probability(method="monte-carlo", n=1000, rng=1),
+        ]
+    assert [(float(each), each.error) for each in found] == [(0, 1e-3)] * 2
+    assert [each.filename for each in caught] == [__file__] * 2
+
+
+def test_a_statistic_without_a_variance_warns():
+    model = mc.IndependenceCopula(1).with_margins(stats.lomax(1.2))
+    with pytest.warns(RuntimeWarning, match="may be infinite"):
+        mc.monte_carlo(model, lambda x: x[:, 0], 100_000, rng=1)

@@ -29,9 +29,9 @@ def with_awkward_margins(model, name):
     return model.with_margins([listed[place % len(listed)] for place in range(model.dim)])
 
 
-def calls(model):
+def calls(model, **advice):
     """Return every kind of public call on a model of failure times, by name."""
-    dim, last, few = model.dim, model.dim - 1, {"n": 2000, "rng": 1}
+    dim, last, few = model.dim, model.dim - 1, {"n": 2000, "rng": 1, **advice}
     x, y = np.random.default_rng(0).choice(EDGES, (2, 12, dim))
     book = credit.Portfolio(notional=1 + np.arange(dim) % 2)
     contracts = [credit.NthToDefault(1, 2.5), credit.Tranche(0, 0.3, 1.0, frequency=2)]
@@ -42,10 +42,10 @@ def calls(model):
 
     def prices(maturity, **how):
         listed = [credit.NthToDefault(dim, maturity, 0.01), credit.Tranche(0.1, 1, maturity, 0, 1)]
-        return [each.value for each in credit.price(listed, book, model, 0.03, **few, **how)]
+        return [each.value for each in credit.price(listed, book, model, 0.03, **how | few)]
 
     def greeks(**how):
-        found = credit.greeks(contracts, book, model, 0.03, **few, **how)
+        found = credit.greeks(contracts, book, model, 0.03, **how | few)
         return [x for each in found for x in (*each.hazard, each.maturity, each.rate)]
 
     def of_margins(name, values):

@@ -4,11 +4,12 @@ import pickle
 from itertools import combinations
 
 import numpy as np
-from questions import Asked
 from scipy import stats
 
 import mocopula as mc
 from mocopula import bernstein as bf
+
+from questions import Asked, has_copula
 
 
 def as_chain(model):
@@ -59,7 +60,7 @@ def of_any(model):
         ),
         "in-the-portfolio": Asked(model, hazard=model.margins),
     }
-    if not any(margin.has_atom for margin in ways["restated"].model.margins):
+    if has_copula(model):
         flipped = model.survival_copula().survival_copula()
         ways["flipped-twice"] = Asked(flipped.with_margins(model.margins))
     return ways

@@ -9,6 +9,18 @@ NOTIONAL, RECOVERY = np.array([1, 3, 2, 1, 2, 4]), np.array([0.1, 0.7, 0.4, 0.4,
 RATE = 0.03
 
 
+def timed(model):
+    """Return a model of failure times: a copula gets margins."""
+    is_bare = isinstance(model, mc.Copula)
+    return model.with_margins(np.resize([0.3, 0.3, 0.5], model.dim)) if is_bare else model
+
+
+def has_copula(model):
+    # A subclass may give its margins as bare numbers.
+    margins = mc.IndependenceCopula(model.dim).with_margins(model.margins).margins
+    return not any(margin.has_atom for margin in margins)
+
+
 class Asked:
     """A law as it was written, with the way back to the names and the unit of another writing.
 
@@ -16,7 +28,8 @@ class Asked:
     """
 
     def __init__(self, model, places=None, unit=1.0, hazard=None, **how):
-        self.model, self.unit, self.hazard, self.how = model, unit, hazard, how
+        self.model, self.unit, self.hazard = model, unit, hazard
+        self.how = {"n": 20_000, "rng": 1} | how
         self.dim = model.dim
         self.places = np.arange(self.dim) if places is None else np.asarray(places)
         self.pair = self.places[[0, -1]].tolist()
@@ -52,7 +65,7 @@ class Asked:
             model.kendall_tau(*pair, **self.how),
             model.spearman_rho(*pair, **self.how),
             model.tie_probability(pair, **self.how),
-            *(() if self.how else model.tail_dependence(*pair)),
+            *(() if "method" in self.how else model.tail_dependence(*pair)),
         ]
 
     def losses(self):
@@ -66,10 +79,12 @@ class Asked:
             *(parts[place] for place in self.places),
         ]
 
+    def like_prices(self, is_like=True):
+        deal = self.contracts(), self.book(is_like), self.model, RATE / self.unit
+        return [price.protection for price in credit.price(*deal, **self.how)]
+
     def prices(self):
-        deals = ((self.contracts(), self.book(is_like)) for is_like in (True, False))
-        found = (credit.price(*deal, self.model, RATE / self.unit, **self.how) for deal in deals)
-        return [price.protection for prices in found for price in prices]
+        return [*self.like_prices(), *self.like_prices(False)]
 
     def sensitivities(self):
         *swaps, tranche = self.contracts()

@@ -1,0 +1,51 @@
+"""Hazard sensitivities where names can tie."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mocopula as mc
+from mocopula import bernstein as bf
+from mocopula import credit
+
+from deals import assert_within_errors
+
+FIVE = {
+    "listed": mc.MarshallOlkin({**dict.fromkeys(range(5), 0.002), tuple(range(5)): 0.018}),
+    "by-size": mc.ExchangeableMarshallOlkin([0.01, 0, 0, 0, 0.018]),
+    "hierarchy": mc.FactorLevyFrailty.hierarchical(
+        bf.Killing(0.018), [(bf.Drift(0.002), 2), (bf.Drift(0.002), 3)]
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FIVE)
+def test_interchangeable_names_share_a_kink(name):
+    swaps = [credit.NthToDefault(rank, 5) for rank in (1, 2)]
+    deal = swaps, credit.Portfolio(0.02, size=5), FIVE[name], 0.03
+    simulated = credit.greeks(*deal, method="monte-carlo", rng=1)
+    for place, expected in enumerate([0.680589, 0.468428]):
+        assert_allclose(credit.greeks(*deal, method="exact")[place].hazard, expected, atol=5e-7)
+        assert_within_errors(simulated[place].hazard, [expected] * 5)
+
+
+def test_sensitivities_of_a_hierarchy_add_up_to_the_joint_shift():
+    model = mc.FactorLevyFrailty.hierarchical(bf.Gamma(1), [(bf.Gamma(1), 2), (bf.Stable(0.5), 3)])
+    swap, step = credit.NthToDefault(2, 5), 1e-6
+    hazard = credit.greeks(swap, credit.Portfolio(0.02, size=5), model, 0.03).hazard
+    low, high = (
+        credit.price(swap, credit.Portfolio(0.02 + shift, size=5), model, 0.03).value
+        for shift in (-step, step)
+    )
+    assert_allclose(hazard, hazard[[1, 0, 3, 4, 2]], rtol=1e-9)
+    assert_allclose(np.sum(hazard), (high - low) / (2 * step), rtol=1e-6)
+
+
+def test_sensitivities_next_to_a_kink():
+    book = credit.Portfolio([0.02, 0.020001, 0.01, 0.03, 0.04, 0.05])
+    deal = credit.NthToDefault(2, 5), book, mc.LevyFrailty(bf.Gamma(1), 6), 0.03
+    expected = [0.55868, 0.67432]
+    assert_allclose(credit.greeks(*deal, method="exact").hazard[:2], expected, atol=5e-6)
+    simulated = credit.greeks(*deal, method="monte-carlo", rng=1).hazard[:2]
+    assert_within_errors(simulated, expected, 4)
+    assert simulated.error.max() < 0.05 * expected[0]
