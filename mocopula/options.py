@@ -305,7 +305,9 @@ def ranked_option(
             )
         per_spot, root = 1 / option.spots, np.full(model.dim, math.sqrt(option.maturity))
         one_scenario = factor * strike / n * np.r_[1, per_spot, root, 1 / option.maturity]
-        errors = np.where(moments.hits == 0, one_scenario, errors)
+        # Sobol's replications may all agree on how many points end in the money.
+        is_rough = (moments.hits == 0) | (method == "sobol") & (np.arange(len(errors)) > 0)
+        errors = np.maximum(errors, is_rough * one_scenario)
         if not means[0] and (sign > 0 or strike):
             warn_of_no_hit(n, "ended in the money")
         return EstimateArray(means, errors, True)

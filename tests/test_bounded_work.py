@@ -77,5 +77,4 @@ def test_the_refusal_of_five_sectors_is_readable():
     for model in hierarchy, mc.GaussianCopula.from_loadings(loadings):
         with pytest.raises(mc.NoExactMethodError, match='method="monte-carlo"') as caught:
             mc.credit.loss_distribution(book, model, method="exact")
-        print(caught.value)
         assert not re.search(r"\d{5}|\d,\d{3},", str(caught.value))

@@ -41,11 +41,22 @@ def _clenshaw_curtis(order: int) -> FloatArray:
 _NODES = (1 - np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)) / 2
 _RULES = np.stack([_clenshaw_curtis(_ORDER)] * 2)
 _RULES[1, ::2] -= _clenshaw_curtis(_ORDER // 2)
+_LAST_COEFFICIENTS = np.cos(np.outer(_ORDER - np.arange(6), np.arccos(1 - 2 * _NODES))) * 2 / _ORDER
+_LAST_COEFFICIENTS[:, [0, -1]] /= 2
 
 
 def weights_of(points: FloatArray) -> FloatArray:
     """Return the weights of the points of panels, as `integrate` shows them to its visitor."""
     return (points[:, -1:] - points[:, :1]) * _RULES[0]
+
+
+def errors_of(points: FloatArray, values: FloatArray, sums: FloatArray) -> FloatArray:
+    """Return the total error of some panels, as `integrate` shows them to its visitor.
+
+    At a kink the two rules may agree by chance, but the last Chebyshev coefficients cannot.
+    """
+    coefficients = np.abs(_LAST_COEFFICIENTS @ values).sum(axis=1)
+    return (np.abs(sums[:, 1]) + (points[:, -1:] - points[:, :1]) * coefficients).sum(axis=0)
 
 
 def integrate(

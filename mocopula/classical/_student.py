@@ -18,6 +18,7 @@ from mocopula._numerics.factor_engine import (
 )
 from mocopula._numerics.frailty_laws import edges_around_zero, log_gamma_density, log_gamma_quantile
 from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula._numerics.work import spend
 from mocopula.classical import _correlation
 from mocopula.classical._elliptical import EllipticalCopula
 from mocopula.classical._orthants import Scale
@@ -152,9 +153,11 @@ class StudentTCopula(EllipticalCopula):
             value, error, (nodes, weights) = self._factors.mean(
                 together, len(y) * size, bounds * scales[0]
             )
+            spend(1e4 * len(y))
+            rows = with_scales(scales, nodes)
             for place, key in enumerate(y.tolist()):
                 errors[key] = error.reshape(len(y), -1)[place]
-                rules[key] = Rule(with_scales(scales[[place]], nodes), weights * outer[place])
+                rules[key] = Rule(rows[place :: len(y)], weights * outer[place])
             return value.reshape(len(y), -1)
 
         def inner(y: FloatArray, weights: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, log_complement
-from mocopula._numerics.quadrature import QuadratureError, integrate, integrate_tails
+from mocopula._numerics.quadrature import QuadratureError, errors_of, integrate, integrate_tails
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._estimate import Estimate
 from mocopula.core._margin import Margin
@@ -54,7 +54,7 @@ def _outwards(
         total = integrate(
             integrand, np.union1d(edges[:reach], marks[marks < edges[reach - 1]]), 1,
             tolerance=_TOLERANCE + effort.error, absolute=1e-15,
-            visit=lambda points, values, sums: errors.append(np.abs(sums[:, 1]).sum()),
+            visit=lambda *panels: errors.append(errors_of(*panels).item()),
         )  # fmt: skip
         if reach == len(edges):
             total += integrate_tails(integrand, edges[-1] * np.array([-1, 1]), total, None)[1]

@@ -126,6 +126,10 @@ class Scenarios(Frozen):
         except ValueError:
             return False
 
+    def typical_weight(self) -> float:
+        """Return about the mean weight of an importance sample."""
+        return float(np.mean(self._forced_samplers[0](64, np.random.default_rng(0))[1]))
+
     def moments(self, how: Simulation) -> Moments:
         """Run the simulation."""
         n, width = check_draws(how.n), self.models[0].dim

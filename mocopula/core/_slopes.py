@@ -11,6 +11,7 @@ from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula._numerics.loss_grid import count_grid
 from mocopula._numerics.sweep import random_subset
 from mocopula._numerics.symmetry import labels_of
+from mocopula._numerics.work import spend
 from mocopula.core._kinks import SAMPLED, Orders, mean_over_orders, room_around, tie_leaders
 from mocopula.core._mean_payoffs import MeanPayoffs
 
@@ -160,6 +161,7 @@ class Slopes:
     def _by_formula(
         self, x: FloatArray, levels: FloatArray, numberings: list[IndexArray], is_complete: bool
     ) -> FloatArray:
+        spend(7e5 * len(numberings))
         (law, payoffs), grid = self._means.law(x), self._means.grid
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             paces = 1 / self._source._margins.hazards(x)

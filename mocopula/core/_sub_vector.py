@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.symmetry import labels_of
 from mocopula.core._margins import Margins
 from mocopula.core._model import DependenceModel
-from mocopula.core._structure import Effort
+from mocopula.core._structure import Effort, Transitions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +60,16 @@ class SubVector(DependenceModel):
 
     def _sf_effort(self) -> Effort:
         return self.model._sf_effort()
+
+    @property
+    def _transitions(self) -> Transitions | None:
+        chain = self.model._transitions
+        return chain and chain._replace(failed=chain.failed[:, self._columns])
+
+    def _like_names(self, labels: IndexArray) -> IndexArray:
+        wide = np.zeros(self.model.dim, dtype=np.intp)
+        wide[self._columns] = labels - labels.min() + 1
+        return labels_of(self.model._like_names(wide)[self._columns])
 
     @property
     def _is_exchangeable(self) -> bool:

@@ -58,6 +58,9 @@ class LossDistribution(ABC):
     def _contributions(self, level: float) -> FloatArray:
         """Return each name's part of the expected shortfall above its error."""
 
+    def _excess_error(self, level: float, threshold: float) -> float:
+        return self._mean_error(np.maximum(self._losses - threshold, 0), threshold)
+
     def _estimate(self, value: Any, error: Any) -> Any:
         return estimates(value, error, self.method != "exact")
 
@@ -100,8 +103,8 @@ class LossDistribution(ABC):
     def expected_shortfall(self, level: float) -> Estimate:
         """Return the mean of the worst ``1 - level`` of outcomes, also where the law has atoms."""
         threshold = float(self.value_at_risk(level))
-        excess = np.maximum(self._losses - threshold, 0)
-        value, error = excess @ self._chances, self._mean_error(excess, threshold)
+        value = np.maximum(self._losses - threshold, 0) @ self._chances
+        error = self._excess_error(level, threshold)
         return self._estimate(threshold + value / (1 - level), error / (1 - level))
 
     def shortfall_contributions(self, level: float) -> EstimateArray:

@@ -92,6 +92,8 @@ class Simulated:
         self._largest = np.array(
             [each._largest_change(deal.portfolio, deal.curve._factor) for each in deal.contracts]
         )
+        #: What a scenario typically weighs in importance sampling, for each contract.
+        self._weights = np.ones((len(deal.contracts), 1))
 
     def _scenarios(
         self,
@@ -127,6 +129,8 @@ class Simulated:
         for indices in groups.values():
             scenarios = self._scenarios(indices, statistic, *models_and_factors, **keywords)
             moments = scenarios.moments(self._how)
+            if self._how.method == "importance":
+                self._weights[indices] = scenarios.typical_weight()
             means = np.stack([moments.mean, moments.error]).reshape(2, len(indices), -1)
             results.update(zip(indices, means.swapaxes(0, 1), strict=True))
         return np.stack([results[index] for index in range(len(deal.contracts))], axis=1)
@@ -140,10 +144,12 @@ class Simulated:
         except NoExactMethodError:
             return False
 
-    def _flag_unseen(self, result: FloatArray, one_event: FloatArray) -> FloatArray:
-        """Give figures that no scenario moved the error of a single event.
+    def _flag_unseen(
+        self, result: FloatArray, one_event: FloatArray, is_difference: bool = False
+    ) -> FloatArray:
+        """Give figures at least the error of a single event, as a rare jump may have been missed.
 
-        If that is all of a contract's figures, say so.
+        If no scenario moved any of a contract's figures, say so.
         """
         one_event = np.broadcast_to(one_event / self._how.n, result[1].shape)
         if (unseen := ~result.any(axis=(0, 2)) & one_event.any(axis=1)).any():
@@ -153,14 +159,16 @@ class Simulated:
                 f"had a default that matters to {self._deal.contracts[index]!r:.120}",
                 ', or method="importance"' * self._offers_importance(index),
             )
-        # Equal weights on forced scenarios leave no error, and rightly so.
-        is_flat = result[1] <= 1e-13 * np.abs(result[0]) * (self._how.method != "importance")
-        result[1] = np.where(is_flat, one_event, result[1])
+        if self._how.method == "importance":
+            # Equal weights on forced scenarios leave a price no error, and rightly so.
+            one_event = one_event * np.where(result[0] == 0, 1, is_difference * self._weights)
+        result[1] = np.maximum(result[1], one_event)
         return result
 
     def _derivative(self, result: FloatArray, steps: Any) -> FloatArray:
         mixes = np.abs([contract._mix for contract in self._deal.contracts])
-        return self._flag_unseen(result, (self._largest * mixes).sum(axis=1, keepdims=True) / steps)
+        largest = (self._largest * mixes).sum(axis=1, keepdims=True)
+        return self._flag_unseen(result, largest / steps, is_difference=True)
 
     def legs(self) -> FloatArray:
         """Return the two legs of each contract, and their sum."""

@@ -15,10 +15,13 @@ from mocopula.core._checks import check_rng
 from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._model import scatter
 from mocopula.core._scenarios import Simulation
-from mocopula.core._standard_errors import Moments, RunningMoments, warn_of_no_hit, widening
+from mocopula.core._standard_errors import warn_of_no_hit, widening
 from mocopula.credit._distribution import SAME_LOSS, LossDistribution, tail_weights
 from mocopula.credit._histogram import MEAN_ERROR, Bins
 from mocopula.credit._kernel import total_losses
+
+#: A loss that more scenarios share counts as an atom.
+_ATOM = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +47,18 @@ class Exposure:
         rows, names, _ = lister(n, chunk.rng())
         return np.bincount(rows, self.amounts.take(names), n).astype(float, copy=False)
 
-    def tail_moments(self, weights: tuple[float, ...], chunk: Chunk) -> Moments:
+    def tail_sums(self, ranges: FloatArray, weights: list[float], chunk: Chunk) -> FloatArray:
+        """Sum three powers of the shortfall's weights, and count the losses in some ranges.
+
+        The first range is the threshold. There is a column for the scenarios in which each name
+        defaults, and a last one for all.
+        """
         draws = self._draws(chunk)
-        scales = tail_weights(total_losses(draws, self.thresholds, self.amounts), *weights)
-        return Moments.of((draws <= self.thresholds) * self.amounts * scales[:, None])
+        losses = total_losses(draws, self.thresholds, self.amounts)
+        rows = np.flatnonzero(losses >= ranges.min() * (1 - SAME_LOSS))
+        powers = tail_weights(losses[rows], *ranges[0], *weights) ** np.c_[[1, 2, 4]]
+        terms = np.vstack([powers, *(tail_weights(losses[rows], *ends, 1, 0) for ends in ranges)])
+        return np.column_stack([terms @ (draws[rows] <= self.thresholds), terms.sum(axis=1)])
 
 
 class SimulatedLosses(LossDistribution):
@@ -129,22 +140,46 @@ class SimulatedLosses(LossDistribution):
         splits = (self._least[own] <= inner) & (inner < self._greatest[own])
         return np.where(unseen, self._resolution, errors) + splits * self._masses[own]
 
-    def _quantile_error(self, level: float) -> float:
-        # From the order statistics that lie two binomial standard deviations to each side.
+    def _quantile_range(self, level: float) -> tuple[float, float]:
+        """Return the order statistics that lie two binomial standard deviations to each side."""
         spread = 2 * math.sqrt(level * (1 - level) / self._scenarios)
         low, high = (self._losses[self._index(level + side * spread)] for side in (-1, 1))
         high = max(high, self._most) if level + spread >= 1 else high
         if high == low:
             # Next to the edge of an atom, the truth may be a whole step away.
             low, high = (self._losses[self._index(level + side * 2 * spread)] for side in (-1, 1))
-        return float(high - low) / 4 + self._width_at(self._losses[self._index(level)])
+        return float(low), float(high)
+
+    def _quantile_error(self, level: float) -> float:
+        low, high = self._quantile_range(level)
+        return (high - low) / 4 + self._width_at(self._losses[self._index(level)])
+
+    def _excess_error(self, level: float, threshold: float) -> float:
+        # The true value at risk may be an atom lower, and more of the tail random.
+        others = threshold, self._quantile_range(level)[0]
+        return max(LossDistribution._excess_error(self, level, each) for each in others)
 
     def _contributions(self, level: float) -> FloatArray:
-        running = RunningMoments()
+        n, amounts = self._scenarios, self._exposure.amounts
         threshold, *weights = self._tail_weights(level)
-        ends = self._least[self._bin_of(threshold)], self._greatest[self._bin_of(threshold)]
-        task = partial(self._exposure.tail_moments, (*ends, *weights))
-        self._run(task, running.add, self._again._replace(rng=copy.deepcopy(self._again.rng)))
-        means, errors = running.result()
-        one = self._exposure.amounts * (self._exposure.thresholds > -np.inf) / (1 - level)
-        return np.stack([means, np.where(means == 0, one / self._scenarios, errors)])
+        low, high = self._quantile_range(level)
+        bins = self._bin_of([[threshold, threshold], [low, low], [high, high], [low, high]])
+        ranges = np.column_stack([self._least[bins[:, 0]], self._greatest[bins[:, 1]]])
+        sums = np.zeros((3 + len(ranges), len(amounts) + 1))
+        task = partial(self._exposure.tail_sums, ranges, weights)
+        self._run(task, sums.__iadd__, self._again._replace(rng=copy.deepcopy(self._again.rng)))
+        failed, survived = sums[:, :-1], np.maximum(sums[:, -1:] - sums[:, :-1], 0)
+        shares = failed[0] / n
+        # The value at risk is random too, so a name's default varies about its chance there: over
+        # the range in which it may lie, or at an atom in that range.
+        rows = [*(3 + np.flatnonzero(sums[3:-1, -1] > _ATOM)), -1]
+        centres = failed[rows] / sums[rows, -1:]
+        second, fourth = (
+            failed[row] * (1 - centres) ** power + survived[row] * centres**power
+            for row, power in ((1, 2), (2, 4))
+        )
+        variances = np.maximum(second / n - (shares - centres) ** 2, 0) / (n - 1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            errors = (widening(second**2 / fourth) * np.sqrt(variances)).max(axis=0)
+        one = (self._exposure.thresholds > -np.inf) / (1 - level) / n
+        return amounts * np.stack([shares, np.maximum(errors, one)])

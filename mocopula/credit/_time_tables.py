@@ -142,7 +142,9 @@ class ChainTriggers(Triggers):
         for _, matrix in chain.moves:
             moves = matrix.tocoo()
             before, after = moves.row, moves.col
-            amounts = moves.data * (sums[after] - sums[before]) / (counts[after] - counts[before])
+            # In a sub-vector, a move may fail none of the names.
+            sizes = np.maximum(counts[after] - counts[before], 1)
+            amounts = moves.data * (sums[after] - sums[before]) / sizes
             by_count = coo_array((amounts, (before, counts[after])), (len(counts), len(reached)))
             paid.append(by_count @ reached * (1 - reached[counts]))
         return paid
