@@ -209,6 +209,9 @@ def test_pickling_and_copying(model):
         assert type(twin) is type(model)
         assert_array_equal(twin.sample(50, rng=1), model.sample(50, rng=1))
         assert_array_equal(twin.sf(x), model.sf(x))
+    # They have been read, and so hold tables.
+    margins = margins_of(model)
+    assert_allclose(pickle.loads(pickle.dumps(margins))[0].cdf(x), margins[0].cdf(x), rtol=1e-14)
 
 
 @pytest.mark.slow

@@ -11,6 +11,8 @@ excess leaves the chain. `moves` may be sparse.
 
 import math
 import threading
+from copy import copy
+from typing import Any
 
 import numpy as np
 from scipy.sparse import diags_array, eye_array, issparse
@@ -85,7 +87,20 @@ class _Stretch:
         return mixture @ (self._powers[:terms] * _LIFT) / _LIFT
 
 
-class TransientLaw:
+class _Locked:
+    """Base of the classes that fill a cache under a lock, which cannot be pickled."""
+
+    _lock: threading.Lock
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return {name: copy(value) for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+
+class TransientLaw(_Locked):
     """The law at any time of a chain that starts in its top state."""
 
     def __init__(self, moves: FloatArray, exits: FloatArray) -> None:
@@ -158,7 +173,7 @@ def _mix_powers(power: FloatArray, step: FloatArray, means: FloatArray) -> Float
     return total
 
 
-class Squaring:
+class Squaring(_Locked):
     """Advances laws of a small chain by repeated squares, whose cost ignores how stiff it is."""
 
     def __init__(self, moves: FloatArray, exits: FloatArray) -> None:

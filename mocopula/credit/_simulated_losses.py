@@ -56,8 +56,9 @@ class Exposure:
         draws = self._draws(chunk)
         losses = total_losses(draws, self.thresholds, self.amounts)
         rows = np.flatnonzero(losses >= ranges.min() * (1 - SAME_LOSS))
-        powers = tail_weights(losses[rows], *ranges[0], *weights) ** np.c_[[1, 2, 4]]
-        terms = np.vstack([powers, *(tail_weights(losses[rows], *ends, 1, 0) for ends in ranges)])
+        low, high = ranges[0]
+        powers = tail_weights(losses[rows], low, high, *weights) ** np.c_[[1, 2, 4]]
+        terms = np.vstack([powers, *(tail_weights(losses[rows], a, b, 1, 0) for a, b in ranges)])
         return np.column_stack([terms @ (draws[rows] <= self.thresholds), terms.sum(axis=1)])
 
 

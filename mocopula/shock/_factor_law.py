@@ -173,17 +173,17 @@ class FactorShockLaw(PoissonHits):
         return GeneralizedMarshallOlkin._from_list(subsets, [*hazards, *self._own])
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
-        return (self._as_shocks or super())._count_pmf(x)
+        return self._as_shocks._count_pmf(x) if self._as_shocks else super()._count_pmf(x)
 
     def _count_effort(self, x: FloatArray) -> Effort:
-        return (self._as_shocks or super())._count_effort(x)
+        return self._as_shocks._count_effort(x) if self._as_shocks else super()._count_effort(x)
 
     def _set_law(self, x: FloatArray) -> SetLaw | None:
-        return (self._as_shocks or super())._set_law(x)
+        return self._as_shocks._set_law(x) if self._as_shocks else super()._set_law(x)
 
     @property
     def _transitions(self) -> Transitions | None:
-        return self._as_shocks and self._as_shocks._transitions
+        return self._as_shocks._transitions if self._as_shocks else None
 
     def _rank_pair(self, i: int, j: int) -> DependenceModel:
         pair: Any = self._marginal(np.array([i, j]))
