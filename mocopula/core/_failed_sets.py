@@ -52,7 +52,11 @@ class FailedSets:
 
     def bounds(self, times: FloatArray) -> FloatArray:
         """Return the bounds ``(m, dim)`` at which the names have failed by each time."""
-        return self.map.backward(np.repeat(times[:, None], self.model.dim, axis=1))
+        x = np.repeat(times[:, None], self.model.dim, axis=1)
+        if self.source is self.model or self.source._reads_ties():
+            return self.map.backward(x)
+        # The same bits as the derivatives get, which then reuse each law.
+        return times_at(self.source._margins, self.map.source_levels(x))
 
     def bounds_at(self, levels: FloatArray) -> FloatArray:
         """Return the bounds at which the names reach cumulative hazards."""

@@ -123,7 +123,7 @@ def maximise(
             point[free] = minimize(
                 lambda x: -height(x) / size, before, method="L-BFGS-B", jac="3-point",
                 bounds=[(x - _STRIDE, x + _STRIDE) for x in before],
-                options={"ftol": 1e-14, "gtol": 1e-9, "maxiter": 300},
+                options={"ftol": 1e-14, "gtol": 1e-8, "maxiter": 300},
             ).x  # fmt: skip
             if np.abs(point[free] - before).max() < 0.99 * _STRIDE:
                 break
