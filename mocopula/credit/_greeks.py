@@ -42,6 +42,10 @@ class _Shared:
         state = {name: value for name, value in vars(self).items() if name != "_engine"}
         return state | {"_how": self._how._replace(executor=None)}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older pickles hold their engine.
+        vars(self).update({name: value for name, value in state.items() if name != "_engine"})
+
     def get(self, name: str, compute: Callable[[Any], FloatArray]) -> tuple[FloatArray, bool]:
         """Return values above errors, and whether they were simulated."""
         if name not in self._known:
