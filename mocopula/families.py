@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mocopula import bernstein as bf
+from mocopula._engines.parametric import Family, Range
 from mocopula._numerics.arrays import FloatArray
 from mocopula.classical import (
     ClaytonCopula,
@@ -18,8 +19,7 @@ from mocopula.classical import (
 )
 from mocopula.core import Copula, DependenceModel
 from mocopula.core._checks import check_choice, check_dim, check_number
-from mocopula.core._parametric import Family, Range
-from mocopula.core._structure import Origin
+from mocopula.core._hooks import Origin
 from mocopula.frailty import LevyFrailty
 from mocopula.semilinear import ExtendibleSemilinearCopula
 
@@ -246,3 +246,7 @@ def tau_family(
         "tau": Range(cap * low if signed and low < 0 else floor, high, 0.8 * floor + 0.2 * high)
     }
     return Family(family, ranges, partial(from_kendall_tau, family, dim=dim, drift=share))
+
+
+# Models from this function are pickled as calls of it.
+from_kendall_tau.__module__ = "mocopula"

@@ -4,34 +4,34 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtri_exp
 
+from mocopula._default_sets.loss_grid import count_grid
+from mocopula._engines.derivatives import Derivatives
+from mocopula._engines.failed_sets import FailedSets, MeanPayoffs
+from mocopula._engines.scenarios import Scenarios, Simulation
 from mocopula._numerics.arrays import FloatArray, Seed
-from mocopula._numerics.loss_grid import count_grid
 from mocopula._numerics.mesh import panels_between, refine
+from mocopula._pickles import stored
 from mocopula._tables.labels import aligned
 from mocopula.core import (
-    Copula,
     DependenceModel,
     Estimate,
     EstimateArray,
     NoExactMethodError,
     _checks,
 )
-from mocopula.core._failed_sets import FailedSets
-from mocopula.core._mean_payoffs import MeanPayoffs
-from mocopula.core._methods import exact_or_simulated, most_work
+from mocopula.core._checks import warn
+from mocopula.core._margins.base import UniformMargin
+from mocopula.core._methods import budget, exact_or_simulated, require_affordable
 from mocopula.core._model import check_model
-from mocopula.core._scenarios import Scenarios, Simulation
-from mocopula.core._slopes import Slopes
 from mocopula.core._standard_errors import Moments, warn_of_no_hit
-from mocopula.core._warnings import warn
-from mocopula.credit._contracts import check_maturity
+from mocopula.credit._contracts.base import check_maturity
 from mocopula.credit._curve import as_curve
 
 __all__ = ["OptionPrice", "ranked_option"]
@@ -73,13 +73,13 @@ class _Option:
 
     def paid(self, sets: FailedSets, draws: FloatArray) -> FloatArray:
         """Return each scenario's payoff, and its derivatives."""
-        scores = np.clip(-ndtri_exp(-sets.levels_of(draws)), -38, 38)
+        scores = np.clip(-ndtri_exp(-sets.map.target_cum_hazards(draws)), -38, 38)
         logs = self.centres + self.spreads * scores
         chosen = np.partition(logs, self.rank - 1, axis=1)[:, [self.rank - 1]]
         payoffs = np.maximum(self.sign * (np.exp(chosen) - self.strike), 0)
         tied = logs == chosen
-        slopes = self.sign * np.exp(chosen) * (payoffs > 0) / tied.sum(axis=1, keepdims=True)
-        return np.hstack([payoffs, self.greeks(payoffs, tied * slopes, scores)])
+        derivatives = self.sign * np.exp(chosen) * (payoffs > 0) / tied.sum(axis=1, keepdims=True)
+        return np.hstack([payoffs, self.greeks(payoffs, tied * derivatives, scores)])
 
     def in_the_money(self, counts: FloatArray) -> FloatArray:
         return 1.0 * ((counts[:, None] >= self.rank) == (self.sign < 0))
@@ -88,8 +88,8 @@ class _Option:
 class _Quadrature:
     """A put integrates the rank's law below the strike, and a call its tail above."""
 
-    def __init__(self, option: _Option, sets: FailedSets, method: str) -> None:
-        self._option, self._method = option, method
+    def __init__(self, option: _Option, sets: FailedSets) -> None:
+        self._option = option
         centres, spreads = option.centres, option.spreads
         self._means = MeanPayoffs(sets, count_grid(len(centres)), option.in_the_money)
         # Outside these ends the rank's law is 0 or 1, also under the weight of the asset itself.
@@ -109,7 +109,7 @@ class _Quadrature:
             else (min(start, stop - width), stop)
         )
         work = sets.work(self._means.grid, self._bounds(np.array([(start + stop) / 2]))[0])
-        sets.check_work(300 * work, method)
+        require_affordable(300 * work, len(centres))
         grid = np.linspace(start, stop, 129)
         edges = np.union1d(grid[::32], sets.kinks(self._bounds, grid))
         self._mesh, values = refine(
@@ -118,7 +118,7 @@ class _Quadrature:
             edges[-1:],
             is_density=True,
             sensitivity=lambda _: 1.0,
-            most_points=int(min(most_work(len(centres), method) / work, 20_000)),
+            most_points=int(min(budget(len(centres)) / work, 20_000)),
         )
         self._rule = self._mesh.integral(np.ones_like, stop)
         self.value = self._integral(values)[:, 0] + [self._certain, 1e-15 * self._certain]
@@ -126,23 +126,23 @@ class _Quadrature:
     def _scores(self, logs: FloatArray) -> FloatArray:
         return np.clip((logs[:, None] - self._option.centres) / self._option.spreads, -30, 30)
 
-    def _levels(self, logs: FloatArray) -> FloatArray:
+    def _cum_hazards(self, logs: FloatArray) -> FloatArray:
         return -log_ndtr(-self._scores(logs))
 
     def _bounds(self, logs: FloatArray) -> FloatArray:
-        return self._means.sets.bounds_at(self._levels(logs))
+        return self._means.sets.map.source_times(self._cum_hazards(logs))
 
     def _integrand(self, logs: FloatArray) -> FloatArray:
         values, errors = self._means.at(self._bounds(logs))[..., 0]
         if self._option.sign > 0:
             # A call weighs a far tail heavily. The margins bound it where the copula has no digits.
-            tails = np.exp(-self._levels(logs))
+            tails = np.exp(-self._cum_hazards(logs))
             needed = tails.shape[1] - self._option.rank + 1
             most = np.minimum(
                 tails.sum(axis=1) / needed, np.sort(tails)[:, : self._option.rank].sum(axis=1)
             )
             least = tails.max(axis=1) * (needed == 1)
-            rounding = 2e-16 * len(tails.T) * isinstance(self._means.sets.source, Copula)
+            rounding = 2e-16 * len(tails.T) * self._means.sets.map.source.are_all(UniformMargin)
             values, errors = (
                 np.clip(values, least, most),
                 np.minimum(errors + rounding, most - least),
@@ -157,21 +157,33 @@ class _Quadrature:
     def greeks(self) -> FloatArray:
         """Return the deltas, the vegas and theta, above their errors."""
         option, logs = self._option, self._mesh.points
-        scores, levels = self._scores(logs), self._levels(logs)
-        by_levels = Slopes(self._means)
-        work = len(logs) * by_levels.work(levels[len(logs) // 2])
-        self._means.sets.check_work(work, self._method)
-        paces = np.exp(levels - scores**2 / 2 + logs[:, None]) / math.sqrt(2 * math.pi)
-        slopes, errors = by_levels.at(levels)[..., 0] * paces / option.spreads
+        scores, cum_hazards = self._scores(logs), self._cum_hazards(logs)
+        by_cum_hazards = Derivatives(self._means)
+        work = len(logs) * by_cum_hazards.work(cum_hazards[len(logs) // 2])
+        require_affordable(work, len(option.spots))
+        inner_derivatives = np.exp(cum_hazards - scores**2 / 2 + logs[:, None]) / math.sqrt(
+            2 * math.pi
+        )
+        derivatives, errors = (
+            by_cum_hazards.at(cum_hazards)[..., 0] * inner_derivatives / option.spreads
+        )
         none = np.zeros((len(logs), 1))
-        terms = option.greeks(none, -slopes, scores), option.greeks(none, errors, scores, np.abs)
+        terms = (
+            option.greeks(none, -derivatives, scores),
+            option.greeks(none, errors, scores, np.abs),
+        )
         result = self._integral(np.stack(terms))
         result[:, -1] += self.value * [option.forward_rate, abs(option.forward_rate)]
         return result
 
 
-def _refuse(reason: str) -> EstimateArray:
-    raise NoExactMethodError(reason)
+@stored
+@dataclass(frozen=True)
+class _Refusal:
+    reason: str
+
+    def __call__(self) -> EstimateArray:
+        raise NoExactMethodError(self.reason)
 
 
 class OptionPrice(Estimate):
@@ -190,7 +202,7 @@ class OptionPrice(Estimate):
         try:
             state["_greeks"] = self._greeks
         except NoExactMethodError as error:
-            state["_find_greeks"] = partial(_refuse, str(error))
+            state["_find_greeks"] = _Refusal(str(error))
         return OptionPrice, (float(self), self.error, self.simulated), state
 
     @property
@@ -287,7 +299,7 @@ def ranked_option(
         _per_asset("spots", spots, model.dim),
         _per_asset("volatilities", volatilities, model.dim),
         float(curve.zero_rate(end)[0]),
-        float(-curve._slope(end)[0] / factor),
+        float(-curve._derivative(end)[0] / factor),
     )
     if option.spreads.max() > _WIDEST:
         raise ValueError(
@@ -321,7 +333,7 @@ def ranked_option(
         return result
 
     def exact() -> OptionPrice:
-        quadrature = _Quadrature(option, FailedSets(model), method)
+        quadrature = _Quadrature(option, FailedSets(model))
         result = OptionPrice(*factor * quadrature.value)
         if result.error > 1e-6 * max(result, 1e-3 * option.spots.min()):
             warn(
@@ -331,7 +343,7 @@ def ranked_option(
 
         def greeks() -> EstimateArray:
             return exact_or_simulated(
-                model,
+                model._on_margins,
                 method,
                 lambda: EstimateArray(*factor * quadrature.greeks()),
                 lambda: simulate()[1:],
@@ -340,4 +352,4 @@ def ranked_option(
         vars(result).update(method="exact", _find_greeks=greeks)
         return result
 
-    return exact_or_simulated(model, method, exact, simulated)
+    return exact_or_simulated(model._on_margins, method, exact, simulated)

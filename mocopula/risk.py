@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from mocopula._default_sets.loss_grid import count_grid
+from mocopula._engines import moments
+from mocopula._engines.correlation import correlation
+from mocopula._engines.extremes import FirstFailure, LastFailure
+from mocopula._engines.failed_sets import FailedSets
 from mocopula._numerics.arrays import FloatArray, Seed
-from mocopula._numerics.loss_grid import count_grid
-from mocopula.core import DependenceModel, Estimate, Margin, NoExactMethodError, _checks, _moments
-from mocopula.core._correlation import correlation
-from mocopula.core._extremes import FirstFailure, LastFailure
-from mocopula.core._failed_sets import FailedSets
+from mocopula.core import DependenceModel, Estimate, Margin, NoExactMethodError, _checks
+from mocopula.core._checks import warn
+from mocopula.core._hooks import Effort
 from mocopula.core._measures import measured, per_draw
+from mocopula.core._methods import require_affordable
 from mocopula.core._model import check_model
 from mocopula.core._standard_errors import Moments
-from mocopula.core._structure import Effort
-from mocopula.core._warnings import warn
 
 __all__ = ["conditional_tail_expectation", "pearson_correlation", "solvency_bonus", "value_at_risk"]
 
@@ -31,11 +33,11 @@ def _check_subject(model: DependenceModel, of: Any) -> int | str:
     return _checks.check_integer("of", of, 0, check_model(model).dim - 1)
 
 
-def _law(model: DependenceModel, of: int | str, method: str) -> tuple[Margin, Effort]:
+def _law(model: DependenceModel, of: int | str) -> tuple[Margin, Effort]:
     """Return the law, with the cost and the error of one of its values."""
     if isinstance(of, int) or model.dim == 1:
         law = model._margins[of if isinstance(of, int) else 0]
-        return law, Effort(1e3, law._noise)
+        return law, moments.CHEAP._replace(error=law._noise)
     sets = FailedSets(model)
     if of == "first":
         law, effort = FirstFailure(model), sets.sf_effort()
@@ -44,7 +46,7 @@ def _law(model: DependenceModel, of: int | str, method: str) -> tuple[Margin, Ef
         x = sets.bounds(middle)[0]
         error = 0 if sets.source._factor_form else sets.source._count_effort(x).error
         law, effort = LastFailure(model), Effort(sets.work(count_grid(model.dim), x), error)
-    sets.check_work(_READINGS * effort.work, method)
+    require_affordable(_READINGS * effort.work, model.dim)
     return law, effort
 
 
@@ -71,7 +73,7 @@ def _draws(model: DependenceModel, of: int | str, level: float, n: int, rng: See
             else (np.min if of == "first" else np.max)(draws, 1)
         )
 
-    return per_draw(model, pick, n, rng)
+    return per_draw(model._on_margins, pick, n, rng)
 
 
 def _quantile(draws: FloatArray, level: Any) -> Any:
@@ -113,7 +115,7 @@ def value_at_risk(
     level = _checks.check_number("level", level, 0, 1, "[)")
 
     def exact() -> Estimate:
-        law, effort = _law(model, subject, method)
+        law, effort = _law(model, subject)
         return _quantile_of(law, level, effort)
 
     def simulated() -> Estimate:
@@ -127,7 +129,7 @@ def value_at_risk(
             low, high = below, above
         return Estimate(value, (high - low) / 4 if high > low else 0, True)
 
-    return measured(model, method, exact, simulated)
+    return measured(model._on_margins, method, exact, simulated)
 
 
 def _tail_power(model: DependenceModel, of: int | str, *, upper_only: bool = False) -> float:
@@ -136,7 +138,7 @@ def _tail_power(model: DependenceModel, of: int | str, *, upper_only: bool = Fal
     names = [of] if isinstance(of, int) else np.unique(margins.kinds, return_index=True)[1]
     try:
         laws = [margins[int(name)] for name in names]
-        powers = [0 if law.sf(np.inf) else _moments.tail_power(law, upper_only) for law in laws]
+        powers = [0 if law.sf(np.inf) else moments.tail_power(law, upper_only) for law in laws]
     except NoExactMethodError:
         return math.inf
     # A power that is read from quantiles has its rounding.
@@ -144,10 +146,10 @@ def _tail_power(model: DependenceModel, of: int | str, *, upper_only: bool = Fal
 
 
 def _simulated_mean(values: FloatArray, has_variance: bool, subject: str) -> Estimate:
-    moments = Moments.of(values)
+    summary = Moments.of(values)
     if has_variance:
-        moments.warn_if_heavy(subject)
-    return Estimate(float(moments.mean), float(moments.error) if has_variance else math.inf, True)
+        summary.warn_if_heavy(subject)
+    return Estimate(float(summary.mean), float(summary.error) if has_variance else math.inf, True)
 
 
 def _warn_of_infinite_variance(subject: str) -> None:
@@ -171,9 +173,9 @@ def conditional_tail_expectation(
     level = _checks.check_number("level", level, 0, 1, "[)")
 
     def exact() -> Estimate:
-        law, effort = _law(model, subject, method)
+        law, effort = _law(model, subject)
         start = _quantile_of(law, level, effort)
-        mean = _moments.mean_beyond(law, float(start), effort=effort)
+        mean = moments.mean_beyond(law, float(start), effort=effort)
         return Estimate(mean, mean.error + start.error * (mean < math.inf))
 
     def simulated() -> Estimate:
@@ -202,7 +204,7 @@ def conditional_tail_expectation(
             error = max(_simulated_mean(draws[draws > start], power > 2, "the tail").error, *steps)
         return Estimate(start + excess, error, True)
 
-    return measured(model, method, exact, simulated)
+    return measured(model._on_margins, method, exact, simulated)
 
 
 def _of_pair(
@@ -212,7 +214,7 @@ def _of_pair(
     n: int,
     rng: Seed,
 ) -> Estimate:
-    return measure(*per_draw(model, lambda draws: draws[:, list(pair)], n, rng).T)
+    return measure(*per_draw(model._on_margins, lambda draws: draws[:, list(pair)], n, rng).T)
 
 
 def _sample_correlation(has_kurtosis: bool, first: FloatArray, second: FloatArray) -> Estimate:
@@ -240,7 +242,7 @@ def pearson_correlation(
 
     The keywords are those of `value_at_risk`.
     """
-    pair = check_model(model)._check_pair(i, j)
+    pair = _checks.check_pair(i, j, check_model(model).dim)
 
     def require_variances(variances: list[float]) -> list[float]:
         for name, variance in zip(pair, variances, strict=True):
@@ -252,20 +254,19 @@ def pearson_correlation(
         return variances
 
     def exact() -> float:
-        variances = require_variances([_moments.variance(model._margins[name]) for name in pair])
+        variances = require_variances([moments.variance(model._margins[name]) for name in pair])
         if i == j:
             return 1.0
-        try:
-            return model._pearson_correlation(*pair)
-        except NoExactMethodError:
-            return correlation(model.marginal(pair), variances)
+        if (closed := model._on_margins.pearson_correlation(*pair)) is not None:
+            return closed
+        return correlation(model.marginal(pair), variances)
 
     def simulated() -> Estimate:
         powers = [_tail_power(model, name) for name in pair]
         require_variances([1 if power > 2 else math.inf for power in powers])
         return _of_pair(model, pair, partial(_sample_correlation, min(powers) > 4), n, rng)
 
-    return measured(model, method, exact, simulated)
+    return measured(model._on_margins, method, exact, simulated)
 
 
 def solvency_bonus(
@@ -288,15 +289,15 @@ def solvency_bonus(
     no_mean = ValueError(f"name {i}, with {own!r}, has no finite mean, so the bonus does not exist")
 
     def exact() -> Estimate:
-        if not math.isfinite(mean := _moments.mean_beyond(own, -math.inf)):
+        if not math.isfinite(mean := moments.mean_beyond(own, -math.inf)):
             raise no_mean
         if not other.sf(y) > 1e-280:
             raise ValueError(f"name {k} does not survive up to y={y:g}")
         if i == k:
-            given = _moments.mean_beyond(own, y)
+            given = moments.mean_beyond(own, y)
         else:
             part = model.marginal(pair)
-            given = _moments.mean_given(part, y, FailedSets(part).sf_effort())
+            given = moments.mean_given(part, y, FailedSets(part).sf_effort())
         return Estimate(given - mean, given.error + mean.error)
 
     def measure(first: FloatArray, second: FloatArray) -> Estimate:
@@ -313,4 +314,6 @@ def solvency_bonus(
             error = max(error, np.ptp(first) / n)
         return Estimate(first[alive].mean() - first.mean(), error, True)
 
-    return measured(model, method, exact, lambda: _of_pair(model, pair, measure, n, rng))
+    return measured(
+        model._on_margins, method, exact, lambda: _of_pair(model, pair, measure, n, rng)
+    )

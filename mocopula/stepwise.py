@@ -7,7 +7,6 @@ from mocopula._numerics.arrays import BoolArray, FloatArray, Seed, product
 from mocopula.core import Copula, DependenceModel, _checks
 from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._model import check_model
-from mocopula.core._structure import MarkovStep, not_markov
 
 __all__ = ["advance", "iterated_sf", "iteration_bias", "naive_survival_paths", "survival_paths"]
 
@@ -57,8 +56,6 @@ def advance(
     0.4
     """
     _check_lifetimes(model)
-    if not isinstance(model, MarkovStep):
-        raise not_markov(model)
     state = np.array(alive, order="C")
     if state.dtype != bool:
         if state.dtype.kind not in "iu" or not np.isin(state, (0, 1)).all():
@@ -69,7 +66,7 @@ def advance(
     start, dt = _checks.check_non_negative("start", start), _checks.check_non_negative("dt", dt)
     generator = _checks.check_rng(rng)
     if dt > 0:
-        model._advance(state.reshape(-1, model.dim), start, dt, generator)
+        model._on_margins.advance(state.reshape(-1, model.dim), start, dt, generator)
     return state
 
 
@@ -82,10 +79,10 @@ def survival_paths(
     every grid. `times` must be strictly increasing.
     """
     grid, paths = _empty_paths(model, times, n)
-    model._sampler("auto")
+    model._on_margins.sampler()
 
     def fill(chunk: Chunk) -> None:
-        draws = model._draw_chunk(chunk)
+        draws = model._on_margins.draw(chunk)
         np.greater(draws[:, None], grid[:, None], out=paths[chunk.start : chunk.stop])
 
     run_chunks(fill, lambda _: None, len(paths), model.dim, rng=rng)
@@ -103,7 +100,7 @@ def naive_survival_paths(
     grid, paths = _empty_paths(model, times, n)
     generator, alive = _checks.check_rng(rng), np.ones((len(paths), model.dim), dtype=bool)
     for index, step in enumerate(np.diff(grid, prepend=0)):
-        model._outlive(alive, step, generator)
+        model._on_margins.outlive(alive, step, generator)
         paths[:, index] = alive
     return paths
 
@@ -137,13 +134,13 @@ def iterated_sf(model: DependenceModel, x: ArrayLike, step: float) -> FloatArray
         return -model.logsf(np.where(left > 0, left * step, -np.inf))
 
     # Between the steps in which some bound ends, all steps are alike.
-    levels, done = np.where(endless, np.inf, 0.0), np.zeros(len(flat))
+    cum_hazards, done = np.where(endless, np.inf, 0.0), np.zeros(len(flat))
     while (rows := steps.max(axis=1) > done).any():
         next_end = np.where(steps > done[:, None], steps, np.inf).min(axis=1)[rows]
         repeats = np.maximum(np.floor(next_end) - done[rows], 1)
-        levels[rows] += product(repeats, one_step(rows, done))
+        cum_hazards[rows] += product(repeats, one_step(rows, done))
         done[rows] += repeats
-    return np.exp(-levels).reshape(points.shape[:-1])[()]
+    return np.exp(-cum_hazards).reshape(points.shape[:-1])[()]
 
 
 def iteration_bias(model: DependenceModel, x: ArrayLike, step: float) -> FloatArray:

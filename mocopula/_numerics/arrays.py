@@ -1,5 +1,6 @@
 """Array types and the elementary functions that NumPy lacks."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,12 @@ def product(left: Any, right: Any) -> FloatArray:
 def time_between(starts: FloatArray, stops: FloatArray) -> FloatArray:
     """Return the lengths of intervals. One from infinity to infinity is empty."""
     return np.subtract(stops, starts, out=np.zeros(stops.shape), where=stops > starts)
+
+
+def batches(rows: int, most_values: int, width: int = 1) -> Iterator[slice]:
+    """Cut rows of `width` values each into runs that hold at most so many values, or one row."""
+    step = max(1, most_values // max(width, 1))
+    return (slice(first, min(first + step, rows)) for first in range(0, rows, step))
 
 
 def bits_of(size: int) -> BoolArray:

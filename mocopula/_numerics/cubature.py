@@ -59,7 +59,7 @@ def integrate_plane(
     def measure(cells: FloatArray) -> FloatArray:
         """Map rows of x, share of the strip, their widths and the strip to sums and two errors."""
         checkpoint()
-        spend(300 * len(cells) * len(nodes) ** 2)
+        spend(values=30 * len(cells) * len(nodes) ** 2)
         x, shares = cells[:, :2].T[..., None] + cells[:, 2:4].T[..., None] * nodes
         distinct, places = np.unique(x, return_inverse=True)
         ends, strips = cuts(distinct), cells[:, 4:].astype(np.intp)

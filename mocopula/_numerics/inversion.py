@@ -11,8 +11,8 @@ from mocopula._numerics.work import spend
 IntArray = NDArray[np.int64]
 
 _GRID = np.concatenate([[0.0], 2.0 ** np.r_[-1020:-40:20, -40:40, 40:1021:20]])
-#: What one step of SciPy's root finder costs by itself.
-ROOT_STEP_WORK = 4e5
+#: The array operations in one step of SciPy's root finder.
+ROOT_STEP_CALLS = 40
 _FIRST_ENTRIES = int(np.searchsorted(_GRID, 0.01))
 
 
@@ -23,33 +23,33 @@ class Inverse:
         self._function = function
         self._table = np.zeros(0)
 
-    def _table_reaching(self, level: float) -> FloatArray:
+    def _table_reaching(self, target: float) -> FloatArray:
         # Grown on demand, as a function may be slow or unreliable far beyond its own scale.
         table = self._table
-        while len(table) < len(_GRID) and not (len(table) and table[-1] >= level):
+        while len(table) < len(_GRID) and not (len(table) and table[-1] >= target):
             more = _GRID[len(table) : max(len(table) + 2, _FIRST_ENTRIES)]
             with np.errstate(over="ignore"):
                 table = np.maximum.accumulate(np.append(table, self._function(more)))
         self._table = table
         return table
 
-    def _gap(self, x: FloatArray, level: FloatArray) -> FloatArray:
-        spend(ROOT_STEP_WORK + 300 * x.size)
+    def _gap(self, x: FloatArray, target: FloatArray) -> FloatArray:
+        spend(calls=ROOT_STEP_CALLS, values=30 * x.size)
         with np.errstate(over="ignore"):
-            gap = np.minimum(self._function(x) / level, 1e10) - 1
+            gap = np.minimum(self._function(x) / target, 1e10) - 1
         # Never zero, so that the search goes on to the start of a flat stretch.
         return np.where(gap == 0, 1e-17, gap)
 
-    def __call__(self, levels: FloatArray) -> FloatArray:
+    def __call__(self, targets: FloatArray) -> FloatArray:
         from scipy.optimize.elementwise import find_root
 
-        table = self._table_reaching(levels.max(where=levels < np.inf, initial=0))
-        above = np.searchsorted(table, levels)
+        table = self._table_reaching(targets.max(where=targets < np.inf, initial=0))
+        above = np.searchsorted(table, targets)
         result = np.where(above == 0, 0.0, np.inf)
-        inside = (above > 0) & (above < len(table)) & (levels < np.inf)
+        inside = (above > 0) & (above < len(table)) & (targets < np.inf)
         if inside.any():
             low, high = _GRID[above[inside] - 1], _GRID[above[inside]]
-            found = find_root(self._gap, (low, high), args=(levels[inside],))
+            found = find_root(self._gap, (low, high), args=(targets[inside],))
             # A level within rounding of a table entry may leave the bracket without a sign change.
             at_end = np.where(found.f_bracket[0] > 0, low, high)
             result[inside] = np.where(found.status == -1, at_end, found.x)
@@ -62,16 +62,16 @@ def _ordinals(bits: IntArray) -> IntArray:
 
 
 def first_reaching(
-    function: Callable[[FloatArray], FloatArray], levels: FloatArray, low: float, high: float
+    function: Callable[[FloatArray], FloatArray], targets: FloatArray, low: float, high: float
 ) -> FloatArray:
     """Return the least double from `low` on at which a function reaches each level, or `high`.
 
     Bisecting the bits takes 64 steps on any range, and needs no continuity.
     """
     ends = _ordinals(np.array([low, high], dtype=float).view(np.int64))
-    below, above = np.full(len(levels), ends[0] - 1), np.full(len(levels), ends[1])
+    below, above = np.full(len(targets), ends[0] - 1), np.full(len(targets), ends[1])
     while len(rows := np.flatnonzero(below + 1 < above)):
         middle = (below[rows] >> 1) + (above[rows] >> 1) + (below[rows] & above[rows] & 1)
-        reached = function(_ordinals(middle).view(float)) >= levels[rows]
+        reached = function(_ordinals(middle).view(float)) >= targets[rows]
         above[rows[reached]], below[rows[~reached]] = middle[reached], middle[~reached]
     return _ordinals(above).view(float)

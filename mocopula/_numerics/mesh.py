@@ -37,7 +37,7 @@ def _to_coefficients(order: int) -> FloatArray:
 
 
 @cache
-def _to_slopes(order: int) -> FloatArray:
+def _to_derivatives(order: int) -> FloatArray:
     return np.asarray(chebyshev.chebder(np.eye(order + 1)), dtype=float)
 
 
@@ -92,7 +92,7 @@ class Panel:
             sizes[-3:].max() < 0.03 * sizes[self.order // 2 - 2 : self.order // 2 + 1].max()
         )
 
-    def end_slope(self) -> FloatArray:
+    def end_derivative(self) -> FloatArray:
         """Return the weights of the derivative at the last point."""
         return np.arange(self.order + 1.0) ** 2 @ _to_coefficients(self.order) / self.stretch[-1]
 
@@ -104,20 +104,20 @@ class Panel:
         return np.clip(places.ravel() + np.repeat([-4e-16, 4e-16], len(roots)), -1, 1)
 
     def weights(
-        self, function: Function, size: float, of_slope: bool, breaks: FloatArray
+        self, function: Function, size: float, of_derivative: bool, breaks: FloatArray
     ) -> tuple[FloatArray, float]:
-        """Return the weights of the integral of `function` times the interpolant, or its slope.
+        """Return the weights that integrate `function` times the interpolant or its derivative.
 
         Beside them stands the factor by which an error of the interpolant enters that integral.
         The function may jump at the `breaks` for free.
         """
         degrees = np.arange(self.order + 1.0)
         sampled = function(self.at(_nodes(64)))
-        scales = size * (1 + of_slope * degrees**2)
+        scales = size * (1 + of_derivative * degrees**2)
 
         def integrand(places: FloatArray) -> FloatArray:
             basis = np.cos(np.arccos(np.clip(places, -1, 1))[:, None] * degrees)
-            basis = basis[:, :-1] @ _to_slopes(self.order) if of_slope else basis
+            basis = basis[:, :-1] @ _to_derivatives(self.order) if of_derivative else basis
             return basis * function(self.at(places))[:, None] / scales
 
         edges = np.union1d(_nodes(self.order // 2), self._around(breaks) if len(breaks) else [])
@@ -127,7 +127,7 @@ class Panel:
         weights = (moments * scales) @ _to_coefficients(self.order)
         # The samples may have missed a narrow payoff.
         unseen = 0.0 if sampled.any() else float(np.abs(weights).sum())
-        if of_slope:
+        if of_derivative:
             return weights, float(np.abs(np.diff(sampled)).sum()) + unseen
         return weights * self.stretch, 2 * float(np.abs(sampled).max()) + unseen
 

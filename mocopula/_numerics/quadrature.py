@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches
 from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.work import spend
 
@@ -76,7 +76,6 @@ def integrate(
     above their errors.
     """
     starts, widths = edges[:-1], np.diff(edges)
-    batch = max(1, _BATCH_VALUES // (size * len(_NODES)))
     settled, estimate = np.zeros(size), np.zeros(size)
     panels = halvings = 0
     while len(starts):
@@ -85,10 +84,9 @@ def integrate(
             raise QuadratureError("the integrand is too rough or too singular to integrate")
         pending = np.zeros(size)
         rough = np.zeros(len(starts), dtype=bool)
-        for first in range(0, len(starts), batch):
-            part = slice(first, first + batch)
+        for part in batches(len(starts), _BATCH_VALUES, size * len(_NODES)):
             points = starts[part, None] + widths[part, None] * _NODES
-            spend(1e5 + 20 * points.size * size)
+            spend(calls=10, values=2 * points.size * size)
             values = integrand(points.ravel()).reshape(*points.shape, size)
             sums = (_RULES @ values) * widths[part, None, None]
             if not np.isfinite(sums).all():
@@ -128,16 +126,15 @@ def integrate_each(
     settled, estimate = np.zeros((2, len(starts), size))
     tasks = np.flatnonzero(stops > starts)
     starts, widths = starts[tasks], (stops - starts)[tasks]
-    batch = max(1, _BATCH_VALUES // (8 * max(size, width) * len(_NODES)))
     for _ in range(_MOST_HALVINGS):
         if not len(tasks):
             return settled
         if len(tasks) > _MOST_PANELS + 200 * len(settled):
             break
         sums = np.empty((len(tasks), 2, size))
-        for part in (slice(first, first + batch) for first in range(0, len(tasks), batch)):
+        for part in batches(len(tasks), _BATCH_VALUES, 8 * max(size, width) * len(_NODES)):
             checkpoint()
-            spend(3e5 + 50 * len(tasks[part]) * len(_NODES) * max(size, width))
+            spend(calls=30, values=5 * len(tasks[part]) * len(_NODES) * max(size, width))
             values = integrand(tasks[part], starts[part, None] + widths[part, None] * _NODES)
             sums[part] = (_RULES @ values) * widths[part, None, None]
         if not np.isfinite(sums).all():

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csc_array, csr_array
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches
 
 
 def rows_of(matrix: csr_array | csc_array) -> tuple[IndexArray, NDArray[np.int32]]:
@@ -40,9 +40,8 @@ def union_moves(masks: IndexArray, rates: FloatArray, dim: int) -> csr_array:
     """Return the rates between sets, as bit masks, where a shock joins its mask to the set."""
     states = np.arange(1 << dim)
     moves = csr_array((len(states), len(states)))
-    batch = max(1, (1 << 21) >> dim)
-    for first in range(0, len(masks), batch):
-        targets = states | masks[first : first + batch, None]
+    for part in batches(len(masks), 1 << 21, len(states)):
+        targets = states | masks[part, None]
         shock, source = np.nonzero(targets != states)
-        moves += coo_array((rates[first + shock], (source, targets[shock, source])), moves.shape)
+        moves += coo_array((rates[part][shock], (source, targets[shock, source])), moves.shape)
     return moves

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from mocopula._numerics._conditional import apply_cdf
+from mocopula._default_sets._conditional import apply_cdf
 from mocopula._numerics.arrays import FloatArray
 
 Function = Callable[[FloatArray], FloatArray]

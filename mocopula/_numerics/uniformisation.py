@@ -18,7 +18,7 @@ import numpy as np
 from scipy.sparse import diags_array, eye_array, issparse
 from scipy.special import gammaln
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, batches
 from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.work import spend
 
@@ -41,19 +41,19 @@ def _term_count(mean: float) -> int:
 
 def _step_matrix(moves: FloatArray, exits: FloatArray, states: int) -> tuple[FloatArray, float]:
     """Return the lifted one-step matrix of the lowest states, and its steps per unit of time."""
-    pace = float(exits[:states].max())
-    if pace == 0:
+    top_rate = float(exits[:states].max())
+    if top_rate == 0:
         return _LIFT * eye_array(states), 0.0
     if issparse(moves):
-        stay = diags_array((pace - exits[:states]) / pace)
-        return (moves[:states, :states] / pace + stay) * _LIFT, pace
-    step = moves[:states, :states] / pace
-    np.fill_diagonal(step, (pace - exits[:states]) / pace)
-    return np.where(step > _NEGLIGIBLE, step * _LIFT, 0.0), pace
+        stay = diags_array((top_rate - exits[:states]) / top_rate)
+        return (moves[:states, :states] / top_rate + stay) * _LIFT, top_rate
+    step = moves[:states, :states] / top_rate
+    np.fill_diagonal(step, (top_rate - exits[:states]) / top_rate)
+    return np.where(step > _NEGLIGIBLE, step * _LIFT, 0.0), top_rate
 
 
 def _take_step(law: FloatArray, step: FloatArray) -> FloatArray:
-    spend(1.5e4 + law.size * (8 + step.size / step.shape[0] / 4))
+    spend(calls=1.5, products=law.size * (8 + step.size / step.shape[0] / 4))
     law = (law * _LIFT) @ step
     law[law < _NEGLIGIBLE * _LIFT * _LIFT] = 0
     return law / (_LIFT * _LIFT)
@@ -70,12 +70,12 @@ class _Stretch:
 
     def __init__(self, law: FloatArray, moves: FloatArray, exits: FloatArray) -> None:
         self.states = _occupied(law)
-        self._step, self._pace = _step_matrix(moves, exits, self.states)
+        self._step, self._top_rate = _step_matrix(moves, exits, self.states)
         self._powers = law[None, : self.states]
-        self.length = _STRETCH / self._pace if self._pace else math.inf
+        self.length = _STRETCH / self._top_rate if self._top_rate else math.inf
 
     def at(self, times: FloatArray, weights: FloatArray) -> FloatArray:
-        means = times * self._pace if self._pace else np.zeros(len(times))
+        means = times * self._top_rate if self._top_rate else np.zeros(len(times))
         terms = _term_count(means.max())
         if terms > len(self._powers):
             powers = list(self._powers)
@@ -128,8 +128,8 @@ class TransientLaw(_Locked):
                 stretch = self._stretch(index)
                 inside = times[rows] - start <= stretch.length
                 due = rows[inside]
-                for first in range(0, len(due), 1024):
-                    part = due[first : first + 1024]
+                for batch in batches(len(due), 1024):
+                    part = due[batch]
                     elapsed = np.maximum(times[part] - start, 0)
                     laws[part, : stretch.states] = stretch.at(elapsed, weights[part])
                 rows, index, start = rows[~inside], index + 1, start + stretch.length
@@ -141,12 +141,12 @@ def evolve(laws: FloatArray, moves: FloatArray, exits: FloatArray, times: FloatA
     laws, remaining = laws.copy(), times.copy()
     while len(rows := np.flatnonzero(remaining > 0)):
         states = _occupied(laws[rows])
-        step, pace = _step_matrix(moves, exits, states)
+        step, top_rate = _step_matrix(moves, exits, states)
         laws[rows, states:] = 0
-        if pace == 0:
+        if top_rate == 0:
             break
-        elapsed = np.minimum(remaining[rows], _STRETCH / pace)
-        laws[rows, :states] = _mix_powers(laws[rows, :states], step, elapsed * pace)
+        elapsed = np.minimum(remaining[rows], _STRETCH / top_rate)
+        laws[rows, :states] = _mix_powers(laws[rows, :states], step, elapsed * top_rate)
         # A row whose mass has all left the chain has nothing more to do.
         remaining[rows] = np.where(laws[rows].any(axis=1), remaining[rows] - elapsed, 0)
     return laws

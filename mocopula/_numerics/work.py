@@ -1,7 +1,7 @@
-"""A count of the work that adaptive methods do, so that a caller can bound it.
+"""The size of a computation, and a count of it that a caller can bound.
 
-The unit is a nanosecond of a typical processor. It is counted, not timed, so that the load of a
-machine cannot change a result.
+Work is counted, not timed, so that the load of a machine cannot change a result. Engines state
+their size in three kinds of operation, and only `cost` knows what those take.
 """
 
 import math
@@ -9,6 +9,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+
+SECOND = 1e9
+
+
+def cost(*, calls: float = 0, values: float = 0, products: float = 0) -> float:
+    """Return about how many nanoseconds some operations take on a typical processor.
+
+    `calls` count the set-up of an array operation, `values` an elementary function of one number,
+    and `products` a multiplication and an addition in a compiled loop.
+    """
+    return 1e4 * calls + 10 * values + products
 
 
 class OutOfWorkError(Exception):
@@ -37,9 +48,9 @@ def metered(limit: float = math.inf) -> Iterator[Meter]:
         _meters.reset(token)
 
 
-def spend(work: float) -> None:
+def spend(*, calls: float = 0, values: float = 0, products: float = 0) -> None:
     """Add to every open meter, before the work is done."""
     for meter in _meters.get():
-        meter.spent += work
+        meter.spent += cost(calls=calls, values=values, products=products)
         if meter.spent > meter.limit:
             raise OutOfWorkError

@@ -1,5 +1,6 @@
 """Bernstein functions and their subordinators."""
 
+from mocopula._pickles import publish
 from mocopula.bernstein._additive import AdditiveProcess, Sato, TimeChanged
 from mocopula.bernstein._base import BernsteinFunction
 from mocopula.bernstein._compound import CompoundPoisson, Exponential, Pareto, Poisson
@@ -25,3 +26,5 @@ __all__ = [
     "TemperedStable",
     "TimeChanged",
 ]
+
+publish(globals(), __name__)

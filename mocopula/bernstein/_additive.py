@@ -17,9 +17,9 @@ from mocopula.bernstein._stable_law import tempered_stable
 from mocopula.bernstein._subsets import subset_rates
 from mocopula.core._checks import check_array, check_positive
 from mocopula.core._frozen import Frozen
-from mocopula.core._hazards import add_hazards, check_arrival, gained
-from mocopula.core._margin import Margin
-from mocopula.core._margins import as_margin
+from mocopula.core._margins.base import Margin
+from mocopula.core._margins.derived import add_hazards, check_arrival, gained
+from mocopula.core._margins.sequence import as_margin
 
 
 class AdditiveProcess(Frozen, ABC):
@@ -78,8 +78,8 @@ class Clocked(AdditiveProcess):
         """Return the growth of the exponent between two readings."""
 
     @abstractmethod
-    def _reading_at(self, level: FloatArray, x: float) -> FloatArray:
-        """Return the reading at which the exponent at x reaches a level."""
+    def _reading_at(self, cum_hazard: FloatArray, x: float) -> FloatArray:
+        """Return the reading at which the exponent at x reaches a cumulative hazard."""
 
     @abstractmethod
     def _increments(
@@ -137,8 +137,8 @@ class TimeChanged(Clocked):
     def _gain(self, before: FloatArray, after: FloatArray, x: FloatArray) -> FloatArray:
         return self._exponent(gained(before, after), x)
 
-    def _reading_at(self, level: FloatArray, x: float) -> FloatArray:
-        return level / self.psi(x)
+    def _reading_at(self, cum_hazard: FloatArray, x: float) -> FloatArray:
+        return cum_hazard / self.psi(x)
 
     def _increments(
         self, before: float, after: float, n: int, rng: np.random.Generator
@@ -214,8 +214,8 @@ class Sato(Clocked):
     def _gain(self, before: FloatArray, after: FloatArray, x: FloatArray) -> FloatArray:
         return gained(self._exponent(before, x), self._exponent(after, x))
 
-    def _reading_at(self, level: FloatArray, x: float) -> FloatArray:
-        return self._power.inverse(level) / x
+    def _reading_at(self, cum_hazard: FloatArray, x: float) -> FloatArray:
+        return self._power.inverse(cum_hazard) / x
 
     def _increments(
         self, before: float, after: float, n: int, rng: np.random.Generator

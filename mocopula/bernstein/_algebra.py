@@ -131,18 +131,18 @@ class Composition(BernsteinFunction):
         return self.inner._increments_over(self.outer._increments(dt, rng), rng)
 
     def _lethal_jumps(self, weight: float) -> JumpSource:
-        inner, pace = self.inner, float(self.inner(weight))
-        lengths_of = self.outer._parts().lethal_jumps(pace)
+        inner, inner_rate = self.inner, float(self.inner(weight))
+        lengths_of = self.outer._parts().lethal_jumps(inner_rate)
         inner_jumps = inner._parts().lethal_jumps(weight)
 
         def draw(n: int, rng: np.random.Generator) -> FloatArray:
             # A jump is the inner increment over an outer jump, given that it kills.
             lengths, jumps = lengths_of(n, rng), np.empty(n)
-            short = lengths < 1 / pace
+            short = lengths < 1 / inner_rate
             jumps[~short] = conditioned(inner._increments_over, lengths[~short], weight, True, rng)
             # Rejection would seldom succeed here, so split at the first inner jump that kills.
             lengths = lengths[short]
-            quiet = truncated_exponential(np.array(pace), lengths, rng)
+            quiet = truncated_exponential(np.array(inner_rate), lengths, rng)
             jumps[short] = (
                 conditioned(inner._increments_over, quiet, weight, False, rng)
                 + inner_jumps(len(quiet), rng)

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mocopula._numerics import _recursions
+from mocopula._default_sets import _recursions
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.uniformisation import TransientLaw
 from mocopula.core._checks import check_memory

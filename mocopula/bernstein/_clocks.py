@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, batches
 from mocopula.bernstein._power import TemperedPower
 from mocopula.bernstein._subsets import SubsetChain
-from mocopula.core._hazards import ImplicitMargin
-from mocopula.core._margin import Margin
+from mocopula.core._margins.base import Margin
+from mocopula.core._margins.derived import ImplicitMargin
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class PowerClock(Margin):
         with np.errstate(over="ignore"):
             return np.asarray(np.maximum(x, 0) ** self.exponent)
 
-    def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray:
+    def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):
-            return np.asarray(level ** (1 / self.exponent))
+            return np.asarray(cum_hazard ** (1 / self.exponent))
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,15 @@ class SatoFirstFailure(Margin):
     def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
         slope, alpha, rate = self.power
         with np.errstate(over="ignore", divide="ignore"):
-            level = self.power.value(self.weight * self.clock._cumulative_hazard(x))
+            cum_hazard = self.power.value(self.weight * self.clock._cumulative_hazard(x))
             far = self.clock.exponent * np.log(np.maximum(x, 0)) + np.log(self.weight / rate)
-        return np.where((level == np.inf) & (alpha == 0), slope * far, level)
+        return np.where((cum_hazard == np.inf) & (alpha == 0), slope * far, cum_hazard)
 
-    def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray:
+    def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:
         slope, alpha, rate = self.power
         with np.errstate(over="ignore"):
-            reading = self.power.inverse(level) / self.weight
-            far = np.exp((level / slope - np.log(self.weight / rate)) / self.clock.exponent)
+            reading = self.power.inverse(cum_hazard) / self.weight
+            far = np.exp((cum_hazard / slope - np.log(self.weight / rate)) / self.clock.exponent)
         near = self.clock._inverse_cumulative_hazard(reading)
         return np.where((reading == np.inf) & (alpha == 0), far, near)
 
@@ -92,8 +92,8 @@ class SatoShock(ImplicitMargin):
     def _integral(self, x: FloatArray, derivative: bool) -> FloatArray:
         scales = np.clip(self.clock._cumulative_hazard(x), 1e-250, 1e250)
         distinct, position = np.unique(scales, return_inverse=True)
-        batches = np.split(distinct, range(128, len(distinct), 128)) if len(distinct) else []
-        values = np.concatenate([[], *(self._batch(batch, derivative) for batch in batches)])
+        parts = (self._batch(distinct[part], derivative) for part in batches(len(distinct), 128))
+        values = np.concatenate([[], *parts])
         return values[position].reshape(np.shape(x))
 
     def _hazard(self, x: FloatArray) -> FloatArray:
@@ -102,11 +102,11 @@ class SatoShock(ImplicitMargin):
 
     def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
         endless = (x == np.inf) & (self.spared == 0 or self.power.alpha > 0)
-        level = np.where(endless, np.inf, 0.0)
+        cum_hazard = np.where(endless, np.inf, 0.0)
         inside = np.asarray((x > 0) & ~endless)
-        level[inside] = self._integral(np.asarray(x)[inside], False)
+        cum_hazard[inside] = self._integral(np.asarray(x)[inside], False)
         if self.spared == 0 and self.power.alpha == 0:
             # Beyond the largest scale, every jump kills all.
             beyond = self.clock.exponent * np.log(np.maximum(x, 1)) - np.log(1e250)
-            level += self.power.slope * np.maximum(beyond, 0)
-        return level
+            cum_hazard += self.power.slope * np.maximum(beyond, 0)
+        return cum_hazard

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, batches
 from mocopula.bernstein._base import BernsteinFunction
 from mocopula.bernstein._chain import DeathChain
 from mocopula.bernstein._mixing import JumpSource, Measure
 from mocopula.bernstein._power import TemperedPower
 from mocopula.core._checks import NoExactMethodError, check_positive
-from mocopula.core._scipy_laws import is_distribution
-from mocopula.core._scipy_margin import ScipyMargin
+from mocopula.core._margins.scipy_laws import is_distribution
+from mocopula.core._margins.scipy_margin import ScipyMargin
 
 _MOST_JUMPS = 1e10
 
@@ -63,10 +63,9 @@ class UnitIntensity(BernsteinFunction, ABC):
                 f"{_MOST_JUMPS:.0e}; use a shorter time or fewer draws"
             )
         ends = np.cumsum(rng.poisson(dt))
-        total, batch = int(ends[-1]) if len(dt) else 0, 1 << 20
         increments = np.zeros(len(dt))
-        for first in range(0, total, batch):
-            owners = np.searchsorted(ends, np.arange(first, min(total, first + batch)), "right")
+        for part in batches(int(ends[-1]) if len(dt) else 0, 1 << 20):
+            owners = np.searchsorted(ends, np.arange(part.start, part.stop), "right")
             increments += np.bincount(owners, self._jumps(len(owners), rng), len(dt))
         return increments
 
@@ -236,8 +235,8 @@ class CompoundPoisson(UnitIntensity):
             return super()._rates(chain)
         points, masses = self._atoms(chain.slowest)
         rates = np.zeros(chain.dim)
-        for first in range(0, len(points), 64):
-            rates += chain.after(points[first : first + 64], masses[first : first + 64]).sum(axis=0)
+        for part in batches(len(points), 64):
+            rates += chain.after(points[part], masses[part]).sum(axis=0)
         return rates
 
     def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:

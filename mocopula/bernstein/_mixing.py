@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches
 from mocopula._numerics.quadrature import graded_edges, integrate, integrate_line, integrate_tails
 from mocopula._numerics.rejection import until_accepted
 from mocopula.bernstein._chain import DeathChain
@@ -99,8 +99,8 @@ class Measure:
     def values(self, x: FloatArray) -> FloatArray:
         """Return the Bernstein function at positive, finite points."""
         distinct, position = np.unique(x, return_inverse=True)
-        batches = np.split(distinct, range(_BATCH, len(distinct), _BATCH))
-        return np.concatenate([self._values(batch) for batch in batches])[position]
+        parts = batches(len(distinct) or 1, _BATCH)
+        return np.concatenate([self._values(distinct[part]) for part in parts])[position]
 
 
 def from_density(density: Callable[[FloatArray], FloatArray], *, is_stieltjes: bool) -> Measure:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula._pickles import stored
 from mocopula.bernstein._mixing import Measure
 
 
+@stored
 class TemperedPower(NamedTuple):
     """The Lévy density u^(-1 - alpha) exp(-rate u) * slope / Γ(1 - alpha), with alpha < 1.
 

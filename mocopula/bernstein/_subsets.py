@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, log_complement, product
+from mocopula._numerics.arrays import BoolArray, FloatArray, batches, log_complement, product
 from mocopula._numerics.sparse import union_moves
 from mocopula.bernstein._base import BernsteinFunction, Parts
 from mocopula.bernstein._chain import DeathChain, GeneralChain
@@ -41,9 +41,9 @@ class SubsetChain(DeathChain):
     def after(self, times: FloatArray, weights: FloatArray) -> FloatArray:
         with np.errstate(over="ignore", divide="ignore"):
             logs = np.log(weights)[:, None] - product(times[:, None], self._spared)
-            for first in range(0, len(self._distinct), 64):
-                levels = np.maximum(np.outer(times, self._distinct[first : first + 64]), 5e-324)
-                logs += log_complement(-levels) @ self._counts[first : first + 64]
+            for part in batches(len(self._distinct), 64):
+                cum_hazards = np.maximum(np.outer(times, self._distinct[part]), 5e-324)
+                logs += log_complement(-cum_hazards) @ self._counts[part]
         return np.exp(logs)
 
     def after_exponential(self, rates: FloatArray, weights: FloatArray) -> FloatArray:

@@ -1,14 +1,14 @@
 """Classical copulas."""
 
-from mocopula.classical._archimedean import ArchimedeanCopula
-from mocopula.classical._clayton import ClaytonCopula
-from mocopula.classical._comonotone import ComonotoneCopula
-from mocopula.classical._frank import FrankCopula
-from mocopula.classical._gaussian import GaussianCopula
-from mocopula.classical._gumbel import GumbelCopula
-from mocopula.classical._independence import IndependenceCopula
-from mocopula.classical._nearest import nearest_correlation
-from mocopula.classical._student import StudentTCopula
+from mocopula._pickles import publish
+from mocopula.classical._archimedean.base import ArchimedeanCopula
+from mocopula.classical._archimedean.clayton import ClaytonCopula
+from mocopula.classical._archimedean.frank import FrankCopula
+from mocopula.classical._archimedean.gumbel import GumbelCopula
+from mocopula.classical._elliptical.gaussian import GaussianCopula
+from mocopula.classical._elliptical.nearest import nearest_correlation
+from mocopula.classical._elliptical.student import StudentTCopula
+from mocopula.classical._parameter_free import ComonotoneCopula, IndependenceCopula
 
 __all__ = [
     "ArchimedeanCopula",
@@ -21,3 +21,5 @@ __all__ = [
     "StudentTCopula",
     "nearest_correlation",
 ]
+
+publish(globals(), "mocopula")

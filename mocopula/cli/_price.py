@@ -7,7 +7,7 @@ from typing import Any
 from mocopula import credit
 from mocopula.cli import _options, _output
 from mocopula.core._checks import check_integer
-from mocopula.credit._deal import METHODS
+from mocopula.credit._pricing.deal import METHODS
 
 SUMMARY = "prices of n-th-to-default swaps and tranches on a portfolio"
 EXAMPLE = "price book.csv --family gaussian --rank 1 2 --tranche 0 0.03 --discount 0.03"

@@ -77,7 +77,9 @@ def run(options: Namespace, stack: ExitStack) -> None:
                 else "".join(f"{','.join(map(repr, row))}\r\n" for row in draws.tolist()).encode()
             )
 
-        model._sampler("auto")
-        run_chunks(model._draw_chunk, write, n, model.dim, **_options.simulation(options, stack))
+        model._on_margins.sampler()
+        run_chunks(
+            model._on_margins.draw, write, n, model.dim, **_options.simulation(options, stack)
+        )
     record = {"file": str(path), "scenarios": n, "names": model.dim}
     _output.show(options.format, [record], f"{path}: {n:,} scenarios of {model.dim:,} names")

@@ -1,10 +1,11 @@
 """The base classes, margins, argument checks and the Monte Carlo driver."""
 
+from mocopula._pickles import publish
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._copula import Copula
 from mocopula.core._estimate import Estimate, EstimateArray, TailDependence
 from mocopula.core._joint import JointModel
-from mocopula.core._margin import ConstantHazard, GompertzHazard, Margin, PiecewiseHazard
+from mocopula.core._margins.base import ConstantHazard, GompertzHazard, Margin, PiecewiseHazard
 from mocopula.core._model import DependenceModel
 from mocopula.core._monte_carlo import monte_carlo
 
@@ -22,3 +23,5 @@ __all__ = [
     "TailDependence",
     "monte_carlo",
 ]
+
+publish(globals(), "mocopula")

@@ -1,9 +1,11 @@
 """Argument checks. Each error names the argument, its value and what is allowed."""
 
+import inspect
 import math
 import numbers
 import operator
 import os
+import warnings
 from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
@@ -77,6 +79,11 @@ def check_draws(n: Any, low: int = 2, high: int = MOST_DRAWS) -> int:
 def check_dim(dim: Any) -> int:
     """Return a number of components. The kernels index a row with 32 bits."""
     return check_integer("dim", dim, 1, 2**31 - 1)
+
+
+def check_pair(i: Any, j: Any, dim: int) -> tuple[int, int]:
+    """Return the indices of two names."""
+    return check_integer("i", i, 0, dim - 1), check_integer("j", j, 0, dim - 1)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
@@ -217,3 +224,11 @@ def check_memory(what: str, values: int, alternative: str) -> None:
             f"{what} needs {8 * values / 2**30:,.0f} GiB, more than the memory of "
             f"{memory / 2**30:,.0f} GiB; {alternative}"
         )
+
+
+def warn(message: str) -> None:
+    """Give a `RuntimeWarning` from the first frame outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("mocopula.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)

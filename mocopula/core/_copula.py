@@ -1,17 +1,18 @@
 """Models with uniform margins."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
-from mocopula.core._margin import UniformMargin
-from mocopula.core._margins import Margins
-from mocopula.core._model import DependenceModel, Sampler
-from mocopula.core._structure import Parameter, wrapped
-from mocopula.core._transformed import Transformed
+from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of
+from mocopula.core._change_of_margins import EDGES, ChangeOfMargins
+from mocopula.core._hooks import Parameter, Sampler, wrapped
+from mocopula.core._margins.base import ConstantHazard, UniformMargin
+from mocopula.core._margins.sequence import Margins
+from mocopula.core._model import DependenceModel, OnOtherMargins, PreparedModel
 
 
 class Copula(DependenceModel):
@@ -26,6 +27,9 @@ class Copula(DependenceModel):
         """The uniform law, for each component."""
         return Margins(UniformMargin(), self.dim)
 
+    def _uniform_sampler(self, method: str) -> Sampler | None:
+        return self._sampler(method)
+
     def copula(self) -> "Copula":
         """Return the copula itself."""
         return self
@@ -35,32 +39,22 @@ class Copula(DependenceModel):
         return super().marginal(indices).copula()
 
 
-def _draw_flipped(draw: Sampler, out: FloatArray, rng: np.random.Generator) -> None:
-    draw(out, rng)
-    # The floor keeps a tiny draw from becoming exactly 1.
-    np.subtract(1, np.maximum(out, 2**-53, out=out), out=out)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class CopulaOf(Transformed, Copula):
+class CopulaOf(OnOtherMargins, Copula):
     """The copula or the survival copula of a model."""
 
     model: DependenceModel
     survival: bool
 
     def __post_init__(self) -> None:
-        self.model._require_copula()
+        self.model._margins.require_unique_copula()
 
     def __repr__(self) -> str:
         return f"{self.model!r}.{'survival_copula' if self.survival else 'copula'}()"
 
-    @property
-    def dim(self) -> int:
-        return self.model.dim
-
-    @property
-    def _parent(self) -> tuple[DependenceModel, bool]:
-        return self.model, self.survival
+    @cached_property
+    def _on_margins(self) -> ChangeOfMargins:
+        return self.model._on_margins.onto(self._margins, reverse=self.survival)
 
     @property
     def _own_parameter(self) -> Parameter | None:
@@ -69,11 +63,72 @@ class CopulaOf(Transformed, Copula):
     def survival_copula(self) -> Copula:
         return self.model.copula() if self.survival else self.model.survival_copula()
 
-    def _build_sampler(self, method: str) -> Sampler:
-        if self.survival and isinstance(self.model, Copula):
-            return partial(_draw_flipped, self.model._sampler(method))
-        return super()._build_sampler(method)
-
     def _marginal(self, indices: IndexArray) -> Copula:
         part = self.model._marginal(indices)
         return part.survival_copula() if self.survival else part.copula()
+
+
+def _draw_exponential(draw: Sampler, out: FloatArray, rng: np.random.Generator) -> None:
+    draw(out, rng)
+    # A draw that rounds to 1 still has a finite cumulative hazard.
+    np.log1p(np.negative(np.minimum(out, 1 - 2**-53, out=out), out=out), out=out)
+    np.negative(out, out=out)
+
+
+class ExponentialScaleCopula(PreparedModel, Copula):
+    """A copula whose hooks compute on the cumulative hazards -log(1 - u), which resolve both tails.
+
+    A subclass supplies `_uniform_sampler`, or else `_build_sampler` on that scale.
+    """
+
+    @abstractmethod
+    def _box_mass(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Return the mass of boxes whose lower bounds are 0 or more."""
+
+    @abstractmethod
+    def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
+        """Return the copula's own log density, strictly inside the cube."""
+
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        """Return a number whose sign tells how the density behaves at faces of the cube.
+
+        `sides` is -1 or 1 for the coordinates that tend to 0 or to 1 together, and else 0. With a
+        positive sign the density grows without bound, and with a negative one it vanishes.
+        """
+        return np.zeros(len(sides))
+
+    @cached_property
+    def _working_margins(self) -> Margins:
+        return Margins(ConstantHazard(1.0), self.dim)
+
+    @cached_property
+    def _on_margins(self) -> ChangeOfMargins:
+        return ChangeOfMargins(self, self._margins)
+
+    def _uniform_sampler(self, method: str) -> Sampler | None:
+        return None
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return partial(_draw_exponential, self._on_margins.sampler(method))
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(self._box_mass(x, np.full_like(x, np.inf)), 0))
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self._box_mass(np.maximum(lower, 0), upper)
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        """Sum the box of each set of failures, which serves a few names."""
+        failed, x = bits_of(self.dim), np.maximum(x[:, None], 0)
+        bounds = np.where(failed, 0, x), np.where(failed, x, np.inf)
+        boxes = self._box(*(bound.reshape(-1, self.dim) for bound in bounds)).reshape(len(x), -1)
+        return boxes @ (failed.sum(axis=1)[:, None] == np.arange(self.dim + 1))
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        if self.dim == 1:
+            return -x[:, 0]
+        result = self._copula_logpdf(x) - x.sum(axis=1)
+        sides = (x == EDGES[1]).astype(float) - (x == EDGES[0])
+        growth = self._edge_growth(sides) * sides.any(axis=1)
+        return np.select([growth > 0, growth < 0], [np.inf, -np.inf], result)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, bits_of, equal_rows
+from mocopula._numerics.arrays import BoolArray, FloatArray, batches, bits_of, equal_rows
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 
 LogSurvival = Callable[[FloatArray], FloatArray]
@@ -24,12 +24,11 @@ def _survival_at_corners(
     """Return the survival function, by row and by the subset of `bounded` at its upper bound."""
     subsets = bits_of(int(bounded.sum()))
     values = np.empty(len(lower) * len(subsets))
-    batch = max(1, _BATCH_VALUES // len(bounded))
-    for first in range(0, len(values), batch):
-        row, subset = np.divmod(np.arange(first, min(len(values), first + batch)), len(subsets))
+    for part in batches(len(values), _BATCH_VALUES, len(bounded)):
+        row, subset = np.divmod(np.arange(part.start, part.stop), len(subsets))
         points = lower[row]
         points[:, bounded] = np.where(subsets[subset], upper[:, bounded][row], points[:, bounded])
-        values[first : first + batch] = np.exp(logsf(points))
+        values[part] = np.exp(logsf(points))
     return values.reshape(len(lower), -1)
 
 
@@ -46,7 +45,8 @@ def box_probability(
     for rows in equal_rows(upper < np.inf):
         bounded = upper[rows[0]] < np.inf
         signs = (-1.0) ** bits_of(int(bounded.sum())).sum(axis=1)
-        for part in np.array_split(rows, min(len(rows), 1 + len(rows) * len(signs) // 2**21)):
+        for batch in batches(len(rows), _BATCH_VALUES, len(signs)):
+            part = rows[batch]
             corners = _survival_at_corners(logsf, lower[part], upper[part], bounded)
             result[part] = (corners * signs).sum(axis=1)
             if strict and (result[part] < 1e-6 * corners.sum(axis=1)).any():

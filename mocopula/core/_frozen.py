@@ -5,9 +5,12 @@ import itertools
 import pickle
 import types
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, SupportsIndex
 
 import numpy as np
+
+from mocopula._pickles import stored
 
 
 class _LocalFunction:
@@ -58,6 +61,11 @@ def describe(value: Any) -> str:
 class Frozen:
     """Base of ``@dataclass(frozen=True)`` classes. Other subclasses keep Python's defaults."""
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if cls.__module__.startswith("mocopula."):
+            stored(cls)
+
     def _store(self, **checked: Any) -> None:
         """Replace fields by their checked values, from ``__post_init__``."""
         for name, value in checked.items():
@@ -77,6 +85,23 @@ class Frozen:
         if arguments is None:
             return super().__reduce_ex__(protocol)
         return type(self), tuple(map(_for_pickle, arguments.values()))
+
+    def _is_cache(self, name: str) -> bool:
+        member = getattr(type(self), name, None)
+        return isinstance(member, cached_property) and member.func.__module__.startswith("mocopula")
+
+    def __getstate__(self) -> Any:
+        # The package's caches would tie a pickle to private classes.
+        state = super().__getstate__()
+        if not isinstance(state, dict):
+            return state
+        return {name: value for name, value in state.items() if not self._is_cache(name)}
+
+    def __setstate__(self, state: Any) -> None:
+        held, slots = state if isinstance(state, tuple) else (state, {})
+        # Version 1 stored the caches too.
+        vars(self).update({k: v for k, v in (held or {}).items() if not self._is_cache(k)})
+        self._store(**slots)
 
     def __copy__(self) -> Any:
         copy = object.__new__(type(self))

@@ -1,20 +1,21 @@
 """One model's copula with other margins."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from mocopula._numerics.arrays import IndexArray
+from mocopula.core._change_of_margins import ChangeOfMargins
+from mocopula.core._checks import warn
 from mocopula.core._copula import Copula
-from mocopula.core._margin_map import NEAR, SAME, MarginMap
-from mocopula.core._margins import as_margins
-from mocopula.core._model import DependenceModel, check_model
-from mocopula.core._structure import Parameter, wrapped
-from mocopula.core._transformed import Transformed
-from mocopula.core._warnings import warn
+from mocopula.core._hooks import Parameter, wrapped
+from mocopula.core._margins.mapping import NEAR, SAME, MarginMap
+from mocopula.core._margins.sequence import as_margins
+from mocopula.core._model import DependenceModel, OnOtherMargins, check_model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointModel(Transformed):
+class JointModel(OnOtherMargins):
     r"""The law :math:`P(X \le x) = C(F_1(x_1), \dots, F_d(x_d))`, by Sklar's theorem.
 
     Parameters
@@ -37,10 +38,10 @@ class JointModel(Transformed):
         own = check_model(self.model)._margins
         self._store(margins=as_margins("margins", self.margins, self.model.dim))
         if own.first_with_atom is not None and not MarginMap(own, self.margins).is_identity:
-            self.model._require_copula()
+            own.require_unique_copula()
 
     def _warn_of_broken_ties(self) -> None:
-        if self._map.nearly_restates and self._source._may_tie:
+        if self._on_margins.map.nearly_restates and self._on_margins.source._may_tie:
             warn(
                 f"these margins are within a relative {NEAR:g} of the model's own, but not "
                 f"within {SAME:g}, so names that failed together now fail one after the other, "
@@ -48,14 +49,9 @@ class JointModel(Transformed):
                 "or give all their digits"
             )
 
-    @property
-    def dim(self) -> int:
-        """The number of components."""
-        return self.model.dim
-
-    @property
-    def _parent(self) -> tuple[DependenceModel, bool]:
-        return self.model, False
+    @cached_property
+    def _on_margins(self) -> ChangeOfMargins:
+        return self.model._on_margins.onto(self._margins)
 
     @property
     def _own_parameter(self) -> Parameter | None:
@@ -63,12 +59,12 @@ class JointModel(Transformed):
 
     def copula(self) -> Copula:
         """Return the law of F(X)."""
-        self._require_copula()
+        self._margins.require_unique_copula()
         return self.model.copula()
 
     def survival_copula(self) -> Copula:
         """Return the law of 1 − F(X)."""
-        self._require_copula()
+        self._margins.require_unique_copula()
         return self.model.survival_copula()
 
     def _marginal(self, indices: IndexArray) -> "JointModel":

@@ -1,27 +1,35 @@
-"""The choice between an exact method and a simulation."""
+"""The one policy that chooses between an exact method and a simulation.
+
+Engines state their size as `mocopula._numerics.work.cost`, before they start or as they go. The
+budgets here are in the same unit.
+"""
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from contextvars import ContextVar
+from typing import TypeVar
 
-from mocopula._numerics.work import OutOfWorkError, metered
+from mocopula._numerics.work import SECOND, OutOfWorkError, metered
+from mocopula.core._change_of_margins import ChangeOfMargins
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-
-if TYPE_CHECKING:
-    from mocopula.core._model import DependenceModel
+from mocopula.core._chunks import Chunk
 
 Result = TypeVar("Result")
 
 OR_BY_METHOD = ' (or pass method="monte-carlo")'
-#: In nanoseconds: beyond the first, ``method="auto"`` simulates, and the second is refused.
-_MOST_WORK = {"auto": 3e10, "exact": 6e11}
+#: In seconds: beyond the first, ``method="auto"`` simulates, and the second is refused.
+_BUDGETS = {"auto": 30, "exact": 600}
 #: Nobody expects to wait for so few names.
-_SMALL, _MOST_WORK_IF_SMALL = 10, {"auto": 5e9, "exact": 1.5e10}
+_SMALL, _BUDGETS_IF_SMALL = 10, {"auto": 5, "exact": 15}
+#: What one integral or grid may spend on being finer.
+REFINEMENT_BUDGET = 3 * SECOND
+
+_method = ContextVar("method", default="exact")
 
 
-def most_work(dim: int, method: str) -> float:
-    """Return the nanoseconds that an exact computation may take."""
-    return (_MOST_WORK if dim > _SMALL else _MOST_WORK_IF_SMALL)[method]
+def budget(dim: int) -> float:
+    """Return what the exact computation at hand may cost."""
+    return SECOND * (_BUDGETS if dim > _SMALL else _BUDGETS_IF_SMALL)[_method.get()]
 
 
 def _too_slow(dim: int, length: str) -> NoExactMethodError:
@@ -30,34 +38,34 @@ def _too_slow(dim: int, length: str) -> NoExactMethodError:
     )
 
 
-def check_work(work: float, dim: int, method: str) -> None:
-    """Refuse an exact computation that is expected to take too long."""
-    if work > most_work(dim, method):
-        seconds = work / 1e9
+def require_affordable(work: float, dim: int) -> None:
+    """Refuse an exact computation that is expected to exceed the budget."""
+    if work > budget(dim):
+        seconds = work / SECOND
         length = f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:.0f} minutes"
         raise _too_slow(dim, f"about {length}" if seconds < 1e4 else "hours or more")
 
 
 def exact_or_simulated(
-    model: "DependenceModel",
-    method: str,
-    exact: Callable[[], Result],
-    simulated: Callable[[], Result],
+    law: ChangeOfMargins, method: str, exact: Callable[[], Result], simulated: Callable[[], Result]
 ) -> Result:
     """Return what a checked method stands for. Any but ``"auto"`` and ``"exact"`` simulates."""
-    if method not in _MOST_WORK:
+    if method not in _BUDGETS:
         return simulated()
+    dim, token = law.source.dim, _method.set(method)
     # An adaptive method may need far more than expected, so a small model's work is counted too.
-    limit = most_work(model.dim, method) if model.dim <= _SMALL else math.inf
+    limit = budget(dim) if dim <= _SMALL else math.inf
     try:
         with metered(limit):
             return exact()
     except OutOfWorkError:
-        refusal = _too_slow(model.dim, f"over {limit / 1e9:.0f} seconds")
+        refusal = _too_slow(dim, f"over {limit / SECOND:.0f} seconds")
     except NoExactMethodError as error:
         refusal = error
+    finally:
+        _method.reset(token)
     if method == "auto":
         return simulated()
     # One draw shows whether a simulation can be recommended.
-    model.sample(1, rng=0)
+    law.draw(Chunk(0, 1, b""))
     raise NoExactMethodError(f"{refusal}{OR_BY_METHOD}")

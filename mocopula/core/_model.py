@@ -1,41 +1,34 @@
 """The base class of every model."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, SupportsIndex
+from abc import abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, Seed
+from mocopula._numerics.arrays import FloatArray, IndexArray, Seed
 from mocopula._tables.labels import aligned_tables
 from mocopula._tables.text import as_html
-from mocopula.core import _checks, _fallbacks, _measures
-from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core import _checks, _measures
+from mocopula.core._change_of_margins import ChangeOfMargins
 from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._estimate import Estimate, TailDependence
 from mocopula.core._frozen import Frozen
-from mocopula.core._margin import Margin
-from mocopula.core._margins import Margins, as_margins
-from mocopula.core._structure import FailureLister, Structure
+from mocopula.core._hooks import Hooks, OfPoints, Origin, Parameter, Sampler
 
 if TYPE_CHECKING:
     from mocopula.core._copula import Copula
     from mocopula.core._joint import JointModel
 
-#: Fills a C-contiguous array of shape ``(m, dim)`` with draws.
-Sampler = Callable[[FloatArray, np.random.Generator], None]
+
+def _at_points(function: OfPoints, x: ArrayLike, dim: int) -> FloatArray:
+    points = _checks.check_points("x", x, dim)
+    return function(points.reshape(-1, dim)).reshape(points.shape[:-1])[()]
 
 
-def scatter(lister: FailureLister, out: FloatArray, rng: np.random.Generator) -> None:
-    rows, names, times = lister(len(out), rng)
-    out.fill(np.inf)
-    out[rows, names] = times
-
-
-class DependenceModel(Frozen, Structure, ABC):
+class DependenceModel(Frozen, Hooks):
     """The joint law of `dim` failure times. A small value is an early failure.
 
     Attributes
@@ -51,41 +44,22 @@ class DependenceModel(Frozen, Structure, ABC):
     ``_logsf(x)``. See :doc:`/extending`.
     """
 
-    #: What `sample` accepts as its method.
-    _methods: ClassVar[tuple[str, ...]] = ("auto",)
+    #: The call that made the model, where that was not its constructor.
+    _origin: Origin | None = None
 
-    #: Whether the components are known to be independent.
-    _is_independent: ClassVar[bool] = False
+    @cached_property
+    def _on_margins(self) -> ChangeOfMargins:
+        """The way from this model's margins to the hooks. Everything but a hook goes through it."""
+        return ChangeOfMargins(self)
 
-    if TYPE_CHECKING:
-        # Not abstract at run time, so that a subclass may set them as plain attributes.
-        @property
-        def dim(self) -> int: ...
-        @property
-        def margins(self) -> Sequence[Margin]: ...
+    @property
+    def _parameter(self) -> Parameter | None:
+        """What built the model, for the sensitivity to its dependence."""
+        if (origin := self._origin) is None:
+            return self._own_parameter
+        return Parameter(np.array(origin.value), lambda value: origin.build(value, self.dim))
 
-    # Hooks. They get checked arguments: points of shape (m, dim), and distinct indices.
-
-    @abstractmethod
-    def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:
-        """Fill `out`, of shape ``(m, dim)``, with independent draws."""
-
-    def _logsf(self, x: FloatArray) -> FloatArray:
-        """Return log P(all X > x) for each row."""
-        raise NoExactMethodError(f"{type(self).__name__} has no _logsf; {SIMULATE_INSTEAD}")
-
-    def _logpdf(self, x: FloatArray) -> FloatArray:
-        if self.dim == 1 and self._margins.first_with_atom is None:
-            return self._margins.log_densities(x)[:, 0]
-        raise NoExactMethodError(f"{type(self).__name__} has no _logpdf, so no density is known")
-
-    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """Return the mass of non-empty boxes. Bounds that exclude nothing are infinite."""
-        return _fallbacks.box_probability(self._joint_logsf, lower, upper)
-
-    def _count_pmf(self, x: FloatArray) -> FloatArray:
-        """Return the law of the number of names with X ≤ x, for each row."""
-        return _fallbacks.count_pmf(self._joint_logsf, x)
+    # The fall-backs of the hooks that need the public interface.
 
     def _marginal(self, indices: IndexArray) -> "DependenceModel":
         from mocopula.core._sub_vector import SubVector
@@ -100,24 +74,6 @@ class DependenceModel(Frozen, Structure, ABC):
 
     def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         return _measures.tail_limits(self.marginal([i, j]))
-
-    def _tie_probability(self, indices: IndexArray) -> float:
-        raise NoExactMethodError(f"{type(self).__name__} has no formula for these ties")
-
-    def _pearson_correlation(self, i: int, j: int) -> float:
-        """Return the closed form for a pair with finite variances."""
-        raise NoExactMethodError(f"{type(self).__name__} has no formula for this correlation")
-
-    def _stopped_sampler(self, method: str, horizon: float) -> Sampler | None:
-        """Return a sampler that spares the work beyond a horizon, and gives inf there."""
-        lister = self._failure_lister(np.full(self.dim, horizon)) if method == "auto" else None
-        return None if lister is None else partial(scatter, lister)
-
-    def _build_sampler(self, method: str) -> Sampler:
-        """Do a method's set-up, once. This default guards a subclass's own `_sample`."""
-        return self._guarded_sample
-
-    # What the hooks and the public methods share.
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         if self._origin is None:
@@ -134,104 +90,6 @@ class DependenceModel(Frozen, Structure, ABC):
         more = [["..."]] * (1 < len(shown) < self.dim)
         title = f"{type(self).__name__} of {self.dim:,} name{'s' * (self.dim > 1)}"
         return as_html([title, call[:300] + "..." * (len(call) > 300), rows + more])
-
-    @cached_property
-    def _margins(self) -> Margins:
-        return as_margins("margins", self.margins, _checks.check_dim(self.dim))
-
-    @cached_property
-    def _may_tie(self) -> bool:
-        """False if the law is known to have a density."""
-        try:
-            self._logpdf(np.empty((0, self.dim)))
-        except NoExactMethodError:
-            return True
-        return False
-
-    def _reads_ties(self) -> bool:
-        """Tell whether equal bounds change a result, or how it is found."""
-        return self._factor_form is None or self._may_tie
-
-    @cached_property
-    def _samplers(self) -> dict[str, Sampler]:
-        return {}
-
-    def _sampler(self, method: str) -> Sampler:
-        if method not in self._samplers:
-            self._samplers[method] = self._build_sampler(method)
-        return self._samplers[method]
-
-    def _guarded_sample(self, out: FloatArray, rng: np.random.Generator) -> None:
-        out.fill(np.nan)
-        self._sample(out, rng)
-        if np.isnan(out.min()):
-            raise ValueError(f"{type(self).__name__}._sample must fill all of out, with no NaN")
-
-    def _draw_chunk(self, chunk: Chunk, horizon: float = math.inf) -> FloatArray:
-        """Return a chunk's draws. Those beyond the horizon may be given as inf."""
-        draws = np.empty((chunk.stop - chunk.start, self.dim))
-        stopped = self._stopped_sampler("auto", horizon) if horizon < math.inf else None
-        (stopped or self._sampler("auto"))(draws, chunk.rng())
-        return draws
-
-    def _outlive(self, alive: BoolArray, time: float, rng: np.random.Generator) -> None:
-        """Clear the names whose fresh lifetimes end by `time`."""
-
-        def clear(chunk: Chunk) -> None:
-            alive[chunk.start : chunk.stop] &= self._draw_chunk(chunk) > time
-
-        run_chunks(clear, lambda _: None, len(alive), self.dim, rng=rng)
-
-    @cached_property
-    def _earliest(self) -> FloatArray:
-        """The largest point below every possible value. `_logsf` sees nothing smaller."""
-        start = self._margins.times(np.zeros(self.dim))
-        return np.where(self._margins.levels(start) > 0, np.nextafter(start, -np.inf), start)
-
-    def _joint_logsf(self, x: FloatArray) -> FloatArray:
-        levels = self._margins.levels(x)
-        highest = np.where(x == np.inf, np.inf, levels).max(axis=1)
-        # A bound on one name alone is a question for its margin.
-        result = 0.0 - highest
-        inside = ((levels > 0).sum(axis=1) > 1) & (highest < np.inf)
-        if inside.any():
-            result[inside] = self._logsf(np.maximum(x[inside], self._earliest))
-        if np.isnan(result).any():
-            raise ValueError(f"{type(self).__name__}._logsf gave NaN at {x[np.isnan(result)][0]}")
-        return np.minimum(result, 0)
-
-    def _box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        low, high = self._margins.levels(lower), self._margins.levels(upper)
-        high = np.where(upper == np.inf, np.inf, high)
-        occupied = ((low < high) & (lower < upper)).all(axis=1)
-        bounded = occupied & (high < np.inf).any(axis=1)
-        result = np.zeros(len(lower))
-        result[occupied & ~bounded] = np.exp(self._joint_logsf(lower[occupied & ~bounded]))
-        alone = bounded & (((low > 0) | (high < np.inf)).sum(axis=1) == 1)
-        start, stop = low[alone].max(axis=1), high[alone].min(axis=1)
-        result[alone] = np.exp(-start) * -np.expm1(start - stop)
-        bounded &= ~alone
-        if bounded.any():
-            lower = np.where(low == 0, -np.inf, lower)
-            upper = np.where(high == np.inf, np.inf, upper)
-            result[bounded] = self._probability(lower[bounded], upper[bounded])
-        return np.clip(result, 0, 1)
-
-    def _at_points(self, hook: Callable[[FloatArray], FloatArray], x: ArrayLike) -> FloatArray:
-        points = _checks.check_points("x", x, self.dim)
-        return hook(points.reshape(-1, self.dim)).reshape(points.shape[:-1])[()]
-
-    def _check_pair(self, i: int, j: int) -> tuple[int, int]:
-        last = self.dim - 1
-        return _checks.check_integer("i", i, 0, last), _checks.check_integer("j", j, 0, last)
-
-    def _require_copula(self) -> None:
-        name = self._margins.first_with_atom
-        if name is not None:
-            raise ValueError(
-                f"the margin of name {name}, {self._margins[name]!r}, has an atom or may never "
-                "fail, which leaves the copula open"
-            )
 
     # The public interface.
 
@@ -281,8 +139,8 @@ class DependenceModel(Frozen, Structure, ABC):
         elif not out.flags.writeable:
             raise ValueError("out must be writeable, got a read-only array")
         horizon = _checks.check_number("horizon", horizon, 0, math.inf, "[]")
-        stopped = self._stopped_sampler(method, horizon) if horizon < math.inf else None
-        sampler = stopped or self._sampler(method)
+        stopped = self._on_margins.stopped_sampler(method, horizon)
+        sampler = stopped or self._on_margins.sampler(method)
 
         def fill(chunk: Chunk) -> None:
             rows = out[chunk.start : chunk.stop]
@@ -298,7 +156,7 @@ class DependenceModel(Frozen, Structure, ABC):
 
     def logsf(self, x: ArrayLike) -> FloatArray:
         """Return log P(all X > x), from shape ``(..., dim)`` to ``(...)``."""
-        return self._at_points(self._joint_logsf, x)
+        return _at_points(self._on_margins.logsf, x, self.dim)
 
     def sf(self, x: ArrayLike) -> FloatArray:
         """Return P(all X > x), from shape ``(..., dim)`` to ``(...)``."""
@@ -306,7 +164,8 @@ class DependenceModel(Frozen, Structure, ABC):
 
     def cdf(self, x: ArrayLike) -> FloatArray:
         """Return P(all X ≤ x), from shape ``(..., dim)`` to ``(...)``."""
-        return self._at_points(lambda upper: self._box(np.full_like(upper, -np.inf), upper), x)
+        box = self._on_margins.probability
+        return _at_points(lambda upper: box(np.full_like(upper, -np.inf), upper), x, self.dim)
 
     def probability(self, lower: ArrayLike, upper: ArrayLike) -> FloatArray:
         """Return P(lower < X ≤ upper) for bounds that broadcast to shape ``(..., dim)``.
@@ -327,11 +186,11 @@ class DependenceModel(Frozen, Structure, ABC):
             )
         shape = shape or (self.dim,)
         bounds = (np.broadcast_to(bound, shape).reshape(-1, self.dim) for bound in (lower, upper))
-        return self._box(*bounds).reshape(shape[:-1])[()]
+        return self._on_margins.probability(*bounds).reshape(shape[:-1])[()]
 
     def logpdf(self, x: ArrayLike) -> FloatArray:
         """Return the log of the joint density, or raise an error that says why there is none."""
-        return self._at_points(self._logpdf, x)
+        return _at_points(self._on_margins.logpdf, x, self.dim)
 
     def pdf(self, x: ArrayLike) -> FloatArray:
         """Return the joint density, or raise an error that says why there is none."""
@@ -346,7 +205,8 @@ class DependenceModel(Frozen, Structure, ABC):
         if not times.size:
             return np.empty((*times.shape, self.dim + 1))
         points = np.broadcast_to(times.reshape(-1, 1), (times.size, self.dim))
-        return np.clip(self._count_pmf(points), 0, 1).reshape(*times.shape, self.dim + 1)
+        pmf = self._on_margins.count_pmf(points)
+        return np.clip(pmf, 0, 1).reshape(*times.shape, self.dim + 1)
 
     def marginal(self, indices: ArrayLike) -> "DependenceModel":
         """Return the model of the given components, in the same family where that is closed."""
@@ -380,30 +240,34 @@ class DependenceModel(Frozen, Structure, ABC):
         `method` is ``"exact"``, ``"monte-carlo"`` (with `n` draws from `rng`) or ``"auto"``, which
         simulates only where nothing exact is known. The result says which it was.
         """
-        i, j = self._check_pair(i, j)
+        law, (i, j) = self._on_margins, _checks.check_pair(i, j, self.dim)
         return _measures.measured(
-            self,
+            law,
             method,
-            lambda: _measures.of_itself(self, i) if i == j else self._kendall_tau(i, j),
-            lambda: _measures.simulated_kendall_tau(self, i, j, n, rng),
+            lambda: (
+                _measures.of_itself(law, i) if i == j else law.ranked_by(i, j)._kendall_tau(i, j)
+            ),
+            lambda: _measures.simulated_kendall_tau(law, i, j, n, rng),
         )
 
     def spearman_rho(
         self, i: int = 0, j: int = 1, *, method: str = "auto", n: int = 200_000, rng: Seed = None
     ) -> Estimate:
         """Return Spearman's rho of a pair. The keywords are those of `kendall_tau`."""
-        i, j = self._check_pair(i, j)
+        law, (i, j) = self._on_margins, _checks.check_pair(i, j, self.dim)
         return _measures.measured(
-            self,
+            law,
             method,
-            lambda: _measures.of_itself(self, i) if i == j else self._spearman_rho(i, j),
-            lambda: _measures.simulated_spearman_rho(self, i, j, n, rng),
+            lambda: (
+                _measures.of_itself(law, i) if i == j else law.ranked_by(i, j)._spearman_rho(i, j)
+            ),
+            lambda: _measures.simulated_spearman_rho(law, i, j, n, rng),
         )
 
     def tail_dependence(self, i: int = 0, j: int = 1) -> TailDependence:
         """Return the coefficients of a pair: ``.lower`` for early failure, ``.upper`` for late."""
-        i, j = self._check_pair(i, j)
-        both = (_measures.of_itself(self, i),) * 2 if i == j else self._tail_dependence(i, j)
+        law, (i, j) = self._on_margins, _checks.check_pair(i, j, self.dim)
+        both = (_measures.of_itself(law, i),) * 2 if i == j else law.tail_dependence(i, j)
         return TailDependence(*map(_measures.as_estimate, both))
 
     def tie_probability(
@@ -418,17 +282,17 @@ class DependenceModel(Frozen, Structure, ABC):
 
         The keywords are those of `kendall_tau`.
         """
-        names = np.arange(self.dim)
+        law, names = self._on_margins, np.arange(self.dim)
         if indices is not None:
             names = _checks.check_indices("indices", indices, self.dim)
 
         def exact() -> float:
             if len(names) == 1:
                 return float(self._margins[int(names[0])].cdf(np.inf))
-            return self._tie_probability(names)
+            return law.tie_probability(names)
 
         return _measures.measured(
-            self, method, exact, lambda: _measures.simulated_ties(self, names, n, rng)
+            law, method, exact, lambda: _measures.simulated_ties(law, names, n, rng)
         )
 
 
@@ -440,6 +304,24 @@ class PreparedModel(DependenceModel):
 
     def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:
         self._sampler("auto")(out, rng)
+
+
+class OnOtherMargins(DependenceModel):
+    """Another model through a change of margins. That model's hooks answer for it."""
+
+    model: DependenceModel
+
+    @property
+    def dim(self) -> int:
+        """The number of components."""
+        return self.model.dim
+
+    @property
+    def _methods(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.model._methods
+
+    def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:
+        self._on_margins.sampler()(out, rng)
 
 
 def check_model(model: Any) -> DependenceModel:

@@ -19,7 +19,7 @@ from mocopula.core._standard_errors import Moments, RunningMoments, warn_of_no_h
 def _chunk_moments(
     model: DependenceModel, statistic: Callable[[FloatArray], ArrayLike], chunk: Chunk
 ) -> Moments:
-    draws = model._draw_chunk(chunk)
+    draws = model._on_margins.draw(chunk)
     values = check_array("statistic(chunk)", statistic(draws), finite=True)
     if values.ndim not in (1, 2) or len(values) != len(draws):
         raise ValueError(
@@ -82,7 +82,7 @@ def monte_carlo(
     if not callable(statistic):
         raise TypeError(f"statistic must be callable, got {statistic!r:.80}")
     n = check_draws(n)
-    model._sampler("auto")
+    model._on_margins.sampler()
     running = RunningMoments()
     run_chunks(
         partial(_chunk_moments, model, statistic), running.add, n, model.dim,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula.core._checks import warn
 from mocopula.core._estimate import Estimate
-from mocopula.core._warnings import warn
 
 #: From so many deciding draws on, a plain standard error holds.
 _ENOUGH = 30.0

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches
 from mocopula._numerics.symmetry import labels_of
-from mocopula.core._margins import Margins
+from mocopula.core._hooks import Effort, Transitions
+from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import DependenceModel
-from mocopula.core._structure import Effort, Transitions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +40,8 @@ class SubVector(DependenceModel):
         return wide
 
     def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:
-        rows = max(1, (1 << 18) // self.model.dim)
-        for first in range(0, len(out), rows):
-            part = out[first : first + rows]
+        for rows in batches(len(out), 1 << 18, self.model.dim):
+            part = out[rows]
             wide = np.empty((len(part), self.model.dim))
             self.model._sampler("auto")(wide, rng)
             part[:] = wide[:, self._columns]

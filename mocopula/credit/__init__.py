@@ -1,17 +1,18 @@
 """Credit portfolios, their losses and the contracts on them, under any model."""
 
-from mocopula.credit._bootstrap import bootstrap_hazard
-from mocopula.credit._calibration import Calibration, calibrate
+from mocopula._pickles import publish
+from mocopula.credit._calibration.bootstrap import bootstrap_hazard
+from mocopula.credit._calibration.implied import ImpliedCorrelations, implied_correlations
+from mocopula.credit._calibration.least_squares import Calibration, calibrate
+from mocopula.credit._calibration.quotes import TrancheQuote, read_quotes
+from mocopula.credit._contracts.ranked import CreditLinkedNote, NthToDefault, RankedClaim
+from mocopula.credit._contracts.tranche import Tranche
 from mocopula.credit._curve import DiscountCurve
-from mocopula.credit._distribution import LossDistribution
-from mocopula.credit._greeks import Greeks, greeks
-from mocopula.credit._implied import ImpliedCorrelations, implied_correlations
-from mocopula.credit._losses import loss_distribution
+from mocopula.credit._losses.distribution import LossDistribution
+from mocopula.credit._losses.methods import loss_distribution
 from mocopula.credit._portfolio import Portfolio
-from mocopula.credit._price import Price, price
-from mocopula.credit._quotes import TrancheQuote, read_quotes
-from mocopula.credit._ranked import CreditLinkedNote, NthToDefault, RankedClaim
-from mocopula.credit._tranche import Tranche
+from mocopula.credit._pricing.greeks import Greeks, greeks
+from mocopula.credit._pricing.price import Price, price
 
 __all__ = [
     "Calibration",
@@ -34,3 +35,5 @@ __all__ = [
     "price",
     "read_quotes",
 ]
+
+publish(globals(), __name__)

@@ -150,12 +150,12 @@ class DiscountCurve(Frozen):
     def _factor(self, t: FloatArray) -> FloatArray:
         return np.exp(-np.interp(t, self.times, self.zero_rates) * t)
 
-    def _slope(self, t: FloatArray) -> FloatArray:
+    def _derivative(self, t: FloatArray) -> FloatArray:
         """Return the derivative of the discount factor by time, from below."""
-        slopes = np.concatenate([[0], np.diff(self.zero_rates) / np.diff(self.times), [0]])
+        derivatives = np.concatenate([[0], np.diff(self.zero_rates) / np.diff(self.times), [0]])
         # A date that is a knot but for its rounding counts as that knot.
-        slope = slopes[np.searchsorted(self.times, t * (1 - 1e-12))]
-        return -self._factor(t) * (self.zero_rate(t) + slope * t)
+        steepness = derivatives[np.searchsorted(self.times, t * (1 - 1e-12))]
+        return -self._factor(t) * (self.zero_rate(t) + steepness * t)
 
     def _by_rates(self, shifts: FloatArray, t: FloatArray) -> FloatArray:
         """Return the derivative of the discount factor along a shift of the zero rates."""

@@ -13,9 +13,10 @@ from mocopula._numerics.arrays import FloatArray, read_only
 from mocopula._tables.labels import aligned
 from mocopula._tables.reading import located, read_table, table_of_columns
 from mocopula._tables.text import as_html
-from mocopula.core import Margin
+from mocopula.core import Copula, DependenceModel, Margin, NoExactMethodError
 from mocopula.core._checks import check_array, check_integer, check_memory
-from mocopula.core._margins import Margins, as_margins, is_one_margin
+from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
+from mocopula.core._model import check_model
 from mocopula.credit._curve import warn_unless_fractions
 from mocopula.credit._portfolio_table import SCHEMA, portfolio_arguments
 
@@ -245,3 +246,27 @@ class Portfolio:
             for i in shown
         ]
         return as_html([repr(self)[1:-1], [list(columns), *rows, *[["..."]] * (len(self) > 10)]])
+
+
+def default_times(portfolio: Portfolio, model: DependenceModel) -> DependenceModel:
+    """Return the law of the portfolio's default times."""
+    if not isinstance(portfolio, Portfolio):
+        raise TypeError(f"portfolio must be a Portfolio, got {portfolio!r:.80}")
+    if check_model(model).dim != len(portfolio):
+        raise ValueError(f"the portfolio has {len(portfolio)} names, but model.dim is {model.dim}")
+    if portfolio.hazard is not None:
+        joined = model.with_margins(portfolio.hazard)
+        try:
+            joined._on_margins.map.backward(np.ones((1, model.dim)))
+        except NoExactMethodError as error:
+            raise ValueError(
+                "the portfolio's hazards cannot replace this model's margins, whose quantiles are "
+                "not known; use a portfolio without hazards, and set the rates in the model"
+            ) from error
+        return joined
+    if isinstance(model, Copula):
+        raise ValueError(
+            "a bare copula has no default times: give the portfolio a hazard or a "
+            "default_probability, or use model.with_margins(...)"
+        )
+    return model

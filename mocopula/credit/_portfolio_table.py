@@ -10,7 +10,7 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.headers import Column, Schema
 from mocopula._tables.reading import Table
 from mocopula.core import Margin
-from mocopula.core._scipy_laws import is_distribution
+from mocopula.core._margins.scipy_laws import is_distribution
 
 SCHEMA = Schema(
     {

@@ -1,9 +1,12 @@
 """Frailty models."""
 
-from mocopula.frailty._additive import AdditiveFrailty
+from mocopula._pickles import publish
 from mocopula.frailty._base import FrailtyModel
-from mocopula.frailty._factor_levy import FactorLevyFrailty
-from mocopula.frailty._levy import LevyFrailty
+from mocopula.frailty._factors.additive import AdditiveFrailty
+from mocopula.frailty._factors.levy import FactorLevyFrailty
+from mocopula.frailty._levy.model import LevyFrailty
 from mocopula.frailty._paths import LatentPaths
 
 __all__ = ["AdditiveFrailty", "FactorLevyFrailty", "FrailtyModel", "LatentPaths", "LevyFrailty"]
+
+publish(globals(), "mocopula")

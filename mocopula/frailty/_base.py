@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from mocopula._numerics.arrays import Seed
 from mocopula.core import _checks
 from mocopula.core._model import DependenceModel
+from mocopula.frailty._component import FactorComponent
 from mocopula.frailty._paths import LatentPaths, draw_paths
-from mocopula.frailty._strand import Strand
 
 
 class FrailtyModel(DependenceModel):
@@ -21,7 +21,7 @@ class FrailtyModel(DependenceModel):
 
     @property
     @abstractmethod
-    def _strands(self) -> list[Strand]: ...
+    def _components(self) -> list[FactorComponent]: ...
 
     @property
     @abstractmethod
@@ -47,4 +47,4 @@ class FrailtyModel(DependenceModel):
         shape = n, len(grid), self._factor_count
         values = n * (2 * len(grid) * self._factor_count + self.dim)
         _checks.check_memory(f"n={n} paths", values, "draw fewer at a time")
-        return draw_paths(self._strands, shape, self.dim, grid, _checks.check_rng(rng))
+        return draw_paths(self._components, shape, self.dim, grid, _checks.check_rng(rng))

@@ -1,7 +1,7 @@
 """Latent paths on a grid, together with the exact failure times that they drive.
 
 A jump u kills some name with probability 1 - exp(-W u), where W is the names' total weight.
-Marking the jumps so splits a strand into two independent processes. The lethal one is compound
+Marking the jumps so splits a component into two independent processes. The lethal one is compound
 Poisson, and is drawn jump by jump. The other kills nobody, so only its increments are needed.
 """
 
@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches
 from mocopula._numerics.rejection import truncated_exponential
 from mocopula.bernstein._algebra import conditioned
-from mocopula.frailty._strand import Strand
+from mocopula.frailty._component import FactorComponent
 
 _MOST_WORK = 1e10
 
@@ -38,40 +38,39 @@ def _victims(weights: FloatArray, jumps: FloatArray, rng: np.random.Generator) -
 
 
 def _add_lethal(
-    strand: Strand,
+    component: FactorComponent,
     readings: FloatArray,
     mean: float,
     increments: FloatArray,
     failures: FloatArray,
     rng: np.random.Generator,
 ) -> None:
-    total, batch = strand.weights.sum(), max(1, (1 << 20) // len(strand.names))
-    count = rng.poisson(mean * len(increments))
-    for first in range(0, count, batch):
-        rows: IndexArray = rng.integers(len(increments), size=min(batch, count - first))
-        at = strand.process._reading_at(mean * (1 - rng.random(len(rows))), total)
-        jumps = strand.process._lethal_jumps(at, total, rng)
+    total, count = component.weights.sum(), rng.poisson(mean * len(increments))
+    for part in batches(count, 1 << 20, len(component.names)):
+        rows: IndexArray = rng.integers(len(increments), size=part.stop - part.start)
+        at = component.process._reading_at(mean * (1 - rng.random(len(rows))), total)
+        jumps = component.process._lethal_jumps(at, total, rng)
         np.add.at(increments, (rows, np.searchsorted(readings[:-1], at)), jumps)
-        event, place = np.nonzero(_victims(strand.weights, jumps, rng))
-        times = strand.clock.inverse_cumulative_hazard(at)
-        np.minimum.at(failures, (rows[event], strand.names[place]), times[event])
+        event, place = np.nonzero(_victims(component.weights, jumps, rng))
+        times = component.clock.inverse_cumulative_hazard(at)
+        np.minimum.at(failures, (rows[event], component.names[place]), times[event])
 
 
 def _add_harmless(
-    strand: Strand,
+    component: FactorComponent,
     readings: FloatArray,
     mean: float,
     increments: FloatArray,
     rng: np.random.Generator,
 ) -> None:
     # Over each piece, an increment is harmless with probability 1 / e or more.
-    total = strand.weights.sum()
-    edges = np.union1d(strand.process._reading_at(np.arange(mean), total), readings)
+    total = component.weights.sum()
+    edges = np.union1d(component.process._reading_at(np.arange(mean), total), readings)
 
     def draw(
         before: float, after: float, spans: FloatArray, rng: np.random.Generator
     ) -> FloatArray:
-        return strand.process._increments(before, after, len(spans), rng)
+        return component.process._increments(before, after, len(spans), rng)
 
     for before, after in pairwise(edges):
         piece, cell = partial(draw, before, after), np.searchsorted(readings[:-1], after)
@@ -79,7 +78,7 @@ def _add_harmless(
 
 
 def draw_paths(
-    strands: list[Strand],
+    components: list[FactorComponent],
     shape: tuple[int, int, int],
     dim: int,
     grid: FloatArray,
@@ -87,10 +86,10 @@ def draw_paths(
 ) -> LatentPaths:
     """Draw paths of the given shape."""
     increments, failures = np.zeros(shape), np.full((shape[0], dim), np.inf)
-    for strand in strands:
-        readings = strand.clock.cumulative_hazard(grid)
-        mean = float(strand.process._exponent(readings[-1], np.array(strand.weights.sum())))
-        work = mean * (shape[0] * len(strand.names) + 10_000) if not strand.drift else 0
+    for component in components:
+        readings = component.clock.cumulative_hazard(grid)
+        mean = float(component.process._exponent(readings[-1], np.array(component.weights.sum())))
+        work = mean * (shape[0] * len(component.names) + 10_000) if not component.drift else 0
         if mean == np.inf:
             raise ValueError(
                 f"a factor's clock is infinite by time {grid[-1]:g}; end the grid sooner"
@@ -100,18 +99,18 @@ def draw_paths(
                 f"each path has {mean:.1e} lethal jumps by time {grid[-1]:g}, which is too many; "
                 "use fewer paths or earlier times"
             )
-        own = increments[:, :, strand.factor]
-        if strand.drift:
-            own += strand.drift * np.diff(readings, prepend=0)
-            levels = rng.exponential(
-                1 / (strand.drift * strand.weights), (len(own), len(strand.names))
+        own = increments[:, :, component.factor]
+        if component.drift:
+            own += component.drift * np.diff(readings, prepend=0)
+            cum_hazards = rng.exponential(
+                1 / (component.drift * component.weights), (len(own), len(component.names))
             )
-            times = strand.clock.inverse_cumulative_hazard(levels)
-            failures[:, strand.names] = np.minimum(failures[:, strand.names], times)
+            times = component.clock.inverse_cumulative_hazard(cum_hazards)
+            failures[:, component.names] = np.minimum(failures[:, component.names], times)
         elif mean > 0:
             with np.errstate(over="ignore", divide="ignore"):
-                _add_harmless(strand, readings, mean, own, rng)
-                _add_lethal(strand, readings, mean, own, failures, rng)
+                _add_harmless(component, readings, mean, own, rng)
+                _add_lethal(component, readings, mean, own, failures, rng)
     failures[failures > grid[-1]] = np.inf
     with np.errstate(over="ignore"):
         return LatentPaths(np.cumsum(increments, axis=1), failures)

@@ -1,5 +1,6 @@
 """Fitting models to failure times with ties and censoring, and testing the fit."""
 
+from mocopula._pickles import publish
 from mocopula.inference._compare import Comparison, compare
 from mocopula.inference._copulas import fit_copula
 from mocopula.inference._fit import fit
@@ -16,3 +17,5 @@ __all__ = [
     "goodness_of_fit",
     "minimum_test",
 ]
+
+publish(globals(), __name__)

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from mocopula._engines.parametric import Family, Range, check_no_bounds, user_family
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core import DependenceModel, _checks
-from mocopula.core._parametric import Family, Range, check_no_bounds, user_family
 from mocopula.core._paths import Paths, Shocks
-from mocopula.core._structure import PathLikelihood, no_likelihood
 from mocopula.families import LEVY_FAMILIES, check_family, tau_family
 from mocopula.frailty import LevyFrailty
 from mocopula.inference._data import check_paths
@@ -22,7 +21,7 @@ from mocopula.inference._shock_rates import best_grid_rates, best_rates, best_si
 from mocopula.markov import LoopingDefault
 from mocopula.markov._likelihood import MOST_STATES_ON_GRID
 from mocopula.shock import ExchangeableMarshallOlkin, MarshallOlkin
-from mocopula.shock._grid_likelihood import grid_likelihood
+from mocopula.shock._listed.grid_likelihood import grid_likelihood
 
 OWN_FAMILIES = ("marshall-olkin", "exchangeable", "freund")
 _WITH_CENSORING = 'so fit a Lévy frailty such as "gamma", or "freund" for two names without ties'
@@ -35,13 +34,11 @@ _IMPOSSIBLE = -1e5
 
 
 def _rows(model: DependenceModel, paths: Paths) -> FloatArray:
-    if not isinstance(model, PathLikelihood):
-        raise no_likelihood(model)
     if model.dim != paths.dim:
         raise ValueError(
             f"times has {paths.dim} columns, but the family's models have {model.dim} names"
         )
-    return model._log_likelihood(paths)
+    return model._on_margins.log_likelihood(paths)
 
 
 def _impossible(name: str, paths: Paths, row: int, may_round: bool = True) -> ValueError:
@@ -175,9 +172,7 @@ class Fitter:
     def has_ties(self, paths: Paths) -> bool:
         """Tell whether the family's typical model has ties."""
         family = self.chosen(paths)
-        if not isinstance(model := family.model(family.table[2]), PathLikelihood):
-            raise no_likelihood(model)
-        return model._has_ties
+        return family.model(family.table[2])._on_margins.source._may_tie
 
     def _serves_grid(self, paths: Paths) -> bool:
         """Tell whether `resolution` is sure to work. A function may return a chain too large."""

@@ -70,11 +70,11 @@ def _follow_up(ends: FloatArray, lost: BoolArray, rng: np.random.Generator) -> F
     times, counts = np.unique(ends[lost], return_counts=True)
     at_risk = counts + len(ends) - np.searchsorted(np.sort(ends), times, "right")
     with np.errstate(divide="ignore"):
-        levels = np.cumsum(-np.log1p(-counts / at_risk))
-    reached = np.append(0, levels)[np.searchsorted(times, ends)] + rng.standard_exponential(
+        cum_hazards = np.cumsum(-np.log1p(-counts / at_risk))
+    reached = np.append(0, cum_hazards)[np.searchsorted(times, ends)] + rng.standard_exponential(
         len(ends)
     )
-    return np.where(lost, ends, np.append(times, np.inf)[np.searchsorted(levels, reached)])
+    return np.where(lost, ends, np.append(times, np.inf)[np.searchsorted(cum_hazards, reached)])
 
 
 def _fit_to_ranks(family: str, keywords: dict[str, Any], paths: Paths) -> Fit:

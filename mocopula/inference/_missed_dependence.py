@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula.core._checks import warn
 from mocopula.core._paths import Paths
-from mocopula.core._warnings import warn
 from mocopula.inference._ranks import Ranks
 
 #: For each of the two tests, the chance that it takes independent names for dependent ones.

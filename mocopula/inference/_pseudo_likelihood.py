@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from mocopula._engines.parametric import Family
 from mocopula._numerics.arrays import FloatArray
-from mocopula.core._parametric import Family
 from mocopula.families import from_kendall_tau
 from mocopula.inference._cells import Cells
 from mocopula.inference._ranks import Ranks
 
 _STEP = 1e-4
 #: About how many conditional probabilities one value of the likelihood may take.
-_MOST_WORK = 250_000
+_MOST_OPERATIONS = 250_000
 
 
 def are_points(ranks: Ranks, tau: float) -> bool:
@@ -72,11 +72,11 @@ class IntervalLikelihood:
 
     def __init__(self, family: str, ranks: Ranks, near: float) -> None:
         self._family = family.removeprefix("survival-")
-        if ranks.dim > 10 and ranks.dim * _work_of_a_pair(ranks) > 2 * _MOST_WORK:
+        if ranks.dim > 10 and ranks.dim * _work_of_a_pair(ranks) > 2 * _MOST_OPERATIONS:
             # Coarser values lose less than leaving columns out would.
-            ranks = ranks.merged(max(round(math.sqrt(_MOST_WORK / ranks.dim / 25)), 10))
+            ranks = ranks.merged(max(round(math.sqrt(_MOST_OPERATIONS / ranks.dim / 25)), 10))
         self._ranks = ranks = ranks if self._family == family else ranks.flipped()
-        self.pairs = ranks.pairs(_MOST_WORK / _work_of_a_pair(ranks))
+        self.pairs = ranks.pairs(_MOST_OPERATIONS / _work_of_a_pair(ranks))
         self.is_pairwise = ranks.dim > 2
         bounds, self._cell_of, self._firsts = [], [], [0]
         for pair in map(list, self.pairs):

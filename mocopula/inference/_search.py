@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from mocopula._engines.parametric import Family
 from mocopula._numerics.arrays import BoolArray, FloatArray
-from mocopula.core._parametric import Family
 
 _STRIDE, _MOST_STRIDES = 2.5, 20
 _STEP = 1e-3

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core._paths import Paths, Shocks
 from mocopula.inference._search import Maximum, standard_errors
-from mocopula.shock._grid_likelihood import grid_likelihood
+from mocopula.shock._listed.grid_likelihood import grid_likelihood
 
 _MOST_STEPS = 200
 

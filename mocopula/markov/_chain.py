@@ -5,17 +5,15 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, safely_cast_index_arrays
-from scipy.sparse.csgraph import breadth_first_order
-from scipy.sparse.linalg import spsolve_triangular
 
-from mocopula._numerics.arrays import BoolArray, FloatArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, batches
 from mocopula._numerics.uniformisation import Squaring, evolve
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._hazards import ImplicitMargin
+from mocopula.core._margins.derived import ImplicitMargin
 
 #: Up to this many states, dense matrices are cheap.
 MOST_DENSE = 1024
-_MOST_WORK = 1e10
+_MOST_OPERATIONS = 1e10
 
 
 class Chain:
@@ -34,7 +32,7 @@ class Chain:
         """Advance each row of `laws` by its own time."""
         if self.size <= MOST_DENSE:
             return self._squaring.evolve(laws, times)
-        if (self.exits.max() * times).sum() * (self.moves.nnz + 10 * self.size) > _MOST_WORK:
+        if (self.exits.max() * times).sum() * (self.moves.nnz + 10 * self.size) > _MOST_OPERATIONS:
             raise NoExactMethodError(
                 f"a chain of {self.size:,} states takes too many steps to reach the time "
                 f"{times.max():g}; {SIMULATE_INSTEAD}"
@@ -51,8 +49,7 @@ class Chain:
         self, compute: Callable[[slice], FloatArray], rows: int, width: int = 1
     ) -> FloatArray:
         """Join the results for slices of rows, each with about a million states in all."""
-        step = max(1, (1 << 20) // (self.size * width))
-        return np.concatenate([compute(slice(i, i + step)) for i in range(0, rows or 1, step)])
+        return np.concatenate([*map(compute, batches(rows or 1, 1 << 20, self.size * width))])
 
     def _laws(self, times: FloatArray) -> FloatArray:
         # Every name's margin tends to ask for the same times.
@@ -70,12 +67,16 @@ class Chain:
     @cached_property
     def reachable(self) -> BoolArray:
         """The states that the chain can visit."""
+        from scipy.sparse.csgraph import breadth_first_order
+
         found = breadth_first_order(self.moves, self.size - 1, return_predecessors=False)
         return np.isin(np.arange(self.size), found)
 
     @cached_property
     def sojourns(self) -> FloatArray:
         """The mean time in each state; for a final one, the chance of ending there."""
+        from scipy.sparse.linalg import spsolve_triangular
+
         system = diags_array(np.where(self.exits > 0, self.exits, 1.0)) - self.moves.T
         system = csr_array(system)
         # SciPy before 1.17 takes only 32-bit indices here.
@@ -111,23 +112,23 @@ class PhaseType(ImplicitMargin):
 
     def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
         # These need no chain, so they serve models that have none.
-        level = np.where(x == np.inf, np.inf, 0.0)
+        cum_hazard = np.where(x == np.inf, np.inf, 0.0)
         inside = np.asarray((x > 0) & ((x < np.inf) | self._may_survive))
         if inside.any():
             failed, alive, _ = self._read(np.asarray(x)[inside])
             with np.errstate(divide="ignore"):
-                level[inside] = -np.where(
+                cum_hazard[inside] = -np.where(
                     failed < 0.5, np.log1p(-np.minimum(failed, 1)), np.log(alive)
                 )
-        return level
+        return cum_hazard
 
-    def _inverse_cumulative_hazard(self, level: FloatArray) -> FloatArray:
-        if level.any() and self._readings[0].size > 2 * MOST_DENSE:
+    def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:
+        if cum_hazard.any() and self._readings[0].size > 2 * MOST_DENSE:
             raise NoExactMethodError(
                 f"quantiles are known for chains of up to {2 * MOST_DENSE:,} states, got "
                 f"{self._readings[0].size:,}; estimate them from model.sample"
             )
-        return super()._inverse_cumulative_hazard(level)
+        return super()._inverse_cumulative_hazard(cum_hazard)
 
     def _hazard(self, x: FloatArray) -> FloatArray:
         _, alive, flux = self._read(x)

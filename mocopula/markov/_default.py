@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
-from mocopula._numerics.set_law import ListedSets, SetLaw
+from mocopula._default_sets.set_law import ListedSets, SetLaw
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches, equal_rows
 from mocopula._numerics.sparse import incidence_of, rows_of
 from mocopula._numerics.symmetry import labels_of, like_rows
+from mocopula._numerics.work import cost
 from mocopula.core import _checks, _measures
 from mocopula.core._checks import NoExactMethodError
-from mocopula.core._margin import ConstantHazard
-from mocopula.core._margins import Margins
-from mocopula.core._model import PreparedModel, Sampler
+from mocopula.core._hooks import Effort, Sampler, Transitions
+from mocopula.core._margins.base import ConstantHazard
+from mocopula.core._margins.sequence import Margins
+from mocopula.core._model import PreparedModel
 from mocopula.core._paths import Paths
-from mocopula.core._structure import Effort, Transitions
 from mocopula.markov import _exact, _likelihood
 from mocopula.markov._chain import MOST_DENSE, Chain, PhaseType
 from mocopula.markov._kernel import walk
@@ -184,9 +185,8 @@ class MarkovDefault(PreparedModel):
         return lambda out, rng: self._run(np.ones(out.shape, dtype=bool), math.inf, out, rng)
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
-        step = max(1, (1 << 18) // self.dim)
-        for first in range(0, len(alive), step):
-            part = alive[first : first + step]
+        for rows in batches(len(alive), 1 << 18, self.dim):
+            part = alive[rows]
             times = np.empty(part.shape)
             self._run(part, dt, times, rng)
             part &= times == np.inf
@@ -215,7 +215,9 @@ class MarkovDefault(PreparedModel):
     def _count_effort(self, x: FloatArray) -> Effort:
         alike = (x == x[0]).all()
         size = float((self._counter() if alike else self._states)[0].size)
-        return Effort((1e5 + 30 * size * min(size, 300)) * (1 if alike else self.dim**2 / 2))
+        return Effort(
+            cost(calls=10, values=3 * size * min(size, 300)) * (1 if alike else self.dim**2 / 2)
+        )
 
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         alike = x.min() == x.max() < np.inf
@@ -224,7 +226,7 @@ class MarkovDefault(PreparedModel):
         chain, failed = self._states
         if alike:
             return ListedSets(failed, chain.evolve(chain.start(1), np.maximum(x[:1], 0))[0])
-        return _exact.sweep(chain, failed, x) if chain.size <= MOST_DENSE else None
+        return _exact.forward_recursion(chain, failed, x) if chain.size <= MOST_DENSE else None
 
     @cached_property
     def _is_exchangeable(self) -> bool:
@@ -239,7 +241,7 @@ class MarkovDefault(PreparedModel):
         )
 
     def _like_names(self, labels: IndexArray) -> IndexArray:
-        if self._is_exchangeable or not self._has_ties:
+        if self._is_exchangeable or not self._may_tie:
             return super()._like_names(labels)
         chain, failed = self._states
         moves = chain.moves.tocoo()
@@ -257,10 +259,10 @@ class MarkovDefault(PreparedModel):
 
     def _sf_effort(self) -> Effort:
         size = float(self._states[0].size)
-        return Effort(self.dim * (3e3 + 30 * size * min(size, 300)))
+        return Effort(self.dim * cost(values=300 + 3 * size * min(size, 300)))
 
-    @property
-    def _has_ties(self) -> bool:
+    @cached_property
+    def _may_tie(self) -> bool:
         reachable = self._states[0].reachable
         return any(len(b) > len(a) + 1 and reachable[self._index[a]] for a, b in self._rates)
 
@@ -290,7 +292,7 @@ class MarkovDefault(PreparedModel):
         return result
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
-        if self._has_ties or self._margins.first_with_atom is not None:
+        if self._may_tie or self._margins.first_with_atom is not None:
             raise NoExactMethodError("names may fail together, or never, so there is no density")
         result = np.full(len(x), -np.inf)
         inside = np.flatnonzero(((x >= 0) & (x < np.inf)).all(axis=1))
@@ -302,12 +304,12 @@ class MarkovDefault(PreparedModel):
         return result
 
     def _tie_probability(self, indices: IndexArray) -> float:
-        if not self._has_ties:
+        if not self._may_tie:
             return 0.0
         return _exact.tie_probability(self._states[0], self._states[1][:, indices])
 
     def _rank_correlation(self, i: int, j: int, *, kendall: bool) -> float:
-        _measures.require_continuous(self.marginal([i, j]))
+        _measures.require_continuous(self._margins.take(np.array([i, j])))
         chain, failed = self._states
         return _exact.rank_correlation(chain, failed[:, [i, j]], kendall=kendall)
 

@@ -1,12 +1,12 @@
 """Exact answers from a chain of failed sets. ``failed[s, i]`` tells whether i has failed in s."""
 
 import numpy as np
-from scipy.linalg import solve_sylvester
 from scipy.sparse import diags_array
 
+from mocopula._default_sets.forward_recursion import ForwardRecursion, Step
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, time_between
 from mocopula._numerics.quadrature import graded_edges, integrate
-from mocopula._numerics.sweep import Step, Sweep
+from mocopula._numerics.work import cost
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._estimate import Estimate
 from mocopula.markov._chain import MOST_DENSE, Chain
@@ -44,7 +44,7 @@ def box_probability(
     return chain.in_batches(compute, len(lower))
 
 
-def sweep(chain: Chain, failed: BoolArray, x: FloatArray) -> Sweep:
+def forward_recursion(chain: Chain, failed: BoolArray, x: FloatArray) -> ForwardRecursion:
     """Return the law of the set of names with X ≤ x, for a small chain."""
 
     def build() -> list[Step]:
@@ -56,7 +56,11 @@ def sweep(chain: Chain, failed: BoolArray, x: FloatArray) -> Sweep:
             steps.append(Step(name, move, diags_array(counted), diags_array(1 - counted)))
         return steps
 
-    return Sweep(build, len(x) * (1e6 + chain.size**3), len(x) * chain.size * (5 + chain.size / 20))
+    return ForwardRecursion(
+        build,
+        len(x) * cost(calls=100, products=chain.size**3),
+        len(x) * cost(products=chain.size * (5 + chain.size / 20)),
+    )
 
 
 def count_pmf(chain: Chain, failed: BoolArray, x: FloatArray) -> FloatArray:
@@ -82,6 +86,8 @@ def tie_probability(chain: Chain, failed: BoolArray) -> float:
 
 def _races(chain: Chain, failed: BoolArray) -> FloatArray:
     """Return the chance that a name fails sooner from state a than, independently, from b."""
+    from scipy.linalg import solve_sylvester
+
     alive = ~failed & chain.reachable
     generator = chain.moves.toarray()[np.ix_(alive, alive)] - np.diag(chain.exits[alive])
     rates = (chain.moves @ failed)[alive]

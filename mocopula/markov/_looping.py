@@ -185,8 +185,8 @@ class LoopingDefault(MarkovDefault):
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         self._run(alive, dt, np.empty((0, self.dim)), rng)
 
-    @property
-    def _has_ties(self) -> bool:
+    @cached_property
+    def _may_tie(self) -> bool:
         return False
 
     def _step_rates(self, before: BoolArray, after: BoolArray) -> tuple[FloatArray, FloatArray]:

@@ -4,6 +4,7 @@ They read a model's parameters, evaluate the plain definition with mpmath, and r
 until the digits settle. Results are rounded to doubles at the very end.
 """
 
+from mocopula._pickles import publish
 from mocopula.reference._boxes import probability
 from mocopula.reference._exchangeable import count_pmf, generator, shock_size_rates
 from mocopula.reference._stability import Stability, check_stability
@@ -16,3 +17,5 @@ __all__ = [
     "probability",
     "shock_size_rates",
 ]
+
+publish(globals(), __name__)

@@ -20,7 +20,7 @@ def _unknown(what: Any) -> TypeError:
     return TypeError(f"there is no formula in multiple precision for {what!r:.120}")
 
 
-def _level(hazard: Any, t: Any) -> Any:
+def _cum_hazard(hazard: Any, t: Any) -> Any:
     match hazard:
         case float() | mc.ConstantHazard():
             return getattr(hazard, "rate", hazard) * t
@@ -37,7 +37,7 @@ def _exponent(process: Any, t: Any, weight: Any) -> Any:
         case bf.BernsteinFunction():
             return t * evaluate(process, weight)
         case bf.TimeChanged():
-            return _level(process.hazard, t) * evaluate(process.psi, weight)
+            return _cum_hazard(process.hazard, t) * evaluate(process.psi, weight)
         case bf.Sato():
             return evaluate(process.psi, t**process.exponent * weight)
         case ProcessSum():
@@ -74,7 +74,7 @@ def _factor_shocks(model: mc.FactorShock, x: Point) -> Any:
         or model.impacts.max() == 1
     ):
         raise _unknown(model)
-    total = mp.fsum(map(_level, model.own_hazard, x))
+    total = mp.fsum(map(_cum_hazard, model.own_hazard, x))
     for intensity, impacts in zip(model.intensities, model.impacts.T.tolist(), strict=True):
         if not isinstance(intensity, mc.ConstantHazard):
             raise _unknown(intensity)
@@ -108,25 +108,25 @@ def survival(model: Any, x: Point) -> Any:
     """Return P(all X > x) for times that are not negative."""
     match model:
         case mc.MarshallOlkin() | mc.GeneralizedMarshallOlkin():
-            level = mp.fsum(
-                _level(h, max(x[i] for i in names)) for names, h in model.shocks.items()
+            cum_hazard = mp.fsum(
+                _cum_hazard(h, max(x[i] for i in names)) for names, h in model.shocks.items()
             )
         case mc.LevyFrailty() | mc.ExchangeableMarshallOlkin():
             gaps = [stop - start for start, stop in pairwise([0, *sorted(x)])]
-            level = mp.fdot(gaps, first_failure_rates(model, None)[:0:-1])
+            cum_hazard = mp.fdot(gaps, first_failure_rates(model, None)[:0:-1])
         case mc.FactorLevyFrailty():
-            level = _frailties(model.psis, model.weights, x)
+            cum_hazard = _frailties(model.psis, model.weights, x)
         case mc.AdditiveFrailty():
-            level = _frailties(model.processes, model.weights, x)
+            cum_hazard = _frailties(model.processes, model.weights, x)
         case mc.MultipleRiskFactor():
-            level = _risk_factors(model, x)
+            cum_hazard = _risk_factors(model, x)
         case mc.FactorShock():
-            level = _factor_shocks(model, x)
+            cum_hazard = _factor_shocks(model, x)
         case mc.MarkovDefault():
             return _markov(model, x)
         case _:
             raise _unknown(model)
-    return mp.exp(-level)
+    return mp.exp(-cum_hazard)
 
 
 def distribution(copula: Any, u: Point) -> Any:

@@ -1,5 +1,6 @@
 """Upper semilinear copulas."""
 
+from mocopula._pickles import publish
 from mocopula.semilinear._base import SemilinearCopula
 from mocopula.semilinear._equal_diagonal import EqualDiagonalCopula
 from mocopula.semilinear._extendible import ExtendibleSemilinearCopula
@@ -13,3 +14,5 @@ __all__ = [
     "ShockSemilinearCopula",
     "UpperSemilinearCopula",
 ]
+
+publish(globals(), "mocopula")

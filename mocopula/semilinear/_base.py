@@ -3,25 +3,55 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy.sparse import block_diag
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, mass_between
+from mocopula._default_sets.forward_recursion import ForwardRecursion, Step, read_one
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches, mass_between
 from mocopula._numerics.quadrature import integrate
-from mocopula._numerics.sweep import Sweep
+from mocopula._numerics.work import cost
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
+from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
-from mocopula.core._level_copula import LevelCopula
-from mocopula.core._model import Sampler
-from mocopula.core._structure import Effort
+from mocopula.core._hooks import Effort, Sampler
 from mocopula.semilinear._kernel import from_table
-from mocopula.semilinear._sets import read_in_order
 from mocopula.semilinear._table import Section, Table, tabulate
 
-_MOST_WORK = 3e9
+_MOST_OPERATIONS = 3e9
 #: A function of u alone says nothing closer to 1 than this.
 RESOLUTION = 2.0**-40
+
+
+def read_in_order(
+    cum_hazards: FloatArray,
+    section_at: Callable[[FloatArray], Section],
+    all_within: Callable[[FloatArray, FloatArray], FloatArray],
+    count_laws: FloatArray,
+) -> list[Step]:
+    """Return the steps of a forward recursion through the ascending bounds.
+
+    Once the minimum has passed, the state is the number of unread names at the maximum, which has
+    no memory. One more state, the last, waits for the minimum, and gets its mass as it is left.
+    """
+    order, dim = np.argsort(cum_hazards, kind="stable"), len(cum_hazards)
+    cuts = np.append(0, cum_hazards[order])
+    splits, _, above = section_at(cuts)
+    gains = np.maximum(np.diff(splits, axis=0), 0) * np.exp(-cuts[1:, None])
+    within = all_within(cuts[:-1], cuts[1:])
+    gaps = np.subtract(cuts[1:], cuts[:-1], out=np.zeros(dim), where=cuts[1:] > cuts[:-1])
+    at_maximum, steps = np.pad(count_laws, ((0, 0), (1, 1))), []
+    for read, name in enumerate(order.tolist()):
+        move = np.exp(-gaps[read]) * np.eye(dim - read + 2)
+        move[:, 0] += mass_between(np.zeros(1), gaps[[read]])
+        move[-1] = np.append(gains[read] @ at_maximum, above[-1] if read == dim - 1 else 1)
+        move[-1, 0] += within[read]
+        failed, survived = read_one(dim - read)
+        at_maximum = at_maximum @ (failed + survived)
+        failed, survived = block_diag([failed, [[0]]]), block_diag([survived, [[1]]])
+        steps.append(Step(name, move if read else move[-1:], failed, survived))
+    return steps
 
 
 def read(name: str, function: Any, points: FloatArray) -> FloatArray:
@@ -39,7 +69,7 @@ def check_diagonal(name: str, diagonal: Any) -> None:
         raise ValueError(f"{name} must be 0 at 0 and 1 at 1, got {ends[0]} and {ends[1]}")
 
 
-class SemilinearCopula(LevelCopula):
+class SemilinearCopula(ExponentialScaleCopula):
     r"""An exchangeable copula that is linear from its diagonal to the upper faces of the cube.
 
     With the diagonals :math:`\delta_k(u) = P(U_1, \dots, U_k \le u)` and :math:`u_{(d+1)} = 1`,
@@ -50,7 +80,7 @@ class SemilinearCopula(LevelCopula):
     Every member has the sampling method ``"general"``.
     """
 
-    _methods = ("auto", "general")  # type: ignore[assignment]
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "general")
 
     @abstractmethod
     def _section_of_many(self, u: FloatArray, rest: FloatArray) -> Section:
@@ -71,10 +101,10 @@ class SemilinearCopula(LevelCopula):
             return Section(np.zeros((len(u), len(self._count_laws))), u, rest)
         return self._section_of_many(u, rest)
 
-    def _section_at_levels(self, levels: FloatArray) -> Section:
-        flat = levels.ravel()
+    def _section_at_cum_hazards(self, cum_hazards: FloatArray) -> Section:
+        flat = cum_hazards.ravel()
         splits, below, above = self._section(-np.expm1(-flat), np.exp(-flat))
-        shape = levels.shape
+        shape = cum_hazards.shape
         return Section(splits.reshape(*shape, -1), below.reshape(shape), above.reshape(shape))
 
     @cached_property
@@ -98,18 +128,17 @@ class SemilinearCopula(LevelCopula):
         if faults:
             raise ValueError(f"{subject} no copula in {self.dim} dimensions: {'; '.join(faults)}")
 
-    def _build_sampler(self, method: str) -> Sampler:
+    def _uniform_sampler(self, method: str) -> Sampler:
         return partial(from_table, *self._table.for_kernel(), self._count_laws.cumsum(1).ravel())
 
     def _all_within(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        start, stop = self._section_at_levels(lower), self._section_at_levels(upper)
+        start, stop = self._section_at_cum_hazards(lower), self._section_at_cum_hazards(upper)
         within = stop.below - start.below - mass_between(lower, upper) * start.splits.sum(axis=-1)
         within = np.where(upper == np.inf, start.above, within)
         return np.where(lower < upper, np.maximum(within, 0), 0)
 
-    def _level_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        batch = max(1, (1 << 18) // (self.dim * len(self._count_laws)))
-        parts = (slice(first, first + batch) for first in range(0, len(lower), batch))
+    def _box_mass(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        parts = batches(len(lower), 1 << 18, self.dim * len(self._count_laws))
         return np.concatenate([self._boxes(lower[part], upper[part]) for part in parts])
 
     def _boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -132,9 +161,9 @@ class SemilinearCopula(LevelCopula):
         sizes = np.flatnonzero(self._count_laws.any(axis=0)) + 1
         forced = np.flatnonzero((cuts[:, :-1] > cuts[:, 1:]).any(axis=0))
         deepest = int(np.flatnonzero(lengths.any(axis=0)).max(initial=0))
-        if len(forced) * deepest * len(sizes) > _MOST_WORK:
+        if len(forced) * deepest * len(sizes) > _MOST_OPERATIONS:
             raise NoExactMethodError(f"this box has too many different bounds; {SIMULATE_INSTEAD}")
-        splits = self._section_at_levels(cuts).splits
+        splits = self._section_at_cum_hazards(cuts).splits
         laws, total = self._count_laws[:, sizes - 1], self._all_within(highest, lowest)
         for high in range(forced.max(initial=-1) + 1):
             if high in forced:
@@ -148,11 +177,12 @@ class SemilinearCopula(LevelCopula):
             laws = laws * (np.maximum(sizes - high, 0) / max(dim - high, 1))
         return total
 
-    def _level_counts(self, levels: FloatArray) -> FloatArray:
-        if not (levels == levels[:, :1]).all():
-            return np.array([self._unlike_counts(row) for row in levels])
-        splits, below, above = self._section_at_levels(levels[:, 0])
-        between = np.exp(-levels[:, :1]) * splits @ self._count_laws
+    def _count_pmf(self, cum_hazards: FloatArray) -> FloatArray:
+        cum_hazards = np.maximum(cum_hazards, 0)
+        if not (cum_hazards == cum_hazards[:, :1]).all():
+            return np.array([self._unlike_counts(row) for row in cum_hazards])
+        splits, below, above = self._section_at_cum_hazards(cum_hazards[:, 0])
+        between = np.exp(-cum_hazards[:, :1]) * splits @ self._count_laws
         return np.column_stack([above, between[:, ::-1], below])
 
     @property
@@ -161,27 +191,34 @@ class SemilinearCopula(LevelCopula):
 
     def _count_effort(self, x: FloatArray) -> Effort:
         size = float(self.dim) * len(self._count_laws)
-        unlike = 3e3 * size + self.dim**2 * size / 5
-        return Effort(2e5 + (10 * size if (x == x[0]).all() else unlike), 2 * self._noise)
+        unlike = cost(values=300 * size, products=self.dim**2 * size / 5)
+        return Effort(
+            cost(calls=20) + (cost(values=size) if (x == x[0]).all() else unlike), 2 * self._noise
+        )
 
-    def _set_law(self, x: FloatArray) -> Sweep | None:
+    def _set_law(self, x: FloatArray) -> ForwardRecursion | None:
         if (x == x[0]).all():
             return None
         build = partial(
-            read_in_order, np.maximum(x, 0), self._section_at_levels, self._all_within,
+            read_in_order, np.maximum(x, 0), self._section_at_cum_hazards, self._all_within,
             self._count_laws,
         )  # fmt: skip
         dim = float(self.dim)
-        return Sweep(build, 1e6 * dim + dim**3, 2 * dim**2 + dim**3 / 100, error=2 * self._noise)
+        return ForwardRecursion(
+            build,
+            cost(calls=100 * dim, products=dim**3),
+            cost(products=2 * dim**2 + dim**3 / 100),
+            error=2 * self._noise,
+        )
 
-    def _unlike_counts(self, levels: FloatArray) -> FloatArray:
+    def _unlike_counts(self, cum_hazards: FloatArray) -> FloatArray:
         """Names with bounds between the two values count if they are at the minimum."""
         dim = self.dim
-        if dim**3 > _MOST_WORK:
+        if dim**3 > _MOST_OPERATIONS:
             raise NoExactMethodError(f"{dim} unlike margins are too many; {SIMULATE_INSTEAD}")
-        cuts = np.concatenate([[0], np.sort(levels), [np.inf]])
+        cuts = np.concatenate([[0], np.sort(cum_hazards), [np.inf]])
         lengths = mass_between(cuts[:-1], cuts[1:])
-        gains = np.maximum(np.diff(self._section_at_levels(cuts[:-1]).splits, axis=0), 0)
+        gains = np.maximum(np.diff(self._section_at_cum_hazards(cuts[:-1]).splits, axis=0), 0)
         pmf = self._all_within(cuts[:-1], cuts[1:])[::-1]
         at_minimum = np.pad(self._count_laws[:, ::-1], ((0, 0), (1, 1)))
         for between in range(dim, 0, -1):
@@ -192,25 +229,25 @@ class SemilinearCopula(LevelCopula):
             at_minimum = at_minimum[:, 1:] * shares + at_minimum[:, :-1] * shares[::-1]
         return pmf
 
-    def _level_logpdf(self, levels: FloatArray) -> FloatArray:
+    def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         if self.dim > 2 or self._tie_probability(np.arange(2)) > 1e-10:
             raise NoExactMethodError(
                 "names are tied with positive probability: there is no density"
             )
         # Among pairs, only independence has no ties.
-        return np.zeros(len(levels))
+        return np.zeros(len(cum_hazards))
 
     def _one_less(self, names: int, integrand: Callable[[FloatArray, FloatArray], Any]) -> Estimate:
         """Return 1 less an integral over u, of a function of 1 - u and the splits of some names."""
         part = self._marginal(np.arange(names))
         assert isinstance(part, SemilinearCopula)
 
-        def on_levels(levels: FloatArray) -> FloatArray:
-            rest, splits = np.exp(-levels), part._section_at_levels(levels).splits
+        def on_cum_hazards(cum_hazards: FloatArray) -> FloatArray:
+            rest, splits = np.exp(-cum_hazards), part._section_at_cum_hazards(cum_hazards).splits
             return (rest * integrand(rest, splits.sum(axis=-1)))[:, None]
 
         edges = np.concatenate([[0], 2.0 ** np.arange(-8, 6), [40]])
-        value = integrate(on_levels, edges, 1, noise=10 * part._noise)[0]
+        value = integrate(on_cum_hazards, edges, 1, noise=10 * part._noise)[0]
         return Estimate(min(max(1 - value, 0), 1), 1e-11 + 100 * part._noise)
 
     def _kendall_tau(self, i: int, j: int) -> float:

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import betainc
 
 from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._pickles import stored
 from mocopula.core._checks import check_dim, check_integer, check_number
 from mocopula.semilinear._base import RESOLUTION, SemilinearCopula, check_diagonal, read
 from mocopula.semilinear._table import Section
 
 
+@stored
 @dataclass(frozen=True, repr=False)
 class _LowestDiagonal:
     dim: int

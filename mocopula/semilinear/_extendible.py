@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from mocopula._numerics._recursions import binomial_rows
+from mocopula._default_sets._recursions import binomial_rows
 from mocopula._numerics.arrays import FloatArray, IndexArray, mass_between
 from mocopula._numerics.quadrature import graded_edges, integrate
 from mocopula.core._checks import check_dim, check_number
 from mocopula.core._estimate import Estimate, TailDependence
-from mocopula.core._model import Sampler
-from mocopula.core._scipy_laws import is_distribution
-from mocopula.core._scipy_margin import ScipyMargin
+from mocopula.core._hooks import Sampler
+from mocopula.core._margins.scipy_laws import is_distribution
+from mocopula.core._margins.scipy_margin import ScipyMargin
 from mocopula.semilinear._base import SemilinearCopula
 from mocopula.semilinear._kernel import pick_from_pairs
 from mocopula.semilinear._table import Section
@@ -67,9 +67,9 @@ class ExtendibleSemilinearCopula(SemilinearCopula):
 
     def _minority_laws(self, q: FloatArray, weights: FloatArray) -> FloatArray:
         """Return the weighted laws of the number of names at the less likely value."""
-        levels = -np.log1p(-np.minimum(q, 1 - q))
-        none = weights * np.exp(-self.dim * levels)
-        return np.column_stack([none, binomial_rows(levels, weights, self.dim)])
+        cum_hazards = -np.log1p(-np.minimum(q, 1 - q))
+        none = weights * np.exp(-self.dim * cum_hazards)
+        return np.column_stack([none, binomial_rows(cum_hazards, weights, self.dim)])
 
     @cached_property
     def _sizes(self) -> FloatArray:
@@ -125,10 +125,10 @@ class ExtendibleSemilinearCopula(SemilinearCopula):
     def _marginal(self, indices: IndexArray) -> "ExtendibleSemilinearCopula":
         return ExtendibleSemilinearCopula(self.q, len(indices), self.pair)
 
-    def _build_sampler(self, method: str) -> Sampler:
+    def _uniform_sampler(self, method: str) -> Sampler:
         if method == "general":
-            return super()._build_sampler(method)
-        draw_pairs = self.pair and self.pair._sampler("auto")
+            return super()._uniform_sampler(method)
+        draw_pairs = self.pair and self.pair._on_margins.sampler()
 
         def draw(out: FloatArray, rng: np.random.Generator) -> None:
             pairs = rng.random((len(out), 2))

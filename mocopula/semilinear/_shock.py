@@ -9,7 +9,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._numerics.inversion import Inverse
 from mocopula.core._checks import check_dim
-from mocopula.core._model import Sampler
+from mocopula.core._hooks import Sampler
 from mocopula.semilinear._base import SemilinearCopula, read
 from mocopula.semilinear._kernel import one_above
 from mocopula.semilinear._table import Section
@@ -34,7 +34,7 @@ class ShockSemilinearCopula(SemilinearCopula):
     g: Callable[[FloatArray], Any]
     dim: int
 
-    _methods = (*SemilinearCopula._methods, "shocks")  # type: ignore[assignment]
+    _methods = (*SemilinearCopula._methods, "shocks")
 
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim))
@@ -62,18 +62,18 @@ class ShockSemilinearCopula(SemilinearCopula):
         """Return the cumulative hazard of the shock that spares one name, on unit margins."""
         return -np.log(np.maximum(self._g(np.exp(-t)), 1e-300))
 
-    def _build_sampler(self, method: str) -> Sampler:
+    def _uniform_sampler(self, method: str) -> Sampler:
         if method != "shocks" or self.dim == 1:
-            return super()._build_sampler(method)
+            return super()._uniform_sampler(method)
         partial = Inverse(self._hazard_of_one)
         total = Inverse(lambda t: t - (self.dim - 1) * self._hazard_of_one(t))
 
         def draw(out: FloatArray, rng: np.random.Generator) -> None:
-            levels = rng.standard_exponential((3, len(out)))
+            cum_hazards = rng.standard_exponential((3, len(out)))
             # The first partial shock spares one name, which the second one takes.
-            first = levels[0] / self.dim
-            times = partial(np.stack([first, first + levels[1] / (self.dim - 1)]))
-            low, high = -np.expm1(-np.minimum(times, total(levels[2])))
+            first = cum_hazards[0] / self.dim
+            times = partial(np.stack([first, first + cum_hazards[1] / (self.dim - 1)]))
+            low, high = -np.expm1(-np.minimum(times, total(cum_hazards[2])))
             one_above(low, high, out, rng)
 
         return draw

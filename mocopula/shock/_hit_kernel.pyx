@@ -9,20 +9,20 @@ from mocopula._numerics._random cimport Stream, exponential, gamma, open_stream,
 
 cdef inline double reaction(
     const double[:, ::1] rates, const double[::1] stops, Py_ssize_t period, Py_ssize_t name,
-    double time, double excitation, double level,
+    double time, double excitation, double threshold,
 ) noexcept nogil:
-    # The time at which the integral of a decaying excitation reaches the level.
+    # The time at which the integral of a decaying excitation reaches the threshold.
     cdef double rate, room, delay
     while True:
         rate = rates[period, name]
         room = excitation / rate
-        if level < room:
-            delay = -log1p(-level / room) / rate
+        if threshold < room:
+            delay = -log1p(-threshold / room) / rate
             if time + delay <= stops[period]:
                 return time + delay
         if period + 1 == stops.shape[0] or rate == INFINITY:
             return INFINITY
-        level = max(level + room * expm1(rate * (time - stops[period])), 0)
+        threshold = max(threshold + room * expm1(rate * (time - stops[period])), 0)
         excitation *= exp(rate * (time - stops[period]))
         time = stops[period]
         period += 1
@@ -53,7 +53,7 @@ def deal_events(
     """Deal one event to each of the rows. Return the summed widths of the names left alive.
 
     The widths of the names alive at the previous time lie end to end under a unit Poisson process
-    whose first point is given. The first point within a name's width is its trigger level.
+    whose first point is given. The first point within a name's width is its threshold.
     """
     cdef Stream stream = open_stream(rng)
     result = np.empty(rows.shape[0])
@@ -90,7 +90,7 @@ def gamma_factors(
     cdef Stream stream = open_stream(rng)
     cdef Py_ssize_t dim = out.shape[1], row, factor, place, name, work = 0
     cdef double[::1] frailty = np.empty(dim)
-    cdef double value, level
+    cdef double value, threshold
     with nogil:
         for row in range(out.shape[0]):
             out[row, :], frailty[:] = INFINITY, 0
@@ -107,10 +107,10 @@ def gamma_factors(
                 if frailty[name] > 0:
                     value = min(value, exponential(&stream) / frailty[name])
                 if own[name] > 0:
-                    level = exponential(&stream) / own[name]
+                    threshold = exponential(&stream) / own[name]
                     # expm1 only raises it, so it is often not needed.
-                    if level < value:
-                        value = min(value, expm1(level))
+                    if threshold < value:
+                        value = min(value, expm1(threshold))
                 out[row, name] = scales[name] * value
             spend(&work, dim + members.shape[0])
 

@@ -1,24 +1,135 @@
 """Exact laws of models in which a Poisson number of shocks each fail a random set of names."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, logit
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, equal_rows
-from mocopula._numerics.set_law import ListedSets, SetLaw
+from mocopula._default_sets.set_law import ListedSets, SetLaw
+from mocopula._numerics.arrays import (
+    FloatArray,
+    IndexArray,
+    batches,
+    bits_of,
+    equal_rows,
+    log1p_exp,
+    log_complement,
+)
+from mocopula._numerics.cubature import integrate_plane
+from mocopula._numerics.quadrature import QuadratureError
 from mocopula._numerics.uniformisation import evolve
-from mocopula.core import _fallbacks, _measures
+from mocopula._numerics.work import cost
+from mocopula.core import Estimate, Margin, _fallbacks, _measures
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._hooks import Effort
+from mocopula.core._margins.sequence import Margins
+from mocopula.core._measures import require_continuous
+from mocopula.core._methods import REFINEMENT_BUDGET
 from mocopula.core._model import DependenceModel, PreparedModel
-from mocopula.core._structure import Effort
 from mocopula.shock._base import ShockModel
-from mocopula.shock._exchangeable_boxes import chain_of_hazards, check_chain_size
+from mocopula.shock._death_chain.boxes import chain_of_hazards, check_chain_size
 from mocopula.shock._hit_kernel import partition_sums, union_law
-from mocopula.shock._pair_means import independent_mean
 
 #: Every subset of so many names gets an integral of its own.
 MOST_NAMES = 12
+OfPoints = Callable[[FloatArray], FloatArray]
+
+_FEW_KNOTS = 2
+
+
+def independent_mean(
+    pair: DependenceModel,
+    function: OfPoints,
+    shift: float,
+    scale: float,
+) -> Estimate:
+    """Return shift + scale × the mean of a function of two independent names with these margins.
+
+    The plane is cut along the diagonal and at the margins' knots.
+    """
+    require_continuous(pair._margins)
+    if pair._margins.times(np.full(2, 30.0)).max() > 1e290:
+        raise ValueError("the failure times exceed the largest double, so they cannot be ranked")
+    knots = pair._margins.knots
+    knots = knots[(knots > 0) & (knots < np.inf)]
+    if len(knots) <= _FEW_KNOTS:
+        total, error = _by_tanh_sinh(pair._margins, function, knots)
+    else:
+        most_points = min(REFINEMENT_BUDGET / pair._sf_effort().work, 3e5)
+        total, error = _by_cells(pair._margins, function, knots, most_points)
+    return Estimate(np.clip(shift + scale * total, -1, 1), abs(scale) * error + 1e-13)
+
+
+def _by_tanh_sinh(margins: Margins, function: OfPoints, knots: FloatArray) -> tuple[float, float]:
+    """Give each piece a product of rules that resolve any singularity or layer at its edges."""
+    steps = np.arange(-30, 31) / 10
+    fractions = expit(np.pi * np.sinh(steps))
+    weights = np.pi * np.cosh(steps) * fractions * fractions[::-1]
+    rules = np.stack([weights, weights * (np.arange(len(steps)) % 2 == 0)])
+    rules /= rules.sum(axis=1, keepdims=True)
+    edges = np.concatenate([[0], knots, [np.inf]])
+
+    def nodes(margin: Margin, starts: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return points beyond each start, and their weights under both rules."""
+        cum_hazards = np.minimum(margin._cumulative_hazard(np.maximum(edges, starts[:, None])), 600)
+        shares = -np.expm1(cum_hazards[:, :-1] - cum_hazards[:, 1:])[..., None]
+        points = cum_hazards[:, :-1, None] - np.log1p(-shares * fractions)
+        masses = np.exp(-cum_hazards[:, :-1, None]) * shares * rules[:, None, None]
+        return points.reshape(len(starts), -1), masses.reshape(2, len(starts), -1)
+
+    total = np.zeros(2)
+    for early in range(2):
+        (cum_hazards,), outer = nodes(margins[early], np.zeros(1))
+        x = margins[early]._inverse_cumulative_hazard(cum_hazards)
+        later, inner = nodes(margins[1 - early], x)
+        masses = outer[:, 0, :, None] * inner
+        held = masses[0] > 1e-17
+        rows = np.nonzero(held)[0]
+        y = margins[1 - early]._inverse_cumulative_hazard(later[held])
+        points = np.column_stack([x[rows], np.maximum(y, np.nextafter(x[rows], np.inf))])
+        points = points[:, :: 1 - 2 * early]
+        usable = (points < np.inf).all(axis=1) & (margins.log_densities(points) > -700).all(axis=1)
+        total += masses[:, held][:, usable] @ function(points[usable])
+    return total[0], abs(total[0] - total[1])
+
+
+def _by_cells(
+    margins: Margins, function: OfPoints, knots: FloatArray, most_points: float
+) -> tuple[float, float]:
+    """Give the many pieces few points each, and refine the worst.
+
+    The odds of a probability are the squared odds of the variable, which flattens a margin's ends.
+    """
+    first, second = margins
+
+    def place_of(margin: Margin, x: FloatArray) -> FloatArray:
+        cum_hazards = margin._cumulative_hazard(x)
+        return expit((cum_hazards + log_complement(-cum_hazards)) / 2)
+
+    def time_at(margin: Margin, places: FloatArray) -> FloatArray:
+        distinct, back = np.unique(places, return_inverse=True)
+        return margin._inverse_cumulative_hazard(log1p_exp(2 * logit(distinct)))[back]
+
+    x_edges, y_edges = (np.union1d(place_of(each, knots), [0, 1]) for each in margins)
+
+    def cuts(places: FloatArray) -> FloatArray:
+        diagonal = place_of(second, time_at(first, places))
+        return np.sort(np.column_stack([np.tile(y_edges, (len(places), 1)), diagonal]), axis=1)
+
+    def integrand(x: FloatArray, y: FloatArray) -> FloatArray:
+        points, t = np.column_stack([time_at(first, x), time_at(second, y)]), np.stack([x, y])
+        weights = (2 * t * (1 - t) / (t**2 + (1 - t) ** 2) ** 2).prod(axis=0)
+        usable = (weights > 1e-17) & (points < np.inf).all(axis=1)
+        weights[usable] *= function(points[usable])
+        return weights * usable
+
+    try:
+        total, error = integrate_plane(integrand, x_edges, cuts, 1e-10, most_points)
+    except QuadratureError as reason:
+        raise NoExactMethodError(f"the pair's law cannot be integrated: {reason}") from None
+    return total, 2 * error + 1e-11
 
 
 def subset_products(inside: FloatArray, outside: FloatArray) -> FloatArray:
@@ -58,10 +169,10 @@ class PoissonHits(PreparedModel, ShockModel):
 
     def _covers(self, lower: FloatArray, upper: FloatArray, names: IndexArray) -> FloatArray:
         """Return the law of the subset of `names` that fails, given no failure by `lower`."""
-        certain, batch = upper == np.inf, max(1, 1 << 16 >> len(names))
+        certain = upper == np.inf
         lower = np.maximum(lower, 0)
         upper = np.maximum(np.where(certain, 0, upper), lower[:, names])
-        parts = (slice(first, first + batch) for first in range(0, len(lower), batch))
+        parts = batches(len(lower), 1 << 16, 1 << len(names))
         means = np.concatenate([self._subset_means(lower[p], upper[p], names) for p in parts])
         means[:, singletons(len(names))] += np.where(certain, np.inf, 0)
         return union_law(means)
@@ -108,9 +219,9 @@ class PoissonHits(PreparedModel, ShockModel):
 
     def _count_effort(self, x: FloatArray) -> Effort:
         if self._are_like(x):
-            return Effort(1e6 + 100.0 * len(x) ** 2)
+            return Effort(cost(calls=100, values=10 * len(x) ** 2))
         sets = 2.0 ** min(len(x), 60)
-        return Effort(1e5 + 2e4 * len(x) * sets + 2 * sets**2)
+        return Effort(cost(calls=10 + 2 * len(x) * sets, products=2 * sets**2))
 
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         return None if self._are_like(x) else ListedSets.of_all(self._failed_sets(x[None])[0])
@@ -144,14 +255,14 @@ class PoissonHits(PreparedModel, ShockModel):
         if not isinstance(pair := self._rank_pair(i, j), PoissonHits):
             return pair._kendall_tau(0, 1)
 
-        def slopes(x: FloatArray) -> FloatArray:
+        def derivatives(x: FloatArray) -> FloatArray:
             rates = pair._block_densities(x, np.arange(2))[:, singletons(2)]
             densities = pair._margins.log_densities(x)
             conditional = np.exp(pair._logsf(x)[:, None] - np.maximum(densities, -700))
             # Each is a chance, which bounds it where the density has no digits.
             return np.minimum(rates * conditional, 1).prod(axis=1)
 
-        return independent_mean(pair, slopes, 1, -4)
+        return independent_mean(pair, derivatives, 1, -4)
 
     def _spearman_rho(self, i: int, j: int) -> float:
         if not isinstance(pair := self._rank_pair(i, j), PoissonHits):

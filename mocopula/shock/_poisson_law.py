@@ -5,25 +5,25 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mocopula._numerics._recursions import death_moves
+from mocopula._default_sets._recursions import death_moves
+from mocopula._default_sets.set_law import SetLaw
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._numerics.quadrature import graded_edges, integrate
-from mocopula._numerics.set_law import SetLaw
 from mocopula.core import _measures
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._estimate import Estimate
-from mocopula.core._hazards import add_hazards
-from mocopula.core._margin import ConstantHazard, Margin
+from mocopula.core._hooks import Effort, WeightedSampler
+from mocopula.core._margins.base import ConstantHazard, Margin
+from mocopula.core._margins.derived import add_hazards
 from mocopula.core._model import PreparedModel
-from mocopula.core._structure import Effort, WeightedSampler
-from mocopula.shock._exchangeable_boxes import (
+from mocopula.shock._death_chain.boxes import (
     check_chain_size,
     constant_chain,
     varying_boxes,
     varying_chain,
     varying_counts,
 )
-from mocopula.shock._exchangeable_sets import ForcedChain, chain_effort, chain_sweep
+from mocopula.shock._death_chain.sets import ConditionedChain, chain_effort, chain_recursion
 
 
 def _wins(part: Margin, total: Margin) -> float:
@@ -43,11 +43,11 @@ def _wins(part: Margin, total: Margin) -> float:
         slopes = np.diff(part._cumulative_hazard(ends)) / np.diff(total._cumulative_hazard(ends))
         slope, doubt = slopes[1], 10 * abs(slopes[1] - slopes[0]) * np.exp(-reached)
 
-    def integrand(log_level: FloatArray) -> FloatArray:
-        level = np.exp(log_level)
-        time = np.minimum(total._inverse_cumulative_hazard(level), ends[-1])
-        own = part._cumulative_hazard(time) + slope * np.maximum(level - reached, 0)
-        return (np.minimum(own, level) * level * np.exp(-level))[:, None]
+    def integrand(log_cum_hazard: FloatArray) -> FloatArray:
+        cum_hazard = np.exp(log_cum_hazard)
+        time = np.minimum(total._inverse_cumulative_hazard(cum_hazard), ends[-1])
+        own = part._cumulative_hazard(time) + slope * np.maximum(cum_hazard - reached, 0)
+        return (np.minimum(own, cum_hazard) * cum_hazard * np.exp(-cum_hazard))[:, None]
 
     noise = 4 * (part._noise + total._noise)
     edges = graded_edges(-6, 2.6, step=1.5, reach=32)
@@ -71,10 +71,6 @@ class PoissonShockLaw(PreparedModel):
     @abstractmethod
     def _first_and_joint(self, names: IndexArray) -> tuple[Margin, Margin]:
         """Return the hazards of the shocks that hit any of the names, and all of them."""
-
-    @property
-    @abstractmethod
-    def _has_ties(self) -> bool: ...
 
     # If the names are exchangeable, the number alive is a chain. The next two hooks describe it.
 
@@ -103,16 +99,18 @@ class PoissonShockLaw(PreparedModel):
 
     def _set_law(self, x: FloatArray) -> SetLaw:
         if self._has_constant_rates:
-            return chain_sweep(constant_chain(*self._constant_chain), x, self._constant_chain[0])
-        return chain_sweep(varying_chain(partial(self._size_hazards, self.dim)), x)
+            return chain_recursion(
+                constant_chain(*self._constant_chain), x, self._constant_chain[0]
+            )
+        return chain_recursion(varying_chain(partial(self._size_hazards, self.dim)), x)
 
-    def _forced_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
         if not (self._is_exchangeable and self._has_constant_rates):
             return None
-        return ForcedChain(*self._constant_chain, max(x.max(), 0), rank)
+        return ConditionedChain(*self._constant_chain, max(x.max(), 0), rank)
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
-        if self._has_ties:
+        if self._may_tie:
             raise NoExactMethodError(
                 "names fail together with positive probability, so the law has no density"
             )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, hyp2f1
 
+from mocopula._engines.extremes import LastFailure
 from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, read_only
 from mocopula._numerics.quadrature import integrate, integrate_each
 from mocopula._numerics.sparse import incidence_of
@@ -17,10 +18,9 @@ from mocopula._tables.labels import aligned
 from mocopula.bernstein import Gamma
 from mocopula.core import ConstantHazard, Estimate, Margin, _checks
 from mocopula.core._checks import NoExactMethodError
-from mocopula.core._extremes import LastFailure
-from mocopula.core._hazards import LomaxMargin, add_hazards, shared_margins
-from mocopula.core._margins import Margins
-from mocopula.core._model import Sampler
+from mocopula.core._hooks import Sampler
+from mocopula.core._margins.derived import LomaxMargin, add_hazards, shared_margins
+from mocopula.core._margins.sequence import Margins
 from mocopula.shock._hit_kernel import gamma_factors
 from mocopula.shock._poisson_hits import PoissonHits, singletons, subset_products
 
@@ -40,8 +40,8 @@ def _independent_means(lower: FloatArray, gaps: FloatArray) -> FloatArray:
     starts = -40 - np.log1p(gaps.max(axis=1))
 
     def chances(rows: IndexArray, logs: FloatArray) -> FloatArray:
-        levels = np.exp(logs)[..., None] * gaps[rows, None]
-        products = subset_products(-np.expm1(-levels), np.exp(-levels))
+        cum_hazards = np.exp(logs)[..., None] * gaps[rows, None]
+        products = subset_products(-np.expm1(-cum_hazards), np.exp(-cum_hazards))
         return products[..., 1:] * np.exp(-np.exp(logs))[..., None]
 
     means = integrate_each(chances, starts, np.full(len(gaps), 4.5), (1 << gaps.shape[1]) - 1)
@@ -59,10 +59,10 @@ def _comonotone_means(lower: FloatArray, upper: FloatArray) -> FloatArray:
 def _mean_ratio(own: float, independent: float, total: float) -> float:
     """Return 3F2(own - 1, 1, independent; own, total - 1; -1), as a mean of a 2F1."""
 
-    def integrand(levels: FloatArray) -> FloatArray:
-        t = np.exp(-levels / (own - 1))
+    def integrand(cum_hazards: FloatArray) -> FloatArray:
+        t = np.exp(-cum_hazards / (own - 1))
         inner = hyp2f1(1, total - 1 - independent, total - 1, t / (1 + t)) / (1 + t)
-        return (np.exp(-levels) * inner)[:, None]
+        return (np.exp(-cum_hazards) * inner)[:, None]
 
     return float(integrate(integrand, np.array([0, 2, 8, 20, 45.0]), 1)[0])
 
@@ -241,9 +241,9 @@ class MultipleRiskFactor(PoissonHits):
                 top = y[:, members].max(axis=1, keepdims=True)
                 alone = alone + power * (exposed & (y[:, names] == top)) / (1 + top)
             else:
-                slopes = exposed / (1 + y[:, members].sum(axis=1, keepdims=True))
+                derivatives = exposed / (1 + y[:, members].sum(axis=1, keepdims=True))
                 orders = np.exp(gammaln(np.maximum(sizes, 1)))
-                total += power * orders * subset_products(slopes, np.ones(len(names)))
+                total += power * orders * subset_products(derivatives, np.ones(len(names)))
         total[:, singletons(len(names))] += alone
         return total * subset_products(1 / self.scales[names], np.ones(len(names)))
 
@@ -264,12 +264,12 @@ class MultipleRiskFactor(PoissonHits):
         powers, starts = np.array([f.power for f in self._shared]), np.log1p(after)
         total = powers.sum() + self._own.sum()
 
-        def survival(rows: IndexArray, levels: FloatArray) -> FloatArray:
+        def survival(rows: IndexArray, cum_hazards: FloatArray) -> FloatArray:
             # In log(1 + y), in which the survival function on the diagonal is nearly exponential.
             grown = np.log1p(
-                (1 - sizes) * np.expm1(-(starts[rows, None] + levels / total))[:, None]
+                (1 - sizes) * np.expm1(-(starts[rows, None] + cum_hazards / total))[:, None]
             )
-            return np.exp(-levels - powers @ grown)[..., None]
+            return np.exp(-cum_hazards - powers @ grown)[..., None]
 
         means = integrate_each(survival, np.zeros(len(after)), np.full(len(after), 45.0), 1)[:, 0]
         return together / total * np.exp(-total * starts) * means
@@ -297,7 +297,9 @@ class MultipleRiskFactor(PoissonHits):
         They add up to it. The singular part is the mass beyond `x`, of shape ``(..., 2)``, on the
         line :math:`x_i / \sigma_i = x_j / \sigma_j`. At 0 it is `simultaneous_default_probability`.
         """
-        pair = self._marginal(_checks.check_indices("i and j", self._check_pair(i, j), self.dim))
+        pair = self._marginal(
+            _checks.check_indices("i and j", _checks.check_pair(i, j, self.dim), self.dim)
+        )
         points = _checks.check_points("x", x, 2)
         after = np.maximum(pair._scaled(points).max(axis=-1), 0)
         whole = pair.sf(points)

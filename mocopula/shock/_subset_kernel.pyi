@@ -20,5 +20,5 @@ def hit_listed(
     offsets: IndexArray, members: NDArray[np.int32], times: FloatArray, out: FloatArray
 ) -> None: ...
 def failed_sets(
-    offsets: IndexArray, members: NDArray[np.int32], levels: FloatArray, dim: int
+    offsets: IndexArray, members: NDArray[np.int32], cum_hazards: FloatArray, dim: int
 ) -> FloatArray: ...

@@ -17,15 +17,15 @@ def strike_random_subsets(const uint64_t[::1] table, double mean, uint8_t[:, ::1
     cdef int32_t[::1] names = np.arange(alive.shape[1], dtype=np.int32)
     cdef int bits = int(table.shape[0]).bit_length() - 1
     cdef Py_ssize_t row, taken, size, work = 0
-    cdef double level
+    cdef double arrival
     with nogil:
         for row in range(alive.shape[0]):
-            level = exponential(&stream)
-            while level < mean:
+            arrival = exponential(&stream)
+            while arrival < mean:
                 size = 1 + draw_alias(&stream, table, 0, bits)
                 for taken in range(size):
                     alive[row, next_member(&stream, names, taken)] = 0
-                level += exponential(&stream)
+                arrival += exponential(&stream)
                 spend(&work, size)
 
 
@@ -84,30 +84,30 @@ def hit_listed(
 def failed_sets(
     const Py_ssize_t[::1] offsets,
     const int32_t[::1] members,
-    const double[:, ::1] levels,
+    const double[:, ::1] cum_hazards,
     int dim,
 ):
-    """Return the law of the set of failed names, by bit mask, for each row of `levels`.
+    """Return the law of the set of failed names, by bit mask, for each row of `cum_hazards`.
 
-    A shock draws one unit exponential, and hits the members whose levels lie above it.
+    A shock draws one unit exponential, and hits the members whose cumulative hazards lie above it.
     """
-    result = np.zeros((levels.shape[0], 1 << dim))
+    result = np.zeros((cum_hazards.shape[0], 1 << dim))
     cdef double[:, ::1] law = result
     cdef double[::1] chances = np.empty(dim), ordered = np.empty(dim)
     cdef Py_ssize_t[::1] masks = np.empty(dim, dtype=np.intp)
     cdef Py_ssize_t row, shock, size, rank, place, state, work = 0
-    cdef double level, below, spared, mass
+    cdef double value, below, spared, mass
     with nogil:
-        for row in range(levels.shape[0]):
+        for row in range(cum_hazards.shape[0]):
             law[row, 0] = 1
             for shock in range(offsets.shape[0] - 1):
                 size = offsets[shock + 1] - offsets[shock]
                 for rank in range(size):
-                    level, place = levels[row, offsets[shock] + rank], rank
-                    while place > 0 and ordered[place - 1] < level:
+                    value, place = cum_hazards[row, offsets[shock] + rank], rank
+                    while place > 0 and ordered[place - 1] < value:
                         ordered[place], masks[place] = ordered[place - 1], masks[place - 1]
                         place -= 1
-                    ordered[place], masks[place] = level, 1 << members[offsets[shock] + rank]
+                    ordered[place], masks[place] = value, 1 << members[offsets[shock] + rank]
                 for rank in range(size):
                     below = ordered[rank + 1] if rank + 1 < size else 0
                     chances[rank] = 0

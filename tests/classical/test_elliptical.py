@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import mocopula as mc
-from mocopula._numerics._conditional import normal_sides
-from mocopula.classical._normal_factors import normal_cdf
+from mocopula._default_sets._conditional import normal_sides
+from mocopula.classical._elliptical.factors import normal_cdf
 
 from laws import assert_counts, assert_events, assert_uniform
 from models import MATRIX

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mocopula as mc
-from mocopula.classical._orthants import box_mass
+from mocopula.classical._elliptical.orthants import box_mass
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(160)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 BATTERY, LEVY = "tests/test_battery.py -k", "tests/frailty/test_levy_sampling.py"
-COUNTS = "shock/_death_count_kernel.pyx"
+COUNTS = "shock/_exchangeable/_kernel.pyx"
 #: The file, a piece of it, its faulty form, and the tests to run. A shared file names a user.
 FAULTS = [
     (f"_numerics/_arrange.pxd {COUNTS}", "bits >> 32, place + 2", "bits >> 32, place + 1", LEVY),
@@ -27,7 +27,7 @@ FAULTS = [
         "tests/markov",
     ),
     (
-        "_numerics/_conditional.pyx",
+        "_default_sets/_conditional.pyx",
         "0.7071067811865476",
         "0.7071067",
         "tests/classical/test_elliptical.py",
@@ -39,7 +39,7 @@ FAULTS = [
         "tests/numerics",
     ),
     (
-        "_numerics/_losses.pyx",
+        "_default_sets/_losses.pyx",
         "memory > 1e-15 and pmf[row, start + 2]",
         "memory > 1e-3 and pmf[row, start + 2]",
         "tests/credit/test_greeks.py -k small",
@@ -51,31 +51,31 @@ FAULTS = [
         "tests/numerics",
     ),
     (
-        "_numerics/_recursions.pyx",
+        "_default_sets/_recursions.pyx",
         "NEGLIGIBLE = 1e-305",
         "NEGLIGIBLE = 1e-250",
         "tests/bernstein/test_rates.py",
     ),
     (
-        "credit/_kernel.pyx",
+        "credit/_losses/_kernel.pyx",
         "bins[place, 2] = min(bins[place, 2], bits)",
         "bins[place, 2] = bits",
         "tests/credit/test_losses.py",
     ),
     (
-        "frailty/_factor_kernel.pyx",
+        "frailty/_factors/_kernel.pyx",
         "jump.size += exponential",
         "jump.size += 0.95 * exponential",
         "tests/frailty/test_factors.py",
     ),
     (
-        "frailty/_first_point.pxd frailty/_levy_kernel.pyx",
+        "frailty/_first_point.pxd frailty/_levy/_kernel.pyx",
         "-log1p(share * expm1(-jump * length)) / jump",
         "-log1p(share * expm1(-jump * length)) / (1.05 * jump)",
         f"{LEVY} -k large_models",
     ),
     (
-        "frailty/_levy_kernel.pyx",
+        "frailty/_levy/_kernel.pyx",
         "gamma(stream, 2 - index)",
         "gamma(stream, 2.04 - index)",
         f"{LEVY} -k large_models",
@@ -106,15 +106,15 @@ FAULTS = [
         "tests/shock/test_factor_shock.py",
     ),
     (
-        "shock/_kernel.pyx",
+        "shock/_listed/_kernel.pyx",
         "exponential(&stream) * means[shock]",
         "1.02 * exponential(&stream) * means[shock]",
         f"{BATTERY} marshall-olkin",
     ),
     (
         "shock/_subset_kernel.pyx",
-        "while level < mean",
-        "while level < 0.98 * mean",
+        "while arrival < mean",
+        "while arrival < 0.98 * mean",
         "tests/test_stepwise.py",
     ),
 ]

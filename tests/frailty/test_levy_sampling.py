@@ -7,9 +7,9 @@ from scipy import stats
 
 import mocopula as mc
 from mocopula import bernstein as bf
-from mocopula.frailty._levy_kernel import lethal_jumps
-from mocopula.frailty._levy_samplers import closed_forms
-from mocopula.shock import _death_count
+from mocopula.frailty._levy._kernel import lethal_jumps
+from mocopula.frailty._levy.samplers import closed_forms
+from mocopula.shock._exchangeable import death_count
 
 from laws import FALSE_ALARM, assert_counts, assert_events, assert_mean, assert_uniform
 from models import LEVY_FAMILIES, MIXED
@@ -104,9 +104,9 @@ def test_the_sampler_for_large_models_on_small_ones(psi, dim, n):
     assert_exact_law(mc.LevyFrailty(psi, dim), fill(sampler, n, dim))
 
 
-@pytest.mark.parametrize("limit", ["_CACHED_LEVELS", "_MOST_RECURSED"])
+@pytest.mark.parametrize("limit", ["_CACHED_TABLES", "_MOST_RECURSED"])
 def test_thinning_on_a_small_model(monkeypatch, limit):
-    monkeypatch.setattr(_death_count, limit, 2)
+    monkeypatch.setattr(death_count, limit, 2)
     model = mc.ExchangeableMarshallOlkin(np.arange(1, 31) % 3 / np.arange(1, 31))
     assert_exact_law(model, model.sample(150_000, rng=3))
 

@@ -65,7 +65,7 @@ def test_the_likelihood_is_the_density_of_a_small_box(model):
     )
     paths = Paths(times, observed)
     exact = np.log(boxes) - np.bincount(paths.events.rows, minlength=12) * np.log(width)
-    assert_allclose(model._log_likelihood(paths), exact, atol=3e-5)
+    assert_allclose(model._on_margins.log_likelihood(paths), exact, atol=3e-5)
 
 
 @pytest.mark.parametrize(("rounding", "offset"), [("up", 0), ("nearest", 0.5), ("down", 1)])

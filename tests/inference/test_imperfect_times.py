@@ -39,7 +39,9 @@ def test_the_grid_likelihood_is_the_mass_of_a_box(model, rounding, offset):
     observed = upper <= ends
     paths = check_paths(np.where(observed, upper - offset, ends), observed, 1, rounding)
     boxes = np.where(observed, upper - 1, ends), np.where(observed, upper, np.inf)
-    assert_allclose(model._log_likelihood(paths), np.log(model.probability(*boxes)), atol=1e-10)
+    assert_allclose(
+        model._on_margins.log_likelihood(paths), np.log(model.probability(*boxes)), atol=1e-10
+    )
 
 
 def test_a_long_wait_does_not_underflow():

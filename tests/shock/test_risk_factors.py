@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import mocopula as mc
 from mocopula import MultipleRiskFactor, risk
-from mocopula.core import _correlation, _moments
+from mocopula._engines import correlation, moments
 
 from laws import assert_counts, assert_events, assert_relative, box_by_differences
 from models import MODELS
@@ -66,7 +66,7 @@ def test_known_values():
 
 def test_correlation_by_a_second_method():
     pair = UNLIKE.marginal([0, 2])
-    exact = _correlation.correlation(pair, [_moments.variance(margin) for margin in pair.margins])
+    exact = correlation.correlation(pair, [moments.variance(margin) for margin in pair.margins])
     assert abs(risk.pearson_correlation(UNLIKE, 0, 2) - exact) < exact.error < 1e-8
     arnold = MultipleRiskFactor([1, 9], 2.001, [[1], [1]], False)
     assert_allclose(risk.pearson_correlation(arnold), 1 / 2.001, rtol=1e-12)

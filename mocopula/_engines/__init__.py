@@ -1,0 +1,1 @@
+"""What applications compute from a model's hooks."""

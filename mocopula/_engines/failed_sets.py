@@ -1,0 +1,168 @@
+"""Who has failed by given times, asked of the model that lies beneath any change of margins."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mocopula._default_sets.forward_recursion import random_subset
+from mocopula._default_sets.loss_grid import Grid, exact_grid, rounded_grid
+from mocopula._default_sets.set_law import ListedSets, SetLaw
+from mocopula._engines.kinks import around_crossings
+from mocopula._numerics.arrays import FloatArray
+from mocopula.core import _fallbacks
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._hooks import Effort, Hooks
+from mocopula.core._margins.derived import ImplicitMargin
+from mocopula.core._margins.mapping import MarginMap, times_at
+from mocopula.core._methods import REFINEMENT_BUDGET, require_affordable
+from mocopula.core._model import DependenceModel
+
+_FEWEST_POINTS = 1024
+#: Maps losses ``(n,)`` to payoffs ``(n, k)``.
+Payoff = Callable[[FloatArray], FloatArray]
+
+
+@dataclass(frozen=True, eq=False)
+class FailedSets:
+    """Bounds are on the source's scale. If it is flipped, a name fails above its bound."""
+
+    model: DependenceModel
+
+    @property
+    def source(self) -> Hooks:
+        return self.model._on_margins.source
+
+    @property
+    def is_flipped(self) -> bool:
+        return self.model._on_margins.is_reversed
+
+    @property
+    def map(self) -> MarginMap:
+        """The map from the source's times to the model's."""
+        return self.model._on_margins.map
+
+    @property
+    def compares_bounds(self) -> bool:
+        return self.model._on_margins.compares_bounds
+
+    def bounds(self, times: FloatArray) -> FloatArray:
+        """Return the bounds ``(m, dim)`` at which the names have failed by each time."""
+        x = np.repeat(times[:, None], self.model.dim, axis=1)
+        if self.map.is_identity or self.compares_bounds:
+            return self.map.backward(x)
+        # The same bits as the derivatives get, which then reuse each law.
+        return times_at(self.map.source, self.map.source_cum_hazards(x))
+
+    def kinks(self, bounds: Callable[[FloatArray], FloatArray], grid: FloatArray) -> FloatArray:
+        """Return points around those at which names that can tie change their order."""
+        if not self.compares_bounds:
+            return np.zeros(0)
+        return around_crossings(lambda points: bounds(points) / self.source._tie_scales, grid)
+
+    def law(self, x: FloatArray) -> SetLaw:
+        """Return the law of the failed set at one row of bounds."""
+        source = self.source
+        law = source._set_law(x)
+        if law is None and source._is_exchangeable and (x == x[0]).all():
+            law = random_subset(source._count_pmf(x[None])[0], source._count_effort(x).error)
+        if law is None:
+            if len(x) > _fallbacks.MOST_COUNTED:
+                raise NoExactMethodError(
+                    f"no exact law is known for which of these {len(x)} names fail; "
+                    f"{SIMULATE_INSTEAD}"
+                )
+            sets = _fallbacks.failed_sets(source._joint_logsf, x[None])[0]
+            law = ListedSets.of_all(np.maximum(sets, 0), source._count_effort(x).error / len(sets))
+        return law.flipped() if self.is_flipped else law
+
+    def sf_effort(self) -> Effort:
+        """Describe one value of the model's survival function. Its error is a relative one."""
+        work, error = self.source._sf_effort()
+        if self.is_flipped and self.source._factor_form is None:
+            middle = self.source._working_margins.times(np.linspace(0.5, 1, self.source.dim))
+            work += self.source._count_effort(middle).work / 30
+        if not self.map.is_identity and isinstance(self.source._working_margins[0], ImplicitMargin):
+            work *= 10
+        return Effort(work, error)
+
+    def counts_alone(self, grid: Grid) -> bool:
+        """Tell whether the model's own count law serves best."""
+        return grid.is_count and self.source._factor_form is None
+
+    def work(self, grid: Grid, x: FloatArray) -> float:
+        """Return the cost of the law of the loss at one row of bounds."""
+        if self.counts_alone(grid):
+            return self.source._count_effort(x).work
+        if self.source._factor_form is None:
+            require_affordable(self.source._count_effort(x).work, len(x))
+        return self.law(x).work(len(grid.support))
+
+    def grid(self, amounts: FloatArray, x: FloatArray, points: int, laws: int = 1) -> Grid:
+        """Return an exact grid, or else one of up to so many points, as far as time allows."""
+        if (exact := exact_grid(amounts)) is not None:
+            return exact
+        grid = rounded_grid(amounts, points)
+        while points > _FEWEST_POINTS and laws * self.work(grid, x) > REFINEMENT_BUDGET:
+            points //= 2
+            grid = rounded_grid(amounts, points)
+        return grid
+
+    def counts(self, x: FloatArray) -> FloatArray:
+        """Return the count laws above their errors, for rows of bounds."""
+        pmf = np.clip(self.source._count_pmf(x), 0, 1)[:, :: -1 if self.is_flipped else 1]
+        return np.stack([pmf, 1e-13 * pmf + self.source._count_effort(x[-1]).error / pmf.shape[1]])
+
+
+class MeanPayoffs:
+    """Means of some functions of the loss, at any bounds."""
+
+    def __init__(self, sets: FailedSets, grid: Grid, payoff: Payoff) -> None:
+        self.sets, self.grid, self.payoff = sets, grid, payoff
+        self._laws: dict[bytes, SetLaw] = {}
+
+    @cached_property
+    def _on_grid(self) -> FloatArray:
+        return self.payoff(self.grid.support)
+
+    @property
+    def columns(self) -> int:
+        """The number of functions."""
+        return self._on_grid.shape[1]
+
+    def law(self, x: FloatArray) -> tuple[SetLaw, FloatArray]:
+        """Return the law with the payoffs on its support. It is kept for its derivatives."""
+        law = self._laws.get(x.tobytes()) or self.sets.law(x)
+        if law.has_derivatives:
+            self._laws[x.tobytes()] = law
+        support = law.support(self.grid)
+        return law, self._on_grid if support is self.grid.support else self.payoff(support)
+
+    @cached_property
+    def _rounding(self) -> FloatArray:
+        """What rounding the amounts once more, and twice as coarsely, would do to the payoffs."""
+        losses, noise = self.grid.support, 2 * self.grid.noise(self.grid.support)
+        return np.abs(
+            (self.payoff(losses + noise) + self.payoff(losses - noise)) / 2 - self._on_grid
+        )
+
+    def _row(self, x: FloatArray) -> FloatArray:
+        law, payoffs = self.law(x)
+        pmf, error, _ = law.pmf(self.grid)
+        errors = error @ np.abs(payoffs)
+        if self.grid.rounding and payoffs is self._on_grid:
+            errors += pmf @ self._rounding
+        return np.stack([pmf @ payoffs, errors])
+
+    def at(self, x: FloatArray) -> FloatArray:
+        """Return the means above their errors, in shape ``(2, m, k)``, for rows of bounds."""
+        if self.sets.counts_alone(self.grid):
+            pmf, errors = self.sets.counts(x)
+            return np.stack([pmf @ self._on_grid, errors @ np.abs(self._on_grid)])
+        return np.stack([self._row(row) for row in x], axis=1)
+
+    def by_parameter(self, x: FloatArray, derivatives: Callable[..., FloatArray]) -> FloatArray:
+        """Return the derivatives by the dependence parameter, for rows of bounds."""
+        laws = map(self.law, x)
+        return np.array([derivatives(law, self.grid, payoffs) for law, payoffs in laws])

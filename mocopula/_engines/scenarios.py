@@ -1,0 +1,157 @@
+"""Means over plain, Sobol or weighted draws, with the same random numbers for several models."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mocopula._engines.failed_sets import FailedSets
+from mocopula._engines.importance import CELLS, ConditionedFactors
+from mocopula._numerics.arrays import FloatArray, Seed
+from mocopula._numerics.interrupt import checkpoint
+from mocopula._pickles import stored
+from mocopula.core._change_of_margins import ChangeOfMargins
+from mocopula.core._checks import check_draws
+from mocopula.core._chunks import CHUNK_VALUES, Chunk, run_chunks
+from mocopula.core._frozen import Frozen
+from mocopula.core._hooks import ScoreMap, WeightedSampler
+from mocopula.core._model import DependenceModel
+from mocopula.core._standard_errors import Moments, RunningMoments
+
+#: Maps one model's sets and its source's draws to values ``(n, k)``.
+Statistic = Callable[[FailedSets, FloatArray], FloatArray]
+
+#: Scramblings of the Sobol sequence, whose scatter gives the error.
+REPLICATIONS = 32
+_MOST_SOBOL_SCORES = 21201
+
+
+@stored
+class Simulation(NamedTuple):
+    """The keywords that every simulation takes."""
+
+    method: str
+    n: int
+    rng: Seed
+    workers: int = 1
+    executor: Executor | None = None
+    progress: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios(Frozen):
+    """A weighted sum, over models, of the mean of a statistic."""
+
+    models: tuple[DependenceModel, ...]
+    factors: tuple[float, ...]
+    statistic: Statistic
+    #: For importance sampling: the statistic vanishes unless `rank` names reach these.
+    cum_hazards: FloatArray | None = None
+    rank: int = 1
+
+    @cached_property
+    def _sets(self) -> list[FailedSets]:
+        return [FailedSets(model) for model in self.models]
+
+    @cached_property
+    def _sources(self) -> list[ChangeOfMargins]:
+        return [ChangeOfMargins(sets.source) for sets in self._sets]
+
+    @cached_property
+    def _score_maps(self) -> list[ScoreMap]:
+        maps = [found for sets in self._sets if (found := sets.source._score_map)]
+        if len(maps) < len(self._sets) or max(size for size, _ in maps) > _MOST_SOBOL_SCORES:
+            raise ValueError(
+                f'method="sobol" needs a continuous map of at most {_MOST_SOBOL_SCORES:,} '
+                f'uniforms, which this {self._kind} does not offer; use method="monte-carlo"'
+            )
+        return maps
+
+    @property
+    def _kind(self) -> str:
+        return type(self._sets[0].source).__name__
+
+    def _importance_sampler(self, sets: FailedSets) -> WeightedSampler:
+        assert self.cum_hazards is not None
+        x, form = sets.map.source_times(self.cum_hazards), sets.source._factor_form
+        sampler = None if sets.is_flipped else sets.source._importance_sampler(x, self.rank)
+        if sampler is None and form is not None and form.common_scores in CELLS:
+            sampler = ConditionedFactors(form, x, self.rank, sets.is_flipped)
+        if sampler is None:
+            raise ValueError(
+                'method="importance" serves Gaussian copulas, factor copulas and Marshall–Olkin '
+                f"models, but not this {'flipped ' * sets.is_flipped}{self._kind}; use "
+                'method="monte-carlo"'
+            )
+        return sampler
+
+    @cached_property
+    def _importance_samplers(self) -> list[WeightedSampler]:
+        return [self._importance_sampler(sets) for sets in self._sets]
+
+    def _values(self, draw: Callable[[int], tuple[FloatArray, Any]]) -> FloatArray:
+        total: Any = 0.0
+        for index, (sets, factor) in enumerate(zip(self._sets, self.factors, strict=True)):
+            draws, weights = draw(index)
+            total = total + self.statistic(sets, draws) * np.reshape(factor * weights, (-1, 1))
+        return total
+
+    def _plain(self, chunk: Chunk) -> Moments:
+        return Moments.of(self._values(lambda i: (self._sources[i].draw(chunk), 1.0)))
+
+    def _weighted(self, chunk: Chunk) -> Moments:
+        rows = chunk.stop - chunk.start
+        return Moments.of(self._values(lambda i: self._importance_samplers[i](rows, chunk.rng())))
+
+    def _replication(self, points: int, chunk: Chunk) -> Moments:
+        from scipy.stats.qmc import Sobol
+
+        maps = self._score_maps
+        size = max(size for size, _ in maps)
+        engine = Sobol(size, bits=32, seed=chunk.rng())
+        block = min(points, 1 << max(0, (CHUNK_VALUES // size).bit_length() - 1))
+
+        def draw(scores: FloatArray, index: int) -> tuple[FloatArray, float]:
+            return maps[index].draws(scores[:, : maps[index].size]), 1.0
+
+        total: Any = 0.0
+        for _ in range(points // block):
+            checkpoint()
+            # The middle of each cell of the lattice, so that no score is infinite.
+            total += self._values(partial(draw, ndtri(engine.random(block) + 2.0**-33))).sum(0)
+        return Moments.of(total[None] / points)
+
+    def offers_importance(self) -> bool:
+        """Tell whether importance sampling serves these models."""
+        try:
+            return bool(self._importance_samplers)
+        except ValueError:
+            return False
+
+    def typical_weight(self) -> float:
+        """Return about the mean weight of an importance sample."""
+        return float(np.mean(self._importance_samplers[0](64, np.random.default_rng(0))[1]))
+
+    def moments(self, how: Simulation) -> Moments:
+        """Run the simulation."""
+        n, width = check_draws(how.n), self.models[0].dim
+        task: Callable[[Chunk], Moments] = self._plain
+        # Each set-up runs here, once, and not in every thread.
+        if how.method == "sobol":
+            _ = self._score_maps
+            points = 1 << (check_draws(n, high=1 << 36) - 1 >> 5).bit_length()
+            task, n, width = partial(self._replication, points), REPLICATIONS, CHUNK_VALUES
+        elif how.method == "importance":
+            task, _ = self._weighted, self._importance_samplers
+        else:
+            _ = [source.sampler() for source in self._sources]
+        running = RunningMoments()
+        run_chunks(
+            task, running.add, n, width,
+            rng=how.rng, workers=how.workers, executor=how.executor, progress=how.progress,
+        )  # fmt: skip
+        return running.total

@@ -1,0 +1,5 @@
+"""Archimedean copulas."""
+
+from mocopula._pickles import old_names
+
+__getattr__ = old_names(__name__)

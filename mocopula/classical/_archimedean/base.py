@@ -1,0 +1,259 @@
+"""The base class of Archimedean copulas."""
+
+import copy
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import expit, log_ndtr, logsumexp
+
+from mocopula._default_sets.factor_means import FactorLaw, frailty_cum_hazards, frailty_landmarks
+from mocopula._default_sets.mixture import FrailtyMixture, Mixture
+from mocopula._numerics._random import fill_exponential
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches, log_complement, time_between
+from mocopula._numerics.quadrature import graded_edges, integrate
+from mocopula._numerics.work import cost
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._copula import ExponentialScaleCopula
+from mocopula.core._estimate import Estimate
+from mocopula.core._hooks import Effort, FactorForm, Parameter, Sampler
+from mocopula.core._margins.scipy_margin import ScipyMargin
+
+#: Parameters closer to independence than this are the same to every digit, even at u = 1e-300.
+NEXT_TO_ZERO = 1e-22
+
+
+def log_polynomial(log_coefficients: FloatArray, log_x: FloatArray) -> FloatArray:
+    """Return the log of the polynomial with positive coefficients for x, x², ..."""
+    powers = np.arange(1, len(log_coefficients) + 1)
+    return logsumexp(log_coefficients + log_x[..., None] * powers, axis=-1)
+
+
+class ArchimedeanCopula(ExponentialScaleCopula):
+    r"""The copula :math:`C(u) = \varphi(\varphi^{-1}(u_1) + \dots + \varphi^{-1}(u_d))`.
+
+    The generator :math:`\varphi(t) = E[e^{-tV}]` is the Laplace transform of a frailty :math:`V`.
+    Given it, the components are independent, with :math:`U_i = \varphi(E_i / V)`.
+
+    Notes
+    -----
+    A subclass supplies `dim`, ``_generator(t)``, its ``_inverse(u)`` and ``_frailty()``, which
+    returns the SciPy distribution of :math:`V`. See :doc:`/extending`.
+    """
+
+    #: A subclass's plain formulas are read no closer to the faces of the cube than this.
+    _density_cum_hazards: ClassVar[tuple[float, float]] = (1e-30, 30.0)
+    _frailty_scores: ClassVar[int] = 1
+
+    def _generator(self, t: FloatArray) -> FloatArray:
+        raise TypeError(f"{type(self).__name__} must define _generator")
+
+    def _inverse(self, u: FloatArray) -> FloatArray:
+        raise TypeError(f"{type(self).__name__} must define _inverse")
+
+    def _frailty(self) -> Any:
+        raise TypeError(f"{type(self).__name__} must define _frailty")
+
+    # The package's families replace these, which work in logarithms, to reach any parameter.
+
+    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+        return self._generator(np.exp(log_t))
+
+    def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
+        """Return the log of the inverse generator at u = 1 - exp(-cumulative hazard)."""
+        return np.log(np.maximum(self._inverse(-np.expm1(-cum_hazards)), 0))
+
+    def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return np.log(ScipyMargin(self._frailty()).draw(n, rng))
+
+    def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
+        """Return log V as a function of `_frailty_scores` normal scores."""
+        law = ScipyMargin(self._frailty())
+        return np.log(np.maximum(law.inverse_cumulative_hazard(-log_ndtr(-scores[:, 0])), 1e-300))
+
+    @cached_property
+    def _frailty_law(self) -> FactorLaw:
+        """The law of log V."""
+        law = ScipyMargin(self._frailty())
+        if law.has_atom:
+            values, masses = law.positive_atoms(np.inf, 1e-300)
+            return FactorLaw(atoms=np.log(values), atom_masses=masses)
+
+        def log_quantile(log_odds: FloatArray) -> FloatArray:
+            with np.errstate(divide="ignore"):
+                return np.log(law.inverse_cumulative_hazard(np.logaddexp(0, log_odds)))
+
+        def log_density(log_odds: FloatArray) -> FloatArray:
+            return -np.logaddexp(0, log_odds) - np.logaddexp(0, -log_odds)
+
+        return FactorLaw(log_density, graded_edges(-6, 6, reach=640), link=log_quantile)
+
+    def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
+        """Return the log of |φ^(order)(t)|, which is E[V^order exp(-tV)]."""
+
+        def of_batch(batch: FloatArray) -> FloatArray:
+            def conditional(log_frailty: FloatArray, weights: FloatArray) -> FloatArray:
+                # Relative to its peak, where tV equals the order.
+                ratio = np.clip(log_frailty[:, None] + batch - np.log(order), -1e6, 600)
+                return np.exp(order * (ratio - np.expm1(ratio)))
+
+            mean = self._frailty_law.mean(
+                conditional, len(batch), width=len(batch), landmarks=-batch
+            )
+            if not mean.value.all():
+                raise NoExactMethodError(
+                    "this density needs the frailty's law beyond a probability of 1e-280"
+                )
+            return np.log(mean.value) + order * (np.log(order) - 1 - batch)
+
+        flat = np.clip(log_t.ravel(), -200, 700)
+        parts = (of_batch(flat[part]) for part in batches(len(flat), 64))
+        return np.concatenate([[], *parts]).reshape(log_t.shape)
+
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)
+        # Caches of version 1, which no longer exist.
+        for name in "_parent", "_source", "_reversed":
+            vars(self).pop(name, None)
+
+    def _marginal(self, indices: IndexArray) -> Self:
+        part = copy.copy(self)
+        for name in list(vars(part)):
+            if isinstance(getattr(type(part), name, None), cached_property):
+                del vars(part)[name]
+        vars(part)["dim"] = len(indices)
+        return part
+
+    def _uniform_sampler(self, method: str) -> Sampler:
+        return self._draw
+
+    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
+        fill_exponential(1.0, out, rng)
+        with np.errstate(divide="ignore", over="ignore"):
+            log_frailties = self._log_frailties(len(out), rng)[:, None]
+            is_moderate = np.abs(log_frailties).max(initial=0) < 600
+            # In blocks that stay in the cache.
+            for rows in batches(len(out), 1 << 13, self.dim):
+                block, logs = out[rows], log_frailties[rows]
+                if is_moderate or np.abs(logs).max() < 600:
+                    values = self._generator(block * np.exp(-logs))
+                else:
+                    values = self._generator_of_log(np.log(block) - logs)
+                values.clip(5e-324, 1 - 2**-53, out=block)
+
+    def _log_rates(self, cum_hazards: FloatArray) -> FloatArray:
+        result = np.where(cum_hazards == 0, np.inf, -np.inf)
+        inside = (cum_hazards > 0) & (cum_hazards < np.inf)
+        with np.errstate(divide="ignore", over="ignore"):
+            result[inside] = self._log_inverse(cum_hazards[inside])
+        return result
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        return True
+
+    def _sf_effort(self) -> Effort:
+        return Effort(cost(calls=10 * self.dim))
+
+    def _box_mass(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        low, high = self._log_rates(lower), self._log_rates(upper)
+        total = logsumexp(high, axis=1)
+        with np.errstate(divide="ignore", over="ignore"):
+            result = np.array(self._generator_of_log(total))
+        # Given V, a name lies in its interval with the chance exp(-V high) (1 - exp(-V gap)).
+        gaps = np.where(low > high, low, 0) + log_complement(-time_between(high, low))
+        open_rows = np.flatnonzero((lower > 0).any(axis=1))
+        for part in batches(len(open_rows), 64, self.dim):
+            rows = open_rows[part]
+            result[rows] = self._mean_of_products(total[rows], gaps[rows])
+        return result
+
+    def _mean_of_products(self, total: FloatArray, gaps: FloatArray) -> FloatArray:
+        def conditional(log_frailty: FloatArray, weights: FloatArray) -> FloatArray:
+            inside = -np.expm1(-frailty_cum_hazards(log_frailty, gaps))
+            return np.exp(-frailty_cum_hazards(log_frailty, total)) * inside.prod(axis=2)
+
+        marks = frailty_landmarks(np.append(gaps, total))
+        return self._frailty_law.mean(
+            conditional, len(total), width=gaps.size, landmarks=marks
+        ).value
+
+    def _mixture(self, cum_hazards: FloatArray) -> Mixture:
+        cum_hazards = np.maximum(cum_hazards, 0)
+        log_rates = self._log_rates(cum_hazards)
+
+        @cache
+        def inner_derivatives() -> FloatArray:
+            inside, result = np.isfinite(log_rates), np.zeros(self.dim)
+            log_derivatives = log_rates[inside] + self._log_derivative(1, log_rates[inside])
+            result[inside] = -np.exp(-cum_hazards[inside] - log_derivatives)
+            return result
+
+        # The frailty hits the names that lie above their bounds.
+        return FrailtyMixture(
+            self._frailty_law, log_rates, inner_derivatives=inner_derivatives
+        ).flipped()
+
+    def _cum_hazards_given(self, log_frailties: FloatArray, scores: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore", over="ignore"):
+            u = self._generator_of_log(np.log(-log_ndtr(scores)) - log_frailties[:, None])
+        return -np.log1p(-np.minimum(u, 1 - 2**-53))
+
+    @property
+    def _is_negative(self) -> bool:
+        """Whether this is a pair with negative dependence, which has no frailty."""
+        return False
+
+    @property
+    def _factor_form(self) -> FactorForm | None:
+        if self._is_negative:
+            return None
+        nodes = self._log_frailties_at
+        return FactorForm(self._frailty_scores, nodes, self._cum_hazards_given, self._mixture)
+
+    @property
+    def _own_parameter(self) -> Parameter | None:
+        if "theta" not in (self._arguments() or ()):
+            return None
+        copula: Any = self
+        return Parameter(np.array(copula.theta), lambda theta: replace(copula, theta=theta))
+
+    def _count_pmf(self, cum_hazards: FloatArray) -> FloatArray:
+        if self._is_negative:
+            return super()._count_pmf(cum_hazards)
+        return np.array([self._mixture(row).counts().value for row in cum_hazards])
+
+    def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
+        rates = self._log_rates(np.clip(cum_hazards, *self._density_cum_hazards))
+        with np.errstate(divide="ignore", over="ignore"):
+            joint = self._log_derivative(self.dim, logsumexp(rates, axis=1))
+            return joint - self._log_derivative(1, rates).sum(axis=1)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        def integrand(log_odds: FloatArray) -> FloatArray:
+            log_t = self._log_rates(np.logaddexp(0, log_odds))
+            with np.errstate(divide="ignore"):
+                derivative = np.exp(log_t + self._log_derivative(1, log_t))
+            return (derivative * expit(log_odds) * expit(-log_odds))[:, None]
+
+        return Estimate(
+            1 - 4 * integrate(integrand, np.arange(-18.0, 19, 4), 1, noise=1e-13)[0], 1e-10
+        )
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        # Over the triangle v = u s, in the log odds of u and s, which resolve both edges.
+        log_odds = np.arange(-36, 36.1, 0.2)
+        log_shares, weights = -np.logaddexp(0, -log_odds), 0.2 * expit(log_odds) * expit(-log_odds)
+        logs = np.stack(
+            np.broadcast_arrays(log_shares[:, None], log_shares[:, None] + log_shares), -1
+        )
+        cum_hazards = -log_complement(logs.reshape(-1, 2))
+        pair = self._marginal(np.arange(2))
+        values = pair._box_mass(np.zeros_like(cum_hazards), cum_hazards).reshape(logs.shape[:2])
+        terms = 24 * values * np.outer(weights * np.exp(log_shares), weights)
+        fine, coarse = terms.sum(), 4 * terms[::2, ::2].sum()
+        return Estimate(np.clip(fine - 3, -1, 1), abs(fine - coarse) + 3e-13)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        return 0.0

@@ -1,0 +1,165 @@
+"""The Clayton copula."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mocopula._default_sets.factor_means import FactorLaw
+from mocopula._default_sets.frailty_laws import gamma_law, log_gamma_quantile
+from mocopula._numerics import _elementwise
+from mocopula._numerics.arrays import (
+    FloatArray,
+    IndexArray,
+    log1p_exp,
+    log_complement,
+    time_between,
+)
+from mocopula._numerics.quadrature import integrate_each
+from mocopula.classical._archimedean.base import NEXT_TO_ZERO, ArchimedeanCopula
+from mocopula.core._change_of_margins import ChangeOfMargins
+from mocopula.core._checks import NoExactMethodError, check_dim, check_number
+
+
+class _OnLine(ChangeOfMargins):
+    """At theta = -1 all mass is on u + v = 1. Cumulative hazards would round short pieces away."""
+
+    def _mapped_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        low, high = np.maximum(lower, 0), np.minimum(upper, 1)
+        overlap = high.min(axis=1) - (1 - high.max(axis=1))
+        return np.min([overlap, 1 - low.sum(axis=1), *(high - low).T], axis=0)
+
+
+@dataclass(frozen=True)
+class ClaytonCopula(ArchimedeanCopula):
+    r"""The Archimedean copula with the generator :math:`(1 + t)^{-1/\theta}`, a gamma frailty.
+
+    Parameters
+    ----------
+    theta : float
+        From 0, for independence, to 1e8. In two dimensions it may go down to −1; there, boxes with
+        lower bounds are differences of the distribution function.
+    dim : int
+        The number of components.
+    """
+
+    theta: float
+    dim: int = 2
+
+    _density_cum_hazards = (0, np.inf)
+
+    def __post_init__(self) -> None:
+        self._store(dim=check_dim(self.dim))
+        name = f"theta, for dim={self.dim},"
+        self._store(theta=check_number(name, self.theta, -(self.dim <= 2), 1e8, "[]"))
+
+    @property
+    def _is_negative(self) -> bool:
+        return self.theta < -NEXT_TO_ZERO and self.dim == 2
+
+    @property
+    def _strength(self) -> float:
+        return max(abs(self.theta), NEXT_TO_ZERO)
+
+    def _generator(self, t: FloatArray) -> FloatArray:
+        return _elementwise.exp(_elementwise.log1p(t) * (-1 / self._strength))
+
+    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+        return np.exp(log1p_exp(log_t) / -self._strength)
+
+    def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
+        exponent = -self._strength * log_complement(-cum_hazards)
+        tiny = np.log(self._strength) - cum_hazards
+        return np.where(cum_hazards > 600, tiny, exponent + log_complement(-exponent))
+
+    def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
+        # A gamma variable with a small shape underflows; this product of two does not, in logs.
+        boosted = rng.standard_gamma(1 + 1 / self._strength, n)
+        return np.log(boosted) - self._strength * rng.standard_exponential(n)
+
+    def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
+        return log_gamma_quantile(1 / self._strength, scores[:, 0])
+
+    @cached_property
+    def _frailty_law(self) -> FactorLaw:
+        return gamma_law(1 / self._strength)
+
+    def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
+        shape = 1 / self._strength
+        return np.log(shape + np.arange(order)).sum() - (shape + order) * log1p_exp(log_t)
+
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        zeros = (sides < 0).sum(axis=1)
+        return (zeros * (self.theta + 1) - 1 - self.dim * self.theta) * (zeros * self.theta > 0)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self.theta / (self.theta + 2)
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 2 ** (-1 / self.theta) if self.theta > 0 else 0.0, 0.0
+
+    # A negative parameter has no frailty. With a = -theta, C = max(u^a + v^a - 1, 0)^(1 / a).
+
+    def _log_sum(self, cum_hazards: FloatArray) -> FloatArray:
+        """Return log max(u^a + v^a - 1, 0)."""
+        low, high = (self._strength * log_complement(-np.sort(cum_hazards, axis=1))).T
+        with np.errstate(divide="ignore"):
+            near_one = np.log1p(np.maximum(np.expm1(low) + np.expm1(high), -1))
+            return np.where(
+                low > -0.5, near_one, np.log(np.maximum(np.exp(low) + np.expm1(high), 0))
+            )
+
+    @cached_property
+    def _on_margins(self) -> ChangeOfMargins:
+        is_on_line = self.theta == -1 and self.dim == 2
+        return (_OnLine if is_on_line else ChangeOfMargins)(self, self._margins)
+
+    def _box_mass(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if not self._is_negative:
+            return super()._box_mass(lower, upper)
+        picks = [True, True], [True, False], [False, True], [False, False]
+        corners = [np.exp(self._log_sum(np.where(p, upper, lower)) / self._strength) for p in picks]
+        masses = (corners[0] - corners[1]) - (corners[2] - corners[3])
+        if self._strength < 1 and (lost := masses < 1e-2 * corners[0]).any():
+            masses[lost] = self._small_boxes(lower[lost], upper[lost])
+        return masses
+
+    def _small_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Integrate along the shorter side, in u^a, what would be a second difference."""
+        power, top = 1 / self._strength, self._log_sum(upper)
+        # The log of the ratio of the ends. Cumulative hazards resolve a narrow side.
+        with np.errstate(divide="ignore", over="ignore"):
+            ratios = np.log1p(-np.expm1(-time_between(lower, upper)) / np.expm1(lower))
+        sides = -np.expm1(-ratios / power) * np.exp(log_complement(-upper) / power - top[:, None])
+        short, long = np.sort(sides, axis=1).T
+
+        def derivatives(rows: IndexArray, x: FloatArray) -> FloatArray:
+            with np.errstate(divide="ignore"):
+                falls = np.log1p(-np.minimum(long[rows, None] / (1 - x), 1))
+                return (np.exp((power - 1) * np.log1p(-x)) * -np.expm1((power - 1) * falls))[
+                    ..., None
+                ]
+
+        stops = np.minimum(short, -np.expm1(-40 / power))
+        return power * np.exp(power * top) * integrate_each(derivatives, 0 * stops, stops, 1)[:, 0]
+
+    def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
+        if not self._is_negative:
+            return super()._copula_logpdf(cum_hazards)
+        power, log_sum = self._strength, self._log_sum(cum_hazards)
+        if power == 1:
+            raise NoExactMethodError("at theta=-1 all mass is on a line, so there is no density")
+        own = np.log1p(-power) + (power - 1) * log_complement(-cum_hazards).sum(axis=1)
+        return np.where(
+            log_sum > -np.inf, own + (1 / power - 2) * np.maximum(log_sum, -1e200), -np.inf
+        )
+
+    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
+        if not self._is_negative:
+            return super()._draw(out, rng)
+        # The inverse of the conditional distribution function.
+        power, (first, chance) = self._strength, -rng.standard_exponential((2, len(out)))
+        shortfall = np.expm1(chance * power / (1 - power)) if power < 1 else -1
+        out[:, 0] = np.exp(first)
+        out[:, 1] = np.exp(np.log1p(np.exp(power * first) * shortfall) / power)
+        return None

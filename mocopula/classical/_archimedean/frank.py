@@ -1,0 +1,163 @@
+"""The Frank copula."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import exprel, log_ndtr, ndtr
+
+from mocopula._default_sets.factor_means import FactorLaw
+from mocopula._default_sets.frailty_laws import logarithmic_law
+from mocopula._numerics import _elementwise
+from mocopula._numerics.arrays import FloatArray, log1p_exp, log_complement
+from mocopula._numerics.quadrature import integrate
+from mocopula.classical._archimedean.base import NEXT_TO_ZERO, ArchimedeanCopula, log_polynomial
+from mocopula.core._checks import check_dim, check_number
+from mocopula.core._estimate import Estimate
+from mocopula.core._margins.base import mirrored
+
+
+def _scaled_log1p_exp(log_ratio: FloatArray, scale: float) -> FloatArray:
+    """Return log(1 + scale * ratio) / scale, also where the product underflows."""
+    log_product = log_ratio + math.log(scale)
+    return np.where(
+        log_product < -40, np.exp(np.minimum(log_ratio, 700)), log1p_exp(log_product) / scale
+    )
+
+
+@dataclass(frozen=True)
+class FrankCopula(ArchimedeanCopula):
+    r"""The Archimedean copula whose frailty has the logarithmic law.
+
+    .. math:: \varphi(t) = -\log(1 - (1 - e^{-\theta}) e^{-t}) / \theta.
+
+    Parameters
+    ----------
+    theta : float
+        From 0, for independence, to 1e8. In two dimensions it may be negative.
+    dim : int
+        The number of components.
+    """
+
+    theta: float
+    dim: int = 2
+
+    # The density is continuous on the closed cube.
+    _density_cum_hazards = (1e-300, 700)
+    _frailty_scores = 2
+
+    def __post_init__(self) -> None:
+        self._store(dim=check_dim(self.dim))
+        lowest = -1e8 if self.dim <= 2 else 0
+        self._store(
+            theta=check_number(f"theta, for dim={self.dim},", self.theta, lowest, 1e8, "[]")
+        )
+
+    @property
+    def _strength(self) -> float:
+        return max(abs(self.theta), NEXT_TO_ZERO)
+
+    def _log_odds(self, log_t: FloatArray) -> FloatArray:
+        """Return log(z / (1 - z) / theta), where z = (1 - exp(-theta)) exp(-t)."""
+        theta, t = self._strength, np.exp(log_t)
+        log_growth = np.where(log_t < -40, log_t, t + log_complement(-t))
+        return math.log(exprel(-theta)) - np.logaddexp(log_growth, -theta)
+
+    def _generator(self, t: FloatArray) -> FloatArray:
+        theta = self._strength
+        if not 1e-3 < theta < 600:
+            return self._generator_of_log(np.log(t))
+        odds = _elementwise.expm1(t)
+        odds += math.exp(-theta)
+        values = _elementwise.log1p(np.divide(-math.expm1(-theta), odds, out=odds))
+        values *= 1 / theta
+        return values
+
+    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+        return _scaled_log1p_exp(self._log_odds(log_t), self._strength)
+
+    def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
+        theta, u, rest = self._strength, -np.expm1(-cum_hazards), np.exp(-cum_hazards)
+        ratio = (
+            np.log(exprel(-theta * rest) / exprel(-theta * u)) - theta * u - cum_hazards - np.log(u)
+        )
+        return np.where(ratio < -40, ratio, np.log(log1p_exp(ratio)))
+
+    def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return self._log_geometric(1 - rng.random(n), rng.standard_exponential(n))
+
+    def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
+        return self._log_geometric(ndtr(scores[:, 0]), -log_ndtr(scores[:, 1]))
+
+    def _log_geometric(self, uniforms: FloatArray, exponentials: FloatArray) -> FloatArray:
+        # With the success probability exp(-theta U); in logs, as it may overflow.
+        exponent = self._strength * uniforms
+        log_rate = np.where(exponent > 40, -exponent, np.log(-log_complement(-exponent)))
+        log_wait = np.log(exponentials) - log_rate
+        return np.where(log_wait > 40, log_wait, np.log1p(np.floor(np.exp(log_wait))))
+
+    @cached_property
+    def _frailty_law(self) -> FactorLaw:
+        return logarithmic_law(self._strength, self.dim)
+
+    def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
+        # A polylogarithm of negative order: a polynomial in the odds, with a positive recursion.
+        coefficients, log_theta = np.zeros(1), math.log(self._strength)
+        for done in range(1, order):
+            scaled = coefficients + np.log(np.arange(1, done + 1))
+            coefficients = np.logaddexp(np.append(scaled, -np.inf), np.append(-np.inf, scaled))
+        return log_polynomial(coefficients, self._log_odds(log_t) + log_theta) - log_theta
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        # Debye's integral, with the terms that cancel for a small theta taken out.
+        def excess(t: FloatArray) -> FloatArray:
+            square = t**2
+            series = square / 12 * (1 - square / 60 * (1 - square / 42 * (1 - square / 40)))
+            return np.where(t < 0.1, series, 1 / exprel(t) + t / 2 - 1)[:, None]
+
+        theta = self._strength
+        if theta > 45:
+            return math.copysign(1 - 4 / theta + 2 / 3 * (math.pi / theta) ** 2, self.theta)
+        return float(4 * integrate(excess, np.linspace(0, theta, 9), 1)[0] / theta**3 * self.theta)
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        if self.theta >= 0:
+            return super()._spearman_rho(i, j)
+        positive = FrankCopula(-self.theta).spearman_rho()
+        return Estimate(-positive, positive.error)
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    # A negative parameter is the positive one with the second component mirrored.
+
+    @property
+    def _is_negative(self) -> bool:
+        return self.theta < 0 and self.dim == 2
+
+    @staticmethod
+    def _mirror(first: FloatArray, second: FloatArray) -> FloatArray:
+        return np.column_stack([first[:, 0], mirrored(second[:, 1])])
+
+    def _box_mass(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if not self._is_negative:
+            return super()._box_mass(lower, upper)
+        theta, u = self._strength, -np.expm1(-upper)
+        excess = u.min(axis=1) - np.exp(-upper.max(axis=1))
+        logs = np.log(u * exprel(-theta * u)).sum(axis=1) - math.log(exprel(-theta))
+        result, rows = _scaled_log1p_exp(logs + theta * excess, theta), (lower > 0).any(axis=1)
+        if rows.any():
+            box = self._mirror(lower[rows], upper[rows]), self._mirror(upper[rows], lower[rows])
+            result[rows] = super()._box_mass(*box)
+        return result
+
+    def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
+        return super()._copula_logpdf(
+            self._mirror(cum_hazards, cum_hazards) if self._is_negative else cum_hazards
+        )
+
+    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
+        super()._draw(out, rng)
+        if self._is_negative:
+            out[:, 1] = np.minimum(1 - out[:, 1], 1 - 2**-53)

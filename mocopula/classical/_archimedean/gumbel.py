@@ -1,0 +1,85 @@
+"""The Gumbel copula."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from mocopula._default_sets.factor_means import FactorLaw
+from mocopula._default_sets.frailty_laws import certain
+from mocopula._default_sets.stable_density import stable_law
+from mocopula._numerics import _elementwise
+from mocopula._numerics.arrays import FloatArray, log_complement
+from mocopula.bernstein._stable_law import log_stable, log_stable_at
+from mocopula.classical._archimedean.base import ArchimedeanCopula, log_polynomial
+from mocopula.core._checks import check_dim, check_number
+
+
+@dataclass(frozen=True)
+class GumbelCopula(ArchimedeanCopula):
+    r"""The Archimedean copula with the generator :math:`\exp(-t^{1/\theta})`, a stable frailty.
+
+    Its tail dependence is among late failures. For early ones, use its `survival_copula`.
+
+    Parameters
+    ----------
+    theta : float
+        From 1, for independence, to 1e8.
+    dim : int
+        The number of components.
+    """
+
+    theta: float
+    dim: int = 2
+
+    _density_cum_hazards = (0, np.inf)
+    _frailty_scores = 2
+
+    def __post_init__(self) -> None:
+        self._store(dim=check_dim(self.dim), theta=check_number("theta", self.theta, 1, 1e8, "[]"))
+
+    def _generator(self, t: FloatArray) -> FloatArray:
+        return _elementwise.exp(-_elementwise.exp(_elementwise.log(t) * (1 / self.theta)))
+
+    def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
+        return np.exp(-np.exp(log_t / self.theta))
+
+    def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
+        return self.theta * np.where(
+            cum_hazards > 600, -cum_hazards, np.log(-log_complement(-cum_hazards))
+        )
+
+    def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return np.zeros(n) if self.theta == 1 else log_stable(1 / self.theta, n, rng)
+
+    def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
+        if self.theta == 1:
+            return np.zeros(len(scores))
+        return log_stable_at(1 / self.theta, ndtr(scores[:, 0]), -log_ndtr(scores[:, 1]))
+
+    @cached_property
+    def _frailty_law(self) -> FactorLaw:
+        if self.theta == 1:
+            return certain(0.0)
+        return stable_law(1 / self.theta, self._kendall_tau(0, 1))
+
+    def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
+        # It is φ t^-order times a polynomial in t^(1 / theta), whose recursion is positive.
+        coefficients, rest = np.array([-np.log(self.theta)]), self._kendall_tau(0, 1)
+        for done in range(1, order):
+            powers = np.arange(1, done + 1)
+            kept = np.append(coefficients + np.log(done - powers + rest * powers), -np.inf)
+            coefficients = np.logaddexp(kept, np.append(-np.inf, coefficients - np.log(self.theta)))
+        log_power = log_t / self.theta
+        return log_polynomial(coefficients, log_power) - np.exp(log_power) - order * log_t
+
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        grows = ((sides < 0).sum(axis=1) > 1) | (sides > 0).all(axis=1)
+        return np.where(grows, 1.0, -1.0) * (self.theta > 1)
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return (self.theta - 1) / self.theta
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        return 0.0, float(-2 * np.expm1(-np.log(2) * self._kendall_tau(i, j)))

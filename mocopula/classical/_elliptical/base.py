@@ -1,0 +1,279 @@
+"""What the Gaussian and the Student t copula share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, Self, SupportsIndex
+
+import numpy as np
+
+from mocopula._default_sets.factor_means import Conditional, Mean
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches, equal_rows
+from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula._numerics.work import cost
+from mocopula.classical._elliptical.correlation import Correlation
+from mocopula.classical._elliptical.factors import NormalFactors
+from mocopula.classical._elliptical.mixture import NormalMixture
+from mocopula.classical._elliptical.orthants import Scale, box_mass
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, warn
+from mocopula.core._copula import ExponentialScaleCopula
+from mocopula.core._frozen import describe
+from mocopula.core._hooks import Effort, FactorForm, Parameter, Sampler, ScoreMap
+
+# In conditional probabilities: a few seconds for a box, and half a minute for a count law.
+_MOST_FOR_BOX = 5e7
+_MOST_FOR_COUNT = 1.5e9
+_MOST_INTEGRATED = 200
+_MOST_COUNTED_BY_BOXES = 6
+#: Below this, a grid over several factors has no digits.
+_LEAST_ON_GRID = 1e-18
+_TRUSTED_ERROR = 1e-3
+
+
+class EllipticalCopula(ExponentialScaleCopula):
+    """The copula of correlated normals that are divided by a common scale."""
+
+    _structure: Correlation
+    #: About how many values of the scale a mean takes.
+    _scale_nodes = 1
+    #: How many normal scores set the scale.
+    _scale_scores = 0
+
+    @property
+    @abstractmethod
+    def _shape(self) -> dict[str, float]:
+        """The constructor's arguments beside the correlation."""
+
+    @property
+    @abstractmethod
+    def _cdf_table(self) -> SymmetricCdf: ...
+
+    @abstractmethod
+    def _tail_quantile(self, log_tail: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None: ...
+
+    @abstractmethod
+    def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+        """Average a conditional law over the nodes of a `NormalMixture`."""
+
+    @abstractmethod
+    def _log_tail(self, x: FloatArray) -> FloatArray:
+        """Return the log of a margin's survival function."""
+
+    @abstractmethod
+    def _log_density(self, x: FloatArray) -> FloatArray: ...
+
+    def _nodes_at(self, scores: FloatArray) -> FloatArray:
+        """Return the nodes that independent normal scores stand for."""
+        return scores
+
+    def _scale_law(self, box: FloatArray) -> Scale | None:
+        """Return the law of the common scale, as far as it matters to a box."""
+        return None
+
+    @classmethod
+    def _with(cls, structure: Correlation, **shape: float) -> Self:
+        copula = cls(0.0, **shape)  # type: ignore[call-arg]
+        copula._structure = structure
+        return copula
+
+    def _call(self) -> tuple[Callable[..., Any], dict[str, Any]]:
+        given = self._structure.given
+        if given is None:
+            loadings = {"loadings": self._structure.given_loadings}
+            return type(self).from_loadings, loadings | self._shape  # type: ignore[attr-defined]
+        return type(self), {"correlation": given, **self._shape, "dim": self.dim}
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if self._origin is not None:
+            return super().__reduce_ex__(protocol)
+        constructor, arguments = self._call()
+        return constructor, tuple(arguments.values())
+
+    def __repr__(self) -> str:
+        constructor, arguments = self._call()
+        listed = ", ".join(f"{name}={describe(value)}" for name, value in arguments.items())
+        return f"{constructor.__qualname__}({listed})"
+
+    @property
+    def dim(self) -> int:
+        """The number of components."""
+        return self._structure.dim
+
+    @property
+    def correlation(self) -> FloatArray:
+        """The correlation matrix."""
+        return self._structure.matrix
+
+    def survival_copula(self) -> Self:
+        """Return the copula itself, which is radially symmetric."""
+        return self
+
+    def _marginal(self, indices: IndexArray) -> Self:
+        return self._with(self._structure.take(indices), **self._shape)
+
+    def _uniform_sampler(self, method: str) -> Sampler:
+        loadings, residuals = self._structure.loadings, self._structure.residuals
+        table, single = self._cdf_table, loadings.shape[1] == 1
+
+        def draw(out: FloatArray, rng: np.random.Generator) -> None:
+            # In blocks that stay in the cache.
+            for rows in batches(len(out), max(0 if single else 64 * self.dim, 1 << 14), self.dim):
+                block = out[rows]
+                rng.standard_normal(out=block)
+                block *= residuals
+                factors = rng.standard_normal((len(block), loadings.shape[1]))
+                block += factors * loadings.T if single else factors @ loadings.T
+                self._rescale(block, rng)
+                table.apply(block)
+
+        return draw
+
+    def _quantiles(self, cum_hazards: FloatArray) -> FloatArray:
+        early = cum_hazards < math.log(2)
+        with np.errstate(divide="ignore"):
+            tails = self._tail_quantile(
+                np.where(early, np.log(-np.expm1(-cum_hazards)), -cum_hazards)
+            )
+        return np.where(early, tails, -tails)
+
+    @cached_property
+    def _is_exchangeable(self) -> bool:
+        given, loadings = self._structure.given, self._structure.loadings
+        if given is None:
+            return bool((loadings == loadings[0]).all())
+        return (
+            not np.ndim(given)
+            or np.unique(self.correlation[~np.eye(self.dim, dtype=bool)]).size < 2
+        )
+
+    @cached_property
+    def _factors(self) -> NormalFactors:
+        return NormalFactors(self._structure.reduced)
+
+    def _fits(self, work: float) -> bool:
+        single = self._structure.reduced.loadings.shape[1] == 1
+        return single or self._factors.nodes * self._scale_nodes * self.dim <= work
+
+    def _box_mass(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        result, bounded = np.empty(len(lower)), (lower > 0) | (upper < np.inf)
+        for rows in equal_rows(bounded):
+            names = np.flatnonzero(bounded[rows[0]])
+            part = self if len(names) == self.dim else self._marginal(names)
+            bounds = (self._quantiles(bound[np.ix_(rows, names)]) for bound in (lower, upper))
+            result[rows] = part._boxes(*bounds)
+        return result
+
+    def _boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if self._fits(_MOST_FOR_BOX):
+            result = self._factor_boxes(lower, upper)
+            if self._factors.count > 1 and self.dim <= _MOST_INTEGRATED:
+                rows = result < _LEAST_ON_GRID
+                result[rows] = self._matrix_boxes(lower[rows], upper[rows])
+            return result
+        if self.dim > _MOST_INTEGRATED:
+            raise NoExactMethodError(
+                f"a box of {self.dim} names with many factors is beyond the limit of "
+                f"{_MOST_INTEGRATED}; {SIMULATE_INSTEAD}"
+            )
+        return self._matrix_boxes(lower, upper)
+
+    def _matrix_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        masses, errors = np.zeros((2, len(lower)))
+        for row, box in enumerate(np.stack([lower, upper], axis=1)):
+            if (box[0] < box[1]).all():
+                masses[row], errors[row] = box_mass(self.correlation, box, self._scale_law(box))
+        if (is_rough := errors > _TRUSTED_ERROR * masses).any():
+            row = int(is_rough.argmax())
+            warn(
+                f"the probability {masses[row]:.4g} of a box of {self.dim} names has an error of "
+                f"up to {errors[row]:.2g}; a matrix with few factors has all digits"
+            )
+        return masses
+
+    def _sf_effort(self) -> Effort:
+        if self._fits(_MOST_FOR_BOX):
+            return Effort(cost(values=6 * self._factors.nodes * self._scale_nodes * self.dim))
+        return Effort(cost(values=1e6 * self.dim), _TRUSTED_ERROR)
+
+    def _mixture(self, cum_hazards: FloatArray) -> NormalMixture:
+        bounds = self._quantiles(np.maximum(cum_hazards, 0))
+
+        def inner_derivatives() -> FloatArray:
+            inside = np.isfinite(bounds)
+            log_densities = self._log_density(np.where(inside, bounds, 0))
+            return np.where(
+                inside, np.exp(np.minimum(-np.maximum(cum_hazards, 0) - log_densities, 700)), 0
+            )
+
+        nodes = self._factors.nodes * self._scale_nodes
+        return NormalMixture(self._factors, bounds, inner_derivatives, self._average, nodes)
+
+    def _cum_hazards_given(self, nodes: FloatArray, scores: FloatArray) -> FloatArray:
+        structure, count = self._structure.reduced, self._factors.count
+        x = nodes[:, :count] @ structure.loadings.T + structure.residuals * scores
+        return -self._log_tail(x / nodes[:, count:] if self._scale_scores else x)
+
+    @property
+    def _any_factor_form(self) -> FactorForm:
+        scores = self._factors.count + self._scale_scores
+        return FactorForm(scores, self._nodes_at, self._cum_hazards_given, self._mixture)
+
+    @cached_property
+    def _factor_form(self) -> FactorForm | None:
+        small = self.dim <= _MOST_COUNTED_BY_BOXES
+        fits = self._fits(_MOST_FOR_BOX if small else _MOST_FOR_COUNT / (1 + self.dim / 200))
+        return self._any_factor_form if fits else None
+
+    @property
+    def _score_map(self) -> ScoreMap:
+        return self._any_factor_form.score_map(self.dim)
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        self._require_few_names()
+        return Effort(self._sf_effort().work * 2.0**self.dim, 1e-4)
+
+    @property
+    def _own_parameter(self) -> Parameter:
+        constructor, arguments = self._call()
+        value, *rest = arguments.values()
+        parameter = Parameter(np.array(value), lambda other: constructor(other, *rest))
+        if self._structure.given is None:
+            derivatives = partial(NormalMixture.by_loadings, loadings=self._structure.loadings)
+            return parameter._replace(derivatives=derivatives)
+        if np.ndim(value):
+            return parameter._replace(is_symmetric=True, derivatives=NormalMixture.by_correlations)
+        return parameter
+
+    def _count_pmf(self, cum_hazards: FloatArray) -> FloatArray:
+        if self._factor_form is not None:
+            return np.array([self._mixture(row).counts().value for row in cum_hazards])
+        self._require_few_names()
+        pmf = super()._count_pmf(cum_hazards)
+        return pmf / pmf.sum(axis=1, keepdims=True)
+
+    def _require_few_names(self) -> None:
+        """Without a factor form, each set of failures takes a box of its own."""
+        if self.dim > _MOST_COUNTED_BY_BOXES:
+            raise NoExactMethodError(
+                f"the count law of {self.dim} names on {self._structure.reduced.loadings.shape[1]} "
+                "factors takes too many nodes: it needs one factor, or a few with squared loadings "
+                f"that sum to well below 1 (see from_loadings); {SIMULATE_INSTEAD}"
+            )
+
+    def _squares(self, cum_hazards: FloatArray) -> tuple[FloatArray, FloatArray, float]:
+        """Return the quantiles, their squared Mahalanobis length, and the log determinant."""
+        x = self._quantiles(cum_hazards)
+        return x, self._structure.squared_lengths(x), self._structure.log_determinant
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return 2 / math.pi * math.asin(self._structure.between(i, j))
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        return float(all(self._structure.between(indices[0], other) == 1 for other in indices[1:]))

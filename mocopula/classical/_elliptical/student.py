@@ -1,0 +1,243 @@
+"""The Student t copula."""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betainc, betaln, gammaln, stdtr, stdtrit
+
+from mocopula._default_sets.factor_means import (
+    COUNT_FLOOR,
+    Conditional,
+    Mean,
+    Rule,
+    joined,
+    trapezoid_mean,
+)
+from mocopula._default_sets.frailty_laws import (
+    edges_around_zero,
+    log_gamma_density,
+    log_gamma_quantile,
+)
+from mocopula._numerics.arrays import FloatArray, batches, log1p_exp
+from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula._numerics.work import spend
+from mocopula.classical._elliptical.base import EllipticalCopula
+from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
+from mocopula.classical._elliptical.orthants import Scale
+from mocopula.core._checks import check_number
+from mocopula.core._estimate import Estimate
+
+# Weights below exp(-70) of the largest that matters are left out.
+_DEPTH = 70.0
+_BATCH_VALUES = 128
+
+
+def _cdf(df: float, x: FloatArray) -> FloatArray:
+    # SciPy's stdtr loses digits next to 0 for one degree of freedom.
+    near = np.clip(x, -0.5, 0.5)
+    middle = (1 + np.sign(x) * betainc(0.5, df / 2, near**2 / (df + near**2))) / 2
+    return np.where(x == near, middle, stdtr(df, x))
+
+
+class StudentTCopula(EllipticalCopula):
+    r"""The copula of correlated normals divided by :math:`\sqrt{\chi^2_\nu / \nu}`.
+
+    Parameters
+    ----------
+    correlation : float or array_like
+        One correlation for all pairs, or a positive semi-definite matrix, which may be singular.
+    df : float
+        The degrees of freedom :math:`\nu`, from 0.2 to 1e12.
+    dim : int, optional
+        The number of components. By default the size of the matrix, or 2.
+    """
+
+    _scale_nodes = 500
+    _scale_scores = 1
+
+    def __init__(self, correlation: ArrayLike, df: float, dim: int | None = None) -> None:
+        self._structure = from_correlation(correlation, dim)
+        # Below 0.2, ordinary quantiles overflow.
+        self._df = check_number("df", df, 0.2, 1e12, "[]")
+
+    @classmethod
+    def from_loadings(cls, loadings: ArrayLike, df: float) -> "StudentTCopula":
+        """Build the copula with the correlations of `GaussianCopula.from_loadings`."""
+        return cls._with(from_loadings(loadings), df=df)
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom."""
+        return self._df
+
+    @property
+    def _shape(self) -> dict[str, float]:
+        return {"df": self.df}
+
+    @cached_property
+    def _cdf_table(self) -> SymmetricCdf:
+        return SymmetricCdf(partial(_cdf, self.df), 6 if self.df < 30 else 4)
+
+    def _tail_quantile(self, log_tail: FloatArray) -> FloatArray:
+        df = self.df
+        # Far out the tail is a power, and SciPy's inverse is not reliable.
+        log_far = math.log(df) / 2 - (log_tail + math.log(df) + betaln(df / 2, 0.5)) / df
+        far = log_far > math.log(df) + 20
+        if ((log_far > 700) & (log_tail > -700)).any():
+            raise ValueError(
+                f"with df={df:g}, a quantile this far in the tail exceeds the largest double"
+            )
+        tail = np.where(far, 0.5, np.exp(np.maximum(log_tail, -700)))
+        near = stdtrit(df, tail)
+        # A Newton step, because SciPy before 1.17 stops at eleven digits.
+        near = near - (_cdf(df, near) / tail - 1) * np.exp(np.log(tail) - self._log_density(near))
+        bounded = np.where(far, -np.exp(np.minimum(log_far, 700)), near)
+        return np.where(log_tail == -np.inf, -np.inf, bounded)
+
+    def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None:
+        normals *= np.sqrt(self.df / np.maximum(rng.chisquare(self.df, (len(normals), 1)), 1e-300))
+
+    def _scale_range(self, bounds: FloatArray) -> tuple[FloatArray, float]:
+        """Return the values of y = log(χ² / df) that matter, and the log weight that ends them.
+
+        A far bound needs a small scale.
+        """
+        shape = self.df / 2
+        log_density = partial(log_gamma_density, shape)
+        farthest = np.abs(bounds).max(where=np.isfinite(bounds), initial=0)
+        centre = -log1p_exp(2 * np.log(np.maximum(farthest, 1e-9)) - math.log(self.df))
+        depth = _DEPTH - float(log_density(centre))
+        edges = edges_around_zero(
+            lambda y: log_density(y) * 750 / depth, 0.1 / math.sqrt(1 + shape)
+        )
+        fine = np.linspace(edges[0], edges[-1], 2001)
+        inside = np.flatnonzero(log_density(fine) > -depth)
+        return fine[[[max(inside[0] - 1, 0), min(inside[-1] + 1, 2000)]]], depth
+
+    def _over_scale(self, conditional: Conditional, bounds: FloatArray, size: int) -> Mean:
+        """Average a box or a law over y = log(χ² / df)."""
+        shape, (ranges, depth) = self.df / 2, self._scale_range(bounds)
+        steps = np.array([min(0.25, 0.5 / math.sqrt(shape))])
+        return trapezoid_mean(
+            conditional, lambda y: log_gamma_density(shape, y[:, 0]), ranges, steps,
+            width=max(size, len(bounds)), is_count=size > 1,
+            floor=COUNT_FLOOR * math.exp(_DEPTH - depth),
+        )  # fmt: skip
+
+    def _factor_box(self, box: FloatArray, deep: bool) -> float:
+        def conditional(y: FloatArray, weights: FloatArray) -> FloatArray:
+            low, high = box[:, None] * np.exp(np.maximum(y / 2, -720))
+            return self._factors.boxes(low, high, deep=deep)[:, None]
+
+        # A box against the correlation is further out than its bounds.
+        stretch = 1 + min(math.hypot(*self._factors.scales), 1e4) if deep else 1
+        value = self._over_scale(conditional, box.ravel() * stretch, 1).value[0]
+        return self._factor_box(box, True) if value < 1e-18 and not deep else value
+
+    def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return np.array([self._factor_box(box, False) for box in np.stack([lower, upper], axis=1)])
+
+    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+        errors: dict[float, FloatArray] = {}
+        rules: dict[float, Rule] = {}
+
+        def with_scales(scales: FloatArray, factors: FloatArray) -> FloatArray:
+            rows = np.repeat(factors, len(scales), axis=0)
+            return np.column_stack([rows, np.tile(scales, len(factors))])
+
+        def at_scales(y: FloatArray, outer: FloatArray) -> FloatArray:
+            scales = np.exp(np.maximum(y / 2, -720))
+
+            def together(nodes: FloatArray, weights: FloatArray) -> FloatArray:
+                values = conditional(with_scales(scales, nodes), np.repeat(weights, len(y)))
+                return values.reshape(len(nodes), -1)
+
+            value, error, (nodes, weights) = self._factors.mean(
+                together, len(y) * size, bounds * scales[0]
+            )
+            spend(calls=len(y))
+            rows = with_scales(scales, nodes)
+            for place, key in enumerate(y.tolist()):
+                errors[key] = error.reshape(len(y), -1)[place]
+                rules[key] = Rule(rows[place :: len(y)], weights * outer[place])
+            return value.reshape(len(y), -1)
+
+        def inner(y: FloatArray, weights: FloatArray) -> FloatArray:
+            # Scales share a grid over the factors. Panels follow the bounds, and so each scale.
+            parts = batches(len(y), 1 if self._factors.needs_panels else _BATCH_VALUES, size)
+            return np.concatenate([at_scales(y[part, 0], weights[part]) for part in parts])
+
+        value, error, (nodes, weights) = self._over_scale(inner, bounds, size)
+        used = nodes[:, 0].tolist()
+        return Mean(
+            value, error + weights @ [errors[y] for y in used], joined(rules[y] for y in used)
+        )
+
+    def _log_tail(self, x: FloatArray) -> FloatArray:
+        tail = _cdf(self.df, -np.abs(x))
+        return np.where(x < 0, np.log1p(-tail), np.log(np.maximum(tail, 1e-300)))
+
+    def _log_density(self, x: FloatArray) -> FloatArray:
+        log_root = np.log(np.hypot(1, x / math.sqrt(self.df)))
+        return -(self.df + 1) * log_root - betaln(self.df / 2, 0.5) - math.log(self.df) / 2
+
+    def _nodes_at(self, scores: FloatArray) -> FloatArray:
+        log_square = log_gamma_quantile(self.df / 2, scores[:, -1]) - math.log(self.df / 2)
+        return np.column_stack([scores[:, :-1], np.exp(np.maximum(log_square / 2, -300))])
+
+    def _scale_law(self, box: FloatArray) -> Scale:
+        shape = self.df / 2
+        # A box against the correlation is further out than its bounds.
+        low, high = self._scale_range(100 * box)[0][0] / 2
+        # Stirling's series, where the terms of the constant would cancel.
+        constant = shape * math.log(shape) - shape - gammaln(shape)
+        if shape > 1e3:
+            constant = math.log(shape / (2 * math.pi)) / 2 - 1 / (12 * shape)
+        return Scale(
+            np.linspace(max(low, -700), high, 65),
+            lambda logs: log_gamma_density(shape, 2 * logs) + constant + math.log(2),
+        )
+
+    def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
+        df, dim = self.df, self.dim
+        # Up to where the squared quantiles would overflow.
+        depth = min(300 * df, 700)
+        x, squares, log_determinant = self._squares(np.clip(cum_hazards, math.exp(-depth), depth))
+        # Ratios of gamma functions, as beta functions: their logarithms cancel for a large df.
+        constant = (
+            gammaln(dim / 2) - betaln(df / 2, dim / 2) - dim * (gammaln(0.5) - betaln(df / 2, 0.5))
+        )
+        own = (df + 1) * np.log1p(x**2 / df).sum(axis=1)
+        return constant + (own - (df + dim) * np.log1p(squares / df) - log_determinant) / 2
+
+    def _edge_growth(self, sides: FloatArray) -> FloatArray:
+        return np.abs(sides).sum(axis=1) * (self.df + 1) - (self.df + self.dim)
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        # Given the scales of three copies, it is the Gaussian formula with a damped correlation.
+        correlation, shape = self._structure.between(i, j), self.df / 2
+
+        def log_density(ratios: FloatArray) -> FloatArray:
+            logs = np.column_stack([np.zeros(len(ratios)), ratios])
+            logs -= logs.mean(axis=1, keepdims=True)
+            return -3 * shape * np.log1p(-log_gamma_density(1.0, logs).mean(axis=1))
+
+        def conditional(ratios: FloatArray, weights: FloatArray) -> FloatArray:
+            damping = np.exp(-log1p_exp(-ratios).sum(axis=1, keepdims=True) / 2)
+            return np.arcsin(abs(correlation) * damping)
+
+        reach = 32 / shape + 12 / math.sqrt(shape)
+        steps = np.full(2, min(0.4, 0.5 / math.sqrt(shape)))
+        ranges = np.tile([-reach, reach], (2, 1))
+        value, error, _ = trapezoid_mean(
+            conditional, log_density, ranges, steps, width=1, is_count=False
+        )
+        return Estimate(math.copysign(min(6 / math.pi * value[0], 1), correlation), 2 * error[0])
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        correlation = self._structure.between(i, j)
+        ratio = (1 - correlation) / (1 + correlation) if correlation > -1 else math.inf
+        both = float(2 * stdtr(self.df + 1, -math.sqrt((self.df + 1) * ratio)))
+        return both, both

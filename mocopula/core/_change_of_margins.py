@@ -1,0 +1,241 @@
+"""The one way from a model's margins to those on which its hooks compute.
+
+A model with new margins, a copula and a survival copula are all a source with hooks, seen through a
+monotone map of each name. Maps of maps collapse into one, so no digits are lost on a way through
+the unit interval.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._chunks import Chunk, run_chunks
+from mocopula.core._hooks import (
+    FailureLister,
+    Hooks,
+    Sampler,
+    guarded_box,
+    guarded_logsf,
+    no_likelihood,
+    not_markov,
+)
+from mocopula.core._margins.base import UniformMargin
+from mocopula.core._margins.derived import gained
+from mocopula.core._margins.mapping import MarginMap, beyond_doubles
+from mocopula.core._margins.sequence import Margins
+from mocopula.core._paths import Paths
+
+#: Cumulative hazards just inside the support stand for its ends, where densities have their limits.
+EDGES = 1.234e-305, 654.321
+
+
+def _draw_flipped(draw: Sampler, out: FloatArray, rng: np.random.Generator) -> None:
+    draw(out, rng)
+    # The floor keeps a tiny draw from becoming exactly 1.
+    np.subtract(1, np.maximum(out, 2**-53, out=out), out=out)
+
+
+@dataclass(frozen=True, eq=False)
+class ChangeOfMargins:
+    """A source's law on the `target` margins. Without those, it is the source as its hooks see it.
+
+    The methods take checked arguments, with points of shape ``(m, dim)``.
+    """
+
+    source: Hooks
+    target: Margins | None = None
+    #: Whether early failures of the source are late ones here.
+    is_reversed: bool = False
+
+    @property
+    def margins(self) -> Margins:
+        return self.source._working_margins if self.target is None else self.target
+
+    @cached_property
+    def compares_bounds(self) -> bool:
+        """Whether equal bounds change a result, or how it is found."""
+        return self.source._factor_form is None or self.source._may_tie
+
+    @cached_property
+    def map(self) -> MarginMap:
+        own = self.source._working_margins
+        return MarginMap(own, self.margins, self.is_reversed, lambda: self.compares_bounds)
+
+    @cached_property
+    def is_identity(self) -> bool:
+        # Without a target the margins are not read, as they may be slow or unknown.
+        return self.target is None or self.map.is_identity
+
+    def onto(self, target: Margins, reverse: bool = False) -> "ChangeOfMargins":
+        """Return the change that goes on to other margins."""
+        return ChangeOfMargins(self.source, target, self.is_reversed != reverse)
+
+    # Draws.
+
+    @cached_property
+    def _samplers(self) -> dict[str, Sampler]:
+        return {}
+
+    def sampler(self, method: str = "auto") -> Sampler:
+        """Return a method's sampler, whose set-up is done once."""
+        if method not in self._samplers:
+            self._samplers[method] = self._build_sampler(method)
+        return self._samplers[method]
+
+    def _build_sampler(self, method: str) -> Sampler:
+        is_uniform = self.target is not None and self.target.are_all(UniformMargin)
+        if is_uniform and (draw := self.source._uniform_sampler(method)):
+            return partial(_draw_flipped, draw) if self.is_reversed else draw
+        draw = self.source._sampler(method)
+        return draw if self.is_identity else partial(self._draw_mapped, draw)
+
+    def _draw_mapped(self, draw: Sampler, out: FloatArray, rng: np.random.Generator) -> None:
+        draw(out, rng)
+        if self.map.factors is None and out.max(initial=0) == np.inf:
+            raise beyond_doubles()
+        try:
+            out[:] = self.map.forward(out)
+        except NoExactMethodError:
+            raise NoExactMethodError(
+                f"the margins of this {type(self.source).__name__} are not known at its size, so "
+                "others cannot replace them; use the model with its own margins"
+            ) from None
+
+    def stopped_sampler(self, method: str, horizon: float) -> Sampler | None:
+        """Return a sampler that gives inf beyond a horizon, if one saves work by that."""
+        is_offered = horizon < math.inf and self.is_identity
+        return self.source._stopped_sampler(method, horizon) if is_offered else None
+
+    def failure_lister(self, x: FloatArray) -> FailureLister | None:
+        return self.source._failure_lister(x) if self.is_identity else None
+
+    def draw(self, chunk: Chunk, horizon: float = math.inf) -> FloatArray:
+        """Return a chunk's draws. Those beyond the horizon may be given as inf."""
+        draws = np.empty((chunk.stop - chunk.start, self.source.dim))
+        (self.stopped_sampler("auto", horizon) or self.sampler())(draws, chunk.rng())
+        return draws
+
+    def outlive(self, alive: BoolArray, time: float, rng: np.random.Generator) -> None:
+        """Clear the names whose fresh lifetimes end by `time`."""
+
+        def clear(chunk: Chunk) -> None:
+            alive[chunk.start : chunk.stop] &= self.draw(chunk) > time
+
+        run_chunks(clear, lambda _: None, len(alive), self.source.dim, rng=rng)
+
+    # Probabilities.
+
+    def logsf(self, x: FloatArray) -> FloatArray:
+        if self.is_identity:
+            return self.source._joint_logsf(x)
+        return guarded_logsf(self.margins, self._mapped_logsf, x)
+
+    def _mapped_logsf(self, x: FloatArray) -> FloatArray:
+        bounds = self.map.backward(x)
+        if not self.is_reversed:
+            return self.source._joint_logsf(bounds)
+        with np.errstate(divide="ignore"):
+            return np.log(self.source._box(np.full_like(bounds, -np.inf), bounds))
+
+    def probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        if self.is_identity:
+            return self.source._box(lower, upper)
+        return guarded_box(self.margins, self.logsf, self._mapped_box, lower, upper)
+
+    def _mapped_box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        bounds = self.map.backward(lower), self.map.backward(upper)
+        return self.source._box(*(bounds[::-1] if self.is_reversed else bounds))
+
+    def count_pmf(self, x: FloatArray) -> FloatArray:
+        pmf = self.source._count_pmf(x if self.is_identity else self.map.backward(x))
+        return pmf[:, ::-1] if self.is_reversed else pmf
+
+    def logpdf(self, x: FloatArray) -> FloatArray:
+        if self.target is None:
+            return self.source._logpdf(x)
+        if self.target.first_with_atom is not None:
+            raise NoExactMethodError("a margin has an atom, so the model has no density")
+        working, reached = self.source._working_margins, self.map.source_cum_hazards(x)
+        points = working.times(np.select([reached == 0, reached == np.inf], EDGES, reached))
+        copula = self.source._logpdf(points) - working.log_densities(points).sum(axis=1)
+        own = self.target.log_densities(x)
+        outside = (own == -np.inf).any(axis=1)
+        with np.errstate(invalid="ignore"):
+            result = np.where(outside, -np.inf, copula + own.sum(axis=1))
+        if np.isnan(result).any():
+            raise ValueError(f"the density has no definite value at {x[np.isnan(result)][0]}")
+        return result
+
+    # The Markov property. Only one clock for all names keeps the order of events, and so that.
+
+    def advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        if self.target is None:
+            return self.source._advance(alive, start, dt, rng)
+        times = np.full((2, self.source.dim), [[start], [start + dt]], dtype=float)
+        if self.source._is_independent:
+            alive &= rng.standard_exponential(alive.shape) >= gained(
+                *self.target.cum_hazards(times)
+            )
+        elif not self.map.has_one_clock:
+            raise not_markov(self.source, " with these margins")
+        elif (ends := self.map.backward(times)[:, 0])[1] == np.inf:
+            alive[:] = False
+        else:
+            self.source._advance(alive, ends[0], ends[1] - ends[0], rng)
+        return None
+
+    def log_likelihood(self, paths: Paths) -> FloatArray:
+        if self.target is None:
+            return self.source._log_likelihood(paths)
+        if not self.map.has_one_clock:
+            raise no_likelihood(self.source, " with these margins")
+        times, of_source = paths.events.times[:, None], self.source._log_likelihood
+        if (factor := self.map.factor) is not None:
+            jacobian = paths.sum_of_logs(np.full(len(times), factor if paths.step is None else 1))
+            return of_source(paths.divided(factor)) - jacobian
+        moved = of_source(paths.on_clock(lambda x: np.minimum(self.map.backward(x), 1e300)))
+        if paths.step is not None:
+            return moved
+        own, working = self.target[0], self.source._working_margins[0]
+        source_times = working._inverse_cumulative_hazard(own._cumulative_hazard(times))
+        return moved + paths.sum_of_logs((own._hazard(times) / working._hazard(source_times))[:, 0])
+
+    # Measures of dependence.
+
+    def ranked_by(self, i: int, j: int) -> Hooks:
+        """Return the source, if it settles the rank correlations of a pair."""
+        if not self.is_identity and self.margins.take(np.array([i, j])).first_with_atom is not None:
+            raise NoExactMethodError("a margin has an atom, so the copula does not settle this")
+        return self.source
+
+    def tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        lower, upper = self.ranked_by(i, j)._tail_dependence(i, j)
+        return (upper, lower) if self.is_reversed else (lower, upper)
+
+    def pearson_correlation(self, i: int, j: int) -> float | None:
+        is_linear = self.is_identity or self.map.factors is not None
+        return self.source._pearson_correlation(i, j) if is_linear else None
+
+    def tie_probability(self, indices: IndexArray) -> float:
+        source = self.source
+        if self.is_identity:
+            return source._tie_probability(indices)
+        own = self.margins.take(indices)
+        if all(margin.has_atom for margin in own):
+            raise NoExactMethodError("every margin has an atom, so the copula does not settle this")
+        # A name without atoms meets the few values of a discrete one with probability 0.
+        if not source._may_tie or any(margin._is_discrete for margin in own):
+            return 0.0
+        if not np.ptp(self.map.clocks[indices]):
+            return source._tie_probability(indices)
+        # Only a model with a formula for its ties is known to have no mass on other curves.
+        source._tie_probability(indices)
+        part = MarginMap(source._working_margins.take(indices), own, self.is_reversed)
+        times = part.forward(part.probes() * (scales := source._tie_scales[indices]) / scales[0])
+        if np.isclose(times, times[:, :1], 1e-9, 0).all(axis=1).any(where=times[:, 0] < np.inf):
+            raise NoExactMethodError("unlike margins keep only some of the ties of the copula")
+        return 0.0

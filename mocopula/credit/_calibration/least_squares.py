@@ -1,0 +1,203 @@
+"""Fitting a family to tranche and index quotes."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mocopula._engines.parametric import Family, check_no_bounds, user_family
+from mocopula._numerics.arrays import FloatArray, read_only
+from mocopula._tables.text import Report, Rows
+from mocopula.core import Copula, DependenceModel, _checks
+from mocopula.credit._calibration.families import named_family, with_hazards
+from mocopula.credit._calibration.quotes import TrancheQuote, check_quotes
+from mocopula.credit._curve import DiscountCurve, as_curve
+from mocopula.credit._portfolio import Portfolio
+from mocopula.credit._pricing.price import price
+from mocopula.families import LEVY_FAMILIES
+
+#: In basis points, or points of upfront.
+_EXACT = 1e-5
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration(Report):
+    """The result of `calibrate`. It prints the market beside the model."""
+
+    family: str
+    """The family's name."""
+    model: DependenceModel
+    """The fitted law of the default times, margins included."""
+    parameters: dict[str, float]
+    """By name."""
+    quotes: list[TrancheQuote]
+    """The market's quotes."""
+    fitted: FloatArray
+    """For each quote, the model's upfront where one was quoted, and else its par spread."""
+    converged: bool
+    """Whether the search ended at a minimum. That need not be an exact fit."""
+
+    @property
+    def misfit(self) -> FloatArray:
+        """The model less the market, in basis points or in points of upfront."""
+        return np.array(
+            [(x - q._market) * q._unit[1] for q, x in zip(self.quotes, self.fitted, strict=True)]
+        )
+
+    def _parts(self) -> list[str | Rows]:
+        rows = [["tranche", "market", "model", "unit"]]
+        for quote, fitted in zip(self.quotes, self.fitted, strict=True):
+            unit, scale = quote._unit
+            rows.append(
+                [quote._label, f"{quote._market * scale:.2f}", f"{fitted * scale:.2f}", unit]
+            )
+        state = "converged" if self.converged else "did not converge"
+        return [
+            f"{self.family}: {state}, largest misfit {np.abs(self.misfit).max():.2f}",
+            rows,
+            [["parameter", "value"], *([name, f"{x:.4g}"] for name, x in self.parameters.items())],
+        ]
+
+
+class _Problem:
+    """Parameters whose range spans orders of magnitude are searched in their logarithm."""
+
+    def __init__(
+        self, family: Family, quotes: list[TrancheQuote], book: Portfolio, curve: DiscountCurve
+    ) -> None:
+        self._family, self._quotes, self._book, self._curve = family, quotes, book, curve
+        low, high, _ = table = family.table
+        self._in_logs = (low > 0) & (high > 100 * low)
+        self._low, self._high, self.start = np.log(table, out=table.copy(), where=self._in_logs)
+        self._units = np.array([quote._unit[1] for quote in quotes])
+        self._market = self._units * [quote._market for quote in quotes]
+
+    def values(self, point: FloatArray) -> FloatArray:
+        return np.clip(
+            np.exp(point, out=point.copy(), where=self._in_logs), *self._family.table[:2]
+        )
+
+    def fitted(self, point: FloatArray) -> FloatArray:
+        model, tranches = self._family.model(self.values(point)), [q.tranche for q in self._quotes]
+        prices = price(tranches, self._book, model, self._curve, method="exact")
+        return np.array([q._read_from(p) for q, p in zip(self._quotes, prices, strict=True)])
+
+    def gaps(self, point: FloatArray) -> FloatArray:
+        return np.minimum(self.fitted(point) * self._units, 1e9) - self._market
+
+    def relative_gaps(self, point: FloatArray) -> FloatArray:
+        """These are much closer to linear, and share their zeros."""
+        return np.arcsinh(self.gaps(point) + self._market) - np.arcsinh(self._market)
+
+    def search(self, gaps: Any, start: FloatArray, tolerance: float) -> Any:
+        from scipy.optimize import least_squares
+
+        def stop_if_exact(intermediate_result: Any) -> None:
+            if np.abs(intermediate_result.fun).max() < _EXACT / np.abs(self._market).max(initial=1):
+                raise StopIteration
+
+        return least_squares(
+            gaps, start, bounds=(self._low, self._high), x_scale="jac", ftol=tolerance,
+            xtol=tolerance, gtol=1e-12, max_nfev=_MOST_STEPS, callback=stop_if_exact,
+        )  # fmt: skip
+
+    def starts(self) -> list[FloatArray]:
+        """Return the typical values, and points along each finite range if they are few."""
+        if len(self.start) > 3:
+            return [self.start]
+        widths = np.where(self._in_logs, np.inf, self._high - self._low)
+        return [self.start] + [
+            np.where(np.arange(len(widths)) == index, self._low[index] + share * width, self.start)
+            for index, width in enumerate(widths)
+            for share in (0.05, 0.25, 0.5, 0.8) * bool(width < np.inf)
+        ]
+
+    def solve(self) -> tuple[FloatArray, bool]:
+        """Return the best point, and whether the search converged."""
+        starts = self.starts()
+        start = min(starts, key=lambda point: np.sum(self.gaps(point) ** 2))
+        rough = self.search(self.relative_gaps, start, 1e-4).x
+        if np.abs(gaps := self.gaps(rough)).max() < _EXACT:
+            return rough, True
+        # The two objectives may have their minima in different valleys.
+        ends = [self.search(self.gaps, rough, 1e-10)]
+        if len(starts) > 1 or np.sum(self.gaps(start) ** 2) < gaps @ gaps:
+            ends.append(self.search(self.gaps, start, 1e-10))
+        best = min(ends, key=lambda end: end.cost)
+        return best.x, best.status != 0
+
+
+def calibrate(
+    quotes: Any,
+    family: Any,
+    *,
+    size: int = 125,
+    recovery: float = 0.4,
+    discount: Any,
+    response_rate: float = math.inf,
+    drift: float | str = 0.0,
+    bounds: Any = None,
+    start: Any = None,
+) -> Calibration:
+    """Fit a family to quotes, by least squares on exact prices.
+
+    Misfits count in basis points, or in points of upfront. See :doc:`/calibration`.
+
+    Parameters
+    ----------
+    quotes : list of TrancheQuote
+        Of any maturities.
+    family : str or callable
+        ``"factor-shock"``, any name that `mocopula.from_kendall_tau` knows, or a function from
+        parameters to a model. All but the first get a hazard rate up to each maturity, unless the
+        function's models have default times of their own.
+    size, recovery : int, float
+        The number of like names, and their recovery rate.
+    discount : float or DiscountCurve
+        A number is a flat, continuously compounded rate.
+    response_rate : float
+        For ``"factor-shock"``.
+    drift : float or "fit"
+        For the Lévy frailties: the share of ψ(1) that is drift.
+    bounds : list or mapping
+        For a function: a pair ``(low, high)`` for each argument, in order or by name.
+    start : list or mapping, optional
+        For a function: where to begin. By default, well inside the bounds.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> fit = mc.credit.calibrate(mc.datasets.itraxx_quotes(), "factor-shock", discount=0.035)
+    >>> fit.converged, bool(abs(fit.misfit).max() < 0.01)
+    (True, True)
+    """
+    listed, curve = check_quotes(quotes), as_curve(discount)
+    recovery = _checks.check_number("recovery", recovery, 0, 1, "[)")
+    book = Portfolio(recovery=recovery, size=size)
+    if callable(family):
+        chosen = user_family(family, bounds, start)
+        if isinstance(chosen.model(chosen.table[2]), Copula):
+            chosen = with_hazards(chosen, listed, recovery)
+    else:
+        check_no_bounds(family, bounds, start)
+        response_rate = _checks.check_number("response_rate", response_rate, 0, math.inf, "(]")
+        chosen = named_family(family, listed, len(book), recovery, response_rate, drift)
+    if response_rate != math.inf and family != "factor-shock":
+        raise ValueError(f'response_rate goes with "factor-shock", not with {family!r}')
+    if drift and chosen.name.removeprefix("survival-") not in LEVY_FAMILIES:
+        raise ValueError(f"drift goes with the Lévy frailties, not with {family!r}")
+    if len(listed) < len(chosen.ranges):
+        warnings.warn(
+            f"{len(listed)} quotes cannot settle {len(chosen.ranges)} parameters, so many others "
+            "fit as well",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    problem = _Problem(chosen, listed, book, curve)
+    point, converged = problem.solve()
+    values, fitted = problem.values(point), read_only(problem.fitted(point))
+    model, parameters = chosen.model(values), chosen.named(values)
+    return Calibration(chosen.name, model, parameters, listed, fitted, converged)

@@ -1,0 +1,153 @@
+"""The two kinds of cash flow that contracts state, and that engines value.
+
+Each has two legs: payments for defaults, and payments that defaults end. Values are discounted.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray
+
+
+class Defaults:
+    """Simulated default times, with scenarios by row, and the summaries that contracts share."""
+
+    def __init__(self, times: FloatArray) -> None:
+        self.times = times
+        self._sums: dict[tuple[bytes, bytes], FloatArray] = {}
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @cached_property
+    def _ordered(self) -> FloatArray:
+        return np.sort(self.times, axis=1)
+
+    def at_rank(
+        self, rank: int, maturity: float, amounts: FloatArray
+    ) -> tuple[IndexArray, FloatArray, FloatArray | float]:
+        """Return the rows that reach a rank in time, when they do, and that name's amount.
+
+        Tied names are ranked at random, which averages their amounts.
+        """
+        rows = np.flatnonzero(self._ordered[:, rank - 1] <= maturity)
+        times = self._ordered[rows, rank - 1]
+        if (amounts == amounts[0]).all():
+            return rows, np.maximum(times, 0), float(amounts[0])
+        tied = self.times[rows] == times[:, None]
+        return rows, np.maximum(times, 0), tied @ amounts / tied.sum(axis=1)
+
+    def sums_by(self, dates: FloatArray, amounts: FloatArray) -> FloatArray:
+        """Return the summed amounts of the names that have defaulted by each date."""
+        key = dates.tobytes(), amounts.tobytes()
+        if key not in self._sums:
+            rows, names = np.nonzero(self.times <= dates[-1])
+            cells = rows * len(dates) + np.searchsorted(dates, self.times[rows, names])
+            sums = np.bincount(cells, amounts[names], len(self) * len(dates))
+            self._sums[key] = sums.reshape(len(self), len(dates)).cumsum(axis=1)
+        return self._sums[key]
+
+
+class CashFlows(ABC):
+    """What a simulation reads of any cash flows. Arrays have an entry for each leg."""
+
+    #: The legs if no default matters.
+    undisturbed: FloatArray
+    #: How many names must default before any payment changes.
+    least_defaults: int
+    #: Whether the value depends on the order of defaults that are all but simultaneous.
+    jumps_at_ties = False
+
+    @abstractmethod
+    def largest_change(self) -> FloatArray:
+        """Return how far defaults can move each leg."""
+
+    @abstractmethod
+    def changes(self, defaults: Defaults) -> FloatArray:
+        """Return what each scenario adds to the undisturbed legs, in shape ``(n, 2)``."""
+
+
+class Leg(NamedTuple):
+    """Today's value if the rank is reached at each time up to maturity, and if it is not."""
+
+    at_default: Callable[[FloatArray], FloatArray] = np.zeros_like
+    otherwise: float = 0.0
+
+    def change(self, times: FloatArray) -> FloatArray:
+        return self.at_default(times) - self.otherwise
+
+
+@dataclass(eq=False)
+class AtDefault(CashFlows):
+    """Payments that depend on when the default of one rank comes."""
+
+    rank: int
+    maturity: float
+    legs: tuple[Leg, ...]
+    #: For each name, the factor on the first leg if its default has the rank.
+    amounts: FloatArray
+    #: The times at which a leg may jump.
+    breaks: FloatArray = field(default_factory=lambda: np.zeros(0))
+    #: Contracts with one key have equal legs, and share their integrals.
+    key: Hashable = field(default_factory=object)
+
+    def __post_init__(self) -> None:
+        self.undisturbed = np.array([leg.otherwise for leg in self.legs])
+        self.least_defaults = self.rank
+        self.jumps_at_ties = bool((self.amounts != self.amounts[0]).any())
+
+    def largest_change(self) -> FloatArray:
+        times = np.linspace(0, self.maturity, 257)[1:]
+        largest = [np.abs(leg.change(times)).max() for leg in self.legs]
+        return np.array(largest) * [np.abs(self.amounts).max(), 1]
+
+    def changes(self, defaults: Defaults) -> FloatArray:
+        rows, times, amounts = defaults.at_rank(self.rank, self.maturity, self.amounts)
+        changes = np.zeros((len(defaults), 2))
+        if len(rows):
+            first, second = self.legs
+            changes[rows, 0], changes[rows, 1] = amounts * first.change(times), second.change(times)
+        return changes
+
+
+class Payment(NamedTuple):
+    """A function of the summed amounts of the names that have defaulted, paid on each date."""
+
+    #: For each name, and not negative.
+    amounts: FloatArray
+    #: Monotone, and 0 at 0. Contracts share the work for functions that compare equal.
+    function: Callable[[FloatArray], FloatArray]
+    #: What one unit of the function on each date adds to each leg, in shape ``(2, dates)``.
+    weights: FloatArray
+
+
+@dataclass(eq=False)
+class OnDates(CashFlows):
+    """Payments that depend on who has defaulted by each of some ascending dates."""
+
+    dates: FloatArray
+    payments: list[Payment]
+    undisturbed: FloatArray = field(default_factory=lambda: np.zeros(2))
+
+    @cached_property
+    def least_defaults(self) -> int:  # type: ignore[override]
+        worst = [each.function(np.cumsum(-np.sort(-each.amounts))) for each in self.payments]
+        return 1 + int(np.count_nonzero(~np.any(worst, axis=0)[:-1]))
+
+    def largest_change(self) -> FloatArray:
+        total = np.zeros(2)
+        for amounts, function, weights in self.payments:
+            from_each_date = np.abs(np.cumsum(weights[:, ::-1], axis=1))
+            total += np.abs(function(amounts.sum(keepdims=True))) * from_each_date.max(axis=1)
+        return total
+
+    def changes(self, defaults: Defaults) -> FloatArray:
+        total = np.zeros((len(defaults), 2))
+        for amounts, function, weights in self.payments:
+            total += function(defaults.sums_by(self.dates, amounts)) @ weights.T
+        return total

@@ -1,0 +1,77 @@
+"""The exact law of a portfolio's loss."""
+
+import numpy as np
+
+from mocopula._default_sets.loss_grid import Grid
+from mocopula._engines.failed_sets import FailedSets
+from mocopula._numerics.arrays import FloatArray
+from mocopula._pickles import stored
+from mocopula.core import DependenceModel
+from mocopula.core._methods import require_affordable
+from mocopula.credit._losses.distribution import LossDistribution, tail_weights
+
+
+@stored
+class ExactLosses(LossDistribution):
+    """Errors are those of the quadrature, and of rounding the amounts onto a grid."""
+
+    method = "exact"
+    _resolution = 0.0
+
+    def __init__(self, model: DependenceModel, bounds: FloatArray, grid: Grid) -> None:
+        self._model, self._bounds, self._grid = model, bounds, grid
+        sets = FailedSets(model)
+        if sets.counts_alone(grid):
+            (pmf, errors), losses = sets.counts(bounds[None])[:, 0], grid.support
+            noise = np.zeros(len(pmf))
+        else:
+            law = sets.law(bounds)
+            (pmf, errors, _), losses, noise = law.pmf(grid), law.support(grid), law.noise(grid)
+        held = np.flatnonzero(pmf > 0)
+        order = held[np.argsort(losses[held])]
+        super().__init__(losses[order], pmf[order], 1.0)
+        places = np.maximum(np.searchsorted(self._losses, losses, "right") - 1, 0)
+        self._errors = np.bincount(places, errors, len(self._losses))
+        self._is_rounded = bool(noise.any())
+
+    def _reach(self, losses: FloatArray) -> FloatArray:
+        """Return how far rounding may have moved outcomes near these losses."""
+        if not self._is_rounded:
+            return np.zeros(np.shape(losses))
+        return self._grid.rounding + 2 * self._grid.noise(losses)
+
+    def _mass_near(self, losses: FloatArray) -> FloatArray:
+        reach = self._reach(losses)
+        return self._tail(losses - reach) - self._tail(losses + reach)
+
+    def _mean_error(self, values: FloatArray, kink: float | None) -> float:
+        error = float(values @ self._errors)
+        if kink is None:
+            return error
+        gaps = self._reach(self._losses) - np.abs(self._losses - kink)
+        return error + float(self._chances @ np.maximum(gaps, 0) * (kink > 0)) / 2
+
+    def _tail_error(self, bounds: FloatArray) -> FloatArray:
+        beyond = np.append(np.cumsum(self._errors[::-1])[::-1], 0)
+        return beyond[np.searchsorted(self._losses, bounds, "right")] + self._mass_near(bounds)
+
+    def _quantile_error(self, level: float) -> float:
+        value = self._losses[self._index(level)]
+        # The law's own error can move the level past the edge of an atom. Rounding alone cannot.
+        doubt = float(self._errors[self._index(level) + 1 :].sum())
+        doubt *= doubt > 1e-9 * (1 - level)
+        moved = self._losses[[self._index(level + side * doubt) for side in (-1, 1)]]
+        return float(self._reach(value) + np.abs(moved - value).max())
+
+    def _contributions(self, level: float) -> FloatArray:
+        sets, grid = FailedSets(self._model), self._grid
+        law = sets.law(self._bounds)
+        require_affordable(4 * law.work(len(grid.support)), self._model.dim)
+        threshold, at, above = self._tail_weights(level)
+        parts = law.contributions(
+            grid, tail_weights(law.support(grid), threshold, threshold, at, above)
+        )
+        # Rounding can swap outcomes across the threshold, and they hold different names.
+        swapped = float(self._mass_near(np.array(threshold))) * above * (threshold > 0)
+        relative = float(self._tail_error(np.array(threshold))) * above
+        return np.stack([parts, (relative + 1e-12) * parts + swapped * grid.amounts / 4])

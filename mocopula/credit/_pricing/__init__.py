@@ -1,0 +1,1 @@
+"""Prices and sensitivities, exact or simulated."""

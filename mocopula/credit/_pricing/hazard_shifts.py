@@ -1,0 +1,130 @@
+"""Derivatives by each name's hazard rate, from shifted default times in the same scenarios."""
+
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mocopula._engines.failed_sets import FailedSets
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
+from mocopula._numerics.symmetry import labels_of
+from mocopula.core import Margin
+from mocopula.credit._pricing.bumps import hazard_shapes, hazard_stencil
+from mocopula.credit._pricing.deal import Deal
+
+#: Of names that share their derivative, so many are shifted.
+_MOST_SHIFTED = 4
+
+#: Maps default times ``(n, dim)`` to values ``(n, contracts)``.
+Values = Callable[[FloatArray], FloatArray]
+
+
+class _Shift(NamedTuple):
+    """A name with another margin, and the weight of what that changes in a column."""
+
+    name: int
+    margin: Margin
+    weight: float
+    column: int
+
+
+def _cleared(times: FloatArray, name: int, moved: FloatArray, sides: FloatArray) -> FloatArray:
+    """Move the names that fail with one name out of its way, each to its own side.
+
+    A shift that passed them would cross a kink. This one measures the derivative next to the start,
+    however close their hazards are.
+    """
+    ends = np.sort([times[:, name], moved], axis=0)[..., None]
+    earlier = np.minimum(times, np.nextafter(ends[0], -np.inf))
+    later = np.maximum(times, np.nextafter(ends[1], np.inf))
+    return np.select([sides < 0, sides > 0], [earlier, later], times)
+
+
+class HazardShifts(NamedTuple):
+    """The shifts of `hazard_shapes`. Names that the deal treats alike share a column."""
+
+    shifts: list[_Shift]
+    #: For each name and shape: its column, its shape, and the size of its shift.
+    columns: IndexArray
+    shapes: list[Margin]
+    steps: FloatArray
+    #: Labels of the names that stay together in the random order of a tie.
+    like: IndexArray
+    horizon: float
+
+    @classmethod
+    def of(cls, deal: Deal, by_node: bool, share: float) -> "HazardShifts":
+        """Shift each cumulative hazard at the horizon by about this share."""
+        sets, margins, book = FailedSets(deal.model), deal.model._margins, deal.portfolio
+        cum_hazards = margins.cum_hazards(np.full(len(margins), deal.horizon))
+        steps = share * np.where(cum_hazards > 0, np.minimum(cum_hazards, 1), 0.01) / deal.horizon
+        like = equal = np.arange(len(margins))
+        if sets.compares_bounds:
+            like = sets.source._like_names(labels_of(sets.map.clocks))
+            equal = sets.source._like_names(labels_of(like, book.notional, book.recovery))
+            # Margins of one law may still differ in their nodes.
+            equal = labels_of(equal, margins.kinds) if by_node else equal
+        peers = {equal[own[0]]: own[:_MOST_SHIFTED].tolist() for own in equal_rows(equal[:, None])}
+        names, shapes = zip(*hazard_shapes(margins, by_node), strict=True)
+        places: dict[tuple[int, Margin], int] = {}
+        pairs = zip(equal[list(names)], shapes, strict=True)
+        columns = np.array([places.setdefault(pair, len(places)) for pair in pairs])
+        shifts = [
+            _Shift(name, margin, weight / len(peers[label]), column)
+            for (label, shape), column in places.items()
+            for name in peers[label]
+            for margin, weight in hazard_stencil(margins[name], shape, steps[name])
+        ]
+        return cls(shifts, columns, list(shapes), steps[list(names)], like, deal.horizon)
+
+    def reach_before(self, maturities: FloatArray) -> BoolArray:
+        """Tell, by maturity, which shapes move a hazard before it."""
+        known = {shape: shape.cumulative_hazard(maturities) > 0 for shape in set(self.shapes)}
+        return np.column_stack([known[shape] for shape in self.shapes])
+
+    def highest(self, cum_hazards: FloatArray, maturity: float) -> FloatArray:
+        """Return cumulative hazards at a maturity that no shift exceeds."""
+        highest = cum_hazards.copy()
+        for name, margin, _, _ in self.shifts:
+            highest[name] = max(highest[name], float(margin.cumulative_hazard(maturity)))
+        # A shifted name takes along those that it ties with.
+        by_label = np.zeros(len(cum_hazards))
+        np.maximum.at(by_label, self.like, highest)
+        return by_label[self.like]
+
+    def _turns(self, draws: FloatArray) -> FloatArray:
+        """Return a random order of the names in each scenario, which the draws themselves seed."""
+        rng = np.random.default_rng(zlib.crc32(draws[:64].tobytes()))
+        return rng.integers(1 << 30, size=draws.shape)[:, self.like] + rng.random(draws.shape)
+
+    def derivatives(self, values: Values, sets: FailedSets, draws: FloatArray) -> FloatArray:
+        """Return each scenario's differences, in shape ``(n, contracts, columns)``."""
+        cum_hazards, times, may_tie = (
+            sets.map.target_cum_hazards(draws),
+            sets.map.forward(draws),
+            sets.source._may_tie,
+        )
+        base = values(times)
+        result = np.zeros((*base.shape, self.columns.max() + 1))
+        if may_tie:
+            shocks, turns = draws / sets.source._tie_scales, self._turns(draws)
+        for name, margin, weight, column in self.shifts:
+            # Only the scenarios in which this name defaults, before or after, can change.
+            reached = cum_hazards[:, name] <= margin.cumulative_hazard(self.horizon)
+            rows = np.flatnonzero(reached | (times[:, name] <= self.horizon))
+            own, before = times[rows], base[rows]
+            moved = margin._inverse_cumulative_hazard(cum_hazards[rows, name])
+            if may_tie:
+                is_tied = np.isclose(shocks[rows], shocks[rows, name, None], 1e-14, 0)
+                is_tied[:, name] = False
+                some, is_equal = is_tied.any(axis=1), own == own[:, [name]]
+                is_later = np.where(
+                    is_equal, turns[rows] > turns[rows, name, None], own > own[:, [name]]
+                )
+                sides = (is_tied * (2.0 * is_later - 1))[some]
+                own[some] = _cleared(own[some], name, moved[some], sides)
+                before[some] = values(own[some])
+            own[:, name] = moved
+            result[rows, :, column] += weight * (values(own) - before)
+        return result

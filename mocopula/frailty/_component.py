@@ -1,0 +1,77 @@
+"""The independent pieces of a frailty model."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray, product
+from mocopula.bernstein import AdditiveProcess, Sato
+from mocopula.bernstein._additive import Clocked
+from mocopula.core import Margin
+
+
+@dataclass(frozen=True, eq=False)
+class FactorComponent:
+    """One summand of a factor, with the names that it acts on, by ascending positive weight.
+
+    Each component may have barriers of its own: the earliest passage then has the model's law,
+    since survival probabilities given the paths multiply.
+    """
+
+    factor: int
+    process: Clocked
+    names: IndexArray
+    weights: FloatArray
+
+    @property
+    def clock(self) -> Margin:
+        return self.process._clock
+
+    @cached_property
+    def drift(self) -> float:
+        """The rate of a component that is all drift, and 0 for one that jumps."""
+        return self.process.psi._parts().drift
+
+    @property
+    def is_sato(self) -> bool:
+        return isinstance(self.process, Sato)
+
+    @property
+    def kind(self) -> Hashable:
+        """Something that only components with one law share."""
+        return repr(self.process.psi), self.is_sato, self.clock._key
+
+    @property
+    def is_even(self) -> bool:
+        """Whether all its names have one weight."""
+        return bool(self.weights[0] == self.weights[-1])
+
+    @cached_property
+    def _known_rates(self) -> dict[int, FloatArray]:
+        return {}
+
+    def size_hazards(self, names: int, time: float) -> FloatArray:
+        """Return the cumulative hazards of shocks of each size, if the weights are even."""
+        reading, psi = float(self.clock.cumulative_hazard(time)), self.process.psi
+        if reading == 0:
+            return np.zeros(names)
+        if self.is_sato:
+            scale = np.clip(reading * self.weights[0], 1e-250, 1e250)
+            return psi.rescaled(scale).shock_size_rates(names)
+        if names not in self._known_rates:
+            self._known_rates[names] = psi.rescaled(self.weights[0]).shock_size_rates(names)
+        return product(reading, self._known_rates[names])
+
+
+def components_of(
+    factor: int, process: AdditiveProcess, names: IndexArray, weights: FloatArray
+) -> list[FactorComponent]:
+    """Split a factor that acts on the given names with positive weights."""
+    order = np.argsort(weights, kind="stable")
+    parts = process._split() if len(names) else []
+    return [
+        FactorComponent(factor, part, names[order].astype(np.intp), weights[order])
+        for part in parts
+    ]

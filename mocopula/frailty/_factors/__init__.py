@@ -1,0 +1,1 @@
+"""Frailties with several factors or unequal weights."""

@@ -1,0 +1,68 @@
+"""The additive-frailty model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mocopula.bernstein import AdditiveProcess, BernsteinFunction, TimeChanged
+from mocopula.core import Margin
+from mocopula.core._checks import check_indices
+from mocopula.frailty._factors.law import WeightedFactors, check_factors
+from mocopula.shock import GeneralizedMarshallOlkin
+
+
+def _as_process(index: int, given: Any) -> AdditiveProcess:
+    if isinstance(given, BernsteinFunction):
+        return TimeChanged(given, 1.0)
+    if not isinstance(given, AdditiveProcess):
+        raise TypeError(
+            f"processes[{index}] must be a TimeChanged, a Sato or a sum of them, got {given!r:.80}"
+        )
+    return given
+
+
+class AdditiveFrailty(WeightedFactors):
+    r"""Names driven by weighted sums of additive processes, whose law may change with time.
+
+    This is a generalized Marshall–Olkin law. With :math:`x_{\pi(1)} \ge \dots \ge x_{\pi(d)}` and
+    :math:`W_{ik} = \sum_{j \le i} w_{\pi(j)k}`,
+
+    .. math:: P(X > x) = \exp\Bigl(-\sum_k \sum_{i=1}^d \bigl[\psi^{(k)}_{x_{\pi(i)}}(W_{ik})
+              - \psi^{(k)}_{x_{\pi(i)}}(W_{i-1,k})\bigr]\Bigr).
+
+    Parameters
+    ----------
+    processes : sequence of AdditiveProcess
+        The factors. A Bernstein function stands for its Lévy subordinator.
+    weights : array_like or sparse array
+        Shape ``(dim, factors)``, not negative.
+    """
+
+    def __init__(self, processes: Iterable[AdditiveProcess], weights: Any) -> None:
+        factors = [_as_process(*each) for each in enumerate(check_factors("processes", processes))]
+        self._combine(tuple(factors), factors, weights)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"processes": self._factors, "weights": self._given_weights}
+
+    @property
+    def processes(self) -> tuple[AdditiveProcess, ...]:
+        """The factors."""
+        return self._factors
+
+    def shock_hazard(self, subset: ArrayLike) -> Margin:
+        r"""Return the law of the shock that hits just these names, in a model of any size.
+
+        Apart from drift and killing, its cumulative hazard is
+
+        .. math:: H_I(t) = \sum_k \int_0^\infty \prod_{i \in I} (1 - e^{-w_{ik} u})
+                  \prod_{j \notin I} e^{-w_{jk} u} \, \nu^{(k)}_t(du).
+        """
+        hit = np.isin(np.arange(self.dim), check_indices("subset", subset, self.dim))
+        return self._shock_hazards(hit[None])[0]
+
+    def to_shock_model(self) -> GeneralizedMarshallOlkin:
+        """Return the same law with every shock listed: up to 12 names, or 8 with a Sato process."""
+        return GeneralizedMarshallOlkin._from_list(*self._shock_list)

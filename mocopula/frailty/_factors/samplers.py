@@ -1,0 +1,172 @@
+"""Sampling and stepping a frailty model with several factors. Strands on one clock run together."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula.bernstein._base import Parts
+from mocopula.bernstein._mixing import JumpSource
+from mocopula.core import Margin
+from mocopula.core._hooks import Sampler
+from mocopula.core._margins.base import ConstantHazard
+from mocopula.frailty._component import FactorComponent
+from mocopula.frailty._factors._kernel import Kind, Run, lower_columns
+from mocopula.frailty._levy.samplers import closed_forms, fastest_sampler
+from mocopula.shock._listed._kernel import exogenous
+from mocopula.shock._subset_kernel import strike_listed
+
+# Each block costs a call from Python for every chunk, and its tables some set-up.
+_MOST_BLOCKS = 12
+
+
+def _line_lengths(weights: FloatArray) -> FloatArray:
+    """Return lengths that halve, from all names' weight to about the lightest one's."""
+    total = np.cumsum(weights)[-1]
+    return total / 2.0 ** np.arange(1 + int(math.log2(total / weights[0])))
+
+
+def _kernel_terms(components: list[FactorComponent]) -> tuple[Any, ...] | None:
+    """Describe the jumping components to the kernel, term by term."""
+    owners, kinds, parameters = [], [], []
+    lines: list[tuple[float, float]] = []
+    sources: list[JumpSource] = []
+    for component in components:
+        parts = component.process.psi._parts()
+        for part in [Parts(killing=parts.killing), *(Parts(terms=(t,)) for t in parts.terms)]:
+            if forms := closed_forms(part):
+                found = [(Kind.SATO if component.is_sato else Kind.POWER, row) for row in forms[0]]
+                found += [(Kind.ATOM, [*row, 0]) for row in forms[1]]
+            else:
+                lengths = _line_lengths(component.weights)
+                found = [(Kind.DRAWN, [len(lines), len(lines) + len(lengths) - 1, 0])]
+                lines += zip(lengths, part.function()(lengths), strict=True)
+                sources += map(part.lethal_jumps, lengths)
+            for kind, row in found:
+                owners.append(component)
+                kinds.append(kind)
+                parameters.append(row)
+    if not owners:
+        return None
+    return (
+        np.cumsum([0, *(len(component.names) for component in owners)], dtype=np.intp),
+        np.concatenate([component.names for component in owners]).astype(np.int32),
+        np.concatenate([component.weights for component in owners]),
+        np.concatenate([np.cumsum(component.weights) for component in owners]),
+        np.array(kinds, dtype=np.intp),
+        np.array(parameters, dtype=float),
+        np.array(lines, dtype=float).reshape(-1, 2),
+        sources,
+    )
+
+
+def _has_closed_form(component: FactorComponent) -> bool:
+    return closed_forms(component.process.psi._parts()) is not None
+
+
+def _blocks(components: list[FactorComponent]) -> list[list[FactorComponent]]:
+    """Group the even Lévy components that differ only in their names, and are worth tables."""
+    groups: dict[Any, list[FactorComponent]] = {}
+    for component in components:
+        if component.is_even and not component.is_sato:
+            psi = component.process.psi
+            kind = repr(psi) if _has_closed_form(component) else id(psi)
+            groups.setdefault((kind, component.weights[0], len(component.names)), []).append(
+                component
+            )
+    ranked = sorted(groups.values(), key=lambda group: -len(group) * len(group[0].names))
+    return [
+        group
+        for rank, group in enumerate(ranked)
+        if rank < _MOST_BLOCKS or not _has_closed_form(group[0])
+    ]
+
+
+class _Layer:
+    """The components that share a clock."""
+
+    def __init__(self, clock: Margin, components: list[FactorComponent], dim: int) -> None:
+        self.clock = clock
+        self._jumping = [component for component in components if not component.drift]
+        self._own_rates = np.zeros(dim)
+        for component in components:
+            self._own_rates[component.names] += component.drift * component.weights
+
+    @cached_property
+    def plan(self) -> tuple[list[tuple[Sampler, int, IndexArray]], tuple[Any, ...] | None]:
+        """Exchangeable samplers with their widths and columns, and the terms that are left."""
+        blocks, served = [], set()
+        for group in _blocks(self._jumping):
+            psi, width = group[0].process.psi.rescaled(group[0].weights[0]), len(group[0].names)
+            columns = np.concatenate([component.names for component in group])
+            blocks.append((fastest_sampler(psi, width), width, columns))
+            served.update(group)
+        return blocks, _kernel_terms(
+            [component for component in self._jumping if component not in served]
+        )
+
+    @cached_property
+    def _all_terms(self) -> tuple[Any, ...] | None:
+        return _kernel_terms(self._jumping)
+
+    def fill(self, out: FloatArray, rng: np.random.Generator) -> None:
+        if self._own_rates.any():
+            with np.errstate(divide="ignore", over="ignore"):
+                means = 1 / self._own_rates
+            exogenous(np.zeros(1, np.intp), np.zeros(0, np.int32), np.zeros(0), means, out, rng)
+        else:
+            out.fill(np.inf)
+        blocks, terms = self.plan
+        for sampler, width, columns in blocks:
+            times = np.empty((len(out), len(columns)))
+            sampler(times.reshape(-1, width), rng)
+            lower_columns(out, columns, times)
+        if terms:
+            Run(terms, rng).lower_to_failures(out)
+        if self.clock != ConstantHazard(1.0):
+            reached = out < np.inf
+            out[reached] = self.clock._inverse_cumulative_hazard(out[reached])
+
+    def strike(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        start = 0.0 if isinstance(self.clock, ConstantHazard) else start
+        before, after = self.clock.cumulative_hazard([start, start + dt])
+        before = 0.0 if after == np.inf else before
+        if self._own_rates.any():
+            names = np.flatnonzero(self._own_rates)
+            ends = np.cumsum(np.minimum(self._own_rates[names] * (after - before), 50))
+            offsets = np.arange(len(names) + 1)
+            strike_listed(offsets, names.astype(np.int32), ends, alive.view(np.uint8), rng)
+        if self._all_terms:
+            Run(self._all_terms, rng).strike(alive.view(np.uint8), before, after)
+
+
+class Layers:
+    """All components of a model."""
+
+    def __init__(self, components: list[FactorComponent], dim: int) -> None:
+        groups: dict[Margin, list[FactorComponent]] = (
+            {} if components else {ConstantHazard(1.0): []}
+        )
+        for component in components:
+            groups.setdefault(component.clock, []).append(component)
+        self._layers = [_Layer(*group, dim) for group in groups.items()]
+
+    def sampler(self) -> Sampler:
+        """Do the set-up, and return the sampler."""
+        for layer in self._layers:
+            _ = layer.plan
+        return self._fill
+
+    def _fill(self, out: FloatArray, rng: np.random.Generator) -> None:
+        self._layers[0].fill(out, rng)
+        for layer in self._layers[1:]:
+            times = np.empty(out.shape)
+            layer.fill(times, rng)
+            np.minimum(out, times, out=out)
+
+    def advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        """Clear the names that fail within a step."""
+        for layer in self._layers:
+            layer.strike(alive, start, dt, rng)

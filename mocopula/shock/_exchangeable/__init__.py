@@ -1,0 +1,5 @@
+"""Models whose shocks are given by their size."""
+
+from mocopula._pickles import old_names
+
+__getattr__ = old_names(__name__)

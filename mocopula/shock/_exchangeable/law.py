@@ -1,0 +1,210 @@
+"""What every exchangeable Marshall–Olkin law answers, however it was built."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mocopula._default_sets._recursions import death_moves
+from mocopula._default_sets.set_law import SetLaw
+from mocopula._numerics._random import alias_table
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.uniformisation import TransientLaw, evolve
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._hooks import (
+    Effort,
+    FactorForm,
+    FailureLister,
+    Sampler,
+    WeightedSampler,
+    independent_form,
+)
+from mocopula.core._margins.base import ConstantHazard
+from mocopula.core._margins.sequence import Margins
+from mocopula.core._model import PreparedModel
+from mocopula.core._paths import Paths
+from mocopula.shock._death_chain import boxes
+from mocopula.shock._death_chain.boxes import MOST_IN_CHAIN, check_chain_size, constant_chain
+from mocopula.shock._death_chain.sets import ConditionedChain, chain_effort, chain_recursion
+from mocopula.shock._exchangeable.death_count import CountTables, full_chain, thinned_tables
+from mocopula.shock._listed.samplers import LIST_METHODS, enumerate_shocks, list_sampler
+from mocopula.shock._subset_kernel import strike_random_subsets
+
+
+class ExchangeableLaw(PreparedModel):
+    """A law that is settled by the rates of its shocks of each size."""
+
+    _methods: ClassVar[tuple[str, ...]] = ("auto", *LIST_METHODS, "mdcm")
+
+    @abstractmethod
+    def _rates_of(self, names: int) -> FloatArray:
+        """Return the shock-size rates of a sub-vector of this many names."""
+
+    @property
+    @abstractmethod
+    def _exits(self) -> FloatArray:
+        """The rate of the first failure among m names, for m = 0, ..., dim."""
+
+    @abstractmethod
+    def _fastest_sampler(self) -> Sampler: ...
+
+    @cached_property
+    def _known_moves(self) -> list[FloatArray]:
+        return [np.zeros((1, 1))]
+
+    def _moves(self, names: int) -> FloatArray:
+        """Return the rates from m to j names alive, for m up to at least `names`."""
+        check_chain_size(names)
+        moves = self._known_moves[0]
+        if len(moves) <= names:
+            moves = self._known_moves[0] = death_moves(self._rates_of(names))
+        return moves
+
+    @cached_property
+    def margins(self) -> Margins:
+        """The exponential law that all names share."""
+        return Margins(ConstantHazard(self._marginal_rate), self.dim)
+
+    @property
+    def _marginal_rate(self) -> float:
+        return float(self._exits[1])
+
+    def generator(self) -> FloatArray:
+        """Return the generator of the number of failures, of shape ``(dim + 1, dim + 1)``.
+
+        Entry ``(i, j)`` is the rate from i to j failures. Row 0 holds the shock-size rates.
+        """
+        generator = self._moves(self.dim)[::-1, ::-1].copy()
+        np.fill_diagonal(generator, 0.0 - self._exits[::-1])
+        return generator
+
+    def _build_sampler(self, method: str) -> Sampler:
+        if method == "auto":
+            return self._fastest_sampler()
+        if method != "mdcm":
+            shocks = enumerate_shocks(f'method="{method}"', self._rates_of(self.dim))
+            return list_sampler(method, *shocks)
+        if self.dim > MOST_IN_CHAIN:
+            raise ValueError(
+                f'method="mdcm" keeps dim² table entries, and the limit is {MOST_IN_CHAIN:,} '
+                f'names, got {self.dim:,}; use method="auto"'
+            )
+        return full_chain(self._rates_of(self.dim))
+
+    @cached_property
+    def _count_tables(self) -> CountTables:
+        sampler = self._sampler("auto")
+        if isinstance(sampler, CountTables):
+            return sampler
+        rates = self._rates_of(self.dim)
+        return thinned_tables(np.append(0.0, rates[1:]), rates[0] / self.dim)
+
+    def _failure_lister(self, x: FloatArray) -> FailureLister | None:
+        # A listed failure costs about as much as four names of a whole row.
+        pays = x.max() * self._marginal_rate < 0.25 and self.dim <= MOST_IN_CHAIN
+        return self._count_tables.until(x) if pays else None
+
+    @cached_property
+    def _size_table(self) -> tuple[NDArray[np.uint64], float]:
+        rates = self._rates_of(self.dim)
+        return alias_table(rates), float(rates.sum())
+
+    def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        if dt * self._marginal_rate < 0.3:
+            table, total_rate = self._size_table
+            strike_random_subsets(table, total_rate * dt, alive.view(np.uint8), rng)
+        else:
+            # Over a long step shocks repeat, and fresh lifetimes are cheaper.
+            self._on_margins.outlive(alive, dt, rng)
+
+    def _joint_logsf(self, x: FloatArray) -> FloatArray:
+        # The formula needs no help from the margins here, which would cost more than it does.
+        is_plain = x.size and self.dim <= MOST_IN_CHAIN and x.min() > 0 and x.max() < np.inf
+        return self._logsf(x) if is_plain else super()._joint_logsf(x)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        # Between consecutive bounds, the names whose bounds lie later must see no failure.
+        gaps = np.sort(x, axis=1)
+        gaps[:, 1:] -= gaps[:, :-1].copy()
+        with np.errstate(over="ignore"):
+            return -(gaps @ self._exits[:0:-1])
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        if self._may_tie:
+            raise NoExactMethodError(
+                "names fail together with positive probability, so the law has no density"
+            )
+        return self._margins.log_densities(x).sum(axis=1)
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        bounded = int(((lower > -np.inf) | (upper < np.inf)).sum(axis=1).max())
+        chain = constant_chain(self._moves(bounded), self._exits)
+        return boxes.box_probability(chain, lower, upper)
+
+    @cached_property
+    def _transient_law(self) -> TransientLaw:
+        return TransientLaw(self._moves(self.dim), self._exits)
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        if (x == x[:, :1]).all():
+            # Once any survivor is less likely than the smallest double, no chain need run.
+            over = x[:, 0] > (750 + np.log(self.dim)) / self._marginal_rate
+            pmf = self._transient_law.at(np.maximum(x[:, 0], 0), 1.0 - over)[:, ::-1]
+            pmf[over, -1] = 1
+            return pmf
+        return boxes.count_pmf(constant_chain(self._moves(self.dim), self._exits), x)
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        return True
+
+    @cached_property
+    def _factor_form(self) -> FactorForm | None:
+        return None if self._may_tie else independent_form(self._marginal_rate)
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        return chain_effort(x)
+
+    def _set_law(self, x: FloatArray) -> SetLaw | None:
+        if not self._may_tie:
+            return super()._set_law(x)
+        moves = self._moves(self.dim)
+        return chain_recursion(constant_chain(moves, self._exits), x, moves)
+
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        if not self._may_tie:
+            return None
+        return ConditionedChain(self._moves(self.dim), self._exits, max(x.max(), 0), rank)
+
+    @cached_property
+    def _may_tie(self) -> bool:
+        return bool(self.dim > 1 and self._rates_of(2)[1] > 0)
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        moves, events = self._moves(self.dim), paths.events
+        if paths.step is None:
+            rates = moves[events.at_risk, events.at_risk - events.sizes]
+            quiet = paths.stays @ self._exits[:0:-1]
+        else:
+            at_risk, spans, places = paths.kinds_of_steps
+            laws = 1.0 * (at_risk[:, None] == np.arange(self.dim + 1))
+            rates = evolve(laws, moves, self._exits, spans)[places, events.at_risk - events.sizes]
+            quiet = paths.quiet_stays @ self._exits[:0:-1]
+        return paths.sum_of_logs(rates) - paths.log_choices - quiet
+
+    def _kendall_tau(self, i: int, j: int) -> float:
+        return self._tie_probability(np.array([i, j]))
+
+    def _spearman_rho(self, i: int, j: int) -> float:
+        alone, together = self._rates_of(2)
+        return float(3 * together / (2 * alone + 3 * together))
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        alone, together = self._rates_of(2)
+        return float(together / (alone / 2 + together)), float(alone == 0)
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        rates = self._rates_of(len(indices))
+        return float(rates[-1] / rates.sum())

@@ -1,0 +1,306 @@
+"""The law of a `FactorShock`, from its factors and the names' own hazards."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mocopula._default_sets._recursions import binomial_rows
+from mocopula._default_sets.set_law import SetLaw
+from mocopula._numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IndexArray,
+    batches,
+    bits_of,
+    equal_rows,
+    product,
+)
+from mocopula._numerics.quadrature import integrate
+from mocopula._numerics.symmetry import labels_of, labels_of_keys, like_rows
+from mocopula._numerics.tabulation import interpolated
+from mocopula._numerics.work import cost
+from mocopula.core._checks import NoExactMethodError
+from mocopula.core._hooks import Effort, Sampler, ScoreMap, Transitions, not_markov
+from mocopula.core._margins.base import ConstantHazard, Margin
+from mocopula.core._margins.derived import ImplicitMargin, add_hazards, gained
+from mocopula.core._margins.sequence import Margins
+from mocopula.core._model import DependenceModel
+from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
+from mocopula.shock._factor_shock.events import EventSampler
+from mocopula.shock._listed.generalized import GeneralizedMarshallOlkin
+from mocopula.shock._poisson_hits import PoissonHits, singletons, subset_products
+
+_MOST_COORDINATES = 21201
+_MOST_LISTED = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DelayedMargin(ImplicitMargin):
+    """The lifetime of one name under its own hazard and the factors."""
+
+    own: Margin
+    factors: tuple[DelayedFactor, ...]
+
+    def __repr__(self) -> str:
+        return f"<margin of {self.own!r} and {len(self.factors)} delayed factors>"
+
+    @cached_property
+    def _knots(self) -> FloatArray:
+        knots = (np.append(factor.stops[:-1], factor.intensity._knots) for factor in self.factors)
+        return np.concatenate([self.own._knots, *knots])
+
+    @cached_property
+    def has_atom(self) -> bool:
+        piles_up = any(f.end < np.inf and f.delayed.any() for f in self.factors)
+        return piles_up or super().has_atom
+
+    def _from_factors(self, x: FloatArray) -> FloatArray:
+        return -np.sum([factor.log_survival(x[:, None]) for factor in self.factors], axis=0)
+
+    def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
+        times, places = np.unique(np.maximum(x, 0), return_inverse=True)
+        cum_hazards = interpolated(self._from_factors, times, self._knots)[places]
+        return self.own._cumulative_hazard(x) + cum_hazards.reshape(np.shape(x))
+
+    def _hazard(self, x: FloatArray) -> FloatArray:
+        times, places = np.unique(np.clip(x, 0, 1e300), return_inverse=True)
+        rates = np.sum([factor.hazard(times[:, None]) for factor in self.factors], axis=0)[places]
+        return self.own._hazard(x) + np.where(x >= 0, rates.reshape(np.shape(x)), 0)
+
+
+def _has_delay(factor: DelayedFactor) -> bool:
+    return bool(len(factor.stops) > 1 or factor.delayed.any() or factor.excitation.any())
+
+
+def _margin(own: Margin, factors: list[DelayedFactor]) -> Margin:
+    terms, delayed = [(1.0, own)], []
+    for factor in factors:
+        if _has_delay(factor):
+            delayed.append(factor)
+        else:
+            terms.append((-np.expm1(-factor.at_once.item()), factor.intensity))
+    return DelayedMargin(add_hazards(terms), tuple(delayed)) if delayed else add_hazards(terms)
+
+
+def _by_sizes(
+    dim: int, cum_hazards: FloatArray, speeds: FloatArray, rows: IndexArray
+) -> FloatArray:
+    # Beyond this a survivor's chance is below the smallest double.
+    flat = np.minimum(cum_hazards.ravel(), 700.0)
+    return binomial_rows(flat, np.ones(len(flat)), dim).reshape(*cum_hazards.shape[:-1], dim)
+
+
+def _box_means(
+    factor: DelayedFactor, lower: FloatArray, upper: FloatArray, names: IndexArray
+) -> FloatArray:
+    dim = lower.shape[1]
+    spans = factor.take(names).fading(lower[:, names], upper)[0]
+
+    def chances(cum_hazards: FloatArray, speeds: FloatArray, rows: IndexArray) -> FloatArray:
+        low, speed = cum_hazards[..., names], speeds[..., names]
+        # From the speed, as a difference would cancel in a narrow box.
+        gaps = np.where((low > 0) | (speed > 0), speed * spans[rows, None], cum_hazards[..., dim:])
+        spared = np.exp(-cum_hazards[..., :dim].sum(axis=-1, keepdims=True))
+        return (spared * subset_products(-np.expm1(-gaps), np.exp(-gaps)))[..., 1:]
+
+    both, size = factor.take(np.append(np.arange(dim), names)), (1 << len(names)) - 1
+    means = np.zeros((len(lower), size + 1))
+    means[:, 1:] = both.over_events(np.hstack([lower, upper]), chances, size, reads_rows=True)
+    means[:, singletons(len(names))] += factor.initial(lower)[1][:, names] * spans
+    return means
+
+
+def _factor_densities(factor: DelayedFactor, x: FloatArray, names: IndexArray) -> FloatArray:
+    def blocks(
+        cum_hazards: FloatArray, speeds: FloatArray, rows: IndexArray | None = None
+    ) -> FloatArray:
+        products = subset_products(speeds[..., names], np.ones(len(names)))
+        return products * np.exp(-cum_hazards.sum(axis=-1, keepdims=True))
+
+    size = 1 << len(names)
+    total = factor.over_events(x, blocks, size)
+    total[:, singletons(len(names))] += factor.initial(x)[1][:, names]
+    for place in np.flatnonzero(factor.at_once[:, names].any(axis=0)):
+        name = names[place]
+        rate, cum_hazards, speeds = factor.sudden(x, name)
+        # A name is read just after the others that share its bound.
+        cum_hazards[x == x[:, [name]]], speeds[:, name] = 0, 1
+        holds = (np.arange(size) >> place & 1).astype(bool)
+        total[:, holds] += product(rate[:, None], blocks(cum_hazards, speeds)[:, holds])
+    return total
+
+
+class FactorShockLaw(PoissonHits):
+    """Implements the hooks of a model."""
+
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "sobol")
+    _factors: list[DelayedFactor]
+    _own: Margins
+
+    @cached_property
+    def _kinds(self) -> list[IndexArray]:
+        """The groups of names that all factors treat alike."""
+        arrays = [array for f in self._factors for array in (f.depths, f.rates, f.excitation)]
+        return equal_rows(np.vstack(arrays).T)
+
+    @cached_property
+    def _is_exchangeable(self) -> bool:
+        return len(self._kinds) == 1 and self._own.are_alike
+
+    def _like_names(self, labels: IndexArray) -> IndexArray:
+        arrays = [np.vstack([f.depths, f.rates, f.excitation]).T for f in self._factors]
+        responses = labels_of(*np.vstack(arrays).T).reshape(len(arrays), self.dim)
+        kinds = labels_of_keys(factor.intensity._key for factor in self._factors)
+        return like_rows(1 + responses.T, labels_of(labels, self._own.kinds), kinds)
+
+    def _sf_effort(self) -> Effort:
+        if self._as_shocks is not None:
+            return self._as_shocks._sf_effort()
+        stretches = self.dim + len(self._margins.knots)
+        return Effort(len(self._factors) * self.dim * cost(calls=2, values=120 * stretches))
+
+    @cached_property
+    def _as_shocks(self) -> GeneralizedMarshallOlkin | None:
+        """The same law as a list of shocks, if the names are few and the impacts act at once."""
+        if self.dim > _MOST_LISTED or any(map(_has_delay, self._factors)):
+            return None
+        if any(margin == ConstantHazard(0.0) for margin in self._margins):
+            return None
+        depths = np.array([factor.at_once[0] for factor in self._factors])
+        chances = subset_products(-np.expm1(-depths), np.exp(-depths)).T
+        intensities = [factor.intensity for factor in self._factors]
+        hazards = [add_hazards(zip(row, intensities, strict=True)) for row in chances[1:]]
+        subsets = csr_array(np.vstack([bits_of(self.dim)[1:], np.eye(self.dim)]))
+        return GeneralizedMarshallOlkin._from_list(subsets, [*hazards, *self._own])
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        return self._as_shocks._count_pmf(x) if self._as_shocks else super()._count_pmf(x)
+
+    def _count_effort(self, x: FloatArray) -> Effort:
+        return self._as_shocks._count_effort(x) if self._as_shocks else super()._count_effort(x)
+
+    def _set_law(self, x: FloatArray) -> SetLaw | None:
+        return self._as_shocks._set_law(x) if self._as_shocks else super()._set_law(x)
+
+    @property
+    def _transitions(self) -> Transitions | None:
+        return self._as_shocks._transitions if self._as_shocks else None
+
+    def _rank_pair(self, i: int, j: int) -> DependenceModel:
+        pair: Any = self._marginal(np.array([i, j]))
+        return pair._as_shocks or pair
+
+    @cached_property
+    def margins(self) -> Margins:
+        """Each name's law. Its ``hazard`` is the true hazard rate, as seen from time 0."""
+        margins: dict[int, Margin] = {}
+        for names in self._kinds:
+            factors = [factor.take(names[:1]) for factor in self._factors]
+            factors = [f for f in factors if f.depths.any() or f.excitation.any()]
+            if self._own.take(names).are_alike:
+                margins |= dict.fromkeys(names.tolist(), _margin(self._own[names[0]], factors))
+            else:
+                margins |= {name: _margin(self._own[name], factors) for name in names.tolist()}
+        listed = tuple(margins[name] for name in range(self.dim))
+        return Margins(listed[0] if self._is_exchangeable else listed, self.dim)
+
+    @cached_property
+    def _events(self) -> EventSampler:
+        return EventSampler(self._factors, self._own)
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return self._stopped_sampler(method, np.inf)
+
+    def _stopped_sampler(self, method: str, horizon: float) -> Sampler:
+        if method == "sobol" and self._events.coordinates > _MOST_COORDINATES:
+            raise ValueError(
+                f'method="sobol" takes {self._events.coordinates:,} coordinates here, and the '
+                f'limit is {_MOST_COORDINATES:,}; use method="auto"'
+            )
+        draw = self._events.draw_sobol if method == "sobol" else self._events.draw
+        return partial(draw, horizon=horizon)
+
+    @property
+    def _score_map(self) -> ScoreMap:
+        return ScoreMap(self._events.coordinates, self._events.from_scores)
+
+    def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        if any(f.delayed.any() or (f.excitation / f.rates[0]).any() for f in self._factors):
+            raise not_markov(self)
+        for rows in batches(len(alive), 1 << 18, self.dim):
+            times = np.empty(alive[rows].shape)
+            self._events.draw(times, rng, start + dt, start)
+            alive[rows] &= times == np.inf
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        if self._as_shocks is not None:
+            return self._as_shocks._logsf(x)
+        shared = np.sum([factor.log_survival(x) for factor in self._factors], axis=0)
+        return shared - self._own.cum_hazards(x).sum(axis=1)
+
+    def _subset_means(self, lower: FloatArray, upper: FloatArray, names: IndexArray) -> FloatArray:
+        means = np.sum([_box_means(factor, lower, upper, names) for factor in self._factors], 0)
+        own = self._own.take(names)
+        means[:, singletons(len(names))] += gained(
+            own.cum_hazards(lower[:, names]), own.cum_hazards(upper)
+        )
+        return means
+
+    def _size_means(self, times: FloatArray) -> FloatArray:
+        means, x = np.zeros((len(times), self.dim)), times[:, None]
+        means[:, 0] = product(self.dim, self._own[0]._cumulative_hazard(times))
+        for factor in self._factors:
+            one = factor.take(np.zeros(1, dtype=np.intp))
+            means += one.over_events(x, partial(_by_sizes, self.dim), self.dim)
+            means[:, :1] += self.dim * one.initial(x)[0]
+        return means
+
+    def _block_densities(self, x: FloatArray, names: IndexArray) -> FloatArray:
+        total = np.sum([_factor_densities(factor, x, names) for factor in self._factors], axis=0)
+        total[:, singletons(len(names))] += self._own.hazards(x)[:, names]
+        return total
+
+    def _can_tie(self, names: IndexArray) -> bool:
+        return any(
+            ((factor.at_once if factor.end == np.inf else factor.depths)[:, names] > 0).sum(1).max()
+            > 1
+            for factor in self._factors
+            if factor.intensity._cumulative_hazard(np.array(np.inf)) > 0
+        )
+
+    def _require_no_ties(self) -> None:
+        if self._can_tie(np.arange(self.dim)):
+            raise NoExactMethodError(
+                "names fail together with positive probability, so the law has no density"
+            )
+
+    def _tie_probability(self, indices: IndexArray) -> float:
+        part, total = self._marginal(indices), 0.0
+        for factor in (factor.take(indices) for factor in self._factors):
+            if factor.end < np.inf and factor.delayed.any():
+                raise NoExactMethodError("events pile up at the end of a factor's range")
+            chances = (-np.expm1(-factor.at_once)).prod(axis=1)
+            counts = factor.intensity._cumulative_hazard(np.append(0, factor.stops))
+            for period in np.flatnonzero((chances > 0) & (counts[:-1] < counts[1:])):
+                total += chances[period] * _survived_events(part, factor, int(period), counts)
+        return total
+
+
+def _survived_events(
+    model: PoissonHits, factor: DelayedFactor, period: int, counts: FloatArray
+) -> float:
+    """Return the mean number of a period's events that find all names alive."""
+    # The factor alone has ended all chance of that after so many.
+    most = 50 / -np.expm1(-factor.at_once[period].sum())
+    width = min(counts[period + 1] - counts[period], most)
+
+    def survival(more: FloatArray) -> FloatArray:
+        times = factor.intensity._inverse_cumulative_hazard(counts[period] + more)
+        return model.sf(np.repeat(times[:, None], model.dim, axis=1))[:, None]
+
+    knots = factor.intensity._cumulative_hazard(model._margins.knots) - counts[period]
+    edges = np.union1d(width * np.append(0, 4.0 ** np.arange(-12, 1)), knots.clip(0, width))
+    return float(integrate(survival, edges, 1)[0])

@@ -1,0 +1,1 @@
+"""Models with an explicit list of shocks."""

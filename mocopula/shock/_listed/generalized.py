@@ -1,0 +1,88 @@
+"""The generalized Marshall–Olkin law."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from mocopula._numerics._random import fill_exponential
+from mocopula._numerics.arrays import FloatArray, batches
+from mocopula.core._checks import check_integer
+from mocopula.core._hooks import Sampler
+from mocopula.core._margins.base import Margin
+from mocopula.core._margins.derived import check_arrival
+from mocopula.core._margins.sequence import as_margin
+from mocopula.shock._listed import recovery
+from mocopula.shock._listed.base import ListedShocks
+from mocopula.shock._subset_kernel import hit_listed
+
+
+class GeneralizedMarshallOlkin(ListedShocks):
+    r"""Independent shocks with any continuous laws, each of which kills a subset of the names.
+
+    With the cumulative hazards :math:`H_I`,
+
+    .. math:: P(X > x) = \exp\Bigl(-\sum_I H_I\bigl(\max_{i \in I} x_i\bigr)\Bigr).
+
+    Parameters
+    ----------
+    shocks : mapping
+        From a tuple of indices :math:`I` to a hazard rate, a `Margin` or a SciPy distribution on
+        the positive times. A shock may never arrive.
+    dim : int, optional
+        The number of names. By default, one more than the largest index.
+    """
+
+    def __init__(self, shocks: Mapping[Any, Any], dim: int | None = None) -> None:
+        # A law that is given for many shocks is checked, and later evaluated, once.
+        checked: dict[int, tuple[Any, Margin]] = {}
+
+        def check(name: str, given: Any) -> Margin:
+            if id(given) not in checked:
+                checked[id(given)] = given, check_arrival(name, as_margin(name, given))
+            return checked[id(given)][1]
+
+        self._list(shocks, dim, check)
+
+    @classmethod
+    def from_survival_function(
+        cls, sf: Callable[[FloatArray], Any], dim: int
+    ) -> "GeneralizedMarshallOlkin":
+        r"""Recover the shocks of a survival function, or name the subset that shows it has none.
+
+        With :math:`K_S(t) = -\log P(X_i > t \text{ for all } i \in S)`, the shock to :math:`I` has
+
+        .. math:: H_I = -\sum_{J \subseteq I} (-1)^{|I| - |J|} K_{J^c}.
+
+        The check is numerical: on a grid, each :math:`H_I` must not decrease, and together they
+        must give `sf` back. The hazards have an absolute error of up to about 1e-12.
+
+        Once the joint survival function underflows, the shocks to a name that is surely dead can
+        no longer be told apart. They go on at constant rates if that gives the right law, and
+        otherwise merge into the shocks to the other names.
+
+        Parameters
+        ----------
+        sf : callable
+            Maps points of shape ``(m, dim)`` to P(all X > x), of shape ``(m,)``.
+        dim : int
+            The number of names, at most 8.
+        """
+        return recovery.recover(recovery.SurvivalFunction(sf, check_integer("dim", dim, 1, 8)), cls)
+
+    @property
+    def shocks(self) -> Mapping[tuple[int, ...], Margin]:
+        """The law of each shock, by sorted subset."""
+        return MappingProxyType(self._shocks)
+
+    def _build_sampler(self, method: str) -> Sampler:
+        return self._draw
+
+    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
+        out.fill(np.inf)
+        for rows in batches(len(out), 1 << 19, len(self._shocks)):
+            part = out[rows]
+            cum_hazards = np.empty((len(part), len(self._shocks)))
+            fill_exponential(1.0, cum_hazards, rng)
+            hit_listed(*self._members, np.ascontiguousarray(self._hazards.times(cum_hazards)), part)
