@@ -18,7 +18,7 @@ from mocopula._engines.scenarios import Scenarios, Simulation
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.mesh import panels_between, refine
 from mocopula._pickles import stored
-from mocopula._tables.labels import aligned
+from mocopula._tables.labels import aligned, require_same_order, row_labels
 from mocopula.core import (
     DependenceModel,
     Estimate,
@@ -289,6 +289,8 @@ def ranked_option(
     _checks.check_choice("method", method, ("auto", "exact", "monte-carlo", "sobol"))
     model, curve = check_model(copula).copula(), as_curve(discount)
     spots, volatilities = aligned(spots=spots, volatilities=volatilities)
+    for name, values in {"spots": spots, "volatilities": volatilities}.items():
+        require_same_order(model._pandas_index, row_labels(values), name)
     end = np.array([check_maturity(maturity)])
     factor = float(curve._factor(end)[0])
     option = _Option(
@@ -309,12 +311,16 @@ def ranked_option(
 
     def simulate() -> EstimateArray:
         how = Simulation(method, n, rng, workers, executor, progress)
-        moments = Scenarios((model,), (factor,), option.paid).moments(how)
+        scenarios = Scenarios((model,), (factor,), option.paid)
+        moments = scenarios.moments(how)
         means, errors = moments.mean, moments.error
         if sign > 0:
-            Moments(moments.draws, *(part[..., 0] for part in moments[1:])).warn_if_heavy(
-                "the payoff"
-            )
+            plain = moments
+            if method == "sobol" and option.spreads.max() > 1:
+                # The means of the replications hide how few points make up the variance.
+                plain = scenarios.moments(Simulation("monte-carlo", min(max(n, 2000), 200_000), 0))
+            payoffs = Moments(plain.draws, *(part[..., 0] for part in plain[1:]))
+            payoffs.warn_if_heavy("the payoff")
         per_spot, root = 1 / option.spots, np.full(model.dim, math.sqrt(option.maturity))
         one_scenario = factor * strike / n * np.r_[1, per_spot, root, 1 / option.maturity]
         # Sobol's replications may all agree on how many points end in the money.

@@ -17,7 +17,12 @@ from models import MODELS
 DRAWS = 200_000
 
 
-@pytest.fixture(params=MODELS, scope="module")
+#: These get their hazards from differences, and invert those for every draw.
+LONG = "generalized-recovered", "by-size-copula"
+NAMES = [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in MODELS]
+
+
+@pytest.fixture(params=NAMES, scope="module")
 def model(request):
     return MODELS[request.param]
 
@@ -185,6 +190,7 @@ def test_sub_vectors(model):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_both_copulas(model):
     if not is_continuous(model):
         for refused in (model.copula, model.survival_copula, lambda: model.with_margins(1.0)):

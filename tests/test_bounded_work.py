@@ -53,6 +53,7 @@ PAIRS = [
 
 @pytest.mark.slow
 @share_of("name, margins, call", [(*pair, call) for pair in PAIRS for call in CALLS], 300)
+@pytest.mark.long
 def test_work_is_bounded_and_advice_works(name, margins, call):
     model = awkward_model(name, margins)
     _, said = outcome(calls(model)[call])

@@ -59,6 +59,7 @@ def test_few_tasks_are_in_flight_and_their_results_are_small(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_bits_even_if_a_worker_dies(capsys):
     from distributed import Client, LocalCluster
 

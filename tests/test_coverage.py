@@ -55,6 +55,7 @@ CASES = [(name, q, method) for name in MODELS for q in METHODS for method in MET
 
 @pytest.mark.slow
 @share_of("name, question, method", CASES, 24)
+@pytest.mark.long
 def test_standard_errors_hold(name, question, method):
     def draw(seed):
         return getattr(Asked(model, method=method, n=4096, rng=seed), question)()
@@ -102,6 +103,7 @@ def assert_covered(figures, truth, tolerance):
 
 @pytest.mark.slow
 @share_of("name", list(MODELS), 16)
+@pytest.mark.long
 def test_exact_errors_hold_where_the_sum_has_a_closed_form(name):
     # Whatever the dependence, all ranks together insure each name once.
     model, rate, maturity = MODELS[name], 0.03, 2.5

@@ -34,6 +34,7 @@ def assert_same(asked, original, question):
 
 @pytest.mark.slow
 @share_of("law, way, question", [(*each, q) for each in WRITINGS for q in QUESTIONS], 90)
+@pytest.mark.long
 def test_families_agree_on_one_law(law, way, question):
     original = next(iter(LAWS[law].values()))
     assert not isinstance(answer(original, question), type)
@@ -48,6 +49,7 @@ def ways_of(name):
 
 @pytest.mark.slow
 @share_of("name, question", [(name, question) for name in MODELS for question in QUESTIONS], 24)
+@pytest.mark.long
 def test_rewriting_a_model_changes_nothing(name, question):
     original, ways = ways_of(name)
     for way, asked in ways.items():

@@ -133,3 +133,12 @@ def test_calls_on_very_volatile_assets():
         lowest = call(1, mc.ExtendibleSemilinearCopula(0.7, 3))
     assert 0 < lowest < alone
     assert 1 < lowest.error < 200
+
+
+@pytest.mark.parametrize("method", ["monte-carlo", "sobol"])
+def test_a_call_whose_variance_rests_on_few_scenarios_warns(method):
+    market = {"spots": 100, "volatilities": 1.5, "copula": mc.GaussianCopula(0.5), "discount": 0}
+    with pytest.warns(RuntimeWarning, match="may be far too small"):
+        mc.options.ranked_option(
+            "call", rank=2, strike=100, maturity=10, method=method, rng=2, **market
+        )

@@ -53,6 +53,7 @@ def test_atoms_and_heavy_tails():
 @pytest.mark.parametrize(
     "name", ["joint", "semilinear", "looping", "subclass", "gumbel", "factor-shock-at-once"]
 )
+@pytest.mark.long
 def test_quadrature_meets_simulation(name):
     model = MODELS[name]
 

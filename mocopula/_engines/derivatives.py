@@ -10,8 +10,8 @@ import numpy as np
 from mocopula._default_sets.forward_recursion import random_subset
 from mocopula._default_sets.loss_grid import count_grid
 from mocopula._engines.failed_sets import MeanPayoffs
-from mocopula._engines.kinks import SAMPLED, Orders, mean_over_orders, room_around, tie_leaders
-from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
+from mocopula._engines.kinks import SAME_BOUND, SAMPLED, Orders, mean_over_orders, room_around
+from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows, first_equal
 from mocopula._numerics.symmetry import labels_of
 from mocopula._numerics.work import spend
 
@@ -59,7 +59,7 @@ class Derivatives:
         x, scales = self._sets.map.source_times(cum_hazards), self._source._tie_scales
         if self._is_smooth:
             return x, np.broadcast_to(np.arange(self._dim), x.shape)
-        leaders = tie_leaders(x / scales)
+        leaders = first_equal(x / scales, SAME_BOUND)
         return np.take_along_axis(x, leaders, axis=1) * (scales / scales[leaders]), leaders
 
     def _ties(self, leaders: IndexArray) -> _Ties:
@@ -230,7 +230,7 @@ class Derivatives:
             for change, mask in zip(changes[1:], moved[1:], strict=True):
                 values = self._means.at((x + shifts * mask).reshape(-1, self._dim))[0]
                 change[:] = np.tensordot(_STENCILS, values.reshape(3, *own.shape) - own, 1)
-            with np.errstate(divide="ignore", invalid="ignore"):
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 gains = sets.map.target_cum_hazards(
                     x + shifts * moved.any(axis=0)
                 ) - sets.map.target_cum_hazards(x)

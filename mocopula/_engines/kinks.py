@@ -18,23 +18,11 @@ from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_r
 #: Sets of names in turn. Those in one set share equally.
 Order = list[IndexArray]
 
-_SAME_BOUND = 3e-12
+SAME_BOUND = 3e-12
 #: How many orders stand for all, where those are too many.
 SAMPLED = 24
 _MOST_CURVES, _MOST_CROSSINGS = 400, 100
 _CLEARANCE = 1e-11
-
-
-def tie_leaders(bounds: FloatArray) -> IndexArray:
-    """Return, by row and name, the first name whose bound is the same but for rounding."""
-    order = np.argsort(bounds, axis=1, kind="stable")
-    ordered = np.take_along_axis(bounds, order, axis=1)
-    opens = np.ones(bounds.shape, dtype=bool)
-    opens[:, 1:] = ~np.isclose(ordered[:, 1:], ordered[:, :-1], _SAME_BOUND, 0)
-    firsts = np.minimum.reduceat(order.ravel(), np.flatnonzero(opens))
-    leaders = np.empty_like(order)
-    np.put_along_axis(leaders, order, firsts[np.cumsum(opens) - 1].reshape(order.shape), axis=1)
-    return leaders
 
 
 def room_around(bounds: FloatArray, others: FloatArray) -> FloatArray:
@@ -44,7 +32,7 @@ def room_around(bounds: FloatArray, others: FloatArray) -> FloatArray:
     """
     with np.errstate(invalid="ignore"):
         gaps = others - bounds[:, None]
-    gaps[np.abs(gaps) <= _SAME_BOUND * np.abs(bounds[:, None])] = 0
+    gaps[np.abs(gaps) <= SAME_BOUND * np.abs(bounds[:, None])] = 0
     sides = (-gaps, gaps < 0), (gaps, gaps >= 0)
     return np.stack([side.min(axis=1, where=own, initial=np.inf) for side, own in sides])
 

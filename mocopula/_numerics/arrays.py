@@ -64,6 +64,18 @@ def equal_rows(array: NDArray[Any]) -> list[IndexArray]:
     return np.split(order, 1 + np.flatnonzero(keys[order[1:]] != keys[order[:-1]]))
 
 
+def first_equal(values: FloatArray, tolerance: float) -> IndexArray:
+    """Return, for each entry, the first column of its row that is equal within a tolerance."""
+    order = np.argsort(values, axis=1, kind="stable")
+    ordered = np.take_along_axis(values, order, axis=1)
+    opens = np.ones(values.shape, dtype=bool)
+    opens[:, 1:] = ~np.isclose(ordered[:, 1:], ordered[:, :-1], tolerance, 0)
+    firsts = np.minimum.reduceat(order.ravel(), np.flatnonzero(opens))
+    leaders = np.empty_like(order)
+    np.put_along_axis(leaders, order, firsts[np.cumsum(opens) - 1].reshape(order.shape), axis=1)
+    return leaders
+
+
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """Return a copy that cannot be written to."""
     copy = np.array(array, order="C")

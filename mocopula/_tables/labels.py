@@ -10,6 +10,12 @@ def row_labels(value: Any) -> Any:
     return value.index if hasattr(value, "iloc") else None
 
 
+def first_labels(*arguments: Any) -> Any:
+    """Return the first index among aligned arguments that does more than count, or None."""
+    found = (labels for labels in map(row_labels, arguments) if labels is not None)
+    return next((labels for labels in found if not _is_default(labels)), None)
+
+
 def _is_default(labels: Any) -> bool:
     return list(labels) == list(range(len(labels)))
 
@@ -57,6 +63,17 @@ def aligned_tables(**both: Any) -> list[Any]:
     if titles is not None and others is not None and set(titles) == set(others):
         second = second if list(titles) == list(others) else second[list(titles)]
     return [first, second]
+
+
+def require_same_order(of_model: Any, found: Any, subject: str) -> None:
+    """Refuse labels that are a model's in another order. A model's names cannot be moved."""
+    if of_model is None or found is None or len(of_model) != len(found):
+        return
+    if set(of_model) == set(found) and not of_model.equals(found):
+        raise ValueError(
+            f"{subject} and the model have the same labels in different orders; put them in the "
+            f"model's order, which begins {list(of_model[:3])!r:.80}, or pass arrays"
+        )
 
 
 def square(name: str, matrix: Any) -> Any:

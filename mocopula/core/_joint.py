@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from mocopula._numerics.arrays import IndexArray
+from mocopula._tables.labels import require_same_order, row_labels
 from mocopula.core._change_of_margins import ChangeOfMargins
 from mocopula.core._checks import warn
 from mocopula.core._copula import Copula
@@ -36,6 +37,7 @@ class JointModel(OnOtherMargins):
 
     def __post_init__(self) -> None:
         own = check_model(self.model)._margins
+        require_same_order(self.model._pandas_index, row_labels(self.margins), "margins")
         self._store(margins=as_margins("margins", self.margins, self.model.dim))
         if own.first_with_atom is not None and not MarginMap(own, self.margins).is_identity:
             own.require_unique_copula()

@@ -46,6 +46,8 @@ class DependenceModel(Frozen, Hooks):
 
     #: The call that made the model, where that was not its constructor.
     _origin: Origin | None = None
+    #: The pandas index of the names, if the model was built from one.
+    _pandas_index: Any = None
 
     @cached_property
     def _on_margins(self) -> ChangeOfMargins:
@@ -319,6 +321,10 @@ class OnOtherMargins(DependenceModel):
     @property
     def _methods(self) -> tuple[str, ...]:  # type: ignore[override]
         return self.model._methods
+
+    @property
+    def _pandas_index(self) -> Any:  # type: ignore[override]
+        return self.model._pandas_index
 
     def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:
         self._on_margins.sampler()(out, rng)

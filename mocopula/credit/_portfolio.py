@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, read_only
-from mocopula._tables.labels import aligned
+from mocopula._tables.labels import aligned, first_labels, require_same_order
 from mocopula._tables.reading import located, read_table, table_of_columns
 from mocopula._tables.text import as_html
 from mocopula.core import Copula, DependenceModel, Margin, NoExactMethodError
@@ -47,7 +47,7 @@ def _common_size(lengths: dict[str, int]) -> int:
     return size
 
 
-def _labels(name: str, labels: Iterable[str] | None) -> tuple[str, ...] | None:
+def _texts(name: str, labels: Iterable[str] | None) -> tuple[str, ...] | None:
     if isinstance(labels, str | Mapping) or hasattr(labels, "columns"):
         raise TypeError(f"{name} must be a sequence of labels, got {labels!r:.80}")
     return None if labels is None else tuple(map(str, labels))
@@ -94,6 +94,9 @@ class Portfolio:
     125
     """
 
+    #: The pandas index of the names, if they came with one. A pickle leaves it out.
+    _pandas_index: Any = None
+
     def __init__(
         self,
         hazard: Any = None,
@@ -111,6 +114,9 @@ class Portfolio:
             hazard=hazard, default_probability=default_probability, spread=spread,
             notional=notional, recovery=recovery, loadings=loadings, names=names, sectors=sectors,
         )  # fmt: skip
+        self._pandas_index = first_labels(
+            hazard, default_probability, spread, notional, recovery, loadings
+        )
         given: dict[str, Any] = {
             "notional": notional,
             "recovery": recovery,
@@ -128,7 +134,7 @@ class Portfolio:
         ]
         if len(sources) > 1:
             raise ValueError(f"give either {sources[0]} or {sources[1]}, not both")
-        self._names, self._sectors = _labels("names", names), _labels("sectors", sectors)
+        self._names, self._sectors = _texts("names", names), _texts("sectors", sectors)
         lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
         for name, items in {
             "hazard": hazard,
@@ -254,6 +260,7 @@ def default_times(portfolio: Portfolio, model: DependenceModel) -> DependenceMod
         raise TypeError(f"portfolio must be a Portfolio, got {portfolio!r:.80}")
     if check_model(model).dim != len(portfolio):
         raise ValueError(f"the portfolio has {len(portfolio)} names, but model.dim is {model.dim}")
+    require_same_order(model._pandas_index, portfolio._pandas_index, "the portfolio")
     if portfolio.hazard is not None:
         joined = model.with_margins(portfolio.hazard)
         try:

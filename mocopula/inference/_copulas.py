@@ -23,6 +23,7 @@ Likelihood = PointLikelihood | IntervalLikelihood
 
 #: At the very ends of its range, a family has no density.
 _NEARLY_ALL = 0.999999
+_ONE_SIDED = "The data are too coarse to tell how strong the dependence is"
 #: A bound on the chance that pairs with one tau are said to differ.
 _FALSE_ALARMS = 0.01
 
@@ -108,6 +109,16 @@ def _maximum(family: Family, likelihood: Likelihood, n: int, start: float) -> tu
     return float(tau), converged
 
 
+def _weakest_plausible(likelihood: Likelihood, end: float) -> float:
+    """Return the tau nearest to 0 whose likelihood is within a 95 % interval of that at an end."""
+    from scipy.optimize import brentq
+
+    least = likelihood.rows(end).sum() - 1.92
+    if likelihood.rows(0.0).sum() >= least:
+        return 0.0
+    return brentq(lambda tau: max(likelihood.rows(tau).sum() - least, -1e6), 0, end, xtol=1e-3)
+
+
 def _why_irregular(name: str, tau: float, n: int) -> str | None:
     """Return the reason, if there is one, why the pseudo-likelihood is biased at this tau."""
     if name.endswith("clayton") and tau < 0:
@@ -143,7 +154,11 @@ def fit_ranks(name: str, ranks: Ranks, method: str = "auto", drift: float = 0.0)
             likelihood = likelihood_near(best)
             best, converged = _maximum(family, likelihood, ranks.n, best)
         log_likelihood = float(likelihood.rows(best).sum())
-        if reason := _why_irregular(name, best, ranks.n):
+        is_unbounded = not on_points and best in (low, high) and abs(best) > 0.99
+        if is_unbounded and abs(weakest := _weakest_plausible(likelihood, best)) < 0.95:
+            tau = best
+            notes.append(f"{_ONE_SIDED}: any tau from {weakest:.2f} to {best:.0f} fits them.")
+        elif reason := _why_irregular(name, best, ranks.n):
             method, converged = "kendall", True
             notes.append(f"Kendall's tau is matched, because {reason}.")
             notes.append("The log-likelihood is the largest that the family reaches.")
@@ -211,6 +226,9 @@ def fit_copula(family: str, data: Any, *, method: str = "auto", drift: float = 0
     0.5 ± 0.02
     """
     found = fit_ranks(family, ranks := check_ranks(data), method, drift)
+    for note in found._notes:
+        if note.startswith(_ONE_SIDED):
+            _checks.warn(note)
     if ranks.dim == 2 or not found.parameters:
         return found
     labels = list(getattr(data, "columns", range(ranks.dim)))

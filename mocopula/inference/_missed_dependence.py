@@ -48,7 +48,7 @@ def _shows_dependence(paths: Paths, tied_share: float) -> bool:
 
 def warn_of_missed_dependence(families: Sequence[str], paths: Paths) -> None:
     """Warn if these families, which have ties, cannot see the dependence."""
-    if not families or paths.step is not None or paths.dim < 2:
+    if not families or paths.dim < 2:
         return
     share = paths.tied_share
     if share >= 0.1 or not _shows_dependence(paths, share):

@@ -12,7 +12,7 @@ from scipy.sparse import csc_array, csr_array, diags_array
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, bits_of, read_only
 from mocopula._numerics.sparse import rows_of, subsets_of
-from mocopula._tables.labels import aligned, square
+from mocopula._tables.labels import aligned, first_labels, square
 from mocopula.core import _checks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.markov._chain import Chain
@@ -47,7 +47,10 @@ class LoopingDefault(MarkovDefault):
 
     def __init__(self, base_rates: ArrayLike, contagion: Any) -> None:
         base_rates, contagion = aligned(base_rates=base_rates, contagion=contagion)
-        contagion = square("contagion", contagion)
+        contagion, self._pandas_index = (
+            square("contagion", contagion),
+            first_labels(base_rates, contagion),
+        )
         self._base = read_only(_checks.check_vector("base_rates", base_rates, 0, 1e100))
         self._dim = dim = len(self._base)
         if isinstance(contagion, numbers.Real):

@@ -14,7 +14,7 @@ from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, read_only
 from mocopula._numerics.quadrature import integrate, integrate_each
 from mocopula._numerics.sparse import incidence_of
 from mocopula._numerics.symmetry import labels_of, like_rows
-from mocopula._tables.labels import aligned
+from mocopula._tables.labels import aligned, first_labels
 from mocopula.bernstein import Gamma
 from mocopula.core import ConstantHazard, Estimate, Margin, _checks
 from mocopula.core._checks import NoExactMethodError
@@ -115,6 +115,7 @@ class MultipleRiskFactor(PoissonHits):
             name: _checks.check_array(name, value, 0, finite=True)
             for name, value in vars(self).items()
         }
+        self._store(_pandas_index=first_labels(exposure, scales))
         shape = checked["exposure"].shape
         if len(shape) != 2 or 0 in shape:
             raise ValueError(f"exposure must have shape (dim, factors), got shape {shape}")

@@ -46,6 +46,7 @@ def stable_rate(alpha, dim, size):
 
 @pytest.mark.parametrize("alpha", [0.001, 0.999])
 @pytest.mark.slow
+@pytest.mark.long
 def test_eleven_digits_at_ten_thousand_names_for_stable(alpha):
     dim, sizes = 10_000, np.array([2, 300, 9_999])
     rates = bf.Stable(alpha).shock_size_rates(dim)
@@ -60,6 +61,7 @@ def test_eleven_digits_at_ten_thousand_names_for_stable(alpha):
     "psi", [bf.Exponential(1e-4), bf.Exponential(30.0), bf.InverseGaussian(0.5)], ids=repr
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_eleven_digits_at_ten_thousand_names(psi):
     sizes = np.array([1, 2, 77, 5000, 9999, 10_000])
     exact = reference.shock_size_rates(psi, 10_000, sizes=sizes.tolist())
@@ -147,6 +149,7 @@ OWN = {
 
 @pytest.mark.parametrize("case", OWN)
 @pytest.mark.slow
+@pytest.mark.long
 def test_users_densities(case):
     psi, exact = OWN[case]
     assert_relative(psi.shock_size_rates(1000), reference.shock_size_rates(exact, 1000), 1e-9)

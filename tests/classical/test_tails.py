@@ -43,6 +43,7 @@ def test_the_t_copula_keeps_its_tail_dependence(u, expected):
 @pytest.mark.parametrize("dim", [4, 6, 10])
 @pytest.mark.parametrize("u", [0.3, 1e-3, 1e-6, 1e-12])
 @pytest.mark.parametrize("df", [None, 0.7, 4])
+@pytest.mark.long
 def test_tails_keep_three_digits(dim, u, df):
     u, matrix = u * np.linspace(1, 3, dim), autoregressive(dim)
     if df is None:

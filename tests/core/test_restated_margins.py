@@ -66,3 +66,20 @@ def test_rank_correlations_are_exact_across_knots():
         assert abs(tau - 0.26567222) < 5e-9
         assert tau.error < 1e-9
     assert_allclose(factor.spearman_rho(), listed.spearman_rho(), rtol=1e-9)
+
+
+@pytest.mark.parametrize("own", [0.005, 0.01])
+def test_curves_that_agree_up_to_the_maturity_keep_the_ties(own):
+    model = mc.MarshallOlkin({(0,): own, (1,): 0.025, (0, 1): 0.1})
+    curve = mc.PiecewiseHazard([10, 20], [round(0.1 + own, 3), 0.5])
+    found = credit.price(FIRST, credit.Portfolio([curve, 0.125], 1, [0.1, 0.9]), model, rng=1)
+    exact = credit.price(FIRST, credit.Portfolio(None, 1, [0.1, 0.9]), model, method="exact")
+    assert abs(found.protection - exact.protection) < 4 * found.protection.error
+
+
+def test_ties_last_while_the_curves_agree():
+    curve = mc.PiecewiseHazard([1, 3, 10, 20], [0.11, 0.11, 0.11, 0.5])
+    found = (
+        mc.MarshallOlkin({0: 1, 1: 1, (0, 1): 1}).with_margins([curve, 0.11]).tie_probability(rng=1)
+    )
+    assert abs(found + np.expm1(-1.5 * 1.1) / 3) < 4 * found.error

@@ -84,3 +84,16 @@ def test_known_values_of_discrete_laws():
     assert_allclose(bf.CompoundPoisson(stats.poisson(3, loc=0.3))(2), 0.95899225, rtol=1e-8)
     assert_allclose(margin_of(stats.yulesimon(4)).cdf(1.5), 0.8, rtol=1e-14)
     assert_allclose(margin_of(stats.hypergeom(20, 7, 12)).cdf(3.5), 0.25077399, rtol=2e-8)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.yulesimon(0.7), stats.poisson(1e7), stats.skellam(9, 30), stats.Binomial(n=9, p=0.3)],
+)
+def test_many_quantiles_at_once_are_those_of_each(law):
+    margin, u = margin_of(law), np.random.default_rng(0).random(100_000)
+    u[:3] = margin.cdf(margin.ppf([0.1, 0.5, 0.9]))
+    picked = np.r_[:20, u.argmin(), u.argmax()]
+    found = margin.ppf(u)[picked]
+    assert (margin.cdf(found) >= u[picked] * (1 - 1e-13)).all()
+    assert (margin.cdf(found - 1) < u[picked]).all()

@@ -1,10 +1,16 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import mocopula as mc
+from mocopula.core._hooks import Hooks
 
-from models import CommonShock
+import stored
+from models import AliMikhailHaq, CommonShock
 
 
 class OnlyDraws(mc.DependenceModel):
@@ -76,3 +82,50 @@ def test_proportional_rates_keep_ties():
     draws = model.with_margins([0.06, 0.09]).sample(1000, rng=1)
     own = model.sample(1000, rng=1)
     assert (draws[:, 0] == draws[:, 1]).sum() == (own[:, 0] == own[:, 1]).sum() > 0
+
+
+def test_the_documented_hooks_get_what_the_manual_promises():
+    seen = {}
+
+    class Recording(mc.DependenceModel):
+        dim, margins = 2, (stats.uniform(1, 2), stats.norm())
+
+        def _sample(self, out, rng):
+            seen["sample"] = out.shape, type(rng)
+            out[:] = np.column_stack([rng.uniform(1, 3, len(out)), rng.normal(size=len(out))])
+
+        def _logsf(self, x):
+            seen["logsf"] = x.tolist()
+            return self.margins[0].logsf(x[:, 0]) + self.margins[1].logsf(x[:, 1])
+
+        def _logpdf(self, x):
+            return self.margins[0].logpdf(x[:, 0]) + self.margins[1].logpdf(x[:, 1])
+
+    model = Recording()
+    model.sample(3, rng=1)
+    assert_allclose(model.sf([[2, 0], [0, 0], [np.inf, 0]]), [0.25, 0.5, 0])
+    assert seen == {"sample": ((3, 2), np.random.Generator), "logsf": [[2, 0]]}
+    assert_allclose(model.pdf([2, 0]), stats.norm.pdf(0) / 2)
+    assert_allclose(model.survival_copula().with_margins(2.0).pdf([1, 1]), 4 * np.exp(-4))
+
+
+def test_every_documented_hook_keeps_its_name():
+    copula = stored.Farlie(0.5)
+    assert_allclose(copula.survival_copula().pdf([0.1, 0.2]), 1 + 0.5 * 0.8 * 0.6)
+    joint = AliMikhailHaq(0.7, 2).with_margins(stored.Weibull())
+    u = -np.expm1(-1)
+    assert_allclose(joint.cdf([1, 1]), u * u / (1 - 0.7 * (1 - u) ** 2))
+    assert_allclose(joint.margins[0].hazard(3), 6)
+    assert joint.sample(2, rng=1).shape == (2, 2)
+    # The Lévy density u exp(-u) gives the rate 2 ψ(1) - ψ(2) to a shock of both names.
+    assert_allclose(stored.GammaJumps().shock_size_rates(2)[1], 2 * 3 / 4 - 8 / 9)
+    assert stored.GammaJumps()(1) == 0.75
+
+
+def test_the_manual_lists_every_hook():
+    page = Path(__file__).parents[2] / "docs" / "hooks.rst"
+    if not page.exists():
+        pytest.skip("the manual is not part of this distribution")
+    members = {name for name in vars(Hooks) if name.startswith("_") and not name.endswith("__")}
+    listed = set(re.findall(r"``(_\w+)", page.read_text("utf-8")))
+    assert members - listed == {"_abc_impl", "_guarded_sample", "_samplers"}

@@ -49,6 +49,7 @@ def test_known_prices_of_the_printed_parameters(market):
 @pytest.mark.slow
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("response_rate", [0.5, 1, 5, 10, 50, 100, np.inf])
+@pytest.mark.long
 def test_exact_fits(market, response_rate):
     quotes, rate = MARKETS[market]
     fit = credit.calibrate(quotes, "factor-shock", discount=rate, response_rate=response_rate)

@@ -158,6 +158,7 @@ def test_a_name_without_risk_has_a_sensitivity():
     ("name", "method"),
     [("unlike", "monte-carlo"), ("clayton", "sobol"), ("levy", "importance")],
 )
+@pytest.mark.long
 def test_simulated_sensitivities(name, method):
     build, parameter, amounts = CASES[name]
     book = replace_first(book_of(**amounts), mc.GompertzHazard(0.1, 0.3))

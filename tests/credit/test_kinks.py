@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import mocopula as mc
 from mocopula import bernstein as bf
@@ -49,3 +50,15 @@ def test_sensitivities_next_to_a_kink():
     simulated = credit.greeks(*deal, method="monte-carlo", rng=1).hazard[:2]
     assert_within_errors(simulated, expected, 4)
     assert simulated.error.max() < 0.05 * expected[0]
+
+
+@pytest.mark.parametrize("maturity", [5, 5.5])
+def test_sensitivities_with_an_atom_at_the_maturity(maturity):
+    deal = credit.NthToDefault(1, maturity), credit.Portfolio(stats.geom(0.2), size=2)
+    expected = 0.6 * maturity * 0.8**10
+    exact = credit.greeks(*deal, mc.IndependenceCopula(2), method="exact").hazard
+    assert abs(exact[0] - expected) <= exact.error[0] < 1e-6
+    how = {"method": "monte-carlo", "n": 20_000, "rng": 1}
+    assert_within_errors(
+        credit.greeks(*deal, mc.IndependenceCopula(2), **how).hazard, [expected] * 2, 4
+    )

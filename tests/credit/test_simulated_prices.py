@@ -89,6 +89,7 @@ RARE = {
     ("name", "method", "rank"),
     [*((name, "importance", 5) for name in RARE), ("gaussian", "sobol", 1), ("levy", "auto", 1)],
 )
+@pytest.mark.long
 def test_intervals_cover_at_their_nominal_rate(name, method, rank):
     book = Portfolio(0.05, recovery=0, size=10) if name == "levy" else TEN
     arguments = NthToDefault(rank, 1, 0.01), book, RARE[name], 0.03

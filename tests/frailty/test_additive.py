@@ -134,6 +134,7 @@ def processes_and_weights(model):
 
 
 @pytest.mark.parametrize("name", [k for k, m in MODELS.items() if isinstance(m, mc.FrailtyModel)])
+@pytest.mark.long
 def test_latent_paths_drive_the_failures(name):
     model, grid = MODELS[name], np.array([0, 0.3, 0.4, 1.5])
     processes, weights = processes_and_weights(model)

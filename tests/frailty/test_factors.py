@@ -54,6 +54,7 @@ def test_survival_and_boxes_against_the_definition(psis, scale):
 
 
 @pytest.mark.parametrize("case", FUNCTIONS)
+@pytest.mark.long
 def test_unlike_weights_are_sampled_exactly(case):
     weights = np.random.default_rng(0).permutation(
         np.geomspace(0.02 if case != "composition" else 0.5, 5, 40)

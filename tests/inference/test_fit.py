@@ -132,6 +132,7 @@ CASES = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_intervals_cover(name):
     family, model, truth, keywords = CASES[name]
     scores = []

@@ -25,6 +25,7 @@ def test_the_minimum_test():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("censorings", [1, 2])
+@pytest.mark.long
 def test_the_bootstrap_rejects_at_its_level(censorings):
     pvalues = []
     for seed in range(40):

@@ -132,3 +132,9 @@ def test_independent_names_that_are_censored_together_do_not_warn():
     for _ in range(30):
         times, ends = rng.exponential([1, 2, 3], (300, 3)), rng.exponential(1, (300, 1))
         fit("marshall-olkin", np.minimum(times, ends), times <= ends)
+
+
+def test_a_fine_grid_does_not_hide_missed_dependence():
+    days = np.ceil(365 * mc.GaussianCopula(0.6, 3).with_margins(0.1).sample(500, rng=1))
+    with pytest.warns(RuntimeWarning, match="shows as ties"):
+        mc.inference.fit("gamma", days / 365, resolution=1 / 365)

@@ -44,6 +44,7 @@ def test_every_family_is_recovered(family):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("family", "tau"), [("gamma", 0.4), ("gaussian", -0.4), ("clayton", 0.5)])
+@pytest.mark.long
 def test_intervals_cover(family, tau):
     model = mc.from_kendall_tau(family, tau, 2)
     fits = [fit_copula(family, model.sample(300, rng=seed)) for seed in range(80)]

@@ -81,6 +81,7 @@ def test_kendalls_method_matches_the_coarsened_model(family):
         ("survival-gamma", 2, "ten", "auto"),
     ],
 )
+@pytest.mark.long
 def test_intervals_cover(family, dim, cut, method):
     samples = (CUTS[cut](draws(family, 0.5, dim, 400, seed)) for seed in range(60))
     fits = [fit_copula(family, sample, method=method) for sample in samples]
@@ -145,6 +146,7 @@ def test_tau_next_to_one(family, tau):
     assert found.standard_errors["tau"] < 0.003
 
 
+@pytest.mark.filterwarnings("ignore:The data are too coarse")
 @pytest.mark.parametrize("family", ["gaussian", "t", "clayton", "frank"])
 def test_an_empty_corner_is_on_the_boundary(family):
     u = np.linspace(0, 1, 300)
@@ -170,3 +172,10 @@ def test_a_result_from_before_the_notes_still_prints():
     shown = repr(found)
     del vars(found)["_notes"], vars(found)["_penalty"]
     assert repr(pickle.loads(pickle.dumps(found))) == shown
+
+
+def test_flags_with_an_empty_cell_say_that_they_bound_tau_from_one_side():
+    flags = mc.from_kendall_tau("gaussian", 0.7, 2).sample(1000, rng=1) > [0.2, 0.8]
+    with pytest.warns(RuntimeWarning, match=r"any tau from 0\.[3-6]\d to 1 "):
+        found = mc.inference.fit_copula("gaussian", flags)
+    assert "too coarse" in repr(found)

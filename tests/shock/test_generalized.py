@@ -43,6 +43,7 @@ def test_a_shock_must_be_continuous_and_positive(law):
 
 @pytest.mark.parametrize("shocks", [SHOCKS, VARYING])
 @pytest.mark.slow
+@pytest.mark.long
 def test_shocks_are_recovered(shocks):
     model, times = Generalized(shocks), np.array([0.01, 0.7, 1.5, 6.0])
     recovered = Generalized.from_survival_function(model.sf, model.dim)
@@ -102,6 +103,7 @@ def test_sizes_agree_with_listed_shocks():
         assert_allclose(ask(BySize(sizes)), ask(listed), rtol=1e-11)
 
 
+@pytest.mark.long
 def test_two_hundred_names_need_no_subsets():
     rates = bf.Gamma(1.0).shock_size_rates(200)
     model = BySize([mc.GompertzHazard(rate, 0.5 - k / 200) for k, rate in enumerate(rates)])

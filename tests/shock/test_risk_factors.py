@@ -73,6 +73,7 @@ def test_correlation_by_a_second_method():
 
 
 @pytest.mark.parametrize("level", [0, 0.5, 0.99])
+@pytest.mark.long
 def test_stronger_dependence_delays_the_first_default_and_hastens_the_last(level):
     models = [*BY_COMONOTONE.values(), APART]
     assert (

@@ -81,6 +81,9 @@ def calls(model, **advice):
             for m in ("exact", "sobol", "importance")
         },
         "greeks": greeks,
+        "greeks-at-once": lambda: (
+            credit.greeks(credit.NthToDefault(dim, 1e-300), book, model, **few).hazard
+        ),
         "greeks-simulated": lambda: greeks(method="monte-carlo"),
         **{
             f"{measure.__name__}-{of}-{level}": lambda a=(level, of), f=measure: f(model, *a, **few)

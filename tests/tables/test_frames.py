@@ -99,3 +99,33 @@ def test_a_lazy_frame_is_refused():
 def test_a_duration_is_no_number_of_years(call, span):
     with pytest.raises(TypeError):
         call(span)
+
+
+LABELLED = {
+    "correlation": mc.GaussianCopula(pd.DataFrame([[1, 0.5], [0.5, 1]], ["x", "y"], ["x", "y"])),
+    "loadings": mc.StudentTCopula.from_loadings(RATES, 4),
+    "flipped": mc.LoopingDefault(RATES, MATRIX).survival_copula(),
+    "impacts": mc.FactorShock([1, 2], MATRIX, 0.1),
+    "exposure": mc.MultipleRiskFactor(1, [1, 2], MATRIX > 0, False),
+    "weights": mc.FactorLevyFrailty([mc.bernstein.Gamma(1)] * 2, MATRIX),
+}
+
+
+@pytest.mark.parametrize("name", LABELLED)
+def test_a_models_labels_in_another_order_are_refused(name):
+    model, market = LABELLED[name], {"rank": 1, "strike": 1, "maturity": 1, "volatilities": 0.2}
+    assert model.with_margins(RATES).margins[1].rate == 0.3
+    for call in (
+        lambda: model.with_margins(RATES[::-1]),
+        lambda: credit.loss_distribution(credit.Portfolio(RATES[::-1]), model),
+        lambda: mc.options.ranked_option(
+            "put", spots=TIMES[::-1], copula=model, discount=0, **market
+        ),
+    ):
+        with pytest.raises(ValueError, match="different orders"):
+            call()
+
+
+def test_factors_are_paired_with_the_columns_of_their_weights():
+    psis = pd.Series({"y": mc.bernstein.Drift(0.1), "x": mc.bernstein.Drift(1)})
+    assert mc.FactorLevyFrailty(psis, MATRIX).margins[0].rate == 0.05

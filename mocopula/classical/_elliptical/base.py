@@ -78,9 +78,9 @@ class EllipticalCopula(ExponentialScaleCopula):
         return None
 
     @classmethod
-    def _with(cls, structure: Correlation, **shape: float) -> Self:
+    def _with(cls, structure: Correlation, labels: Any = None, /, **shape: float) -> Self:
         copula = cls(0.0, **shape)  # type: ignore[call-arg]
-        copula._structure = structure
+        copula._structure, copula._pandas_index = structure, labels
         return copula
 
     def _call(self) -> tuple[Callable[..., Any], dict[str, Any]]:

@@ -10,6 +10,7 @@ from mocopula._default_sets.factor_means import Conditional, Mean
 from mocopula._engines.importance import CELLS
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
 from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
 from mocopula.classical._elliptical.factors import normal_cdf
@@ -36,6 +37,7 @@ class GaussianCopula(EllipticalCopula):
 
     def __init__(self, correlation: ArrayLike, dim: int | None = None) -> None:
         self._structure = from_correlation(correlation, dim)
+        self._pandas_index = first_labels(correlation)
 
     @classmethod
     def from_loadings(cls, loadings: ArrayLike) -> "GaussianCopula":
@@ -43,7 +45,7 @@ class GaussianCopula(EllipticalCopula):
 
         `loadings` has the shape ``(dim,)`` or ``(dim, factors)``, with rows no longer than 1.
         """
-        return cls._with(from_loadings(loadings))
+        return cls._with(from_loadings(loadings), first_labels(loadings))
 
     @property
     def _shape(self) -> dict[str, float]:

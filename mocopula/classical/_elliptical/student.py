@@ -23,6 +23,7 @@ from mocopula._default_sets.frailty_laws import (
 from mocopula._numerics.arrays import FloatArray, batches, log1p_exp
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula._numerics.work import spend
+from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
 from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
 from mocopula.classical._elliptical.orthants import Scale
@@ -59,13 +60,14 @@ class StudentTCopula(EllipticalCopula):
 
     def __init__(self, correlation: ArrayLike, df: float, dim: int | None = None) -> None:
         self._structure = from_correlation(correlation, dim)
+        self._pandas_index = first_labels(correlation)
         # Below 0.2, ordinary quantiles overflow.
         self._df = check_number("df", df, 0.2, 1e12, "[]")
 
     @classmethod
     def from_loadings(cls, loadings: ArrayLike, df: float) -> "StudentTCopula":
         """Build the copula with the correlations of `GaussianCopula.from_loadings`."""
-        return cls._with(from_loadings(loadings), df=df)
+        return cls._with(from_loadings(loadings), first_labels(loadings), df=df)
 
     @property
     def df(self) -> float:

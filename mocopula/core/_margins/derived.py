@@ -57,12 +57,17 @@ class HazardSum(ImplicitMargin):
         return self._sum("_cumulative_hazard", x)
 
     def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:
-        if len(self.hazards) > 1:
-            return super()._inverse_cumulative_hazard(cum_hazard)
-        with np.errstate(over="ignore"):
-            return self.hazards[0]._inverse_cumulative_hazard(
-                np.asarray(cum_hazard / self.weights[0])
-            )
+        if len(self.hazards) == 1:
+            with np.errstate(over="ignore"):
+                own = np.asarray(cum_hazard / self.weights[0])
+                return self.hazards[0]._inverse_cumulative_hazard(own)
+        x = super()._inverse_cumulative_hazard(cum_hazard)
+        for part in (hazard for hazard in self.hazards if hazard._is_discrete):
+            # A search ends next to an atom, on either side.
+            reached = part._cumulative_hazard(x * (1 + 1e-13))
+            atoms = part._inverse_cumulative_hazard(reached * (1 - 1e-13))
+            x = np.where(np.isclose(x, atoms, 1e-13, 0), atoms, x)
+        return x
 
 
 @dataclass(frozen=True)

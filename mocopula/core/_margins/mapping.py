@@ -2,6 +2,7 @@
 
 Names stay tied only if one function maps them all. Rounding must not decide that: 0.01 + 0.1 is
 not the double 0.11. So maps that agree to twelve digits are made one, which is called their clock.
+Where two maps agree only over some time, the times that they give are made equal.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray, IndexArray, first_equal
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margins.base import mirrored
 from mocopula.core._margins.sequence import Margins
@@ -211,6 +212,18 @@ class MarginMap:
     def _mapped(self, x: FloatArray) -> FloatArray:
         return self.target.times(self._flipped(self.source.cum_hazards(x)))
 
+    @cached_property
+    def _partly_shared(self) -> IndexArray:
+        """The names whose clock agrees with another one over some time, as up to a knot."""
+        _, firsts, kinds = np.unique(self.clocks, return_index=True, return_inverse=True)
+        if len(firsts) == 1 or (self.needs_clocks is not None and not self.needs_clocks()):
+            return firsts[:0]
+        x = self.source[0]._inverse_cumulative_hazard(np.geomspace(1e-7, 20, 48))
+        y = self._only(firsts)._mapped(np.repeat(x[:, None], len(firsts), axis=1))
+        leaders = first_equal(y, SAME)
+        is_met = (leaders != np.arange(len(firsts))) & np.isfinite(y)
+        return np.flatnonzero(np.isin(kinds, np.union1d(leaders[is_met], np.nonzero(is_met)[1])))
+
     def source_times(self, cum_hazards: FloatArray) -> FloatArray:
         """Return the source's times at which the target reaches cumulative hazards."""
         return times_at(self.source, self._flipped(cum_hazards))
@@ -229,6 +242,10 @@ class MarginMap:
         plain, unchanged = self._by_leaders
         times = plain._mapped(x)
         times[..., unchanged] = x[..., unchanged]
+        if len(names := self._partly_shared):
+            rows = times[..., names].reshape(-1, len(names))
+            rows = np.take_along_axis(rows, first_equal(rows, SAME), axis=1)
+            times[..., names] = rows.reshape(*x.shape[:-1], -1)
         return times
 
     def source_cum_hazards(self, x: FloatArray) -> FloatArray:

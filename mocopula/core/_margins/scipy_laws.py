@@ -18,6 +18,8 @@ _NEW_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
 # Beyond these cumulative hazards, many of SciPy's quantiles are infinite, NaN or plainly wrong.
 _TRUSTED = 1e-9, 20.0
 MOST_ATOMS = 1 << 20
+#: So many quantiles of a discrete law are worth no table.
+_FEW = 50
 #: Warning filters belong to the process, so one thread at a time may change them.
 _FILTERS = threading.RLock()
 
@@ -160,6 +162,23 @@ class _Integers(Law):
     def _read_cum_hazards(self, x: FloatArray) -> FloatArray:
         # Between the integers, some of SciPy's laws interpolate and some give NaN.
         return super()._read_cum_hazards(np.floor(x))
+
+    def _read_times(self, cum_hazards: FloatArray) -> FloatArray:
+        if np.size(cum_hazards) <= _FEW:
+            return super()._read_times(cum_hazards)
+        # SciPy searches anew for each quantile, for many laws in Python.
+        wanted = cum_hazards * (1 - 1e-14)
+        first = float(super()._read_times(np.array([wanted.min()]))[0])
+        if not math.isfinite(first):
+            first = self._median
+        values, table = np.zeros((2, 0))
+        while len(values) < max(wanted.size, 1024) and not (table[-1:] >= wanted.max()).any():
+            values = first - 1 + np.arange(4.0 * len(values) + 64)
+            table = np.maximum.accumulate(self.cum_hazards(values))
+        places = np.searchsorted(table, wanted)
+        x, outside = values[np.minimum(places, len(values) - 1)], places % len(values) == 0
+        x[outside] = first_reaching(self.cum_hazards, wanted[outside], self.start, self.end)
+        return x
 
     def _upper_quantiles(self, tails: FloatArray) -> FloatArray:
         # SciPy's new-style inverse of a discrete upper tail may raise a TypeError.

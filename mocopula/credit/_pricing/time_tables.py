@@ -43,7 +43,7 @@ class TimeTable:
     def with_errors(self, derivatives: FloatArray, errors: FloatArray | float = 0.0) -> FloatArray:
         """Give derivatives ``(m, ..., k)`` ten times the relative error of the values too."""
         values, own = self.values
-        relative = np.minimum(10 * own / np.maximum(np.abs(values), 1e-300), 1)
+        relative = np.minimum(10 * own / np.maximum(np.abs(values), 1e-300), 1) * (values != 0)
         relative = np.expand_dims(relative, tuple(range(1, derivatives.ndim - 1)))
         return np.stack([derivatives, errors + np.abs(derivatives) * relative])
 

@@ -41,7 +41,9 @@ class AdditiveFrailty(WeightedFactors):
     """
 
     def __init__(self, processes: Iterable[AdditiveProcess], weights: Any) -> None:
-        factors = [_as_process(*each) for each in enumerate(check_factors("processes", processes))]
+        factors = [
+            _as_process(*each) for each in enumerate(check_factors("processes", processes, weights))
+        ]
         self._combine(tuple(factors), factors, weights)
 
     def _arguments(self) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from mocopula._numerics.arrays import (
 from mocopula._numerics.sparse import incidence_of
 from mocopula._numerics.symmetry import labels_of, labels_of_keys, like_rows
 from mocopula._numerics.work import cost
+from mocopula._tables.labels import aligned, first_labels
 from mocopula.bernstein import AdditiveProcess
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_matrix
@@ -38,8 +39,10 @@ from mocopula.shock._listed import boxes
 from mocopula.shock._poisson_law import PoissonShockLaw
 
 
-def check_factors(name: str, factors: Any) -> tuple[Any, ...]:
-    """Return the factors as a tuple. A single one stands for itself."""
+def check_factors(name: str, factors: Any, weights: Any) -> tuple[Any, ...]:
+    """Return the factors in the order of the weights' columns. A single one stands for itself."""
+    if hasattr(weights, "columns"):
+        factors = aligned(weights=getattr(weights, "T", None), **{name: factors})[1]
     listed = tuple(factors) if isinstance(factors, Iterable) else (factors,)
     if not listed:
         raise ValueError(f"{name} must hold at least one factor")
@@ -52,6 +55,7 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
     def _combine(
         self, factors: tuple[Any, ...], processes: list[AdditiveProcess], weights: Any
     ) -> None:
+        self._pandas_index = first_labels(weights)
         if len(factors) == 1 and np.ndim(weights) == 1:
             weights = np.reshape(weights, (-1, 1))
         self._factors, self._processes = factors, processes

@@ -33,7 +33,7 @@ class FactorLevyFrailty(WeightedFactors):
     """
 
     def __init__(self, psis: Iterable[BernsteinFunction], weights: Any) -> None:
-        factors = check_factors("psis", psis)
+        factors = check_factors("psis", psis, weights)
         checked = (check_bernstein(f"psis[{index}]", psi) for index, psi in enumerate(factors))
         self._combine(factors, [TimeChanged(psi, 1.0) for psi in checked], weights)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, Seed, product, read_only
-from mocopula._tables.labels import aligned, aligned_tables
+from mocopula._tables.labels import aligned, aligned_tables, first_labels
 from mocopula.core import _checks
 from mocopula.core._margins.derived import check_arrival
 from mocopula.core._margins.sequence import Margins, as_margins
@@ -162,6 +162,7 @@ class FactorShock(FactorShockLaw):
             self._store(
                 **{name: aligned_tables(impacts=self.impacts, **{name: getattr(self, name)})[1]}
             )
+        self._store(_pandas_index=first_labels(self.impacts, self.own_hazard))
         by_factor = getattr(self.impacts, "T", None)
         self._store(intensities=aligned(impacts=by_factor, intensities=self.intensities)[1])
         impacts = _checks.check_array("impacts", self.impacts, 0, 1)
