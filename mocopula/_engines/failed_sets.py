@@ -147,20 +147,19 @@ class MeanPayoffs:
             (self.payoff(losses + noise) + self.payoff(losses - noise)) / 2 - self._on_grid
         )
 
-    def _row(self, x: FloatArray) -> FloatArray:
-        law, payoffs = self.law(x)
-        pmf, error, _ = law.pmf(self.grid)
-        errors = error @ np.abs(payoffs)
-        if self.grid.rounding and payoffs is self._on_grid:
-            errors += pmf @ self._rounding
-        return np.stack([pmf @ payoffs, errors])
-
     def at(self, x: FloatArray) -> FloatArray:
         """Return the means above their errors, in shape ``(2, m, k)``, for rows of bounds."""
         if self.sets.counts_alone(self.grid):
             pmf, errors = self.sets.counts(x)
             return np.stack([pmf @ self._on_grid, errors @ np.abs(self._on_grid)])
-        return np.stack([self._row(row) for row in x], axis=1)
+        result = np.empty((2, len(x), self.columns))
+        for row, bounds in enumerate(x):
+            law, payoffs = self.law(bounds)
+            pmf, error, _ = law.pmf(self.grid)
+            result[:, row] = pmf @ payoffs, error @ np.abs(payoffs)
+            if self.grid.rounding and payoffs is self._on_grid:
+                result[1, row] += pmf @ self._rounding
+        return result
 
     def by_parameter(self, x: FloatArray, derivatives: Callable[..., FloatArray]) -> FloatArray:
         """Return the derivatives by the dependence parameter, for rows of bounds."""

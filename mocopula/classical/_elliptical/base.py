@@ -58,9 +58,10 @@ class EllipticalCopula(ExponentialScaleCopula):
     @abstractmethod
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray: ...
 
-    @abstractmethod
-    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
-        """Average a conditional law over the nodes of a `NormalMixture`."""
+    @property
+    def _average(self) -> Callable[[Conditional, int, FloatArray], Mean]:
+        """The mean of a conditional law of some size, over the nodes of a `NormalMixture`."""
+        return self._factors.mean
 
     @abstractmethod
     def _log_tail(self, x: FloatArray) -> FloatArray:

@@ -1,12 +1,17 @@
 """Boxes and counts of correlated normals, through the conditional-independence engine."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtr
 
-from mocopula._default_sets import factor_means
-from mocopula._default_sets.factor_means import COUNT_FLOOR, Conditional, FactorLaw, Mean
+from mocopula._default_sets.factor_means import (
+    COUNT_FLOOR,
+    Conditional,
+    FactorLaw,
+    Mean,
+    trapezoid_mean,
+)
 from mocopula._numerics.arrays import FloatArray, batches, time_between
 from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula.classical._elliptical.correlation import Correlation
@@ -51,7 +56,8 @@ class NormalFactors:
         self._steps = 0.55 / np.sqrt(1 + information)
         with np.errstate(over="ignore"):
             self._even_nodes = float(np.prod(2 * _REACH / self._steps))
-        self._grids: dict[bytes, tuple[FloatArray, FloatArray]] = {}
+        ranges = np.tile([-_REACH, _REACH], (len(self._steps), 1))
+        self._on_grid = partial(trapezoid_mean, log_density=_log_density, ranges=ranges, grids={})
         self.count = self.loadings.shape[1]
         self._is_single = self.count == 1
         #: Whether every conditional probability has a derivative.
@@ -69,19 +75,6 @@ class NormalFactors:
             gaps = (bounds - centres) * self.scales
         return gaps if self.is_smooth else gaps + self._nudges
 
-    def _on_grid(self, conditional: Conditional, width: int, is_count: bool) -> Mean:
-        ranges = np.tile([-_REACH, _REACH], (len(self._steps), 1))
-        steps = self._steps if is_count else 0.9 * self._steps
-        return factor_means.trapezoid_mean(
-            conditional,
-            _log_density,
-            ranges,
-            steps,
-            width=width,
-            is_count=is_count,
-            grids=self._grids,
-        )
-
     def _steep_places(self, bounds: FloatArray) -> FloatArray:
         """Return values of a single factor that frame the steps of the names with little noise."""
         loadings = self.loadings[:, 0]
@@ -98,7 +91,7 @@ class NormalFactors:
     def mean(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
         """Average a conditional law of the names at or below their bounds."""
         if not self.needs_panels:
-            return self._on_grid(conditional, size, is_count=True)
+            return self._on_grid(conditional, steps=self._steps, width=size, is_count=True)
         marks = self._steep_places(bounds)
         return _NORMAL.mean(conditional, size, width=size, landmarks=marks, floor=COUNT_FLOOR)
 
@@ -118,7 +111,8 @@ class NormalFactors:
             return chances.prod(axis=2)
 
         if not on_panels:
-            return self._on_grid(conditional, lower.size, is_count=False).value
+            steps = 0.9 * self._steps
+            return self._on_grid(conditional, steps=steps, width=lower.size, is_count=False).value
         marks = self._steep_places(np.stack([lower, upper]))
         return _NORMAL.mean(conditional, len(lower), width=lower.size, landmarks=marks).value
 

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtri_exp
 
-from mocopula._default_sets.factor_means import Conditional, Mean
 from mocopula._engines.importance import CELLS
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.tabulation import SymmetricCdf
@@ -63,9 +62,6 @@ class GaussianCopula(EllipticalCopula):
 
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self._factors.boxes(lower, upper, deep=True)
-
-    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
-        return self._factors.mean(conditional, size, bounds)
 
     def _log_tail(self, x: FloatArray) -> FloatArray:
         return log_ndtr(-x)

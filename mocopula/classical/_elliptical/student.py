@@ -1,6 +1,7 @@
 """The Student t copula."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -141,7 +142,13 @@ class StudentTCopula(EllipticalCopula):
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return np.array([self._factor_box(box, False) for box in np.stack([lower, upper], axis=1)])
 
-    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+    @property
+    def _average(self) -> Callable[[Conditional, int, FloatArray], Mean]:
+        return self._over_scale_and_factors
+
+    def _over_scale_and_factors(
+        self, conditional: Conditional, size: int, bounds: FloatArray
+    ) -> Mean:
         errors: dict[float, FloatArray] = {}
         rules: dict[float, Rule] = {}
 

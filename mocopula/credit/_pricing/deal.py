@@ -36,8 +36,8 @@ class Deal:
         for each in contracts:
             if not isinstance(each, Contract):
                 raise TypeError(
-                    "contract must be an NthToDefault, a Tranche, a CreditLinkedNote, a "
-                    f"RankedClaim or a list of them, got {each!r:.80}"
+                    "contract must be a contract of mocopula.credit, such as an NthToDefault or a "
+                    f"Tranche, or a list of them, got {each!r:.80}"
                 )
             if (rank := getattr(each, "rank", 1)) > len(portfolio):
                 raise ValueError(f"rank is {rank}, but the portfolio has {len(portfolio)} names")

@@ -57,8 +57,8 @@ class ExactOnDates:
         for own_amounts, own in zip(amounts, columns.values(), strict=True):
             grid = sets.grid(own_amounts, last, _MOST_POINTS, len(self._times))
             require_affordable(len(self._times) * sets.work(grid, last), len(last))
-            table = TimeTable(MeanPayoffs(sets, grid, partial(_stacked, list(own))))
-            table.times, table.values = self._times, table.at(self._times)
+            table = TimeTable(means := MeanPayoffs(sets, grid, partial(_stacked, list(own))))
+            table.times, table.values = self._times, means.at(sets.bounds(self._times))
             self._tables.append(table)
 
     def legs(self, index: int, flows: OnDates, version: Hashable) -> list[Sum]:
