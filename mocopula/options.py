@@ -19,14 +19,7 @@ from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.mesh import panels_between, refine
 from mocopula._pickles import stored
 from mocopula._tables.labels import aligned, require_same_order, row_labels
-from mocopula.core import (
-    DependenceModel,
-    Estimate,
-    EstimateArray,
-    NoExactMethodError,
-    _checks,
-)
-from mocopula.core._checks import warn
+from mocopula.core import DependenceModel, Estimate, EstimateArray, NoExactMethodError, _checks
 from mocopula.core._margins.base import UniformMargin
 from mocopula.core._methods import budget, exact_or_simulated, require_affordable
 from mocopula.core._model import check_model
@@ -37,13 +30,13 @@ from mocopula.credit._curve import as_curve
 __all__ = ["OptionPrice", "ranked_option"]
 
 # The normal tail beyond this is below 1e-19.
-_REACH = 9.0
+_TAIL_SCORE = 9.0
 _WIDEST = 10
 
 
 @dataclass(frozen=True, eq=False)
 class _Option:
-    """Figures are not discounted. The assets' logarithms at maturity have centres and spreads."""
+    """An option's undiscounted figures. `sign` is 1 for a call and -1 for a put."""
 
     sign: int
     rank: int
@@ -56,16 +49,18 @@ class _Option:
 
     @cached_property
     def spreads(self) -> FloatArray:
+        """The standard deviations of the log-prices at maturity."""
         return self.volatilities * math.sqrt(self.maturity)
 
     @cached_property
     def centres(self) -> FloatArray:
+        """The means of the log-prices at maturity."""
         return np.log(self.spots) + self.zero_rate * self.maturity - self.spreads**2 / 2
 
     def greeks(
         self, value: FloatArray, by_centres: FloatArray, scores: FloatArray, size: Any = np.positive
     ) -> FloatArray:
-        """Return the deltas, the vegas and theta, for rows of terms. `size` makes them errors."""
+        """Return each row's deltas, vegas and theta. With ``size=np.abs``, propagate errors."""
         vegas = math.sqrt(self.maturity) * (scores - self.spreads)
         growth = self.forward_rate + self.volatilities * vegas / (2 * self.maturity)
         theta = size(self.forward_rate) * value + (by_centres * size(-growth)).sum(1, keepdims=True)
@@ -93,21 +88,18 @@ class _Quadrature:
         centres, spreads = option.centres, option.spreads
         self._means = MeanPayoffs(sets, count_grid(len(centres)), option.in_the_money)
         # Outside these ends the rank's law is 0 or 1, also under the weight of the asset itself.
-        low = np.sort(centres - _REACH * spreads)[option.rank - 1]
-        high = np.sort(centres + (_REACH + spreads) * spreads)[option.rank - 1]
+        low = np.sort(centres - _TAIL_SCORE * spreads)[option.rank - 1]
+        high = np.sort(centres + (_TAIL_SCORE + spreads) * spreads)[option.rank - 1]
         at_strike = math.log(option.strike) if option.strike else low - 100
-        start, stop = (
-            (max(at_strike, low), high) if option.sign > 0 else (low, min(at_strike, high))
-        )
-        edge = math.exp(low if option.sign > 0 else high)
-        self._certain = max(option.sign * (edge - option.strike), 0)
-        width = _REACH * spreads.min()
-        # Far out of the money, the part next to the strike still has its digits.
-        start, stop = (
-            (start, max(stop, start + width))
-            if option.sign > 0
-            else (min(start, stop - width), stop)
-        )
+        # With this least width, the part next to a strike far out of the money keeps its digits.
+        width = _TAIL_SCORE * spreads.min()
+        if option.sign > 0:
+            start, edge = max(at_strike, low), low
+            stop = max(high, start + width)
+        else:
+            stop, edge = min(at_strike, high), high
+            start = min(low, stop - width)
+        certain = max(option.sign * (math.exp(edge) - option.strike), 0)
         work = sets.work(self._means.grid, self._bounds(np.array([(start + stop) / 2]))[0])
         require_affordable(300 * work, len(centres))
         grid = np.linspace(start, stop, 129)
@@ -121,7 +113,7 @@ class _Quadrature:
             most_points=int(min(budget(len(centres)) / work, 20_000)),
         )
         self._rule = self._mesh.integral(np.ones_like, stop)
-        self.value = self._integral(values)[:, 0] + [self._certain, 1e-15 * self._certain]
+        self.value = self._integral(values)[:, 0] + [certain, 1e-15 * certain]
 
     def _scores(self, logs: FloatArray) -> FloatArray:
         return np.clip((logs[:, None] - self._option.centres) / self._option.spreads, -30, 30)
@@ -143,10 +135,8 @@ class _Quadrature:
             )
             least = tails.max(axis=1) * (needed == 1)
             rounding = 2e-16 * len(tails.T) * self._means.sets.map.source.are_all(UniformMargin)
-            values, errors = (
-                np.clip(values, least, most),
-                np.minimum(errors + rounding, most - least),
-            )
+            values = np.clip(values, least, most)
+            errors = np.minimum(errors + rounding, most - least)
         return (np.stack([values, errors]) * np.exp(logs))[..., None]
 
     def _integral(self, table: FloatArray) -> FloatArray:
@@ -155,24 +145,18 @@ class _Quadrature:
         return np.stack([weights @ values, error])
 
     def greeks(self) -> FloatArray:
-        """Return the deltas, the vegas and theta, above their errors."""
+        """Return the deltas, the vegas and theta, stacked with their errors."""
         option, logs = self._option, self._mesh.points
         scores, cum_hazards = self._scores(logs), self._cum_hazards(logs)
         by_cum_hazards = Derivatives(self._means)
         work = len(logs) * by_cum_hazards.work(cum_hazards[len(logs) // 2])
         require_affordable(work, len(option.spots))
-        inner_derivatives = np.exp(cum_hazards - scores**2 / 2 + logs[:, None]) / math.sqrt(
-            2 * math.pi
-        )
-        derivatives, errors = (
-            by_cum_hazards.at(cum_hazards)[..., 0] * inner_derivatives / option.spreads
-        )
+        # The normal hazard rate at each score, times the price.
+        weights = np.exp(cum_hazards - scores**2 / 2 + logs[:, None]) / math.sqrt(2 * math.pi)
+        derivatives, errors = by_cum_hazards.at(cum_hazards)[..., 0] * weights / option.spreads
         none = np.zeros((len(logs), 1))
-        terms = (
-            option.greeks(none, -derivatives, scores),
-            option.greeks(none, errors, scores, np.abs),
-        )
-        result = self._integral(np.stack(terms))
+        terms = option.greeks(none, -derivatives, scores)
+        result = self._integral(np.stack([terms, option.greeks(none, errors, scores, np.abs)]))
         result[:, -1] += self.value * [option.forward_rate, abs(option.forward_rate)]
         return result
 
@@ -342,7 +326,7 @@ def ranked_option(
         quadrature = _Quadrature(option, FailedSets(model))
         result = OptionPrice(*factor * quadrature.value)
         if result.error > 1e-6 * max(result, 1e-3 * option.spots.min()):
-            warn(
+            _checks.warn(
                 f"the price {result:.6g} has an error of up to {result.error:.2g}, as it rests on "
                 "a tail of the copula that has few digits"
             )

@@ -1,4 +1,4 @@
-"""The shifts of curves and parameters that sensitivities stand for."""
+"""Finite-difference stencils for hazard curves and dependence parameters."""
 
 from collections.abc import Callable
 from typing import Any
@@ -40,7 +40,7 @@ def hazard_stencil(margin: Margin, shape: Margin, step: float) -> list[tuple[Mar
 
 
 def _derivative_weights(offsets: FloatArray) -> FloatArray:
-    """Return the weights of the differences from the value at 0."""
+    """Return the weights on f(offset) − f(0) that give the derivative of f at 0."""
     return np.linalg.inv(np.vander(offsets, len(offsets) + 1, increasing=True)[:, 1:])[0]
 
 
@@ -49,8 +49,8 @@ def parameter_stencil(
 ) -> tuple[list[DependenceModel], FloatArray, FloatArray]:
     """Return models with one entry shifted, the weights of a derivative, and those of its error.
 
-    Prices bend near the ends of a parameter's range, so the step shrinks until there is room for
-    `clearance` of them. At an end it is one-sided.
+    Prices curve sharply near the ends of a parameter's range, so the step shrinks until `clearance`
+    steps fit on each side. At an end the stencil is one-sided.
     """
 
     def build(shift: float) -> Any:
@@ -77,11 +77,8 @@ def parameter_stencil(
             f"entry {index} of the dependence parameter cannot move in either direction"
         )
     weights = _derivative_weights(offsets)
-    return (
-        models,
-        weights / step,
-        (weights - np.append(_derivative_weights(offsets[:-1]), 0)) / step,
-    )
+    error_weights = weights - np.append(_derivative_weights(offsets[:-1]), 0)
+    return models, weights / step, error_weights / step
 
 
 def by_entries(

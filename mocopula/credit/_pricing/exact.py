@@ -24,7 +24,7 @@ _PARAMETER_STEP = 3e-4
 
 
 class Exact:
-    """Each result holds values above errors, and then runs over the contracts."""
+    """Exact figures. In each result, axis 0 is (values, errors) and axis 1 the contracts."""
 
     def __init__(self, deal: Deal) -> None:
         self._deal, self._sets, self._flows = deal, FailedSets(deal.model), deal.cash_flows()
@@ -53,12 +53,12 @@ class Exact:
 
     @cached_property
     def _tables(self) -> list[TimeTable]:
-        return list(dict.fromkeys(line.table for value in self._today for line in value.lines))
+        return list(dict.fromkeys(term.table for value in self._today for term in value.terms))
 
-    def _through(self, derivative: Callable[[TimeTable], FloatArray]) -> FloatArray:
+    def _by_chain_rule(self, derivative: Callable[[TimeTable], FloatArray]) -> FloatArray:
         """Return the derivatives of the values, from those of the tables."""
         arrays = {table: derivative(table) for table in self._tables}
-        sums = [sum(line.of(arrays[line.table]) for line in value.lines) for value in self._today]
+        sums = [sum(term.of(arrays[term.table]) for term in value.terms) for value in self._today]
         return np.stack(sums, axis=1)
 
     def legs(self) -> FloatArray:
@@ -100,17 +100,17 @@ class Exact:
                 return derivatives[:, :, list(names)] * sizes[:, :, None]
 
             total = shifted(table.by_cum_hazards, "_cumulative_hazard")
-            return (
-                total if table.by_hazards is None else total + shifted(table.by_hazards, "_hazard")
-            )
+            if table.by_hazards is not None:
+                total = total + shifted(table.by_hazards, "_hazard")
+            return total
 
-        return self._through(derivative)
+        return self._by_chain_rule(derivative)
 
     def by_parameter(self, parameter: Parameter) -> FloatArray:
         """Return the derivatives by each entry of the parameter, flattened."""
         derivatives, first = parameter.derivatives, self._tables[0]
         if derivatives is not None and first.derivatives.has_formula(np.ones(self._deal.model.dim)):
-            result = self._through(lambda table: table.by_parameter(derivatives))
+            result = self._by_chain_rule(lambda table: table.by_parameter(derivatives))
             return result.reshape(*result.shape[:2], -1)
         last = self._sets.bounds(np.array([self._deal.horizon]))[0]
         works = (
@@ -119,16 +119,18 @@ class Exact:
         require_affordable(4 * parameter.value.size * sum(works), len(last))
 
         def by_entry(index: tuple[int, ...]) -> FloatArray:
-            models, weights, doubts = parameter_stencil(parameter, index, _PARAMETER_STEP, 100)
+            models, weights, error_weights = parameter_stencil(
+                parameter, index, _PARAMETER_STEP, 100
+            )
 
             def derivative(table: TimeTable) -> FloatArray:
                 own = table.values[0]
                 gaps = [table.under(FailedSets(m)).at(table.times)[0] - own for m in models]
                 noise = 1e-14 * np.abs(own) * np.abs(weights).sum()
-                errors = np.abs(np.tensordot(doubts, gaps, 1)) + noise
+                errors = np.abs(np.tensordot(error_weights, gaps, 1)) + noise
                 return table.with_errors(np.tensordot(weights, gaps, 1), errors)
 
-            values, errors = self._through(derivative)
+            values, errors = self._by_chain_rule(derivative)
             # At the end of a range, an unsettled difference may stand for an infinite derivative.
             unsettled = (abs(weights.sum()) > 1e-6) & (errors > 0.01 * np.abs(values) + 1e-6)
             return np.stack([values, np.where(unsettled, np.inf, errors)])

@@ -12,20 +12,14 @@ from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._methods import budget, require_affordable
 from mocopula.credit._contracts.cash_flows import AtDefault
 from mocopula.credit._curve import DiscountCurve
-from mocopula.credit._pricing.time_tables import (
-    ChainTriggers,
-    Line,
-    Sum,
-    TimeTable,
-    Triggers,
-)
+from mocopula.credit._pricing.time_tables import ChainTriggers, Sum, Term, TimeTable, Triggers
 
 # Near 0 the laws are like fractional powers of time, and much smoother in this root of it.
 _GRADING = 3
 
 
 class ExactAtDefault:
-    """One table holds the laws of all ranks. Unlike amounts take another, of their densities."""
+    """One table holds the laws of all ranks. Each list of unequal amounts adds `Triggers`."""
 
     def __init__(self, flows: list[AtDefault], sets: FailedSets, curve: DiscountCurve) -> None:
         self._flows, self._sets, self._curve = flows, sets, curve
@@ -44,19 +38,20 @@ class ExactAtDefault:
         ]
         self._means = MeanPayoffs(sets, count_grid(sets.model.dim), self._reached)
         self._functionals: dict[Hashable, Functional] = {}
-        #: Whether the price of unlike amounts holds only while no hazard moves alone.
+        #: Whether the price of unequal amounts needs all names' hazards to move together.
         self.needs_one_clock = False
         tables = {b"": TimeTable(self._means)}
         self._keys = [self._key(each.amounts) for each in flows]
         for each, key in zip(flows, self._keys, strict=True):
             if key not in tables:
                 tables[key] = self._triggers(each.amounts)
-        self._tables = {key: self._filled(table, bool(key)) for key, table in tables.items()}
+        self._tables = {key: self._tabulated(table, bool(key)) for key, table in tables.items()}
 
     def _reached(self, counts: FloatArray) -> FloatArray:
         return (counts[:, None] >= self._ranks).astype(float)
 
     def _key(self, amounts: FloatArray) -> bytes:
+        """Return the key of the amounts' table. It is empty if their mean can stand for them."""
         if np.ptp(amounts) <= 1e-15 * np.abs(amounts).max():
             return b""
         source = self._sets.source
@@ -71,9 +66,8 @@ class ExactAtDefault:
 
     def _triggers(self, amounts: FloatArray) -> Triggers:
         source, margins = self._sets.source, self._sets.model._margins
-        jumps = margins.cum_hazards(np.zeros(len(margins))).any() or any(
-            m._is_discrete for m in margins
-        )
+        fails_at_once = margins.cum_hazards(np.zeros(len(margins))).any()
+        jumps = fails_at_once or any(margin._is_discrete for margin in margins)
         table = Triggers(self._means, amounts)
         if (
             not jumps
@@ -100,7 +94,7 @@ class ExactAtDefault:
         maturity = self._maturities[np.searchsorted(self._maturities, times[-1])]
         return float(max([*variations, np.ptp(times) / maturity]))
 
-    def _filled(self, table: TimeTable, is_density: bool) -> TimeTable:
+    def _tabulated(self, table: TimeTable, is_density: bool) -> TimeTable:
         last = self._sets.bounds(self._edges[-1:])[0]
         work = self._sets.work(self._means.grid, last) * (4 if is_density else 1)
         require_affordable(work * (60 + 20 * len(self._edges)), len(last))
@@ -123,24 +117,23 @@ class ExactAtDefault:
         sums: list[Sum] = []
         for leg, table, factor in zip(flows.legs, tables, factors, strict=True):
             assert table.mesh is not None
-            if (
-                key := (table, self._flows[index].key, version, len(sums))
-            ) not in self._functionals:
+            key = table, self._flows[index].key, version, len(sums)
+            if key not in self._functionals:
                 breaks = np.append(flows.breaks, self._curve.times)
                 self._functionals[key] = table.mesh.integral(leg.change, flows.maturity, breaks)
-            line = Line(table, column, self._functionals[key], factor)
-            sums.append(Sum(leg.otherwise, [line]))
+            term = Term(table, column, self._functionals[key], factor)
+            sums.append(Sum(leg.otherwise, [term]))
         return sums
 
     def by_later_dates(self, leg_weights: FloatArray) -> list[FloatArray]:
-        """Return what each value gains from defaults right at the maturity, above its error."""
-        rates = {table: table.rates(self._maturities) for table in self._tables.values()}
+        """Return what each value gains from defaults right at the maturity, and its error."""
+        rates = {table: table.by_time(self._maturities) for table in self._tables.values()}
         results = []
         for index, (flows, weights) in enumerate(zip(self._flows, leg_weights, strict=True)):
             row, total = np.searchsorted(self._maturities, flows.maturity), np.zeros(2)
             parts = zip(flows.legs, self.legs(index, flows, None), weights, strict=True)
-            for leg, (_, (line,)), weight in parts:
-                jump = weight * line.factor * leg.change(np.array([flows.maturity]))[0]
-                total += np.array([jump, abs(jump)]) * rates[line.table][:, row, line.column]
+            for leg, (_, (term,)), weight in parts:
+                jump = weight * term.factor * leg.change(np.array([flows.maturity]))[0]
+                total += np.array([jump, abs(jump)]) * rates[term.table][:, row, term.column]
             results.append(total)
         return results

@@ -11,9 +11,9 @@ from mocopula._numerics.mesh import Functional
 from mocopula.core._methods import require_affordable
 from mocopula.credit._contracts.cash_flows import OnDates
 from mocopula.credit._curve import DiscountCurve
-from mocopula.credit._pricing.time_tables import Line, Sum, TimeTable, combined
+from mocopula.credit._pricing.time_tables import Sum, Term, TimeTable, combined
 
-#: A payment's function, and the factor on the sum that it reads.
+#: A payment's function, and the factor by which the summed amounts are scaled for it.
 Column = tuple[Callable[[FloatArray], FloatArray], float]
 
 _MOST_POINTS = 1 << 12
@@ -57,8 +57,8 @@ class ExactOnDates:
         for own_amounts, own in zip(amounts, columns.values(), strict=True):
             grid = sets.grid(own_amounts, last, _MOST_POINTS, len(self._times))
             require_affordable(len(self._times) * sets.work(grid, last), len(last))
-            table = TimeTable(means := MeanPayoffs(sets, grid, partial(_stacked, list(own))))
-            table.times, table.values = self._times, means.at(sets.bounds(self._times))
+            table = TimeTable(MeanPayoffs(sets, grid, partial(_stacked, list(own))))
+            table.times, table.values = self._times, table.at(self._times)
             self._tables.append(table)
 
     def legs(self, index: int, flows: OnDates, version: Hashable) -> list[Sum]:
@@ -68,16 +68,15 @@ class ExactOnDates:
         for payment, (table, column) in zip(flows.payments, self._places[index], strict=True):
             for leg, weights in zip(legs, payment.weights, strict=True):
                 by_time = np.bincount(rows, weights, len(self._times)).astype(float)
-                leg.lines.append(
-                    Line(self._tables[table], column, Functional(by_time, np.zeros(0)))
-                )
+                functional = Functional(by_time, np.zeros(0))
+                leg.terms.append(Term(self._tables[table], column, functional))
         return legs
 
     def by_later_dates(self, leg_weights: FloatArray) -> list[FloatArray]:
-        """Return what each value gains as all dates move with the maturity, above its error."""
-        rates = {table: table.with_errors(*table.rates(self._times)) for table in self._tables}
+        """Return what each value gains as all dates move with the maturity, and its error."""
+        rates = {table: table.with_errors(*table.by_time(self._times)) for table in self._tables}
         values = (
             combined(self.legs(index, flows, None), weights)
             for index, (flows, weights) in enumerate(zip(self._flows, leg_weights, strict=True))
         )
-        return [np.sum([line.of(rates[line.table]) for line in each.lines], 0) for each in values]
+        return [np.sum([term.of(rates[term.table]) for term in each.terms], 0) for each in values]

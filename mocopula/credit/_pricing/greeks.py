@@ -48,21 +48,19 @@ class _Shared:
         vars(self).update({name: value for name, value in state.items() if name != "_engine"})
 
     def get(self, name: str, compute: Callable[[Any], FloatArray]) -> tuple[FloatArray, bool]:
-        """Return values above errors, and whether they were simulated."""
-        if name not in self._known:
-            engine, how = self._engine, self._how
-            if isinstance(engine, Simulated):
-                self._known[name] = compute(engine), True
-            else:
-                self._known[name] = exact_or_simulated(
-                    self.deal.model._on_margins,
-                    how.method,
-                    lambda: (compute(engine), False),
-                    lambda: (
-                        compute(Simulated(self.deal, how._replace(method="monte-carlo"))),
-                        True,
-                    ),
-                )
+        """Return the stacked values and errors, and whether they were simulated."""
+        if name in self._known:
+            return self._known[name]
+        engine, fallback = self._engine, self._how._replace(method="monte-carlo")
+        if isinstance(engine, Simulated):
+            self._known[name] = compute(engine), True
+        else:
+            self._known[name] = exact_or_simulated(
+                self.deal.model._on_margins,
+                self._how.method,
+                lambda: (compute(engine), False),
+                lambda: (compute(Simulated(self.deal, fallback)), True),
+            )
         return self._known[name]
 
 

@@ -13,7 +13,7 @@ from mocopula.core import Margin
 from mocopula.credit._pricing.bumps import hazard_shapes, hazard_stencil
 from mocopula.credit._pricing.deal import Deal
 
-#: Of names that share their derivative, so many are shifted.
+#: At most this many names are shifted in a group that has one derivative by symmetry.
 _MOST_SHIFTED = 4
 
 #: Maps default times ``(n, dim)`` to values ``(n, contracts)``.
@@ -21,7 +21,7 @@ Values = Callable[[FloatArray], FloatArray]
 
 
 class _Shift(NamedTuple):
-    """A name with another margin, and the weight of what that changes in a column."""
+    """One point of a stencil: a name's shifted margin, its weight, and its derivative's column."""
 
     name: int
     margin: Margin
@@ -29,11 +29,13 @@ class _Shift(NamedTuple):
     column: int
 
 
-def _cleared(times: FloatArray, name: int, moved: FloatArray, sides: FloatArray) -> FloatArray:
-    """Move the names that fail with one name out of its way, each to its own side.
+def _separate_ties(
+    times: FloatArray, name: int, moved: FloatArray, sides: FloatArray
+) -> FloatArray:
+    """Move the names tied with `name` just outside the interval over which its time is shifted.
 
-    A shift that passed them would cross a kink. This one measures the derivative next to the start,
-    however close their hazards are.
+    `sides` is -1 for those to come before it, and 1 for those after. The shift then crosses no kink
+    of the payoff, and gives the one-sided derivative however close the names' hazards are.
     """
     ends = np.sort([times[:, name], moved], axis=0)[..., None]
     earlier = np.minimum(times, np.nextafter(ends[0], -np.inf))
@@ -78,7 +80,7 @@ class HazardShifts(NamedTuple):
         ]
         return cls(shifts, columns, list(shapes), steps[list(names)], like, deal.horizon)
 
-    def reach_before(self, maturities: FloatArray) -> BoolArray:
+    def acts_before(self, maturities: FloatArray) -> BoolArray:
         """Tell, by maturity, which shapes move a hazard before it."""
         known = {shape: shape.cumulative_hazard(maturities) > 0 for shape in set(self.shapes)}
         return np.column_stack([known[shape] for shape in self.shapes])
@@ -93,22 +95,18 @@ class HazardShifts(NamedTuple):
         np.maximum.at(by_label, self.like, highest)
         return by_label[self.like]
 
-    def _turns(self, draws: FloatArray) -> FloatArray:
+    def _tie_order(self, draws: FloatArray) -> FloatArray:
         """Return a random order of the names in each scenario, which the draws themselves seed."""
         rng = np.random.default_rng(zlib.crc32(draws[:64].tobytes()))
         return rng.integers(1 << 30, size=draws.shape)[:, self.like] + rng.random(draws.shape)
 
     def derivatives(self, values: Values, sets: FailedSets, draws: FloatArray) -> FloatArray:
         """Return each scenario's differences, in shape ``(n, contracts, columns)``."""
-        cum_hazards, times, may_tie = (
-            sets.map.target_cum_hazards(draws),
-            sets.map.forward(draws),
-            sets.source._may_tie,
-        )
+        cum_hazards, times = sets.map.target_cum_hazards(draws), sets.map.forward(draws)
         base = values(times)
         result = np.zeros((*base.shape, self.columns.max() + 1))
-        if may_tie:
-            shocks, turns = draws / sets.source._tie_scales, self._turns(draws)
+        if may_tie := sets.source._may_tie:
+            shocks, order = draws / sets.source._tie_scales, self._tie_order(draws)
         for name, margin, weight, column in self.shifts:
             # Only the scenarios in which this name defaults, before or after, can change.
             reached = cum_hazards[:, name] <= margin.cumulative_hazard(self.horizon)
@@ -120,10 +118,10 @@ class HazardShifts(NamedTuple):
                 is_tied[:, name] = False
                 some, is_equal = is_tied.any(axis=1), own == own[:, [name]]
                 is_later = np.where(
-                    is_equal, turns[rows] > turns[rows, name, None], own > own[:, [name]]
+                    is_equal, order[rows] > order[rows, name, None], own > own[:, [name]]
                 )
                 sides = (is_tied * (2.0 * is_later - 1))[some]
-                own[some] = _cleared(own[some], name, moved[some], sides)
+                own[some] = _separate_ties(own[some], name, moved[some], sides)
                 before[some] = values(own[some])
             own[:, name] = moved
             result[rows, :, column] += weight * (values(own) - before)

@@ -44,7 +44,7 @@ class Price:
 def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str) -> Price:
     simulated = method != "exact"
 
-    def mixed(first: float, second: float) -> Estimate:
+    def combination(first: float, second: float) -> Estimate:
         weights = np.array([first, second])
         error = np.abs(weights) @ errors[:2]
         if simulated and error:
@@ -56,7 +56,11 @@ def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str
             )
         return Estimate(weights @ legs[:2], error, simulated)
 
-    value, protection, annuity = mixed(*contract._leg_weights), mixed(1, 0), mixed(0, 1)
+    value, protection, annuity = (
+        combination(*contract._leg_weights),
+        combination(1, 0),
+        combination(0, 1),
+    )
     if contract._spread is None:
         return Price(value, protection, None, None, method)
     # A default at time 0 leaves no premium to pay for it.
@@ -65,7 +69,7 @@ def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str
         annuity = Estimate(0.0, 0.0, True)
     if annuity > 1e-14 * contract.maturity:
         spread = min(protection / annuity, 1e308)
-        par = Estimate(spread, mixed(1, -spread).error / annuity, simulated)
+        par = Estimate(spread, combination(1, -spread).error / annuity, simulated)
     return Price(value, protection, annuity, par, method)
 
 

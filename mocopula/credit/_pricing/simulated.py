@@ -21,7 +21,7 @@ from mocopula.credit._pricing.bumps import by_entries, parameter_stencil
 from mocopula.credit._pricing.deal import Deal
 from mocopula.credit._pricing.hazard_shifts import HazardShifts
 
-# Payoffs jump, so smaller shifts would trade a negligible bias for noise, up to so many scenarios.
+# Payoffs jump, so a smaller step trades bias for noise. That pays only with more scenarios.
 _MOST_FOR_FULL_STEPS = 200_000
 _HAZARD_STEP, _MATURITY_STEP, _PARAMETER_STEP = 0.1, 0.02, 0.015
 
@@ -85,12 +85,13 @@ def _by_hazards(
 
 
 class Simulated:
-    """Each result holds values above standard errors, and then runs over the contracts."""
+    """Simulated figures. In each result, axis 0 is (values, errors) and axis 1 the contracts."""
 
     def __init__(self, deal: Deal, how: Simulation) -> None:
         self._deal, self._how, self._flows = deal, how, deal.cash_flows()
         self._shrink = min(1, _MOST_FOR_FULL_STEPS / check_draws(how.n)) ** (1 / 3)
         self._largest = np.array([each.largest_change() for each in self._flows])
+        self._is_importance = how.method == "importance"
         #: What a scenario typically weighs in importance sampling, for each contract.
         self._weights = np.ones((len(deal.contracts), 1))
 
@@ -105,11 +106,10 @@ class Simulated:
         """Return the simulation of some contracts. Importance sampling aims at the first."""
         deal, aim = self._deal, self._deal.contracts[indices[0]]
         cum_hazards = np.zeros(0)
-        if self._how.method == "importance":
+        if self._is_importance:
             cum_hazards = deal.model._margins.cum_hazards(np.full(deal.model.dim, aim.maturity))
-            cum_hazards = (
-                cum_hazards if shifts is None else shifts.highest(cum_hazards, aim.maturity)
-            )
+            if shifts is not None:
+                cum_hazards = shifts.highest(cum_hazards, aim.maturity)
         part = replace(deal, contracts=[deal.contracts[index] for index in indices])
         return Scenarios(
             tuple(models) or (deal.model,), tuple(factors), partial(statistic, part), cum_hazards,
@@ -123,21 +123,19 @@ class Simulated:
         groups: dict[tuple[int, float], list[int]] = {}
         for index, each in enumerate(deal.contracts):
             aim = self._flows[index].least_defaults, each.maturity
-            groups.setdefault(aim if self._how.method == "importance" else (1, 0.0), []).append(
-                index
-            )
+            groups.setdefault(aim if self._is_importance else (1, 0.0), []).append(index)
         results: dict[int, FloatArray] = {}
         for indices in groups.values():
             scenarios = self._scenarios(indices, statistic, *models_and_factors, **keywords)
             moments = scenarios.moments(self._how)
-            if self._how.method == "importance":
+            if self._is_importance:
                 self._weights[indices] = scenarios.typical_weight()
             means = np.stack([moments.mean, moments.error]).reshape(2, len(indices), -1)
             results.update(zip(indices, means.swapaxes(0, 1), strict=True))
         return np.stack([results[index] for index in range(len(deal.contracts))], axis=1)
 
     def _offers_importance(self, index: int) -> bool:
-        if self._how.method == "importance":
+        if self._is_importance:
             return False
         other = Simulated(self._deal, self._how._replace(method="importance"))
         try:
@@ -145,7 +143,7 @@ class Simulated:
         except NoExactMethodError:
             return False
 
-    def _flag_unseen(
+    def _floor_errors(
         self, result: FloatArray, one_event: FloatArray, is_difference: bool = False
     ) -> FloatArray:
         """Give figures at least the error of a single event, as a rare jump may have been missed.
@@ -160,7 +158,7 @@ class Simulated:
                 f"had a default that matters to {self._deal.contracts[index]!r:.120}",
                 ', or method="importance"' * self._offers_importance(index),
             )
-        if self._how.method == "importance":
+        if self._is_importance:
             # Equal weights on conditioned scenarios leave a price no error, and rightly so.
             one_event = one_event * np.where(result[0] == 0, 1, is_difference * self._weights)
         result[1] = np.maximum(result[1], one_event)
@@ -168,22 +166,22 @@ class Simulated:
 
     def _derivative(self, result: FloatArray, steps: Any) -> FloatArray:
         largest = (self._largest * np.abs(self._deal.leg_weights)).sum(axis=1, keepdims=True)
-        return self._flag_unseen(result, largest / steps, is_difference=True)
+        return self._floor_errors(result, largest / steps, is_difference=True)
 
     def legs(self) -> FloatArray:
         """Return the two legs of each contract, and their sum."""
         result = self._mean(_legs)
         largest = np.column_stack([self._largest, np.abs(np.diff(self._largest))])
-        self._flag_unseen(result, largest)
+        self._floor_errors(result, largest)
         self._warn_of_near_ties()
         result[0, :, :2] += [each.undisturbed for each in self._flows]
         return result
 
     def _warn_of_near_ties(self) -> None:
         sets = FailedSets(self._deal.model)
-        is_unlike = any(each.jumps_at_ties for each in self._flows)
+        jumps = any(each.jumps_at_ties for each in self._flows)
         # Margins that nearly restate the model's own have had their warning.
-        if is_unlike and sets.map.nearly_ties > sets.map.nearly_restates and sets.source._may_tie:
+        if jumps and sets.map.nearly_ties > sets.map.nearly_restates and sets.source._may_tie:
             warn(
                 f"some names' hazards differ by less than a relative {NEAR:g}, but by more than "
                 f"{SAME:g}, so they fail one after the other, and the price of a basket with "
@@ -195,7 +193,7 @@ class Simulated:
         changes = np.array(
             [[each.largest_change() for each in deal.cash_flows(d)] for d in discounts]
         )
-        self._flag_unseen(result, (changes * np.abs(deal.leg_weights)).sum(axis=2).T)
+        self._floor_errors(result, (changes * np.abs(deal.leg_weights)).sum(axis=2).T)
         result[0] += np.transpose([_undisturbed(deal, discount) for discount in discounts])
         return result
 
@@ -214,7 +212,7 @@ class Simulated:
         maturities = np.array([contract.maturity for contract in self._deal.contracts])
         # A piece of a curve that begins after the maturity has no effect.
         with np.errstate(divide="ignore"):
-            return self._derivative(result, shifts.steps / shifts.reach_before(maturities))
+            return self._derivative(result, shifts.steps / shifts.acts_before(maturities))
 
     def by_parameter(self, parameter: Parameter) -> FloatArray:
         deal, step = self._deal, self._shrink * _PARAMETER_STEP

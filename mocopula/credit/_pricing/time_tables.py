@@ -1,4 +1,8 @@
-"""Means at the times that exact prices read, and their derivatives."""
+"""Tables of expected payoffs by time, from which exact prices and sensitivities are summed.
+
+A column is, for example, a tranche's expected loss on the premium dates, or the distribution
+function of the k-th default time at the nodes of a quadrature. A leg is a weighted sum of entries.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,34 +18,35 @@ from mocopula._numerics.mesh import Functional, Mesh, Panel
 
 # Small, as a high rank changes fast, and yet far above the rounding of the derivatives.
 _DIRECTIONAL_STEP = 3e-6
-_NEAR_PAST = 0.02
+# A derivative by time is read from a panel over this last share of the time.
+_LOOK_BACK = 0.02
 
 
 class TimeTable:
-    """Mean payoffs by time and column. Arrays hold values above errors along their first axis."""
+    """Expected payoffs at m times in k columns. Arrays stack values and errors on axis 0."""
 
     times: FloatArray
     values: FloatArray
     mesh: Mesh | None = None
 
     def __init__(self, means: MeanPayoffs) -> None:
-        self.means, self.derivatives = means, Derivatives(means)
+        self.means, self.sets, self.derivatives = means, means.sets, Derivatives(means)
 
     def at(self, times: FloatArray) -> FloatArray:
-        return self.means.at(self.means.sets.bounds(times))
+        return self.means.at(self.sets.bounds(times))
 
     def under(self, sets: FailedSets) -> Self:
         """Return the table of another model, with nothing evaluated."""
         return type(self)(MeanPayoffs(sets, self.means.grid, self.means.payoff))
 
-    def _apply(self, hook: Callable[[FloatArray], FloatArray], times: FloatArray) -> FloatArray:
-        return hook(np.repeat(times[:, None], self.means.sets.model.dim, axis=1))
+    def _for_each_name(self, times: FloatArray) -> FloatArray:
+        return np.repeat(times[:, None], self.sets.model.dim, axis=1)
 
     def cum_hazards(self, times: FloatArray) -> FloatArray:
-        return self._apply(self.means.sets.model._margins.cum_hazards, times)
+        return self.sets.model._margins.cum_hazards(self._for_each_name(times))
 
     def with_errors(self, derivatives: FloatArray, errors: FloatArray | float = 0.0) -> FloatArray:
-        """Give derivatives ``(m, ..., k)`` ten times the relative error of the values too."""
+        """Stack derivatives ``(m, ..., k)`` and errors, plus ten times the values' relative one."""
         values, own = self.values
         relative = np.minimum(10 * own / np.maximum(np.abs(values), 1e-300), 1) * (values != 0)
         relative = np.expand_dims(relative, tuple(range(1, derivatives.ndim - 1)))
@@ -51,12 +56,9 @@ class TimeTable:
     def by_cum_hazards(self) -> FloatArray:
         """The derivatives by each name's cumulative hazard, ``(2, m, dim, k)``."""
         # A panel that starts at a knot needs the derivatives of the piece after it.
-        is_start = np.isin(
-            np.nextafter(self.times, 0), self.means.sets.source._working_margins.knots
-        )
-        return self.with_errors(
-            *self.derivatives.at(self.cum_hazards(self.times * (1 + 1e-10 * is_start)))
-        )
+        is_start = np.isin(np.nextafter(self.times, 0), self.sets.source._working_margins.knots)
+        times = self.times * (1 + 1e-10 * is_start)
+        return self.with_errors(*self.derivatives.at(self.cum_hazards(times)))
 
     @property
     def by_hazards(self) -> FloatArray | None:
@@ -64,13 +66,13 @@ class TimeTable:
         return None
 
     def by_parameter(self, derivatives: Callable[..., FloatArray]) -> FloatArray:
-        bounds = self.means.sets.bounds(self.times)
+        bounds = self.sets.bounds(self.times)
         return self.with_errors(self.means.by_parameter(bounds, derivatives))
 
-    def rates(self, times: FloatArray) -> FloatArray:
+    def by_time(self, times: FloatArray) -> FloatArray:
         """Return the derivatives by time, from below."""
-        knots = self.means.sets.model._margins.knots
-        starts = [knots[knots < t * (1 - 1e-9)].max(initial=t * (1 - _NEAR_PAST)) for t in times]
+        knots = self.sets.model._margins.knots
+        starts = [knots[knots < t * (1 - 1e-9)].max(initial=t * (1 - _LOOK_BACK)) for t in times]
         panels = [Panel(start, stop, 8) for start, stop in zip(starts, times, strict=True)]
         points = np.concatenate([panel.points for panel in panels])
         rows = []
@@ -85,7 +87,8 @@ class Triggers(TimeTable):
     """The density of a rank's default time, times the mean amount of the name that causes it.
 
     Without ties that is the sum of amount × hazard rate × the derivative of the rank's law by that
-    name's cumulative hazard. Its derivatives are those of the derivatives along the same direction.
+    name's cumulative hazard. This is a directional derivative, so its sensitivities are central
+    differences of the law's sensitivities in the same direction.
     """
 
     def __init__(self, means: MeanPayoffs, amounts: FloatArray) -> None:
@@ -96,7 +99,7 @@ class Triggers(TimeTable):
         return type(self)(MeanPayoffs(sets, self.means.grid, self.means.payoff), self._amounts)
 
     def _direction(self, times: FloatArray) -> FloatArray:
-        hazards = self._apply(self.means.sets.model._margins.hazards, times)
+        hazards = self.sets.model._margins.hazards(self._for_each_name(times))
         return product(self._amounts, np.where(self.cum_hazards(times) < np.inf, hazards, 0))
 
     def at(self, times: FloatArray) -> FloatArray:
@@ -122,19 +125,15 @@ class Triggers(TimeTable):
         return self.derivatives.at(self.cum_hazards(self.times)) * self._amounts[:, None]
 
     def by_parameter(self, derivatives: Callable[..., FloatArray]) -> FloatArray:
-        means = self.means
-        return self._along(
-            lambda cum_hazards: means.by_parameter(
-                means.sets.map.source_times(cum_hazards), derivatives
-            )
-        )
+        to_bounds = self.sets.map.source_times
+        return self._along(lambda point: self.means.by_parameter(to_bounds(point), derivatives))
 
-    def rates(self, times: FloatArray) -> FloatArray:
+    def by_time(self, times: FloatArray) -> FloatArray:
         return self.at(times)
 
 
 class ChainTriggers(Triggers):
-    """The same, from the transitions of a model whose names all keep their order.
+    """`Triggers` from a Markov chain's transitions, where one change of time serves all names.
 
     A transition that takes several names past a rank pays the mean of their amounts.
     """
@@ -142,7 +141,7 @@ class ChainTriggers(Triggers):
     @cached_property
     def _paid(self) -> list[FloatArray]:
         """For each hazard, the amount that each state's moves pay on each rank."""
-        chain = self.means.sets.source._transitions
+        chain = self.sets.source._transitions
         assert chain is not None
         counts, sums = chain.failed.sum(axis=1), chain.failed @ self._amounts
         reached, paid = self.means.payoff(self.means.grid.support), []
@@ -157,7 +156,7 @@ class ChainTriggers(Triggers):
         return paid
 
     def at(self, times: FloatArray) -> FloatArray:
-        sets = self.means.sets
+        sets = self.sets
         chain, bounds = sets.source._transitions, sets.bounds(times)
         assert chain is not None
         x, laws = bounds[:, 0], chain.laws(bounds[:, 0])
@@ -168,16 +167,14 @@ class ChainTriggers(Triggers):
         if sets.map.factor is not None:
             values = rates / sets.map.factor
         else:
-            own, source = (
-                sets.model._margins[0]._hazard(times),
-                sets.source._working_margins[0]._hazard(x),
-            )
+            own = sets.model._margins[0]._hazard(times)
+            source = sets.source._working_margins[0]._hazard(x)
             values = rates * np.divide(own, source, out=np.zeros(len(x)), where=source > 0)[:, None]
         # A hazard rate that comes from differences has seven digits.
         return np.stack([values, values * (1e-6 if sets.source._working_margins.noise else 1e-12)])
 
 
-class Line(NamedTuple):
+class Term(NamedTuple):
     """A part of a leg: a linear function of one column of a table."""
 
     table: TimeTable
@@ -200,16 +197,16 @@ class Sum(NamedTuple):
     """A leg, or a combination of legs."""
 
     constant: float
-    lines: list[Line]
+    terms: list[Term]
 
     def total(self) -> FloatArray:
-        """Return the value above its error."""
+        """Return the value and its error."""
         start = np.array([self.constant, 1e-15 * abs(self.constant)])
-        return sum((line.of(line.table.values) for line in self.lines), start)
+        return sum((term.of(term.table.values) for term in self.terms), start)
 
 
 def combined(legs: list[Sum], factors: FloatArray) -> Sum:
     """Return a weighted sum of legs."""
     pairs = [(leg, factor) for leg, factor in zip(legs, factors, strict=True) if factor]
-    lines = [line._replace(factor=line.factor * f) for leg, f in pairs for line in leg.lines]
-    return Sum(sum(factor * leg.constant for leg, factor in pairs), lines)
+    terms = [term._replace(factor=term.factor * f) for leg, f in pairs for term in leg.terms]
+    return Sum(sum(factor * leg.constant for leg, factor in pairs), terms)
