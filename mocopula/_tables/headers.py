@@ -44,6 +44,10 @@ def _split(title: Any) -> tuple[str, int]:
     return "".join(kept), max((_UNIT_WORDS.get(word, 0) for word in words), default=0)
 
 
+def _stems(titles: str) -> list[str]:
+    return [_split(title)[0] for title in titles.split(",") if title]
+
+
 @dataclass(frozen=True, eq=False)
 class Schema:
     """The columns that one kind of table may have."""
@@ -53,21 +57,12 @@ class Schema:
     @cached_property
     def _titles(self) -> list[dict[str, str]]:
         """From each title to its column's key: the proper ones, and the stand-ins."""
-        proper = {
-            _split(t)[0]: key
-            for key, c in self.columns.items()
-            for t in [key, *c.synonyms.split(",")]
-            if t
-        }
-        return [
-            proper,
-            {
-                _split(t)[0]: key
-                for key, c in self.columns.items()
-                for t in c.stand_ins.split(",")
-                if t
-            },
-        ]
+        proper: dict[str, str] = {}
+        stand_ins: dict[str, str] = {}
+        for key, column in self.columns.items():
+            proper |= dict.fromkeys(_stems(f"{key},{column.synonyms}"), key)
+            stand_ins |= dict.fromkeys(_stems(column.stand_ins), key)
+        return [proper, stand_ins]
 
     def score(self, titles: Sequence[Any]) -> int:
         """Count the columns that a row names."""

@@ -103,7 +103,8 @@ class Table:
         found = f"{cell!r:.40} {cause}" if cell else "the cell is empty"
         return ValueError(f"row {self.rows[index]}, column {self.title(key)}: {found}")
 
-    def _refuse(self, key: str, bad: BoolArray, cause: str) -> None:
+    def refuse(self, key: str, bad: BoolArray, cause: str) -> None:
+        """Raise the error for the first bad cell of a column, if there is one."""
         if bad.any():
             raise self.fault(key, int(bad.argmax()), cause)
 
@@ -125,7 +126,7 @@ class Table:
         if self.is_text:
             return Numerals(cells), np.full(len(cells), np.nan)
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
-            self._refuse(key, np.isnan(cells), "")
+            self.refuse(key, np.isnan(cells), "")
             return Numerals(["0"]), cells.astype(float)
         values = np.array([float(cell) if _is_number(cell) else np.nan for cell in cells])
         texts = ["0"] * len(cells)
@@ -153,14 +154,10 @@ class Table:
         if marks:
             return marks[0]
         cells = [misfit for misfit in misfits.values() if misfit]
+        given = f" with the decimal mark {self.decimal!r}" if self.decimal else ""
         for key, index in cells:
             if not any(columns[key].fits(index, mark) for mark in misfits):
-                raise self.fault(
-                    key,
-                    index,
-                    "is not a number"
-                    + f" with the decimal mark {self.decimal!r}" * bool(self.decimal),
-                )
+                raise self.fault(key, index, f"is not a number{given}")
         (key, index), (other, place) = sorted(cells, key=lambda cell: -cell[1])
         shown = _text(self.cells[other][place])
         raise self.fault(
@@ -171,7 +168,7 @@ class Table:
         """Apply a title's unit to the cells that are numbers already."""
         if self.may_show_percent and power == 2 and np.nanmax(np.abs(given)) <= 2:
             cause = "may be a percentage or a fraction; store fractions, with no % in the title"
-            self._refuse(key, np.abs(given) > 0, cause)
+            self.refuse(key, np.abs(given) > 0, cause)
         return np.array(
             [float(shifted(repr(x), power)) if math.isfinite(x) else x for x in given.tolist()]
         )
@@ -185,16 +182,16 @@ class Table:
         given = self._scaled(key, given, power) if power and not is_text.all() else given
         values = np.where(is_text, parsed, given)
         if not column.is_ratio:
-            self._refuse(key, units > 0, "has a unit that this column does not take")
+            self.refuse(key, units > 0, "has a unit that this column does not take")
         if power:
-            self._refuse(key, (units > 0) & (units != power), "has another unit than the title")
+            self.refuse(key, (units > 0) & (units != power), "has another unit than the title")
         is_bare, low, high = units + power == 0, column.low or 0, column.high
         hint = "; for percent or basis points, put % or bp in the cell or the title"
         outside = ~((values >= low) & (values <= high) & np.isfinite(values))
         may_lack_unit = column.is_ratio and bool(is_bare[outside.argmax()])
-        self._refuse(key, outside, f"is outside [{low:g}, {high:g}]{hint * may_lack_unit}")
+        self.refuse(key, outside, f"is outside [{low:g}, {high:g}]{hint * may_lack_unit}")
         most = min(column.most_bare, 10 * np.abs(values[~is_bare]).max(initial=0) or math.inf)
-        self._refuse(key, is_bare & (np.abs(values) > most), f"is too large for a fraction{hint}")
+        self.refuse(key, is_bare & (np.abs(values) > most), f"is too large for a fraction{hint}")
         return values
 
     def numbers(self, *, without: Sequence[str] = ()) -> dict[str, FloatArray]:
@@ -247,15 +244,7 @@ def _from_rows(rows: sheets.Rows, schema: Schema, is_text: bool) -> Table:
         raise ValueError(f"row {top[start][0]} is the header, but no row of data follows")
     if is_text:
         cells = {key: list(map(str.strip, column)) for key, column in cells.items()}
-    return Table(
-        schema,
-        titles,
-        places,
-        cells,
-        lines,
-        is_text=is_text,
-        leading=others,
-    )
+    return Table(schema, titles, places, cells, lines, is_text=is_text, leading=others)
 
 
 def _check_decimal(decimal: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""Tables for the eye."""
+"""Showing tables as aligned text and as HTML."""
 
 from collections.abc import Sequence
 from html import escape

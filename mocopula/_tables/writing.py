@@ -49,11 +49,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 def as_text(cell: str) -> str:
     """Return a label that a spreadsheet will not run as a formula."""
-    return (
-        f"'{cell}"
-        if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r")
-        else cell
-    )
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r")
+    return f"'{cell}" if is_formula else cell
 
 
 def csv_lines(rows: Iterable[Sequence[Any]]) -> str:

@@ -20,7 +20,7 @@ _TENOR = re.compile(
     r"\s*(\d+(?:[.,]\d+)?)\s*(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)\s*",
     re.ASCII | re.IGNORECASE,
 )
-# A unit of each tenor is this many of so many parts of a year.
+# Each unit as a fraction of a year: numerator and denominator.
 _UNITS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
 _SCHEMA = Schema(
     {
@@ -61,9 +61,8 @@ def by_maturity(
     """Return distinct times in years, ascending, with their rates."""
     times, rates = aligned(**{time_name: times, rate_name: rates})
     # As objects, durations and dates would be bare counts of their unit, and a mask would be lost.
-    is_plain = getattr(getattr(times, "dtype", None), "kind", "O") in "OUT" and not np.ma.isMA(
-        times
-    )
+    kind = getattr(getattr(times, "dtype", None), "kind", "O")
+    is_plain = kind in "OUT" and not np.ma.isMA(times)
     listed = np.asarray(times, dtype=object) if is_plain else check_vector(time_name, times)
     if listed.ndim == 1:
         listed = np.array([_years(time_name, tenor) for tenor in listed], dtype=object)
@@ -152,10 +151,10 @@ class DiscountCurve(Frozen):
 
     def _derivative(self, t: FloatArray) -> FloatArray:
         """Return the derivative of the discount factor by time, from below."""
-        derivatives = np.concatenate([[0], np.diff(self.zero_rates) / np.diff(self.times), [0]])
+        by_piece = np.concatenate([[0], np.diff(self.zero_rates) / np.diff(self.times), [0]])
         # A date that is a knot but for its rounding counts as that knot.
-        steepness = derivatives[np.searchsorted(self.times, t * (1 - 1e-12))]
-        return -self._factor(t) * (self.zero_rate(t) + steepness * t)
+        rate_derivative = by_piece[np.searchsorted(self.times, t * (1 - 1e-12))]
+        return -self._factor(t) * (self.zero_rate(t) + rate_derivative * t)
 
     def _by_rates(self, shifts: FloatArray, t: FloatArray) -> FloatArray:
         """Return the derivative of the discount factor along a shift of the zero rates."""

@@ -129,18 +129,14 @@ class Portfolio:
             for k, v in given.items()
             if v is not None or k in ("notional", "recovery")
         }
-        sources = ["hazard"] * (hazard is not None) + [
-            k for k in ("default_probability", "spread") if k in arrays
-        ]
+        laws = {"hazard": hazard, "default_probability": default_probability, "spread": spread}
+        sources = [name for name, value in laws.items() if value is not None]
         if len(sources) > 1:
             raise ValueError(f"give either {sources[0]} or {sources[1]}, not both")
         self._names, self._sectors = _texts("names", names), _texts("sectors", sectors)
         lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
-        for name, items in {
-            "hazard": hazard,
-            "names": self._names,
-            "sectors": self._sectors,
-        }.items():
+        others: dict[str, Any] = {"hazard": hazard, "names": self._names, "sectors": self._sectors}
+        for name, items in others.items():
             if not is_one_margin(items) and hasattr(items, "__len__"):
                 lengths[name] = len(items)
         if size is not None:
@@ -229,9 +225,8 @@ class Portfolio:
         return len(self.notional)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(
-            type(self), names=self.names, loadings=self.loadings, sectors=self.sectors
-        ), (self.hazard, self.notional, self.recovery)
+        build = partial(type(self), names=self.names, loadings=self.loadings, sectors=self.sectors)
+        return build, (self.hazard, self.notional, self.recovery)
 
     def __repr__(self) -> str:
         return f"<Portfolio of {len(self)} names, total notional {self.notional.sum():.6g}>"

@@ -104,9 +104,8 @@ def _check_no_totals(table: Table, notional: FloatArray | None, labels: dict[int
     ):
         # Without a label, only a sum that can be no coincidence counts.
         digits = len(f"{notional[-1]:.9e}".partition("e")[0].rstrip("0")) - 1
-        totals += [count - 1] * (
-            digits > 3 or (count > 3 and "name" not in table and digits + count > 6)
-        )
+        if digits > 3 or (count > 3 and "name" not in table and digits + count > 6):
+            totals.append(count - 1)
     if totals:
         title = table.title("notional" if "notional" in table else next(iter(table.cells)))
         raise ValueError(
@@ -137,13 +136,9 @@ def portfolio_arguments(table: Table) -> dict[str, Any]:
     if "loss_given_default" in arguments:
         # Rounded, so that 0.7 gives the very double that a recovery of 0.3 is.
         arguments["recovery"] = np.round(1 - arguments.pop("loss_given_default"), 15)
-    if (
-        "spread" in arguments
-        and (bad := (arguments["spread"] > 0) & (arguments.get("recovery") == 1)).any()
-    ):
-        raise table.fault(
-            "spread", int(bad.argmax()), "cannot be paid for a name that recovers all"
-        )
+    if "spread" in arguments:
+        bad = (arguments["spread"] > 0) & (arguments.get("recovery") == 1)
+        table.refuse("spread", bad, "cannot be paid for a name that recovers all")
     for key in sorted(_DEFAULTS.keys() - arguments.keys()):
         table.warn_of_default(key, _DEFAULTS[key])
     arguments["loadings"] = arguments.pop("loading", None)

@@ -37,10 +37,8 @@ def _factor_shock(
     mean_hazard: float,
     growth: float,
 ) -> FactorShock:
-    impacts, shares = (
-        np.array([impact_1, impact_2]),
-        np.array([math.cos(angle), math.sin(angle)]) ** 2,
-    )
+    impacts = np.array([impact_1, impact_2])
+    shares = np.array([math.cos(angle), math.sin(angle)]) ** 2
     intensities = intensity * shares / (impacts * (shares / impacts).sum()) ** 2
     own = GompertzHazard(mean_hazard / exprel(growth * maturity), growth)
     return FactorShock(intensities, np.tile(impacts, (size, 1)), own, response_rate)

@@ -97,23 +97,25 @@ def implied_correlations(
     def gap(tranche: Tranche, target: float, correlation: float) -> float:
         return float(values([tranche], correlation)[0] - target)
 
+    def is_flat(tranche: Tranche) -> bool:
+        return bool(np.ptp(scanned[tranche]) < 1e-12)
+
     def roots(tranche: Tranche, target: float) -> tuple[float, ...]:
-        if np.ptp(scanned[tranche]) < 1e-12:
+        if is_flat(tranche):
             return ()
         return _roots(partial(gap, tranche, target), scanned[tranche] - target)
 
     tranches = [replace(q.tranche, attachment=low) for q in own for low in (q.attachment, 0)]
     scanned = dict(zip(tranches, np.array([values(tranches, x) for x in _GRID]).T, strict=True))
     compound = [roots(quote.tranche, quote.upfront) for quote in own]
-    notes = [
-        {0: ["no compound correlation fits"], 1: []}.get(
-            len(each), [f"{len(each)} compound correlations fit"]
-        )
-        for each in compound
-    ]
-    for quote, note in zip(own, notes, strict=True):
-        if np.ptp(scanned[quote.tranche]) < 1e-12:
-            note[:] = ["the correlation does not move this tranche"]
+    notes: list[list[str]] = [[] for _ in own]
+    for quote, fitting, note in zip(own, compound, notes, strict=True):
+        if is_flat(quote.tranche):
+            note.append("the correlation does not move this tranche")
+        elif not fitting:
+            note.append("no compound correlation fits")
+        elif len(fitting) > 1:
+            note.append(f"{len(fitting)} compound correlations fit")
     base: list[float | None] = [None] * len(own)
     known: dict[tuple[float, float], float | None] = {}
     for place, quote in sorted(enumerate(own), key=lambda pair: pair[1].attachment):

@@ -1,7 +1,6 @@
 """Fitting a family to tranche and index quotes."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +17,7 @@ from mocopula.credit._portfolio import Portfolio
 from mocopula.credit._pricing.price import price
 from mocopula.families import LEVY_FAMILIES
 
-#: In basis points, or points of upfront.
+#: A misfit that counts as none, in basis points or points of upfront.
 _EXACT = 1e-5
 _MOST_STEPS = 60
 
@@ -89,7 +88,7 @@ class _Problem:
         return np.minimum(self.fitted(point) * self._units, 1e9) - self._market
 
     def relative_gaps(self, point: FloatArray) -> FloatArray:
-        """These are much closer to linear, and share their zeros."""
+        """Return misfits on a log-like scale: the same zeros as `gaps`, but closer to linear."""
         return np.arcsinh(self.gaps(point) + self._market) - np.arcsinh(self._market)
 
     def search(self, gaps: Any, start: FloatArray, tolerance: float) -> Any:
@@ -190,11 +189,9 @@ def calibrate(
     if drift and chosen.name.removeprefix("survival-") not in LEVY_FAMILIES:
         raise ValueError(f"drift goes with the Lévy frailties, not with {family!r}")
     if len(listed) < len(chosen.ranges):
-        warnings.warn(
+        _checks.warn(
             f"{len(listed)} quotes cannot settle {len(chosen.ranges)} parameters, so many others "
-            "fit as well",
-            RuntimeWarning,
-            stacklevel=2,
+            "fit as well"
         )
     problem = _Problem(chosen, listed, book, curve)
     point, converged = problem.solve()

@@ -103,9 +103,9 @@ def read_quotes(
     with located(os.fspath(path)):
         table = read_table(path, _SCHEMA, decimal, encoding, sheet)
         table.require("attachment", "detachment", "maturity", "spread")
-        if "upfront" not in table and (title := _SCHEMA.lookalike(table.unknown, "upfront")):
-            raise ValueError(f"there is no column upfront, but {title!r:.40} may mean it")
         if "upfront" not in table:
+            if title := _SCHEMA.lookalike(table.unknown, "upfront"):
+                raise ValueError(f"there is no column upfront, but {title!r:.40} may mean it")
             table.warn_of_default("upfront", 0)
         columns, quotes = with_tenors(table, "maturity"), []
         for index, row in enumerate(table.rows):

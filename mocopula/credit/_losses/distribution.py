@@ -56,7 +56,7 @@ class LossDistribution(ABC):
 
     @abstractmethod
     def _contributions(self, level: float) -> FloatArray:
-        """Return each name's part of the expected shortfall above its error."""
+        """Return each name's part of the expected shortfall, stacked with its error."""
 
     def _excess_error(self, level: float, threshold: float) -> float:
         return self._mean_error(np.maximum(self._losses - threshold, 0), threshold)

@@ -34,21 +34,21 @@ class ExactLosses(LossDistribution):
         self._errors = np.bincount(places, errors, len(self._losses))
         self._is_rounded = bool(noise.any())
 
-    def _reach(self, losses: FloatArray) -> FloatArray:
+    def _rounding_error(self, losses: FloatArray) -> FloatArray:
         """Return how far rounding may have moved outcomes near these losses."""
         if not self._is_rounded:
             return np.zeros(np.shape(losses))
         return self._grid.rounding + 2 * self._grid.noise(losses)
 
     def _mass_near(self, losses: FloatArray) -> FloatArray:
-        reach = self._reach(losses)
-        return self._tail(losses - reach) - self._tail(losses + reach)
+        radius = self._rounding_error(losses)
+        return self._tail(losses - radius) - self._tail(losses + radius)
 
     def _mean_error(self, values: FloatArray, kink: float | None) -> float:
         error = float(values @ self._errors)
         if kink is None:
             return error
-        gaps = self._reach(self._losses) - np.abs(self._losses - kink)
+        gaps = self._rounding_error(self._losses) - np.abs(self._losses - kink)
         return error + float(self._chances @ np.maximum(gaps, 0) * (kink > 0)) / 2
 
     def _tail_error(self, bounds: FloatArray) -> FloatArray:
@@ -58,10 +58,10 @@ class ExactLosses(LossDistribution):
     def _quantile_error(self, level: float) -> float:
         value = self._losses[self._index(level)]
         # The law's own error can move the level past the edge of an atom. Rounding alone cannot.
-        doubt = float(self._errors[self._index(level) + 1 :].sum())
-        doubt *= doubt > 1e-9 * (1 - level)
-        moved = self._losses[[self._index(level + side * doubt) for side in (-1, 1)]]
-        return float(self._reach(value) + np.abs(moved - value).max())
+        tail_error = float(self._errors[self._index(level) + 1 :].sum())
+        tail_error *= tail_error > 1e-9 * (1 - level)
+        moved = self._losses[[self._index(level + side * tail_error) for side in (-1, 1)]]
+        return float(self._rounding_error(value) + np.abs(moved - value).max())
 
     def _contributions(self, level: float) -> FloatArray:
         sets, grid = FailedSets(self._model), self._grid

@@ -1,4 +1,4 @@
-"""A summary of simulated losses, whose size and whose bits ignore how the work was split."""
+"""A histogram of simulated losses: of fixed size, and the same however the work is split."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -40,9 +40,8 @@ def _exact(
     grid = exact_grid(amounts)
     if grid is None and method == "auto":
         raise NoExactMethodError("the losses share no grid")
-    grid = grid or (
-        rounded_grid(amounts, points) if points else sets.grid(amounts, bounds, _POINTS)
-    )
+    if grid is None:
+        grid = rounded_grid(amounts, points) if points else sets.grid(amounts, bounds, _POINTS)
     require_affordable(sets.work(grid, bounds), model.dim)
     return ExactLosses(model, bounds, grid)
 
@@ -90,10 +89,8 @@ def loss_distribution(
     """
     joined = default_times(portfolio, model)
     _checks.check_choice("method", method, ("auto", "exact", "monte-carlo"))
-    n, horizon = (
-        _checks.check_draws(n, high=MOST_SCENARIOS),
-        _checks.check_non_negative("horizon", horizon),
-    )
+    n = _checks.check_draws(n, high=MOST_SCENARIOS)
+    horizon = _checks.check_non_negative("horizon", horizon)
     points = None if points is None else _checks.check_integer("points", points, 2, 1 << 22)
     amounts = portfolio.notional * (1 - portfolio.recovery)
 

@@ -68,7 +68,7 @@ class Exposure:
 class SimulatedLosses(LossDistribution):
     """Errors are standard errors, plus what binning the losses can add.
 
-    Where no scenario counts, they are what one could add.
+    Where no scenario contributes to a figure, its error is what a single one could contribute.
     """
 
     method = "monte-carlo"
@@ -135,12 +135,12 @@ class SimulatedLosses(LossDistribution):
         return float(factor * math.sqrt(variance / (self._scenarios - 1)) + binning)
 
     def _tail_error(self, bounds: FloatArray) -> FloatArray:
-        tails = self._tail(bounds)
-        unseen = (tails == 0) & (bounds * (1 + 1e-12) < self._most)
-        unseen |= (tails == 1) & (bounds * (1 + 1e-12) >= self._surely)
+        tails, inner = self._tail(bounds), bounds * (1 + SAME_LOSS)
+        unseen = (tails == 0) & (inner < self._most)
+        unseen |= (tails == 1) & (inner >= self._surely)
         errors = np.sqrt(tails * (1 - tails) / (self._scenarios - 1))
         errors = errors * widening(self._scenarios * np.minimum(tails, 1 - tails))
-        inner, own = bounds * (1 + SAME_LOSS), self._bin_of(bounds)
+        own = self._bin_of(bounds)
         splits = (self._least[own] <= inner) & (inner < self._greatest[own])
         return np.where(unseen, self._resolution, errors) + splits * self._masses[own]
 
