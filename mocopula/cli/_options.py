@@ -46,6 +46,11 @@ def declare_portfolio(parser: ArgumentParser, scenarios: int) -> None:
     add("--progress", action=BooleanOptionalAction, help="show a bar (default: on a terminal)")
 
 
+def declare_families(parser: ArgumentParser, defaults: list[str]) -> None:
+    text = f"any of {FAMILY_HELP} (default: {' '.join(defaults)})"
+    parser.add_argument("--family", nargs="+", action="extend", metavar="NAME", help=text)
+
+
 def declare_scheduler(parser: ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster")
 
@@ -85,16 +90,22 @@ def uses_loadings(family: str, book: mc.credit.Portfolio, options: Namespace) ->
     return family in ("gaussian", "t") and options.tau is None and book.loadings is not None
 
 
-def label(family: str, book: mc.credit.Portfolio, options: Namespace) -> str:
-    return family + " (loadings)" * uses_loadings(family, book, options)
-
-
 def model(family: str, book: mc.credit.Portfolio, options: Namespace) -> mc.DependenceModel:
     if book.loadings is None or not uses_loadings(family, book, options):
         return mc.from_kendall_tau(family, tau(options), len(book))
     if family == "t":
         return mc.StudentTCopula.from_loadings(book.loadings, 4)
     return mc.GaussianCopula.from_loadings(book.loadings)
+
+
+def models(
+    families: list[str], book: mc.credit.Portfolio, options: Namespace
+) -> dict[str, mc.DependenceModel]:
+    """Return each family's model, by the label under which it is printed."""
+    return {
+        family + " (loadings)" * uses_loadings(family, book, options): model(family, book, options)
+        for family in families
+    }
 
 
 def discount(options: Namespace, default: float) -> Any:

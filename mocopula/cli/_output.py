@@ -34,10 +34,8 @@ def show(form: str, records: list[Record], table: str, **context: Any) -> None:
     """Print the table, or the records as CSV, or the records and their context as JSON."""
     rows = list(map(_flat, records))
     if form == "csv":
-        print(
-            csv_lines([list(rows[0]), *(list(row.values()) for row in rows)]).replace("\r\n", "\n"),
-            end="",
-        )
+        text = csv_lines([list(rows[0]), *(list(row.values()) for row in rows)])
+        print(text.replace("\r\n", "\n"), end="")
     elif form == "json":
         results = [{key: _for_json(value) for key, value in row.items()} for row in rows]
         print(json.dumps(context | {"results": results}, indent=2))

@@ -11,12 +11,12 @@ from mocopula.credit._pricing.deal import METHODS
 
 SUMMARY = "prices of n-th-to-default swaps and tranches on a portfolio"
 EXAMPLE = "price book.csv --family gaussian --rank 1 2 --tranche 0 0.03 --discount 0.03"
+_FAMILIES = ["gaussian"]
 
 
 def declare(parser: ArgumentParser) -> None:
+    _options.declare_families(parser, _FAMILIES)
     add = parser.add_argument
-    add("--family", nargs="+", action="extend", metavar="NAME",
-        help=f"any of {_options.FAMILY_HELP} (default: gaussian)")  # fmt: skip
     add("--rank", nargs="+", action="extend", type=int, metavar="M",
         help="a swap on the M-th default (default: 1, unless there is a --tranche)")  # fmt: skip
     add("--tranche", nargs=2, action="append", type=float, metavar=("FROM", "TO"),
@@ -41,8 +41,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
         f"tranche {100 * a:g}-{100 * b:g}%": credit.Tranche(a, b, *terms) for a, b in ends
     }
     book, discount = _options.portfolio(options), _options.discount(options, 0.0)
-    families = options.family or ["gaussian"]
-    models = {_options.label(f, book, options): _options.model(f, book, options) for f in families}
+    families = options.family or _FAMILIES
+    models = _options.models(families, book, options)
     how = _options.simulation(options, stack) | {"method": options.method, "n": options.scenarios}
     fields = ["par_spread", "protection", "annuity", "value", "method"]
     records = [

@@ -10,12 +10,12 @@ from mocopula.core._checks import check_number
 
 SUMMARY = "a portfolio's expected loss, value at risk and expected shortfall"
 EXAMPLE = "risk book.csv --family independent gamma --tau 0.4 --plot tails.png"
+_FAMILIES = ["independent", "armageddon", "gamma"]
 
 
 def declare(parser: ArgumentParser) -> None:
+    _options.declare_families(parser, _FAMILIES)
     add = parser.add_argument
-    add("--family", nargs="+", action="extend", metavar="NAME",
-        help=f"any of {_options.FAMILY_HELP} (default: independent armageddon gamma)")  # fmt: skip
     add("--level", type=float, default=0.99, metavar="L", help="confidence level (default: 0.99)")
     add("--horizon", type=float, default=1.0, metavar="H", help="in years (default: 1)")
     add(
@@ -35,11 +35,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
     needed = max(2, math.ceil((1 - 1e-9) / (1 - level)))
     if options.scenarios < needed and options.method != "exact":
         raise ValueError(f"--level {level} needs --scenarios of at least {needed}")
-    book, families = (
-        _options.portfolio(options),
-        options.family or ["independent", "armageddon", "gamma"],
-    )
-    models = {_options.label(f, book, options): _options.model(f, book, options) for f in families}
+    book, families = _options.portfolio(options), options.family or _FAMILIES
+    models = _options.models(families, book, options)
     draw, how = _output.open_plot(options.plot, stack), _options.simulation(options, stack)
     losses = {
         label: credit.loss_distribution(
@@ -60,13 +57,9 @@ def run(options: Namespace, stack: ExitStack) -> None:
     tau, percent = _options.used_tau(families, book, options), f"{100 * level:.10g}%"
     title = _options.heading(book, "horizon", horizon, tau)
     title += f", {options.scenarios:,} scenarios" * (options.method == "monte-carlo")
-    titles = [
-        "family",
-        "expected loss",
-        f"VaR {percent}",
-        f"ES {percent}",
-        *["method"] * (options.method == "auto"),
-    ]
+    titles = ["family", "expected loss", f"VaR {percent}", f"ES {percent}"]
+    if options.method == "auto":
+        titles.append("method")
     table = f"{title}; errors in brackets\n{_output.tabulated(titles, records)}"
     draw("loss_tails", losses, title)
     _output.show(

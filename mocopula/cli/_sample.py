@@ -48,10 +48,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
         raise ValueError(f"--output must end in .npy or .csv, got {options.output!r}")
     if options.size is None:
         book = _options.portfolio(options)
-        model, names = (
-            _options.model(options.family, book, options).with_margins(book.hazard),
-            book.names,
-        )
+        model = _options.model(options.family, book, options).with_margins(book.hazard)
+        names = book.names
         if options.file and path.exists() and path.samefile(options.file):
             raise ValueError(f"--output would overwrite the portfolio {options.file}")
     elif options.file is None:
@@ -71,11 +69,11 @@ def run(options: Namespace, stack: ExitStack) -> None:
             file.write(csv_lines([names or [f"name_{i}" for i in range(model.dim)]]).encode())
 
         def write(draws: FloatArray) -> None:
-            file.write(
-                draws.data
-                if kind == ".npy"
-                else "".join(f"{','.join(map(repr, row))}\r\n" for row in draws.tolist()).encode()
-            )
+            if kind == ".npy":
+                file.write(draws.data)
+            else:
+                lines = (f"{','.join(map(repr, row))}\r\n" for row in draws.tolist())
+                file.write("".join(lines).encode())
 
         model._on_margins.sampler()
         run_chunks(
