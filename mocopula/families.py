@@ -133,12 +133,24 @@ def _copula(family: str, tau: float, dim: int) -> Copula:
     return build(tau, dim)
 
 
+def _strongest(name: str, drift: float) -> float:
+    """Return the largest tail dependence of a Lévy family."""
+    return (1 - drift) * _LEVY[name].strongest if name in _LEVY else 1.0
+
+
+def _highest_tau(family: str, drift: float, cap: float = 1.0) -> float:
+    name = family.removeprefix("survival-")
+    if name in _COPULAS:
+        return min(_COPULAS[name].highest, cap)
+    strongest = _strongest(name, drift)
+    return min(strongest / (2 - strongest), cap)
+
+
 def _bernstein_function(family: str, tau: float, drift: float) -> bf.BernsteinFunction:
     if family == "independent":
         return bf.Drift(1.0)
     tau = check_number("tau", tau)
-    strongest = 1.0 if family == "armageddon" else (1 - drift) * _LEVY[family].strongest
-    highest = strongest / (2 - strongest)
+    strongest, highest = _strongest(family, drift), _highest_tau(family, drift)
     if not 0 <= tau <= highest * (1 + 1e-15):
         given = f" with drift={drift:g}" if drift and family != "armageddon" else ""
         raise _out_of_reach(family, tau, 0, highest, given)
@@ -192,14 +204,6 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
     return model
 
 
-def _highest_tau(family: str, drift: float, cap: float) -> float:
-    name = family.removeprefix("survival-")
-    if name in _COPULAS:
-        return min(_COPULAS[name].highest, cap)
-    strongest = (1 - drift) * _LEVY[name].strongest if name in _LEVY else 1.0
-    return min(strongest / (2 - strongest), cap)
-
-
 def _with_drift(family: str, dim: int, cap: float, share: float, drift: float) -> DependenceModel:
     return from_kendall_tau(family, share * _highest_tau(family, drift, cap), dim, drift=drift)
 
@@ -226,8 +230,8 @@ def tau_family(
 ) -> Family:
     """Return a named family by its tau, and by its drift if that is to be fitted.
 
-    Tau stays below `cap`, and above that share of a negative least value. The default is for
-    calibration; fits to data take the whole range.
+    Tau is at most `cap`. If `signed`, it may fall to `cap` times the family's negative lower bound.
+    The default is for calibration; fits to data take the whole range.
     """
     name, fits = family.removeprefix("survival-"), isinstance(drift, str)
     if fits:
@@ -236,7 +240,7 @@ def tau_family(
     if name == "independent":
         return Family(family, {}, partial(from_kendall_tau, family, 0.0, dim))
     if fits and name in _LEVY:
-        # The search is over tau's share of its reach, which depends on the drift.
+        # The search is over tau as a share of its largest value, which depends on the drift.
         ranges = {"tau": Range(0, 1, 0.3), "drift": Range(0, 0.999, 0.3)}
         build, shown = partial(_with_drift, family, dim, cap), partial(_with_tau, family, cap)
         return Family(family, ranges, build, shown)

@@ -88,7 +88,7 @@ def pairs(
     if values.ndim != 2 or not values.size:
         raise ValueError(f"sample must have shape (n, dim), got shape {values.shape}")
     dim = values.shape[1]
-    columns = [_checks.check_integer(name, x, 0, dim - 1) for name, x in (("i", i), ("j", j))]
+    columns = list(_checks.check_pair(i, j, dim))
     titles = list(
         getattr(sample, "columns", [f"Name {k}" for k in range(dim)]) if names is None else names
     )

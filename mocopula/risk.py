@@ -14,7 +14,6 @@ from mocopula._engines.extremes import FirstFailure, LastFailure
 from mocopula._engines.failed_sets import FailedSets
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula.core import DependenceModel, Estimate, Margin, NoExactMethodError, _checks
-from mocopula.core._checks import warn
 from mocopula.core._hooks import Effort
 from mocopula.core._measures import measured, per_draw
 from mocopula.core._methods import require_affordable
@@ -23,14 +22,14 @@ from mocopula.core._standard_errors import Moments
 
 __all__ = ["conditional_tail_expectation", "pearson_correlation", "solvency_bonus", "value_at_risk"]
 
-# About how often a quantile and the mean beyond it read a law.
-_READINGS = 300
+# About how many values of a distribution function a quantile and its tail mean need.
+_EVALUATIONS = 300
 
 
 def _check_subject(model: DependenceModel, of: Any) -> int | str:
     if isinstance(of, str):
         return _checks.check_choice("of, unless it is an index,", of, ("first", "last"))
-    return _checks.check_integer("of", of, 0, check_model(model).dim - 1)
+    return _checks.check_integer("of", of, 0, model.dim - 1)
 
 
 def _law(model: DependenceModel, of: int | str) -> tuple[Margin, Effort]:
@@ -46,18 +45,18 @@ def _law(model: DependenceModel, of: int | str) -> tuple[Margin, Effort]:
         x = sets.bounds(middle)[0]
         error = 0 if sets.source._factor_form else sets.source._count_effort(x).error
         law, effort = LastFailure(model), Effort(sets.work(count_grid(model.dim), x), error)
-    require_affordable(_READINGS * effort.work, model.dim)
+    require_affordable(_EVALUATIONS * effort.work, model.dim)
     return law, effort
 
 
-def _quantile_of(law: Margin, level: float, effort: Effort) -> Estimate:
+def _exact_quantile(law: Margin, level: float, effort: Effort) -> Estimate:
     """Return a quantile, with how far the error of the law can move it."""
     value = float(law.ppf(level))
     if not (isinstance(law, FirstFailure | LastFailure) and math.isfinite(value)):
         return Estimate(value)
     error = 1e-12 * abs(value)
-    if level and (doubt := effort.error + 1e-15) > 1e-12 * min(level, 1 - level):
-        moved = law.ppf(np.clip([level - doubt, level + doubt], 0, 1 - 1e-16))
+    if level and (noise := effort.error + 1e-15) > 1e-12 * min(level, 1 - level):
+        moved = law.ppf(np.clip([level - noise, level + noise], 0, 1 - 1e-16))
         error += float(np.abs(moved - value).max())
     return Estimate(value, error)
 
@@ -67,16 +66,14 @@ def _draws(model: DependenceModel, of: int | str, level: float, n: int, rng: See
         raise ValueError(f"level={level!r} needs n of at least {10 / (1 - level):,.0f}, got {n}")
 
     def pick(draws: FloatArray) -> FloatArray:
-        return (
-            draws[:, of].copy()
-            if isinstance(of, int)
-            else (np.min if of == "first" else np.max)(draws, 1)
-        )
+        if isinstance(of, int):
+            return draws[:, of].copy()
+        return draws.min(axis=1) if of == "first" else draws.max(axis=1)
 
     return per_draw(model._on_margins, pick, n, rng)
 
 
-def _quantile(draws: FloatArray, level: Any) -> Any:
+def _sample_quantile(draws: FloatArray, level: Any) -> Any:
     return np.quantile(draws, np.clip(level, 0, 1), method="inverted_cdf")
 
 
@@ -116,14 +113,14 @@ def value_at_risk(
 
     def exact() -> Estimate:
         law, effort = _law(model, subject)
-        return _quantile_of(law, level, effort)
+        return _exact_quantile(law, level, effort)
 
     def simulated() -> Estimate:
         draws = _draws(model, subject, level, n, rng)
         spread = 2 * math.sqrt(level * (1 - level) / n)
-        below, low, value, high, above = _quantile(draws, level + spread * np.arange(-2, 3))
+        below, low, value, high, above = _sample_quantile(draws, level + spread * np.arange(-2, 3))
         if level * n < 10:
-            warn(f"fewer than 10 of the {n:,} draws lie below level={level!r}; use more")
+            _checks.warn(f"fewer than 10 of the {n:,} draws lie below level={level!r}; use more")
         if high == low:
             # Next to the edge of an atom, the truth may be a whole step away.
             low, high = below, above
@@ -153,7 +150,7 @@ def _simulated_mean(values: FloatArray, has_variance: bool, subject: str) -> Est
 
 
 def _warn_of_infinite_variance(subject: str) -> None:
-    warn(f"the variance of the draws of {subject} is infinite, so no standard error holds")
+    _checks.warn(f"the variance of the draws of {subject} is infinite, so no standard error holds")
 
 
 def conditional_tail_expectation(
@@ -174,7 +171,7 @@ def conditional_tail_expectation(
 
     def exact() -> Estimate:
         law, effort = _law(model, subject)
-        start = _quantile_of(law, level, effort)
+        start = _exact_quantile(law, level, effort)
         mean = moments.mean_beyond(law, float(start), effort=effort)
         return Estimate(mean, mean.error + start.error * (mean < math.inf))
 
@@ -187,7 +184,7 @@ def conditional_tail_expectation(
                 "has one"
             )
         draws = _draws(model, subject, level, n, rng)
-        start = _quantile(draws, level)
+        start = _sample_quantile(draws, level)
         if not (share := np.mean(draws > start)):
             raise ValueError(f"no draw exceeds the value at risk {start:g}, so no tail has a mean")
         if draws.max() == math.inf:
@@ -197,9 +194,8 @@ def conditional_tail_expectation(
         if (draws == start).sum() > 1:
             # At an atom the share above the value at risk is random, and so may be the atom.
             spread = 4 * math.sqrt(level * (1 - level) / n)
-            others = [
-                draws[draws > each] for each in _quantile(draws, [level - spread, level + spread])
-            ]
+            nearby = _sample_quantile(draws, [level - spread, level + spread])
+            others = [draws[draws > each] for each in nearby]
             steps = [abs(tail.mean() - start - excess) / 4 for tail in others if len(tail)]
             error = max(_simulated_mean(draws[draws > start], power > 2, "the tail").error, *steps)
         return Estimate(start + excess, error, True)

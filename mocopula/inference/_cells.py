@@ -1,4 +1,4 @@
-"""The masses of many rectangles under a family of pairs, by one rule for all its members."""
+"""Probabilities of many rectangles under a bivariate copula family, on nodes fixed across tau."""
 
 from functools import cache, cached_property
 
@@ -82,11 +82,8 @@ class Cells:
         # The ends of the unit interval do not move.
         moves = (self._sides > 0) & (self._sides < 1)
         others = self._scaled(self._sides[:, ::-1]).transpose(2, 0, 1)[..., None]
-        return (
-            moves * np.array([-1.0, 1.0]),
-            self._scaled(np.where(moves, self._sides, 0.5)),
-            others,
-        )
+        signs = moves * np.array([-1.0, 1.0])
+        return signs, self._scaled(np.where(moves, self._sides, 0.5)), others
 
     def derivatives(self, pair: DependenceModel) -> FloatArray:
         """Return the derivative of each mass by each of its four bounds."""

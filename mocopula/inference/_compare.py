@@ -7,7 +7,7 @@ from typing import Any
 from mocopula._tables.text import Report, Rows
 from mocopula.families import FAMILIES, LEVY_FAMILIES
 from mocopula.inference._copulas import fit_ranks, has_density
-from mocopula.inference._data import check_paths, check_ranks
+from mocopula.inference._data import check_no_censoring_or_grid, check_paths, check_ranks
 from mocopula.inference._fit import Fitter
 from mocopula.inference._missed_dependence import warn_of_missed_dependence
 from mocopula.inference._result import Fit
@@ -22,10 +22,8 @@ class Comparison(Report, tuple[Fit, ...]):
     """The fits of `compare`, from the lowest AIC up. It prints as a table."""
 
     def _parts(self) -> list[str | Rows]:
-        rows, best = (
-            [["family", "parameters", "log-likelihood", "AIC", "above the best"]],
-            self[0].aic,
-        )
+        rows = [["family", "parameters", "log-likelihood", "AIC", "above the best"]]
+        best = self[0].aic
         for fit in self:
             assert fit.aic is not None
             assert best is not None
@@ -90,10 +88,7 @@ def compare(
     fitters = [Fitter(family, **({"drift": drift} | keywords)) for family, keywords in pairs]
     if copulas := [family for family, _ in pairs if is_copula(family)]:
         ranks = check_ranks(times)
-        if observed is not None or resolution is not None:
-            raise ValueError(
-                f"{copulas[0]} is fitted to ranks, which take neither observed nor resolution"
-            )
+        check_no_censoring_or_grid(copulas[0], observed, resolution)
         for family, _ in pairs:
             if family not in (*copulas, "independent"):
                 raise _refuse((copulas[0], "is fitted to ranks"), (family, "to times"), _TEST_EACH)

@@ -22,7 +22,7 @@ from mocopula.inference._search import maximise
 Likelihood = PointLikelihood | IntervalLikelihood
 
 #: At the very ends of its range, a family has no density.
-_NEARLY_ALL = 0.999999
+_NEARLY_ONE = 0.999999
 _ONE_SIDED = "The data are too coarse to tell how strong the dependence is"
 #: A bound on the chance that pairs with one tau are said to differ.
 _FALSE_ALARMS = 0.01
@@ -40,7 +40,7 @@ def _tau_of_pair(family: str, pair: Ranks, drift: float) -> tuple[float, float]:
     if repeats_bias_tau(pair, error):
         # A single pair may lie beyond the family's range, but not beyond the Gaussian one.
         for name in (family, "gaussian"):
-            low, high, _ = tau_family(name, 2, drift, signed=True, cap=0.999999).ranges["tau"]
+            low, high, _ = tau_family(name, 2, drift, signed=True, cap=_NEARLY_ONE).ranges["tau"]
             tau, own_error = matched_tau(name, pair, low, high, drift)
             if low < tau < high:
                 return tau, own_error
@@ -133,7 +133,7 @@ def fit_ranks(name: str, ranks: Ranks, method: str = "auto", drift: float = 0.0)
     _checks.check_choice("method", method, ("auto", "kendall", "pseudo-likelihood"))
     drift = _checks.check_number("drift, which ranks cannot fit,", drift, 0, 1, "[)")
     is_smooth = has_density(check_family(name))
-    family = tau_family(name, ranks.dim, drift, signed=True, cap=_NEARLY_ALL if is_smooth else 1)
+    family = tau_family(name, ranks.dim, drift, signed=True, cap=_NEARLY_ONE if is_smooth else 1)
     if not is_smooth and method == "pseudo-likelihood":
         raise ValueError(f'the family {name!r} has no density; use method="kendall"')
     method = ("pseudo-likelihood" if is_smooth else "kendall") if method == "auto" else method

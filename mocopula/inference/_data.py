@@ -11,7 +11,7 @@ from mocopula.core._paths import Paths
 from mocopula.inference._ranks import Ranks
 
 #: How many steps after a recorded time its step ends.
-_OFFSETS = {"up": 0.0, "nearest": 0.5, "down": 1.0}
+OFFSETS = {"up": 0.0, "nearest": 0.5, "down": 1.0}
 
 
 def _refuse(name: str, given: Any, values: Any, bad: BoolArray, cause: str) -> None:
@@ -79,7 +79,7 @@ def check_paths(times: Any, observed: Any, resolution: Any, rounding: Any) -> Pa
         raise ValueError("every entry is censored: with no failures, no rate can be estimated")
     if not values.any():
         raise ValueError("every time is 0, so no rate can be estimated")
-    offset = _OFFSETS[check_choice("rounding", rounding, _OFFSETS)]
+    offset = OFFSETS[check_choice("rounding", rounding, OFFSETS)]
     if resolution is None:
         return Paths(values, seen)
     step = check_positive("resolution", resolution)
@@ -109,5 +109,7 @@ def check_ranks(data: Any) -> Ranks:
     return Ranks.of(values)
 
 
-def grid_offset(rounding: str) -> float:
-    return _OFFSETS[rounding]
+def check_no_censoring_or_grid(family: str, observed: Any, resolution: Any) -> None:
+    """Refuse the keywords that a fit to ranks cannot use."""
+    if observed is not None or resolution is not None:
+        raise ValueError(f"{family} is fitted to ranks, which take neither observed nor resolution")

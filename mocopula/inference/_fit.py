@@ -24,7 +24,6 @@ from mocopula.shock import ExchangeableMarshallOlkin, MarshallOlkin
 from mocopula.shock._listed.grid_likelihood import grid_likelihood
 
 OWN_FAMILIES = ("marshall-olkin", "exchangeable", "freund")
-_WITH_CENSORING = 'so fit a Lévy frailty such as "gamma", or "freund" for two names without ties'
 _MOST_FOR_ALL_SUBSETS = 10
 _MOST_SHOCKS = 5000
 _MOST_SIZES = 500
@@ -159,14 +158,14 @@ class Fitter:
                 )
             return Family(name, dict.fromkeys(range(1, dim + 1), free), _of_sizes)
         if name == "freund":
-            return Family(
-                name, dict.fromkeys(["before_0", "before_1", "after_0", "after_1"], free), _freund
+            rates = "before_0", "before_1", "after_0", "after_1"
+            return Family(name, dict.fromkeys(rates, free), _freund)
+        advice = "use fit_copula"
+        if not paths.observed.all():
+            advice = (
+                'fit_copula takes no censoring, so fit a Lévy frailty such as "gamma", or "freund" '
+                "for two names without ties"
             )
-        advice = (
-            "use fit_copula"
-            if paths.observed.all()
-            else f"fit_copula takes no censoring, {_WITH_CENSORING}"
-        )
         raise ValueError(f"{name!r} is a copula with no times of its own; {advice}")
 
     def has_ties(self, paths: Paths) -> bool:

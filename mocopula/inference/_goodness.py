@@ -15,12 +15,19 @@ from mocopula.core._model import check_model
 from mocopula.core._paths import Paths
 from mocopula.inference._compare import is_copula
 from mocopula.inference._copulas import fit_ranks
-from mocopula.inference._data import check_paths, check_ranks, check_table, grid_offset, on_grid
+from mocopula.inference._data import (
+    OFFSETS,
+    check_no_censoring_or_grid,
+    check_paths,
+    check_ranks,
+    check_table,
+    on_grid,
+)
 from mocopula.inference._fit import Fitter
 from mocopula.inference._ranks import Ranks
 from mocopula.inference._result import Fit
 
-# Data sets whose mean summary stands for a fitted model's.
+# A fitted model's expected summary is the mean over this many simulated data sets.
 _COPIES = 8
 _SHARES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 _MOST_NAMED = 8
@@ -66,14 +73,13 @@ def minimum_test(model: DependenceModel, sample: Any) -> GoodnessOfFit:
 
 
 def _follow_up(ends: FloatArray, lost: BoolArray, rng: np.random.Generator) -> FloatArray:
-    """Draw, beyond each end that was no loss to follow-up, one from Kaplan and Meier's law."""
+    """Return censoring times: the end if `lost`, else a later draw from the Kaplan–Meier law."""
     times, counts = np.unique(ends[lost], return_counts=True)
     at_risk = counts + len(ends) - np.searchsorted(np.sort(ends), times, "right")
     with np.errstate(divide="ignore"):
         cum_hazards = np.cumsum(-np.log1p(-counts / at_risk))
-    reached = np.append(0, cum_hazards)[np.searchsorted(times, ends)] + rng.standard_exponential(
-        len(ends)
-    )
+    reached = np.append(0, cum_hazards)[np.searchsorted(times, ends)]
+    reached += rng.standard_exponential(len(ends))
     return np.where(lost, ends, np.append(times, np.inf)[np.searchsorted(cum_hazards, reached)])
 
 
@@ -122,30 +128,27 @@ class _Bootstrap:
         return paths if self.data.step is None else on_grid(paths, self.offset, self.data.step)
 
     @staticmethod
-    def _views(paths: Paths) -> list[FloatArray]:
+    def _failure_times(paths: Paths) -> list[FloatArray]:
         failures = np.where(paths.observed, paths.times, np.inf)
         return [failures, failures.min(axis=1), failures.max(axis=1)]
 
     @cached_property
-    def _marks(self) -> list[FloatArray]:
-        views = (view[view < np.inf] for view in self._views(self.data))
+    def _quantiles(self) -> list[FloatArray]:
+        views = (view[view < np.inf] for view in self._failure_times(self.data))
         return [np.quantile(view, _SHARES) if len(view) else view for view in views]
 
     def _summary(self, paths: Paths) -> FloatArray:
         """Count the ties of each size, and all, first and last failures up to fixed times."""
-        views, events = self._views(paths), paths.events
-        kinds = np.where(
-            (events.sizes == events.at_risk) & (events.sizes > 1),
-            -1,
-            np.ceil(np.log2(events.sizes)),
-        )
+        views, events = self._failure_times(paths), paths.events
+        fails_all = (events.sizes == events.at_risk) & (events.sizes > 1)
+        kinds = np.where(fails_all, -1, np.ceil(np.log2(events.sizes)))
         ties = np.bincount(kinds.astype(int) + 1, minlength=paths.dim.bit_length() + 2)
         early = [
-            (view <= mark).sum()
-            for view, marks in zip(views, self._marks, strict=True)
-            for mark in marks
+            (view <= quantile).sum()
+            for view, quantiles in zip(views, self._quantiles, strict=True)
+            for quantile in quantiles
         ]
-        by_name = (views[0] <= self._marks[0][len(_SHARES) // 2]).sum(axis=0)
+        by_name = (views[0] <= self._quantiles[0][len(_SHARES) // 2]).sum(axis=0)
         return np.concatenate(
             [ties, early, by_name if paths.dim <= _MOST_NAMED else [by_name.std()]]
         )
@@ -200,18 +203,13 @@ def goodness_of_fit(
     replications = _checks.check_integer("replications", replications, 1)
     fitter: Callable[[Paths], Fit]
     if on_ranks := is_copula(family):
-        if observed is not None or resolution is not None:
-            raise ValueError(
-                f"{family} is fitted to ranks, which take neither observed nor resolution"
-            )
+        check_no_censoring_or_grid(family, observed, resolution)
         uniforms, fitter = check_ranks(times).uniforms, partial(_fit_to_ranks, family, keywords)
         data = Paths(uniforms, uniforms > 0)
     else:
-        data, fitter = (
-            check_paths(times, observed, resolution, rounding),
-            Fitter(family, **keywords),
-        )
-    bootstrap, model = _Bootstrap(fitter, data, on_ranks, grid_offset(rounding)), fitter(data).model
+        data = check_paths(times, observed, resolution, rounding)
+        fitter = Fitter(family, **keywords)
+    bootstrap, model = _Bootstrap(fitter, data, on_ranks, OFFSETS[rounding]), fitter(data).model
     generator = _checks.check_rng(rng)
     rows = [bootstrap.gaps(data, model, generator)]
     run_chunks(

@@ -14,11 +14,11 @@ from mocopula.inference._kernel import concordances
 from mocopula.inference._ranks import Ranks
 
 _MOST_BINS, _FEWEST_BINS = 64, 12
-#: In the tables of all pairs together.
+#: The limit for the contingency tables of all pairs together.
 _MOST_CELLS = 30_000
 _MOST_PAIRS = 300
 _DRAWS = 20_000
-#: Their distribution functions are slow.
+#: These families' distribution functions are slow, so their tables are summed from cell masses.
 _BY_CELLS = ("gaussian", "t")
 
 
@@ -120,25 +120,24 @@ def matched_tau(
     down, up = (_mean_concordance(tables(tau + shift)) for shift in (-step, step))
 
     # The cuts are estimates too. They are moved by about the noise between two columns' cuts.
-    influence, fitted, bend = 2 * np.asarray(by_row), tables(tau), 0.0
+    influence, fitted, bias = 2 * np.asarray(by_row), tables(tau), 0.0
     noise = 1.5 * math.sqrt(2 * (1 - abs(tau)) / n)
     for side in range(2):
         cuts = [grid[side] for grid in grids]
         shifts = [np.sqrt(each * (1 - each)) * noise for each in cuts]
         places, moved = [], []
         for sign in (-1, 1):
-            places.append(
-                [
-                    np.clip(c + sign * s, c / 2, (1 + c) / 2)
-                    for c, s in zip(cuts, shifts, strict=True)
-                ]
-            )
-            other = [
-                [p, g[1]] if side == 0 else [g[0], p]
-                for p, g in zip(places[-1], grids, strict=True)
+            shifted = [
+                np.clip(cut + sign * shift, cut / 2, (1 + cut) / 2)
+                for cut, shift in zip(cuts, shifts, strict=True)
             ]
+            other = [
+                [own, grid[1]] if side == 0 else [grid[0], own]
+                for own, grid in zip(shifted, grids, strict=True)
+            ]
+            places.append(shifted)
             moved.append(_tables(family, drift, other, tau)(tau))
-        bend += (sum(map(_mean_concordance, moved)) / 2 - _mean_concordance(fitted)) / 2
+        bias += (sum(map(_mean_concordance, moved)) / 2 - _mean_concordance(fitted)) / 2
         for pair, table, before, after, start, stop in zip(
             pairs, fitted, *moved, *places, strict=True
         ):
@@ -146,7 +145,7 @@ def matched_tau(
             derivatives = changes / (stop - start)[1:-1] / len(pairs)
             influence -= ranks.influence(pair[side], ranks.cuts[pair[side]][1:-1], derivatives)
     # Mass on the diagonal puts a kink where two columns' cuts meet, which turns noise into bias.
-    error = math.hypot(influence.std(ddof=1) / math.sqrt(n), bend)
+    error = math.hypot(influence.std(ddof=1) / math.sqrt(n), bias)
     return tau, error * 2 * step / (up - down) if up > down else math.inf
 
 

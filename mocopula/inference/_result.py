@@ -62,13 +62,8 @@ class Fit(Report):
             title += f": log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}"
         rows = [["parameter", "estimate", "standard error"]]
         for name, value in self.parameters.items():
-            error = f"{self.standard_errors[name]:.2g}"
-            rows.append(
-                [
-                    str(name),
-                    _digits(value, self.standard_errors[name]),
-                    "on the boundary" if name in self.on_boundary else error,
-                ]
-            )
+            error = self.standard_errors[name]
+            remark = "on the boundary" if name in self.on_boundary else f"{error:.2g}"
+            rows.append([str(name), _digits(value, error), remark])
         shown = rows if len(rows) <= 40 else [*rows[:30], ["..."] * 3, *rows[-5:]]
         return [title, shown, *self._notes]

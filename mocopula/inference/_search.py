@@ -30,10 +30,9 @@ def standard_errors(information: FloatArray, jacobian: FloatArray | None = None)
     loads = ((np.eye(len(scales)) if jacobian is None else jacobian) / scales) @ directions
     is_flat = curvatures < 1e-7
     variances = loads[:, ~is_flat] ** 2 @ (1 / curvatures[~is_flat])
-    is_open = (
-        np.abs(loads[:, is_flat]) > 1e-3 * np.abs(loads).max(axis=1, initial=0)[:, None]
-    ).any(1)
-    return np.where(is_open, np.inf, np.sqrt(variances))
+    largest = np.abs(loads).max(axis=1, initial=0, keepdims=True)
+    is_unidentified = (np.abs(loads[:, is_flat]) > 1e-3 * largest).any(axis=1)
+    return np.where(is_unidentified, np.inf, np.sqrt(variances))
 
 
 class _Coordinates:
@@ -63,20 +62,20 @@ def _derivatives(
     """Return the gradient and minus the Hessian."""
     steps, middle = _STEP * np.eye(len(point)), function(point)
     up, down = (np.array([function(point + sign * step) for step in steps]) for sign in (1, -1))
-    bends = up + down - 2 * middle
-    hessian = np.diag(bends)
+    diagonal = up + down - 2 * middle
+    hessian = np.diag(diagonal)
     for i, j in combinations(range(len(point)), 2):
         both = function(point + steps[i] + steps[j]) + function(point - steps[i] - steps[j])
-        hessian[i, j] = hessian[j, i] = (both - 2 * middle - bends[i] - bends[j]) / 2
+        hessian[i, j] = hessian[j, i] = (both - 2 * middle - diagonal[i] - diagonal[j]) / 2
     # What is within rounding is no curvature.
     hessian[np.abs(hessian) < 1e-15 * abs(middle)] = 0
     return (up - down) / (2 * _STEP), -hessian / _STEP**2
 
 
-def _explored(height: Callable[[FloatArray], float], point: FloatArray) -> FloatArray:
+def _explored(objective: Callable[[FloatArray], float], point: FloatArray) -> FloatArray:
     """Improve a start that may be off by orders of magnitude, one coordinate at a time."""
     for unit in [*np.eye(len(point))] * 2:
-        point = max((point + jump * unit for jump in (0, -2, 2, -5, 5, -9)), key=height)
+        point = max((point + jump * unit for jump in (0, -2, 2, -5, 5, -9)), key=objective)
     return point
 
 
@@ -98,30 +97,28 @@ def maximise(
         whole[np.isnan(ends)] = free_point
         return np.where(np.isnan(ends), axes.values(whole), ends)
 
-    def height(free_point: FloatArray) -> float:
+    def objective(free_point: FloatArray) -> float:
         return log_likelihood(values(free_point))
 
     def reaches_an_end() -> bool:
         here = values(point[np.isnan(ends)])
-        level = log_likelihood(here) - 1e-9 * size
+        threshold = log_likelihood(here) - 1e-9 * size
         for index in np.flatnonzero(np.isnan(ends)):
             end = min(axes.low[index], axes.high[index], key=lambda end: abs(end - here[index]))
-            if (
-                np.isfinite(end)
-                and log_likelihood(np.where(np.arange(len(here)) == index, end, here)) >= level
-            ):
+            there = np.where(np.arange(len(here)) == index, end, here)
+            if np.isfinite(end) and log_likelihood(there) >= threshold:
                 ends[index] = end
                 return True
         return False
 
     if explore:
-        point = _explored(height, point)
+        point = _explored(objective, point)
     while (free := np.isnan(ends)).any():
         # In short strides, as a long one may land where the map onto the range is flat.
         for _ in range(_MOST_STRIDES):
             before = point[free]
             point[free] = minimize(
-                lambda x: -height(x) / size, before, method="L-BFGS-B", jac="3-point",
+                lambda x: -objective(x) / size, before, method="L-BFGS-B", jac="3-point",
                 bounds=[(x - _STRIDE, x + _STRIDE) for x in before],
                 options={"ftol": 1e-14, "gtol": 1e-8, "maxiter": 300},
             ).x  # fmt: skip
@@ -132,7 +129,7 @@ def maximise(
     best, errors = point[free], np.full(len(free), np.nan)
     if not free.any():
         return Maximum(ends, errors, ~free, True)
-    gradient, information = _derivatives(height, best)
+    gradient, information = _derivatives(objective, best)
     steps = _STEP * np.eye(len(best))
     jacobian = np.transpose(
         [family.shown(values(best + s)) - family.shown(values(best - s)) for s in steps]

@@ -1,4 +1,7 @@
-"""Free rates. Exact times give the log-likelihood sum(log(causes @ rates)) − exposures @ rates."""
+"""Maximum likelihood for the rates of shocks, by subset or by size.
+
+For exact times the log-likelihood is sum(log(causes @ rates)) − exposures @ rates.
+"""
 
 from typing import Any
 
@@ -16,7 +19,7 @@ _MOST_STEPS = 200
 
 
 def best_rates(causes: csr_array, counts: FloatArray, exposures: FloatArray) -> Maximum:
-    """Take steps of expectation–maximisation, then Newton's with exact zeros by least squares."""
+    """Take EM steps, then Newton steps by non-negative least squares, which gives exact zeros."""
     from scipy.optimize import nnls
 
     used = np.flatnonzero((causes.sum(axis=0) > 0) & (exposures > 0))
@@ -24,7 +27,7 @@ def best_rates(causes: csr_array, counts: FloatArray, exposures: FloatArray) -> 
     design = csr_array(causes[:, used] @ diags_array(1 / exposures[used]))
     means, converged = np.full(len(used), counts.sum() / len(used)), False
 
-    def height(means: FloatArray) -> float:
+    def objective(means: FloatArray) -> float:
         with np.errstate(divide="ignore"):
             return float(counts @ np.log(design @ means) - means.sum())
 
@@ -41,8 +44,14 @@ def best_rates(causes: csr_array, counts: FloatArray, exposures: FloatArray) -> 
         curvature = information()
         root = cholesky(curvature + np.diag(1e-9 * np.diag(curvature) + 1e-12 / counts.sum()))
         target = root @ means + solve_triangular(root, gradient, trans="T")
-        proposal, level, share = nnls(root, target, maxiter=50 * len(used))[0], height(means), 1.0
-        while not height((1 - share) * means + share * proposal) >= level - 1e-13 * abs(level):
+        proposal, current, share = (
+            nnls(root, target, maxiter=50 * len(used))[0],
+            objective(means),
+            1.0,
+        )
+        while not objective((1 - share) * means + share * proposal) >= current - 1e-13 * abs(
+            current
+        ):
             share /= 2
         means = (1 - share) * means + share * proposal
     rates, errors = np.zeros(len(exposures)), np.full(len(exposures), np.nan)
@@ -62,18 +71,18 @@ def best_grid_rates(paths: Paths, shocks: Shocks) -> Maximum:
     exposures, events = likelihood.exposures, len(paths.events.rows)
 
     # The unknowns are each shock's expected number of events.
-    def depth(means: FloatArray) -> tuple[float, FloatArray]:
+    def loss(means: FloatArray) -> tuple[float, FloatArray]:
         value, gradient = likelihood.with_gradient(means / exposures)
         return -value, -gradient / exposures
 
     means = np.full(len(shocks), events / len(shocks))
     for _ in range(20):
-        means = means * np.clip(1 - depth(means)[1], 0, 10) ** 0.7
+        means = means * np.clip(1 - loss(means)[1], 0, 10) ** 0.7
     # Counts have their roots as standard deviations.
     scales = np.sqrt(means + 1)
 
     def scaled(point: FloatArray) -> tuple[float, FloatArray]:
-        value, gradient = depth(point * scales)
+        value, gradient = loss(point * scales)
         return value, gradient * scales
 
     means = scales * minimize(
@@ -82,13 +91,13 @@ def best_grid_rates(paths: Paths, shocks: Shocks) -> Maximum:
     ).x  # fmt: skip
     inside = np.flatnonzero(means > 1e-8)
     rates, errors = np.zeros(len(shocks)), np.full(len(shocks), np.nan)
-    gradient = depth(means)[1]
+    gradient = loss(means)[1]
     is_least = bool(np.delete(gradient, inside).min(initial=0) > -1e-3)
     # Most of all subsets have no rate, and the others alone are far cheaper.
     likelihood = grid_likelihood(paths, tuple(shocks[shock] for shock in inside))
     means, exposures = means[inside], exposures[inside]
-    gradient, steps = depth(means)[1], 1e-7 * (means + 1)
-    information = np.array([depth(means + step)[1] - gradient for step in np.diag(steps)])
+    gradient, steps = loss(means)[1], 1e-7 * (means + 1)
+    information = np.array([loss(means + step)[1] - gradient for step in np.diag(steps)])
     information = (information / steps[:, None] + information.T / steps) / 2
     newton = np.linalg.lstsq(information, gradient, rcond=1e-10)[0]
     rates[inside] = (means - newton * (np.abs(newton) < 0.01 * means).all()) / exposures
