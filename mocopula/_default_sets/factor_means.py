@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, batches
+from mocopula._numerics.arrays import FloatArray, Function, batches
 from mocopula._numerics.quadrature import QuadratureError, integrate, weights_of
 from mocopula._numerics.work import spend
 
@@ -57,7 +57,7 @@ def _weighted_sums(
 
 
 def _grid(
-    log_density: Callable[[FloatArray], FloatArray], ranges: FloatArray, steps: FloatArray
+    log_density: Function, ranges: FloatArray, steps: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the nodes, and the weights of the trapezoid rule above those at twice the step."""
     axes = [
@@ -74,7 +74,7 @@ def _grid(
 
 def trapezoid_mean(
     conditional: Conditional,
-    log_density: Callable[[FloatArray], FloatArray],
+    log_density: Function,
     ranges: FloatArray,
     steps: FloatArray,
     *,
@@ -108,7 +108,7 @@ class FactorLaw:
     """The law of one factor: atoms, and a density in a coordinate that is affine in the factor."""
 
     #: Up to a constant, if `mass` is given.
-    log_density: Callable[[FloatArray], FloatArray] | None = None
+    log_density: Function | None = None
     edges: FloatArray = field(default_factory=lambda: np.zeros(0))
     mass: float | None = 1.0
     #: The factor is offset + slope * coordinate.
@@ -117,7 +117,7 @@ class FactorLaw:
     atoms: FloatArray = field(default_factory=lambda: np.zeros(0))
     atom_masses: FloatArray = field(default_factory=lambda: np.zeros(0))
     #: Maps the factor to what the conditional reads, where that is not the factor itself.
-    link: Callable[[FloatArray], FloatArray] | None = None
+    link: Function | None = None
 
     def _factor_at(self, coordinate: FloatArray) -> FloatArray:
         factor = self.offset + self.slope * coordinate

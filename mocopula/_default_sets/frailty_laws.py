@@ -1,19 +1,18 @@
 """The laws of log V for the usual frailties V, for the conditional-independence engine."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln, ive, log_ndtr, ndtr
 
 from mocopula._default_sets.factor_means import FactorLaw
-from mocopula._numerics.arrays import FloatArray, log_complement
+from mocopula._numerics.arrays import FloatArray, Function, log_complement
 
 _UNDERFLOW = -750.0
 
 
-def edges_around_zero(log_density: Callable[[FloatArray], FloatArray], width: float) -> FloatArray:
+def edges_around_zero(log_density: Function, width: float) -> FloatArray:
     """Return panels that widen from 0, on each side up to where the density has underflowed."""
     distances = width * 1.6 ** np.arange(1400)
     sides = []
@@ -45,9 +44,7 @@ def log_gamma_quantile(shape: float, scores: FloatArray) -> FloatArray:
     return np.where(small < -40, small, np.log(np.maximum(values, 1e-300)))
 
 
-def _centred(
-    log_density: Callable[[FloatArray], FloatArray], curvature: float, centre: float
-) -> FactorLaw:
+def _centred(log_density: Function, curvature: float, centre: float) -> FactorLaw:
     edges = edges_around_zero(log_density, 1 / math.sqrt(1 + curvature))
     return FactorLaw(log_density, edges, offset=centre)
 
@@ -91,9 +88,7 @@ def exponential_jumps_law(count: float, rate: float) -> FactorLaw:
     return replace(law, mass=-math.expm1(-count), **none)  # type: ignore[arg-type]
 
 
-def _lattice(
-    log_mass: Callable[[FloatArray], FloatArray], switch: float, edges: FloatArray
-) -> FactorLaw:
+def _lattice(log_mass: Function, switch: float, edges: FloatArray) -> FactorLaw:
     """Sum over the first integers, and integrate over the later ones, with a smooth hand-over.
 
     The sum of a function that is smooth on the scale of 1 is its integral, to rounding.

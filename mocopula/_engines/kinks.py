@@ -7,13 +7,13 @@ the derivative by the joint shift, and do not depend on how the names are number
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain, permutations, product
 from typing import NamedTuple
 
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
+from mocopula._numerics.arrays import BoolArray, FloatArray, Function, IndexArray, equal_rows
 
 #: Sets of names in turn. Those in one set share equally.
 Order = list[IndexArray]
@@ -104,7 +104,7 @@ def mean_over_orders(derivatives: FloatArray, is_complete: bool) -> FloatArray:
     return mean
 
 
-def around_crossings(curves: Callable[[FloatArray], FloatArray], grid: FloatArray) -> FloatArray:
+def around_crossings(curves: Function, grid: FloatArray) -> FloatArray:
     """Return a point just before and just after each crossing that an ascending grid shows.
 
     `curves` maps points ``(m,)`` to values ``(m, k)``. If there are too many, none is returned.

@@ -1,11 +1,10 @@
 """Means and variances by quadrature of survival functions."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, log_complement
+from mocopula._numerics.arrays import FloatArray, Function, log_complement
 from mocopula._numerics.quadrature import QuadratureError, errors_of, integrate, integrate_tails
 from mocopula._numerics.work import cost
 from mocopula.core._checks import NoExactMethodError
@@ -15,8 +14,6 @@ from mocopula.core._margins.base import Margin
 from mocopula.core._margins.scipy_margin import ScipyMargin
 from mocopula.core._methods import REFINEMENT_BUDGET
 from mocopula.core._model import DependenceModel
-
-Function = Callable[[FloatArray], FloatArray]
 
 #: In the logarithm of the distance. Most tails are nil or a power by the end of these edges.
 _NEAR = np.array([0, 1, 2, 3, 5, 8, 12, 18, 26, 38, 54, 78.0])

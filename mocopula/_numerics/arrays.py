@@ -1,6 +1,6 @@
 """Array types and the elementary functions that NumPy lacks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 FloatArray: TypeAlias = NDArray[np.float64]
 IndexArray: TypeAlias = NDArray[np.intp]
 BoolArray: TypeAlias = NDArray[np.bool_]
+Function: TypeAlias = Callable[[FloatArray], FloatArray]
 #: Whatever ``numpy.random.default_rng`` takes.
 Seed: TypeAlias = Any
 

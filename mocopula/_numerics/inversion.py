@@ -1,11 +1,9 @@
 """Inverting non-decreasing functions."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, Function
 from mocopula._numerics.work import spend
 
 IntArray = NDArray[np.int64]
@@ -19,7 +17,7 @@ _FIRST_ENTRIES = int(np.searchsorted(_GRID, 0.01))
 class Inverse:
     """The first point at which a function, which is 0 at 0, reaches a level; or infinity."""
 
-    def __init__(self, function: Callable[[FloatArray], FloatArray]) -> None:
+    def __init__(self, function: Function) -> None:
         self._function = function
         self._table = np.zeros(0)
 
@@ -61,9 +59,7 @@ def _ordinals(bits: IntArray) -> IntArray:
     return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
 
 
-def first_reaching(
-    function: Callable[[FloatArray], FloatArray], targets: FloatArray, low: float, high: float
-) -> FloatArray:
+def first_reaching(function: Function, targets: FloatArray, low: float, high: float) -> FloatArray:
     """Return the least double from `low` on at which a function reaches each level, or `high`.
 
     Bisecting the bits takes 64 steps on any range, and needs no continuity.

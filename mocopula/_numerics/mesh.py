@@ -14,12 +14,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.sparse import block_diag, csr_array
 
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, Function
 from mocopula._numerics.quadrature import integrate
 
 #: Maps points ``(m,)`` to values and their absolute errors, in shape ``(2, m, k)``.
 Columns = Callable[[FloatArray], FloatArray]
-Function = Callable[[FloatArray], FloatArray]
 
 _FIRST_ORDER, _LAST_ORDER = 8, 64
 _MOST_ROUNDS = 100

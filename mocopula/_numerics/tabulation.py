@@ -1,15 +1,15 @@
 """Piecewise polynomials that stand in for slow functions."""
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from mocopula._default_sets._conditional import apply_cdf
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, Function
 
-Function = Callable[[FloatArray], FloatArray]
+_FEW = 100
+_NODES = chebyshev.chebpts1(25)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, 24))
 
 
 class Interpolant:
@@ -24,42 +24,11 @@ class Interpolant:
     def __call__(self, x: FloatArray) -> FloatArray:
         panel = np.searchsorted(self._edges[1:-1], x)
         local = 2 * (x - self._edges[panel]) / np.diff(self._edges)[panel] - 1
-        return np.asarray(
-            chebyshev.chebval(local, self._coefficients[:, panel], tensor=False), float
-        )
+        values = chebyshev.chebval(local, self._coefficients[:, panel], tensor=False)
+        return np.asarray(values, float)
 
 
-_FEW = 100
-_NODES = chebyshev.chebpts1(25)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, 24))
-
-
-class SymmetricCdf:
-    """The distribution function of a symmetric law, to an absolute 2e-15, in a few nanoseconds."""
-
-    def __init__(self, cdf: Function, octaves: int) -> None:
-        self._cdf = cdf
-        edges = np.outer(2.0 ** np.arange(octaves), 1 + np.arange(128) / 128).ravel() - 1
-        widths = np.repeat(2.0 ** np.arange(octaves) / 128, 128)
-        nodes = (chebyshev.chebpts1(8) + 1) / 2
-        # About the value at the edge, or the solver's rounding would be relative to all of it.
-        base = cdf(-edges)
-        changes = cdf(-edges - np.outer(nodes, widths)) - base
-        coefficients = np.linalg.solve(np.vander(nodes, increasing=True), changes)
-        coefficients[0] += base
-        self.table = np.ascontiguousarray(coefficients.T / widths[:, None] ** np.arange(8))
-
-    def apply(self, values: FloatArray) -> None:
-        """Replace each entry of a contiguous array by its probability."""
-        flat = values.reshape(-1)
-        if apply_cdf(self.table, flat):
-            beyond = np.abs(flat) > 1
-            flat[beyond] = self._cdf(flat[beyond])
-
-
-def interpolated(
-    function: Callable[[FloatArray], FloatArray], x: FloatArray, knots: FloatArray
-) -> FloatArray:
+def interpolated(function: Function, x: FloatArray, knots: FloatArray) -> FloatArray:
     """Evaluate a costly, positive function at many points, by interpolating its logarithm.
 
     A range in which the interpolant does not settle is split, until few points are left in it.

@@ -4,14 +4,10 @@ Inclusion–exclusion is the only way there, and it is accurate in absolute term
 on size keep that error near 1e-10 at worst.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, batches, bits_of, equal_rows
+from mocopula._numerics.arrays import BoolArray, FloatArray, Function, batches, bits_of, equal_rows
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-
-LogSurvival = Callable[[FloatArray], FloatArray]
 
 _MOST_BOUNDS = 16
 MOST_COUNTED = 12
@@ -19,7 +15,7 @@ _BATCH_VALUES = 1 << 21
 
 
 def _survival_at_corners(
-    logsf: LogSurvival, lower: FloatArray, upper: FloatArray, bounded: BoolArray
+    logsf: Function, lower: FloatArray, upper: FloatArray, bounded: BoolArray
 ) -> FloatArray:
     """Return the survival function, by row and by the subset of `bounded` at its upper bound."""
     subsets = bits_of(int(bounded.sum()))
@@ -33,7 +29,7 @@ def _survival_at_corners(
 
 
 def box_probability(
-    logsf: LogSurvival, lower: FloatArray, upper: FloatArray, *, strict: bool = False
+    logsf: Function, lower: FloatArray, upper: FloatArray, *, strict: bool = False
 ) -> FloatArray:
     """Return P(lower < X ≤ upper) for each row. `strict` refuses a sum that lost six digits."""
     result = np.empty(len(lower))
@@ -56,7 +52,7 @@ def box_probability(
     return result
 
 
-def failed_sets(logsf: LogSurvival, x: FloatArray) -> FloatArray:
+def failed_sets(logsf: Function, x: FloatArray) -> FloatArray:
     """Return, for each row, the chance that just the names in the bits of k have X ≤ x."""
     dim = x.shape[1]
     if dim > MOST_COUNTED:
@@ -72,7 +68,7 @@ def failed_sets(logsf: LogSurvival, x: FloatArray) -> FloatArray:
     return exactly[:, ::-1]
 
 
-def count_pmf(logsf: LogSurvival, x: FloatArray) -> FloatArray:
+def count_pmf(logsf: Function, x: FloatArray) -> FloatArray:
     """Return the law of the number of names with X ≤ x, for each row."""
     sets, dim = failed_sets(logsf, x), x.shape[1]
     return sets @ (bits_of(dim).sum(axis=1)[:, None] == np.arange(dim + 1))

@@ -10,10 +10,9 @@ import numpy as np
 
 from mocopula._default_sets.factor_means import Conditional, Mean
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches, equal_rows
-from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula._numerics.work import cost
 from mocopula.classical._elliptical.correlation import Correlation
-from mocopula.classical._elliptical.factors import NormalFactors
+from mocopula.classical._elliptical.factors import NormalFactors, SymmetricCdf
 from mocopula.classical._elliptical.mixture import NormalMixture
 from mocopula.classical._elliptical.orthants import Scale, box_mass
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, warn

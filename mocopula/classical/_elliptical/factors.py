@@ -3,8 +3,10 @@
 from functools import cache, partial
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import ndtr
 
+from mocopula._default_sets._conditional import apply_cdf
 from mocopula._default_sets.factor_means import (
     COUNT_FLOOR,
     Conditional,
@@ -12,14 +14,36 @@ from mocopula._default_sets.factor_means import (
     Mean,
     trapezoid_mean,
 )
-from mocopula._numerics.arrays import FloatArray, batches, time_between
-from mocopula._numerics.tabulation import SymmetricCdf
+from mocopula._numerics.arrays import FloatArray, Function, batches, time_between
 from mocopula.classical._elliptical.correlation import Correlation
 
 # The normal tail beyond this is below 1e-30.
 _REACH = 11.5
 _MOST_EVEN_NODES = 20_000
 _NORMAL = FactorLaw(lambda z: -(z**2) / 2, np.arange(-39.0, 40, 2))
+
+
+class SymmetricCdf:
+    """The distribution function of a symmetric law, to an absolute 2e-15, in a few nanoseconds."""
+
+    def __init__(self, cdf: Function, octaves: int) -> None:
+        self._cdf = cdf
+        edges = np.outer(2.0 ** np.arange(octaves), 1 + np.arange(128) / 128).ravel() - 1
+        widths = np.repeat(2.0 ** np.arange(octaves) / 128, 128)
+        nodes = (chebyshev.chebpts1(8) + 1) / 2
+        # About the value at the edge, or the solver's rounding would be relative to all of it.
+        base = cdf(-edges)
+        changes = cdf(-edges - np.outer(nodes, widths)) - base
+        coefficients = np.linalg.solve(np.vander(nodes, increasing=True), changes)
+        coefficients[0] += base
+        self.table = np.ascontiguousarray(coefficients.T / widths[:, None] ** np.arange(8))
+
+    def apply(self, values: FloatArray) -> None:
+        """Replace each entry of a contiguous array by its probability."""
+        flat = values.reshape(-1)
+        if apply_cdf(self.table, flat):
+            beyond = np.abs(flat) > 1
+            flat[beyond] = self._cdf(flat[beyond])
 
 
 @cache

@@ -8,11 +8,10 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from mocopula._engines.importance import CELLS
 from mocopula._numerics.arrays import FloatArray
-from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
 from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
-from mocopula.classical._elliptical.factors import normal_cdf
+from mocopula.classical._elliptical.factors import SymmetricCdf, normal_cdf
 from mocopula.classical._elliptical.mixture import conditioned_normals
 from mocopula.core._hooks import WeightedSampler
 

@@ -6,13 +6,12 @@ Sobol's, under fixed random shifts whose scatter gives the error.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, log_complement
+from mocopula._numerics.arrays import FloatArray, Function, IndexArray, log_complement
 from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.work import spend
 
@@ -29,7 +28,7 @@ class Scale(NamedTuple):
 
     #: Ascending, over all values that matter.
     grid: FloatArray
-    log_density: Callable[[FloatArray], FloatArray]
+    log_density: Function
 
 
 def _log_mass(low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -22,11 +22,11 @@ from mocopula._default_sets.frailty_laws import (
     log_gamma_quantile,
 )
 from mocopula._numerics.arrays import FloatArray, batches, log1p_exp
-from mocopula._numerics.tabulation import SymmetricCdf
 from mocopula._numerics.work import spend
 from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
 from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
+from mocopula.classical._elliptical.factors import SymmetricCdf
 from mocopula.classical._elliptical.orthants import Scale
 from mocopula.core._checks import check_number
 from mocopula.core._estimate import Estimate
