@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,7 +68,7 @@ class ForwardRecursion(SetLaw):
         return replace(self, is_flipped=not self.is_flipped)
 
     def _steps(self) -> list[Step]:
-        # Built for each use: they are large, and a price holds a hundred forward recursions.
+        # Built for each use: they are large, and a price holds a hundred of these laws.
         steps = self.build()
         if self.is_flipped:
             return [step._replace(failed=step.survived, survived=step.failed) for step in steps]
@@ -89,10 +89,6 @@ class ForwardRecursion(SetLaw):
             failed *= 1 - share
         after[:, size : size + length] += failed
         return law, after
-
-    @cached_property
-    def _means(self) -> dict[Grid, Mean]:
-        return {}
 
     def pmf(self, grid: Grid) -> Mean:
         if grid not in self._means:

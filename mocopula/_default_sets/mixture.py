@@ -4,7 +4,6 @@ import copy
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -67,7 +66,7 @@ def _responses(
 
 
 class Mixture(SetLaw):
-    """The conditional-independence engine's view of a model at given bounds."""
+    """The law of a set of names that are independent given a factor."""
 
     dim: int
     #: About how many nodes a mean takes.
@@ -88,19 +87,14 @@ class Mixture(SetLaw):
         return self._sides(nodes)[:: -1 if self._is_flipped else 1]
 
     def work(self, points: int) -> float:
-        return cost(calls=10) + self.nodes * cost(
-            values=2 * self.dim, products=points * (4 + self.dim / 4)
-        )
+        per_node = cost(values=2 * self.dim, products=points * (4 + self.dim / 4))
+        return cost(calls=10) + self.nodes * per_node
 
     def flipped(self) -> "Mixture":
         other = copy.copy(self)
         other._is_flipped = not self._is_flipped
         vars(other).pop("_means", None)
         return other
-
-    @cached_property
-    def _means(self) -> dict[Grid, Mean]:
-        return {}
 
     def pmf(self, grid: Grid) -> Mean:
         def conditional(nodes: FloatArray, weights: FloatArray) -> FloatArray:
@@ -184,10 +178,8 @@ class FrailtyMixture(Mixture):
     def _by_bounds(self, nodes: FloatArray) -> FloatArray:
         assert self.inner_derivatives is not None
         cum_hazards = frailty_cum_hazards(nodes, self.log_rates)
-        return (
-            product(cum_hazards, np.exp(-self.own_cum_hazards - cum_hazards))
-            * self.inner_derivatives()
-        )
+        by_log_rates = product(cum_hazards, np.exp(-self.own_cum_hazards - cum_hazards))
+        return by_log_rates * self.inner_derivatives()
 
     def _average(self, conditional: Conditional, size: int) -> Mean:
         marks = frailty_landmarks(self.log_rates)

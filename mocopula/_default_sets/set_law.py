@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,11 @@ class SetLaw(ABC):
 
     #: Whether `derivatives` is known.
     has_derivatives = False
+
+    @cached_property
+    def _means(self) -> dict[Grid, Mean]:
+        """Where a subclass may keep its `pmf` on each grid."""
+        return {}
 
     @abstractmethod
     def work(self, points: int) -> float:

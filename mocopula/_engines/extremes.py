@@ -2,13 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula._numerics.inversion import ROOT_STEP_CALLS
-from mocopula._numerics.work import spend
+from mocopula._numerics.inversion import relative_gap
 from mocopula.core._margins.base import Margin
 from mocopula.core._model import DependenceModel
 
@@ -30,16 +29,11 @@ class _Extreme(Margin):
     def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:
         from scipy.optimize.elementwise import find_root
 
-        def gap(x: FloatArray, cum_hazards: Any) -> FloatArray:
-            spend(calls=ROOT_STEP_CALLS)
-            ratios = np.minimum(self._cumulative_hazard(np.sinh(x)) / cum_hazards, 1e10) - 1
-            # Never zero, so that the search goes on to the start of a flat stretch.
-            return np.where(ratios == 0, 1e-17, ratios)
-
         cum_hazards = np.ravel(cum_hazard)
         low, result = self._bracket(cum_hazards)
         inside = np.flatnonzero((low < result) & (cum_hazards > 0) & (cum_hazards < np.inf))
         ends = np.arcsinh(np.clip([low[inside], result[inside]], -1e300, 1e300))
+        gap = partial(relative_gap, lambda x: self._cumulative_hazard(np.sinh(x)))
         found = find_root(gap, tuple(ends), args=(cum_hazards[inside],))
         at_end = np.where(found.f_bracket[0] > 0, low[inside], result[inside])
         result[inside] = np.where(found.status == -1, at_end, np.sinh(found.bracket[1]))
@@ -58,9 +52,8 @@ class _Extreme(Margin):
     def _onto_atoms(self, x: FloatArray) -> FloatArray:
         """Undo the rounding of a search that ended next to a margin's atom."""
         margins = self.model._margins
-        nearest = margins.times(
-            margins.cum_hazards(self._points(x + 1e-13 * np.abs(x))) * (1 - 1e-13)
-        )
+        reached = margins.cum_hazards(self._points(x + 1e-13 * np.abs(x)))
+        nearest = margins.times(reached * (1 - 1e-13))
         is_atom = np.isclose(nearest, x[:, None], 1e-13, 1e-300) & [m.has_atom for m in margins]
         return np.where(is_atom.any(axis=1), nearest[np.arange(len(x)), is_atom.argmax(axis=1)], x)
 
@@ -68,21 +61,18 @@ class _Extreme(Margin):
         from scipy.differentiate import derivative
 
         times = np.clip(x, 1e-100, 1e100)
-        derivatives = derivative(
+        found = derivative(
             lambda logs: self._cumulative_hazard(np.exp(logs)), np.log(times), initial_step=0.05
         )
-        return np.where(x >= 0, derivatives.df / times, 0.0)
+        return np.where(x >= 0, found.df / times, 0.0)
 
 
 class FirstFailure(_Extreme):
     """The law of the least component."""
 
     def _bracket(self, cum_hazards: FloatArray) -> tuple[FloatArray, FloatArray]:
-        shared = (
-            -np.log1p(np.expm1(-cum_hazards) / self.model.dim)
-            if self.model.dim > 1
-            else cum_hazards
-        )
+        dim = self.model.dim
+        shared = -np.log1p(np.expm1(-cum_hazards) / dim) if dim > 1 else cum_hazards
         return self._quantiles(shared).min(axis=1), self._quantiles(cum_hazards).min(axis=1)
 
     def _cumulative_hazard(self, x: FloatArray) -> FloatArray:

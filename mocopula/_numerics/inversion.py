@@ -9,13 +9,20 @@ from mocopula._numerics.work import spend
 IntArray = NDArray[np.int64]
 
 _GRID = np.concatenate([[0.0], 2.0 ** np.r_[-1020:-40:20, -40:40, 40:1021:20]])
-#: The array operations in one step of SciPy's root finder.
-ROOT_STEP_CALLS = 40
 _FIRST_ENTRIES = int(np.searchsorted(_GRID, 0.01))
 
 
+def relative_gap(function: Function, x: FloatArray, targets: FloatArray) -> FloatArray:
+    """Return what SciPy's root finder brings to zero, and count the work of its step."""
+    spend(calls=40)
+    with np.errstate(over="ignore"):
+        gap = np.minimum(function(x) / targets, 1e10) - 1
+    # Never zero, so that the search goes on to the start of a flat stretch.
+    return np.where(gap == 0, 1e-17, gap)
+
+
 class Inverse:
-    """The first point at which a function, which is 0 at 0, reaches a level; or infinity."""
+    """The first point at which a function, which is 0 at 0, reaches a target, or infinity."""
 
     def __init__(self, function: Function) -> None:
         self._function = function
@@ -32,11 +39,8 @@ class Inverse:
         return table
 
     def _gap(self, x: FloatArray, target: FloatArray) -> FloatArray:
-        spend(calls=ROOT_STEP_CALLS, values=30 * x.size)
-        with np.errstate(over="ignore"):
-            gap = np.minimum(self._function(x) / target, 1e10) - 1
-        # Never zero, so that the search goes on to the start of a flat stretch.
-        return np.where(gap == 0, 1e-17, gap)
+        spend(values=30 * x.size)
+        return relative_gap(self._function, x, target)
 
     def __call__(self, targets: FloatArray) -> FloatArray:
         from scipy.optimize.elementwise import find_root
@@ -48,7 +52,7 @@ class Inverse:
         if inside.any():
             low, high = _GRID[above[inside] - 1], _GRID[above[inside]]
             found = find_root(self._gap, (low, high), args=(targets[inside],))
-            # A level within rounding of a table entry may leave the bracket without a sign change.
+            # A target within rounding of a table entry may leave the bracket without a sign change.
             at_end = np.where(found.f_bracket[0] > 0, low, high)
             result[inside] = np.where(found.status == -1, at_end, found.x)
         return result
@@ -60,7 +64,7 @@ def _ordinals(bits: IntArray) -> IntArray:
 
 
 def first_reaching(function: Function, targets: FloatArray, low: float, high: float) -> FloatArray:
-    """Return the least double from `low` on at which a function reaches each level, or `high`.
+    """Return the least double from `low` on at which a function reaches each target, or `high`.
 
     Bisecting the bits takes 64 steps on any range, and needs no continuity.
     """

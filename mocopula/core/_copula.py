@@ -119,7 +119,9 @@ class ExponentialScaleCopula(PreparedModel, Copula):
         return self._box_mass(np.maximum(lower, 0), upper)
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
-        """Sum the box of each set of failures, which serves a few names."""
+        if (form := self._factor_form) is not None:
+            return np.array([form.mixture(row).counts().value for row in x])
+        # A box for each set of failures, which serves only a few names.
         failed, x = bits_of(self.dim), np.maximum(x[:, None], 0)
         bounds = np.where(failed, 0, x), np.where(failed, x, np.inf)
         boxes = self._box(*(bound.reshape(-1, self.dim) for bound in bounds)).reshape(len(x), -1)

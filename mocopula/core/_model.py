@@ -323,7 +323,7 @@ class OnOtherMargins(DependenceModel):
         return self.model._methods
 
     @property
-    def _pandas_index(self) -> Any:  # type: ignore[override]
+    def _pandas_index(self) -> Any:
         return self.model._pandas_index
 
     def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:

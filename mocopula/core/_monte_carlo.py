@@ -88,7 +88,7 @@ def monte_carlo(
         partial(_chunk_moments, model, statistic), running.add, n, model.dim,
         rng=rng, workers=workers, executor=executor, progress=progress,
     )  # fmt: skip
-    mean, errors = running.result()
+    mean, errors = running.total.mean, running.total.error
     running.total.warn_if_heavy("the statistic")
     if (unseen := (errors == 0) & np.isin(mean, (0, 1))).any():
         column = f" in column {unseen.argmax()}" * mean.ndim

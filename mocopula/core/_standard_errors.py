@@ -101,10 +101,6 @@ class RunningMoments:
         assert self._total is not None
         return self._total
 
-    def result(self) -> FloatArray:
-        """Return the means above their standard errors."""
-        return np.stack([self.total.mean, self.total.error])
-
 
 def bounded_mean(values: FloatArray, width: float) -> Estimate:
     """Return the mean of draws from a range. Its error is at least what one more could change."""

@@ -45,6 +45,7 @@ class ArchimedeanCopula(ExponentialScaleCopula):
     #: A subclass's plain formulas are read no closer to the faces of the cube than this.
     _density_cum_hazards: ClassVar[tuple[float, float]] = (1e-30, 30.0)
     _frailty_scores: ClassVar[int] = 1
+    _is_exchangeable = True
 
     def _generator(self, t: FloatArray) -> FloatArray:
         raise TypeError(f"{type(self).__name__} must define _generator")
@@ -149,10 +150,6 @@ class ArchimedeanCopula(ExponentialScaleCopula):
             result[inside] = self._log_inverse(cum_hazards[inside])
         return result
 
-    @property
-    def _is_exchangeable(self) -> bool:
-        return True
-
     def _sf_effort(self) -> Effort:
         return Effort(cost(calls=10 * self.dim))
 
@@ -218,11 +215,6 @@ class ArchimedeanCopula(ExponentialScaleCopula):
             return None
         copula: Any = self
         return Parameter(np.array(copula.theta), lambda theta: replace(copula, theta=theta))
-
-    def _count_pmf(self, cum_hazards: FloatArray) -> FloatArray:
-        if self._is_negative:
-            return super()._count_pmf(cum_hazards)
-        return np.array([self._mixture(row).counts().value for row in cum_hazards])
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         rates = self._log_rates(np.clip(cum_hazards, *self._density_cum_hazards))

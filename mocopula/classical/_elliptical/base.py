@@ -57,17 +57,16 @@ class EllipticalCopula(ExponentialScaleCopula):
     @abstractmethod
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray: ...
 
-    @property
-    def _average(self) -> Callable[[Conditional, int, FloatArray], Mean]:
-        """The mean of a conditional law of some size, over the nodes of a `NormalMixture`."""
-        return self._factors.mean
-
     @abstractmethod
     def _log_tail(self, x: FloatArray) -> FloatArray:
         """Return the log of a margin's survival function."""
 
     @abstractmethod
     def _log_density(self, x: FloatArray) -> FloatArray: ...
+
+    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+        """Average a conditional law over the nodes of a `NormalMixture`."""
+        return self._factors.mean(conditional, size, bounds)
 
     def _nodes_at(self, scores: FloatArray) -> FloatArray:
         """Return the nodes that independent normal scores stand for."""
@@ -138,9 +137,8 @@ class EllipticalCopula(ExponentialScaleCopula):
     def _quantiles(self, cum_hazards: FloatArray) -> FloatArray:
         early = cum_hazards < math.log(2)
         with np.errstate(divide="ignore"):
-            tails = self._tail_quantile(
-                np.where(early, np.log(-np.expm1(-cum_hazards)), -cum_hazards)
-            )
+            log_tails = np.where(early, np.log(-np.expm1(-cum_hazards)), -cum_hazards)
+            tails = self._tail_quantile(log_tails)
         return np.where(early, tails, -tails)
 
     @cached_property
@@ -203,14 +201,13 @@ class EllipticalCopula(ExponentialScaleCopula):
         return Effort(cost(values=1e6 * self.dim), _TRUSTED_ERROR)
 
     def _mixture(self, cum_hazards: FloatArray) -> NormalMixture:
-        bounds = self._quantiles(np.maximum(cum_hazards, 0))
+        cum_hazards = np.maximum(cum_hazards, 0)
+        bounds = self._quantiles(cum_hazards)
 
         def inner_derivatives() -> FloatArray:
             inside = np.isfinite(bounds)
             log_densities = self._log_density(np.where(inside, bounds, 0))
-            return np.where(
-                inside, np.exp(np.minimum(-np.maximum(cum_hazards, 0) - log_densities, 700)), 0
-            )
+            return np.where(inside, np.exp(np.minimum(-cum_hazards - log_densities, 700)), 0)
 
         nodes = self._factors.nodes * self._scale_nodes
         return NormalMixture(self._factors, bounds, inner_derivatives, self._average, nodes)
@@ -253,7 +250,7 @@ class EllipticalCopula(ExponentialScaleCopula):
 
     def _count_pmf(self, cum_hazards: FloatArray) -> FloatArray:
         if self._factor_form is not None:
-            return np.array([self._mixture(row).counts().value for row in cum_hazards])
+            return super()._count_pmf(cum_hazards)
         self._require_few_names()
         pmf = super()._count_pmf(cum_hazards)
         return pmf / pmf.sum(axis=1, keepdims=True)

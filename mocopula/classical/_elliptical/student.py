@@ -1,7 +1,6 @@
 """The Student t copula."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -142,13 +141,7 @@ class StudentTCopula(EllipticalCopula):
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return np.array([self._factor_box(box, False) for box in np.stack([lower, upper], axis=1)])
 
-    @property
-    def _average(self) -> Callable[[Conditional, int, FloatArray], Mean]:
-        return self._over_scale_and_factors
-
-    def _over_scale_and_factors(
-        self, conditional: Conditional, size: int, bounds: FloatArray
-    ) -> Mean:
+    def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
         errors: dict[float, FloatArray] = {}
         rules: dict[float, Rule] = {}
 
@@ -180,9 +173,8 @@ class StudentTCopula(EllipticalCopula):
 
         value, error, (nodes, weights) = self._over_scale(inner, bounds, size)
         used = nodes[:, 0].tolist()
-        return Mean(
-            value, error + weights @ [errors[y] for y in used], joined(rules[y] for y in used)
-        )
+        inner_error = weights @ [errors[y] for y in used]
+        return Mean(value, error + inner_error, joined(rules[y] for y in used))
 
     def _log_tail(self, x: FloatArray) -> FloatArray:
         tail = _cdf(self.df, -np.abs(x))

@@ -1,7 +1,7 @@
 """The margins of all names, stored so that a million like names cost no more than one."""
 
 import numbers
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from functools import cached_property
 from typing import Any, overload
 
@@ -67,9 +67,6 @@ class Margins(Sequence[Margin]):
         if isinstance(self._stored, Margin):
             return self._stored
         return as_margin("margin", self._stored[index])
-
-    def __iter__(self) -> Iterator[Margin]:
-        return (self[index] for index in range(self._dim))
 
     def __eq__(self, other: object) -> bool:
         if other is self:
