@@ -177,9 +177,8 @@ class FactorLaw:
         if self.log_density is not None:
             value, error, rule = self._over_density(conditional, size, width, landmarks, floor)
         if len(self.atoms):
-            value = (
-                value + _weighted_sums(conditional, self.atoms, self.atom_masses[None], width)[0]
-            )
+            of_atoms = _weighted_sums(conditional, self.atoms, self.atom_masses[None], width)[0]
+            value = value + of_atoms
         rule = joined([rule, Rule(self.atoms, self.atom_masses)])
         return Mean(value, error + 1e-13 * value + floor, rule)
 

@@ -26,11 +26,8 @@ def edges_around_zero(log_density: Function, width: float) -> FloatArray:
 def log_gamma_density(shape: float, y: FloatArray) -> FloatArray:
     """Return the log density of log(V / E[V]) for a gamma V, up to a constant."""
     near = np.clip(y, -0.01, 0.01)
-    series = (
-        near**2
-        / 2
-        * (1 + near / 3 * (1 + near / 4 * (1 + near / 5 * (1 + near / 6 * (1 + near / 7)))))
-    )
+    rest = 1 + near / 3 * (1 + near / 4 * (1 + near / 5 * (1 + near / 6 * (1 + near / 7))))
+    series = near**2 / 2 * rest
     with np.errstate(over="ignore"):
         return -shape * np.where(y == near, series, np.expm1(y) - y)
 
@@ -55,7 +52,6 @@ def certain(log_value: float) -> FactorLaw:
 
 
 def gamma_law(shape: float, rate: float = 1.0) -> FactorLaw:
-    """Return the gamma law."""
     return _centred(lambda y: log_gamma_density(shape, y), shape, math.log(shape) - math.log(rate))
 
 

@@ -67,12 +67,12 @@ class _Stable:
         targets = w[:, None] - shifts
         log_odds = find_root(lambda x, a: self._zolotarev(x) - a, (-5.0, 90.0), args=(targets,)).x
         angle, _, sine, scaled = self._sines(log_odds)
-        slope = (
+        derivative = (
             np.sin(self.rest * angle) / (self.rest * scaled * sine)
             - (1 + self.alpha) * np.cos(self.alpha * angle) / scaled
             + self.rest / np.tan(self.rest * angle)
         )
-        return np.log((1 / (np.pi * slope)) @ (0.25 * np.exp(-shifts - np.exp(-shifts))))
+        return np.log((1 / (np.pi * derivative)) @ (0.25 * np.exp(-shifts - np.exp(-shifts))))
 
     def _log_convolution(self, w: FloatArray) -> FloatArray:
         """Return the log density of w, without its steep term -exp(-w)."""

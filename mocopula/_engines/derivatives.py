@@ -107,9 +107,8 @@ class Derivatives:
             near, far = (
                 self.at(np.where(cum_hazards == 0, at, cum_hazards)) for at in _FIRST_CUM_HAZARDS
             )
-            return np.stack(
-                [near[0], near[1] + 4 * np.abs(near[0] - far[0]) * (cum_hazards == 0)[..., None]]
-            )
+            limit_error = 4 * np.abs(near[0] - far[0]) * (cum_hazards == 0)[..., None]
+            return np.stack([near[0], near[1] + limit_error])
         x, leaders = self._bounds(cum_hazards)
         result = np.empty((2, *cum_hazards.shape, self._means.columns))
         for rows in equal_rows(leaders):
@@ -138,19 +137,15 @@ class Derivatives:
             self._sets, count_grid(self._dim), lambda n: (n[:, None] >= ranks).astype(float)
         )
         together = ties._replace(equal=ties.like)
-        rates = (
-            Derivatives(counts)._by_differences(x, cum_hazards, together)[:, :, 0]
-            * self._dim
-            / ranks
-        )
+        by_rank = Derivatives(counts)._by_differences(x, cum_hazards, together)[:, :, 0]
+        rates = by_rank * self._dim / ranks
         payoffs = means.payoff(means.grid.support)
         derivatives = np.array(
             [random_subset(np.append(0, row)).derivatives(means.grid, payoffs) for row in rates[0]]
         )
         sizes = np.abs(rates[0]) + 1e-4 * np.abs(rates[0]).max(axis=1, keepdims=True) + 1e-300
-        return np.stack(
-            [derivatives, np.abs(derivatives) * (rates[1] / sizes).max(axis=1)[:, None, None]]
-        )
+        relative_errors = (rates[1] / sizes).max(axis=1)[:, None, None]
+        return np.stack([derivatives, np.abs(derivatives) * relative_errors])
 
     def _permutations(self, ties: _Ties) -> tuple[list[IndexArray], bool]:
         """Return numberings of exchangeable names that put those with one bound in each order."""
@@ -161,9 +156,8 @@ class Derivatives:
             orders, count = [self._orders(own, ties, 1) for own in tied], SAMPLED
         numberings = np.tile(np.arange(self._dim), (count, 1))
         for own, (listed, _) in zip(tied, orders, strict=True):
-            numberings[:, own] = [np.concatenate(order) for order in listed] * (
-                count // len(listed)
-            )
+            repeats = count // len(listed)
+            numberings[:, own] = [np.concatenate(order) for order in listed] * repeats
         return list(numberings), all(each.is_complete for each in orders)
 
     def _by_formula(
@@ -176,12 +170,10 @@ class Derivatives:
         spend(calls=70 * len(numberings))
         (law, payoffs), grid = self._means.law(x), self._means.grid
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            inner_derivatives = 1 / self._source._working_margins.hazards(x)
-            inner_derivatives = (
-                -inner_derivatives / np.expm1(cum_hazards)
-                if self._sets.is_flipped
-                else inner_derivatives
-            )
+            # Of each bound by its name's cumulative hazard, for the chain rule.
+            inner = 1 / self._source._working_margins.hazards(x)
+            if self._sets.is_flipped:
+                inner = -inner / np.expm1(cum_hazards)
         derivatives = np.empty((len(numberings), self._dim, payoffs.shape[1]))
         for row, names in zip(derivatives, numberings, strict=True):
             own = grid
@@ -189,12 +181,9 @@ class Derivatives:
                 parts = {key: getattr(grid, key)[names] for key in ("amounts", "sizes", "shares")}
                 own = replace(grid, **parts)
             row[names] = law.derivatives(own, payoffs)
-        derivatives *= np.where(
-            np.isfinite(inner_derivatives) & (cum_hazards < np.inf), inner_derivatives, 0
-        )[:, None]
-        return mean_over_orders(
-            np.stack([derivatives, 1e-11 * np.abs(derivatives)], axis=1), is_complete
-        )
+        derivatives *= np.where(np.isfinite(inner) & (cum_hazards < np.inf), inner, 0)[:, None]
+        errors = 1e-11 * np.abs(derivatives)
+        return mean_over_orders(np.stack([derivatives, errors], axis=1), is_complete)
 
     def _shifts(self, x: FloatArray, sizes: FloatArray, names: IndexArray) -> FloatArray:
         """Return a step of some tied names' bounds, to the side on which no kink is in the way."""
@@ -204,20 +193,18 @@ class Derivatives:
         others = np.hstack([others, np.broadcast_to(knots, (len(x), len(knots)))])
         below, above = room_around(x[:, first] / scales[first], others) / 3.5
         size = (sizes / scales)[:, names].min(axis=1)
-        steps = np.where(
-            below >= np.minimum(size, above), -np.minimum(size, below), np.minimum(size, above)
-        )
+        down, up = np.minimum(size, below), np.minimum(size, above)
+        steps = np.where(below >= up, -down, up)
         return steps[:, None] * scales
 
     def _by_differences(self, x: FloatArray, cum_hazards: FloatArray, ties: _Ties) -> FloatArray:
         """Move each set that begins an order, and take one-sided differences of the third order."""
-        sets, (own, own_errors) = self._sets, self._means.at(x)
+        mapping, (own, own_errors) = self._sets.map, self._means.at(x)
         # A law with few digits needs longer steps.
         share = max(_RELATIVE_STEP, self._source._count_effort(x[-1]).error ** (1 / 3) / 2)
         with np.errstate(invalid="ignore"):
-            sizes = np.abs(
-                sets.map.source_times(cum_hazards - share * np.minimum(cum_hazards, 1)) - x
-            )
+            earlier = mapping.source_times(cum_hazards - share * np.minimum(cum_hazards, 1))
+            sizes = np.abs(earlier - x)
         sizes = np.where(np.isfinite(sizes) & (cum_hazards < np.inf), sizes, 0)
         # A law's error is mostly shared by its neighbours. The high differences see the rest.
         noise = 1e-13 * np.abs(own) if self._means.grid.rounding else own_errors
@@ -231,20 +218,16 @@ class Derivatives:
                 values = self._means.at((x + shifts * mask).reshape(-1, self._dim))[0]
                 change[:] = np.tensordot(_STENCILS, values.reshape(3, *own.shape) - own, 1)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                gains = sets.map.target_cum_hazards(
-                    x + shifts * moved.any(axis=0)
-                ) - sets.map.target_cum_hazards(x)
-                inner_derivatives = 1 / np.tensordot(_STENCILS[0], gains, 1)[:, names]
-            inner_derivatives = np.where(np.isfinite(inner_derivatives), inner_derivatives, 0)[
-                ..., None
-            ]
+                reached = mapping.target_cum_hazards(x + shifts * moved.any(axis=0))
+                gains = reached - mapping.target_cum_hazards(x)
+                inner = 1 / np.tensordot(_STENCILS[0], gains, 1)[:, names]
+            inner = np.where(np.isfinite(inner), inner, 0)[..., None]
             by_order = []
             for upto, before in steps:
                 parts = (moved[upto[names]].sum(axis=1) - moved[before[names]].sum(axis=1))[:, None]
-                derivatives, doubts = np.moveaxis(
-                    changes[upto[names]] - changes[before[names]], 0, 2
-                )
-                errors = (np.abs(doubts) + noise[:, None]) * np.abs(inner_derivatives)
-                by_order.append(np.stack([derivatives * inner_derivatives, errors]) / parts)
+                added = changes[upto[names]] - changes[before[names]]
+                derivatives, doubts = np.moveaxis(added, 0, 2)
+                errors = (np.abs(doubts) + noise[:, None]) * np.abs(inner)
+                by_order.append(np.stack([derivatives * inner, errors]) / parts)
             result[:, :, names] = mean_over_orders(np.array(by_order), orders.is_complete)
         return result

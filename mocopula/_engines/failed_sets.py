@@ -1,4 +1,4 @@
-"""Who has failed by given times, asked of the model that lies beneath any change of margins."""
+"""Who has failed by given times, asked of the source beneath any change of margins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ Payoff = Callable[[FloatArray], FloatArray]
 
 @dataclass(frozen=True, eq=False)
 class FailedSets:
-    """Bounds are on the source's scale. If it is flipped, a name fails above its bound."""
+    """Bounds are on the source's working margins. If flipped, a name fails above its bound."""
 
     model: DependenceModel
 
@@ -143,9 +143,8 @@ class MeanPayoffs:
     def _rounding(self) -> FloatArray:
         """What rounding the amounts once more, and twice as coarsely, would do to the payoffs."""
         losses, noise = self.grid.support, 2 * self.grid.noise(self.grid.support)
-        return np.abs(
-            (self.payoff(losses + noise) + self.payoff(losses - noise)) / 2 - self._on_grid
-        )
+        blurred = (self.payoff(losses + noise) + self.payoff(losses - noise)) / 2
+        return np.abs(blurred - self._on_grid)
 
     def at(self, x: FloatArray) -> FloatArray:
         """Return the means above their errors, in shape ``(2, m, k)``, for rows of bounds."""

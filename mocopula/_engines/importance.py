@@ -38,10 +38,8 @@ def _at_least(
     needed, rows, hit = np.full(n, rank), np.arange(n), np.empty((dim, n), dtype=bool)
     for name in range(dim):
         fewer = np.maximum(needed - 1, 0)
-        hit[name] = (
-            rng.random(n) * chances[name, needed, rows]
-            < failed[name] * chances[name + 1, fewer, rows]
-        )
+        with_failure = failed[name] * chances[name + 1, fewer, rows]
+        hit[name] = rng.random(n) * chances[name, needed, rows] < with_failure
         needed = np.where(hit[name], fewer, needed)
     return hit.T, chances[0, rank]
 
@@ -54,11 +52,8 @@ class ConditionedFactors:
         self._mixture = form.mixture(x).flipped() if is_flipped else form.mixture(x)
         count = CELLS[form.common_scores]
         edges = np.linspace(-_REACH, _REACH, count + 1)
-        cells = (
-            np.indices([count] * form.common_scores)
-            .reshape(form.common_scores, count**form.common_scores)
-            .T
-        )
+        scores = form.common_scores
+        cells = np.indices([count] * scores).reshape(scores, count**scores).T
         centres = (edges[cells] + edges[cells + 1]) / 2
         # Cells above 0 are mirror images, since only the lower tail has digits.
         self._mirrors = np.where(centres > 0, -1, 1)
@@ -77,9 +72,8 @@ class ConditionedFactors:
 
     def _block(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         cells = rng.choice(len(self._chances), n, p=self._chances)
-        inside = self._starts[cells] + self._widths[cells] * (
-            1 - rng.random(self._widths[cells].shape)
-        )
+        widths = self._widths[cells]
+        inside = self._starts[cells] + widths * (1 - rng.random(widths.shape))
         nodes = self._form.nodes(self._mirrors[cells] * ndtri(inside))
         sides = self._mixture.sides(nodes)
         hit, chance = _at_least(sides, self._rank, rng)

@@ -141,13 +141,8 @@ def mean_beyond(
     start = max(start, float(law.ppf(0))) if cum_hazard == 0 and not law.has_atom else start
     if (closed := law._mean_excess(start)) is not None:
         return Estimate(start + closed)
-    excess = _outwards(
-        lambda x: cum_hazard - law._cumulative_hazard(x),
-        start,
-        _scale(law, start),
-        law._knots,
-        effort,
-    )
+    log_sf, scale = _log_sf(law), _scale(law, start)
+    excess = _outwards(lambda x: cum_hazard + log_sf(x), start, scale, law._knots, effort)
     return Estimate(start + excess, excess.error + _lost_tail(law, cum_hazard) + 1e-15 * abs(start))
 
 

@@ -170,16 +170,15 @@ class ChangeOfMargins:
             raise ValueError(f"the density has no definite value at {x[np.isnan(result)][0]}")
         return result
 
-    # The Markov property. Only one clock for all names keeps the order of events, and so that.
+    # Only one clock for all names keeps the order of events, and so the Markov property.
 
     def advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         if self.target is None:
             return self.source._advance(alive, start, dt, rng)
         times = np.full((2, self.source.dim), [[start], [start + dt]], dtype=float)
         if self.source._is_independent:
-            alive &= rng.standard_exponential(alive.shape) >= gained(
-                *self.target.cum_hazards(times)
-            )
+            growth = gained(*self.target.cum_hazards(times))
+            alive &= rng.standard_exponential(alive.shape) >= growth
         elif not self.map.has_one_clock:
             raise not_markov(self.source, " with these margins")
         elif (ends := self.map.backward(times)[:, 0])[1] == np.inf:

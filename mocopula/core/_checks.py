@@ -228,7 +228,7 @@ def check_memory(what: str, values: int, alternative: str) -> None:
 
 def warn(message: str) -> None:
     """Give a `RuntimeWarning` from the first frame outside this package."""
-    frame, level = inspect.currentframe(), 1
+    frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("mocopula.", "functools")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=depth)

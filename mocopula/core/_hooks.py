@@ -320,7 +320,7 @@ class Hooks(ABC):
         """The constructor's argument that sets the dependence."""
         return None
 
-    # For simulated ones.
+    # For simulated losses, prices and risk.
 
     @property
     def _score_map(self) -> ScoreMap | None:
@@ -337,7 +337,7 @@ class Hooks(ABC):
         """
         return None
 
-    # No hooks, but what hooks may call: they take any points, and keep their set-up.
+    # These are not hooks. Hooks may call them: they take any points, and keep their set-up.
 
     @cached_property
     def _margins(self) -> Margins:

@@ -7,12 +7,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, Seed, log_complement
 from mocopula.core._change_of_margins import ChangeOfMargins
-from mocopula.core._checks import (
-    NoExactMethodError,
-    check_choice,
-    check_draws,
-    check_memory,
-)
+from mocopula.core._checks import NoExactMethodError, check_choice, check_draws, check_memory
 from mocopula.core._chunks import run_chunks
 from mocopula.core._estimate import Estimate
 from mocopula.core._margins.sequence import Margins
@@ -42,7 +37,7 @@ def measured(
     exact: Callable[[], float],
     simulated: Callable[[], Estimate],
 ) -> Estimate:
-    """Choose between two ways to a number."""
+    """Return the exact or the simulated value, as `method` asks."""
     check_choice("method", method, ("auto", "exact", "monte-carlo"))
     return exact_or_simulated(law, method, lambda: as_estimate(exact()), simulated)
 

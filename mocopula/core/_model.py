@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import numpy as np
@@ -243,28 +243,26 @@ class DependenceModel(Frozen, Hooks):
         simulates only where nothing exact is known. The result says which it was.
         """
         law, (i, j) = self._on_margins, _checks.check_pair(i, j, self.dim)
-        return _measures.measured(
-            law,
-            method,
-            lambda: (
-                _measures.of_itself(law, i) if i == j else law.ranked_by(i, j)._kendall_tau(i, j)
-            ),
-            lambda: _measures.simulated_kendall_tau(law, i, j, n, rng),
-        )
+
+        def exact() -> float:
+            return _measures.of_itself(law, i) if i == j else law.ranked_by(i, j)._kendall_tau(i, j)
+
+        simulated = partial(_measures.simulated_kendall_tau, law, i, j, n, rng)
+        return _measures.measured(law, method, exact, simulated)
 
     def spearman_rho(
         self, i: int = 0, j: int = 1, *, method: str = "auto", n: int = 200_000, rng: Seed = None
     ) -> Estimate:
         """Return Spearman's rho of a pair. The keywords are those of `kendall_tau`."""
         law, (i, j) = self._on_margins, _checks.check_pair(i, j, self.dim)
-        return _measures.measured(
-            law,
-            method,
-            lambda: (
+
+        def exact() -> float:
+            return (
                 _measures.of_itself(law, i) if i == j else law.ranked_by(i, j)._spearman_rho(i, j)
-            ),
-            lambda: _measures.simulated_spearman_rho(law, i, j, n, rng),
-        )
+            )
+
+        simulated = partial(_measures.simulated_spearman_rho, law, i, j, n, rng)
+        return _measures.measured(law, method, exact, simulated)
 
     def tail_dependence(self, i: int = 0, j: int = 1) -> TailDependence:
         """Return the coefficients of a pair: ``.lower`` for early failure, ``.upper`` for late."""
@@ -293,9 +291,8 @@ class DependenceModel(Frozen, Hooks):
                 return float(self._margins[int(names[0])].cdf(np.inf))
             return law.tie_probability(names)
 
-        return _measures.measured(
-            law, method, exact, lambda: _measures.simulated_ties(law, names, n, rng)
-        )
+        simulated = partial(_measures.simulated_ties, law, names, n, rng)
+        return _measures.measured(law, method, exact, simulated)
 
 
 class PreparedModel(DependenceModel):

@@ -56,13 +56,13 @@ class ArchimedeanCopula(ExponentialScaleCopula):
     def _frailty(self) -> Any:
         raise TypeError(f"{type(self).__name__} must define _frailty")
 
-    # The package's families replace these, which work in logarithms, to reach any parameter.
+    # These work in logarithms. The package's families replace them, to reach any parameter.
 
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return self._generator(np.exp(log_t))
 
     def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
-        """Return the log of the inverse generator at u = 1 - exp(-cumulative hazard)."""
+        """Return the log of the inverse generator at u = 1 - exp(-cum_hazards)."""
         return np.log(np.maximum(self._inverse(-np.expm1(-cum_hazards)), 0))
 
     def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
@@ -172,9 +172,8 @@ class ArchimedeanCopula(ExponentialScaleCopula):
             return np.exp(-frailty_cum_hazards(log_frailty, total)) * inside.prod(axis=2)
 
         marks = frailty_landmarks(np.append(gaps, total))
-        return self._frailty_law.mean(
-            conditional, len(total), width=gaps.size, landmarks=marks
-        ).value
+        mean = self._frailty_law.mean(conditional, len(total), width=gaps.size, landmarks=marks)
+        return mean.value
 
     def _mixture(self, cum_hazards: FloatArray) -> Mixture:
         cum_hazards = np.maximum(cum_hazards, 0)
@@ -188,9 +187,8 @@ class ArchimedeanCopula(ExponentialScaleCopula):
             return result
 
         # The frailty hits the names that lie above their bounds.
-        return FrailtyMixture(
-            self._frailty_law, log_rates, inner_derivatives=inner_derivatives
-        ).flipped()
+        above = FrailtyMixture(self._frailty_law, log_rates, inner_derivatives=inner_derivatives)
+        return above.flipped()
 
     def _cum_hazards_given(self, log_frailties: FloatArray, scores: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore", over="ignore"):
@@ -229,9 +227,8 @@ class ArchimedeanCopula(ExponentialScaleCopula):
                 derivative = np.exp(log_t + self._log_derivative(1, log_t))
             return (derivative * expit(log_odds) * expit(-log_odds))[:, None]
 
-        return Estimate(
-            1 - 4 * integrate(integrand, np.arange(-18.0, 19, 4), 1, noise=1e-13)[0], 1e-10
-        )
+        integral = integrate(integrand, np.arange(-18.0, 19, 4), 1, noise=1e-13)[0]
+        return Estimate(1 - 4 * integral, 1e-10)
 
     def _spearman_rho(self, i: int, j: int) -> float:
         # Over the triangle v = u s, in the log odds of u and s, which resolve both edges.

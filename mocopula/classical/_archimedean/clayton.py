@@ -105,9 +105,8 @@ class ClaytonCopula(ArchimedeanCopula):
         low, high = (self._strength * log_complement(-np.sort(cum_hazards, axis=1))).T
         with np.errstate(divide="ignore"):
             near_one = np.log1p(np.maximum(np.expm1(low) + np.expm1(high), -1))
-            return np.where(
-                low > -0.5, near_one, np.log(np.maximum(np.exp(low) + np.expm1(high), 0))
-            )
+            near_zero = np.log(np.maximum(np.exp(low) + np.expm1(high), 0))
+        return np.where(low > -0.5, near_one, near_zero)
 
     @cached_property
     def _on_margins(self) -> ChangeOfMargins:
@@ -136,9 +135,8 @@ class ClaytonCopula(ArchimedeanCopula):
         def derivatives(rows: IndexArray, x: FloatArray) -> FloatArray:
             with np.errstate(divide="ignore"):
                 falls = np.log1p(-np.minimum(long[rows, None] / (1 - x), 1))
-                return (np.exp((power - 1) * np.log1p(-x)) * -np.expm1((power - 1) * falls))[
-                    ..., None
-                ]
+                values = np.exp((power - 1) * np.log1p(-x)) * -np.expm1((power - 1) * falls)
+            return values[..., None]
 
         stops = np.minimum(short, -np.expm1(-40 / power))
         return power * np.exp(power * top) * integrate_each(derivatives, 0 * stops, stops, 1)[:, 0]
@@ -150,9 +148,8 @@ class ClaytonCopula(ArchimedeanCopula):
         if power == 1:
             raise NoExactMethodError("at theta=-1 all mass is on a line, so there is no density")
         own = np.log1p(-power) + (power - 1) * log_complement(-cum_hazards).sum(axis=1)
-        return np.where(
-            log_sum > -np.inf, own + (1 / power - 2) * np.maximum(log_sum, -1e200), -np.inf
-        )
+        joint = (1 / power - 2) * np.maximum(log_sum, -1e200)
+        return np.where(log_sum > -np.inf, own + joint, -np.inf)
 
     def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
         if not self._is_negative:

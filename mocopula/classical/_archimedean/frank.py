@@ -49,10 +49,8 @@ class FrankCopula(ArchimedeanCopula):
 
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim))
-        lowest = -1e8 if self.dim <= 2 else 0
-        self._store(
-            theta=check_number(f"theta, for dim={self.dim},", self.theta, lowest, 1e8, "[]")
-        )
+        name, lowest = f"theta, for dim={self.dim},", -1e8 if self.dim <= 2 else 0
+        self._store(theta=check_number(name, self.theta, lowest, 1e8, "[]"))
 
     @property
     def _strength(self) -> float:
@@ -153,9 +151,9 @@ class FrankCopula(ArchimedeanCopula):
         return result
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
-        return super()._copula_logpdf(
-            self._mirror(cum_hazards, cum_hazards) if self._is_negative else cum_hazards
-        )
+        if self._is_negative:
+            cum_hazards = self._mirror(cum_hazards, cum_hazards)
+        return super()._copula_logpdf(cum_hazards)
 
     def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
         super()._draw(out, rng)

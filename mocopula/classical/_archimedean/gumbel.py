@@ -46,9 +46,8 @@ class GumbelCopula(ArchimedeanCopula):
         return np.exp(-np.exp(log_t / self.theta))
 
     def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
-        return self.theta * np.where(
-            cum_hazards > 600, -cum_hazards, np.log(-log_complement(-cum_hazards))
-        )
+        exact = np.log(-log_complement(-cum_hazards))
+        return self.theta * np.where(cum_hazards > 600, -cum_hazards, exact)
 
     def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
         return np.zeros(n) if self.theta == 1 else log_stable(1 / self.theta, n, rng)

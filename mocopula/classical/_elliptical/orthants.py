@@ -37,10 +37,8 @@ def _log_mass(low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray
     Beside it stand the log mass below the interval, and the sign that undoes the mirroring.
     """
     signs = np.where(low + high > 0, -1.0, 1.0)
-    start, stop = (
-        log_ndtr(np.minimum(signs * low, signs * high)),
-        log_ndtr(np.maximum(signs * low, signs * high)),
-    )
+    start = log_ndtr(np.minimum(signs * low, signs * high))
+    stop = log_ndtr(np.maximum(signs * low, signs * high))
     width = high - low
     narrow = np.log(np.maximum(width, 1e-300)) - (low + high) ** 2 / 8 - math.log(2 * math.pi) / 2
     mass = np.where(width < 1e-7, narrow, stop + log_complement(np.minimum(start - stop, -1e-300)))
@@ -55,9 +53,8 @@ def _moments(low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray,
     log_mass = _log_mass(a, b)[0] + math.log(2 * math.pi) / 2
     at_a, at_b = np.exp(-(a**2) / 2 - log_mass), np.exp(-(b**2) / 2 - log_mass)
     mean = np.clip(at_a - at_b, a, b)
-    variance = np.clip(
-        1 + a * at_a - b * at_b - mean**2, 1e-10, np.clip((b - a) ** 2 / 12, 1e-10, 1)
-    )
+    most = np.clip((b - a) ** 2 / 12, 1e-10, 1)
+    variance = np.clip(1 + a * at_a - b * at_b - mean**2, 1e-10, most)
     return _log_mass(low, high)[0], mean + beyond, variance
 
 
@@ -161,10 +158,8 @@ class _ScaleProposal:
         """Return the scales, their log likelihood ratios, and the shifts by name."""
         masses = uniforms * self._ends[-1]
         cells = np.searchsorted(self._ends, masses) - 1
-        rises, within = (
-            self._rises[cells],
-            (masses - self._ends[cells]) / np.diff(self._ends)[cells],
-        )
+        rises = self._rises[cells]
+        within = (masses - self._ends[cells]) / np.diff(self._ends)[cells]
         shares = np.log1p(np.minimum(within, 1 - 1e-16) * np.expm1(rises)) / rises
         logs = self._grid[cells] + shares * np.diff(self._grid)[cells]
         ratios = self._scale.log_density(logs) - self._logs[cells] - shares * rises

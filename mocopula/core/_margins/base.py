@@ -274,5 +274,5 @@ class UniformMargin(Margin):
 
 
 def mirrored(cum_hazard: FloatArray) -> FloatArray:
-    """Return the cumulative hazard at which cdf and sf have changed places."""
+    """Return -log(cdf) from -log(sf), which is the cumulative hazard in the reversed order."""
     return 0.0 - log_complement(-cum_hazard)

@@ -102,9 +102,8 @@ class Law:
         """Return the cumulative hazard."""
         cum_hazards, is_late = self._read_cum_hazards(x), x > self._median
         # Far out, SciPy's formulas meet inf - inf, and its quadrature misses the mass.
-        if (
-            lost := ~np.where(is_late, cum_hazards > 0.5, cum_hazards < 1) & (x != self._median)
-        ).any():
+        lost = ~np.where(is_late, cum_hazards > 0.5, cum_hazards < 1) & (x != self._median)
+        if lost.any():
             points = np.asarray(x)[lost]
             masses = self.call("pmf" if self.is_discrete else "pdf", points)
             distances = np.abs(points - self._median)
@@ -242,9 +241,8 @@ class _SummedIntegers(_Integers):
         if (beyond := (cum_hazards > self._table[-1]) & (cum_hazards < np.inf)).any():
             edge, power = self._beyond_table()
             with np.errstate(over="ignore"):
-                x[beyond] = np.ceil(
-                    edge * np.exp((cum_hazards[beyond] - self._table[-1]) / power) - 0.5
-                )
+                growth = np.exp((cum_hazards[beyond] - self._table[-1]) / power)
+                x[beyond] = np.ceil(edge * growth - 0.5)
         return x
 
 
@@ -291,9 +289,8 @@ class Discrete:
 
     def cum_hazards(self, x: FloatArray) -> FloatArray:
         if self._values is not None:
-            return self._integers.cum_hazards(
-                np.asarray(np.searchsorted(self._values, x, "right") - 1, dtype=float)
-            )
+            places = np.searchsorted(self._values, x, "right") - 1
+            return self._integers.cum_hazards(np.asarray(places, dtype=float))
         nearest = np.rint(x - self._shift)
         return self._integers.cum_hazards(nearest - (nearest + self._shift > x))
 
