@@ -82,6 +82,12 @@ class DependenceModel(Frozen, Hooks):
             return super().__reduce_ex__(protocol)
         return self._origin.build, (self._origin.value, self.dim)
 
+    def __copy__(self) -> Any:
+        copy = super().__copy__()
+        # It would ask the original's hooks, whatever a subclass then changes in the copy.
+        vars(copy).pop("_on_margins", None)
+        return copy
+
     def _repr_html_(self) -> str:
         call, margins = repr(self), self._margins
         shown = [margins[0]] if margins.are_alike else margins[:5]

@@ -1,3 +1,4 @@
+import copy
 import re
 from pathlib import Path
 
@@ -129,3 +130,20 @@ def test_the_manual_lists_every_hook():
     members = {name for name in vars(Hooks) if name.startswith("_") and not name.endswith("__")}
     listed = set(re.findall(r"``(_\w+)", page.read_text("utf-8")))
     assert members - listed == {"_abc_impl", "_guarded_sample", "_samplers"}
+
+
+def test_a_changed_copy_answers_with_its_own_hooks():
+    class Mixed(mc.DependenceModel):
+        dim, margins, share = 2, 1.0, 0.0
+
+        def _sample(self, out, rng):
+            raise NotImplementedError
+
+        def _logsf(self, x):
+            return -self.share * x.max(axis=1) - (1 - self.share) * x.sum(axis=1)
+
+    model = Mixed()
+    assert model.logsf([1, 2]) == -3
+    twin = copy.copy(model)
+    twin.share = 1.0
+    assert twin.logsf([1, 2]) == -2
