@@ -65,6 +65,10 @@ class SubVector(DependenceModel):
         chain = self.model._transitions
         return chain and chain._replace(failed=chain.failed[:, self._columns])
 
+    @property
+    def _tie_scales(self) -> FloatArray:
+        return self.model._tie_scales[self._columns]
+
     def _like_names(self, labels: IndexArray) -> IndexArray:
         wide = np.zeros(self.model.dim, dtype=np.intp)
         wide[self._columns] = labels - labels.min() + 1

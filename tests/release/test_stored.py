@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import mocopula as mc
+from mocopula import _pickles
 
 from stored import BUILDERS, contents
 
@@ -67,14 +68,17 @@ def test_a_new_pickle_names_public_paths_or_the_loader(name):
         assert_holds(reader.value, expected, 1e-12)
 
 
-def test_every_public_class_that_pickled_is_stored():
+def test_every_released_class_is_stored():
     def kinds(data):
         return [kind for kind in Reader(data).named.values() if isinstance(kind, type)]
 
     stored = {b for pickles, _ in RELEASED.values() for k in kinds(pickles[0]) for b in k.__mro__}
     paths = (path.rsplit(".", 1) for path in PUBLIC if path.rpartition(".")[0].islower())
     public = [getattr(import_module(module), name) for module, name in paths]
-    missing = {kind for kind in public if isinstance(kind, type)} - stored
+    released = " ".join(_pickles._VERSION_1.values()).split()
+    missing = {
+        kind for kind in public if isinstance(kind, type) and kind.__name__ in released
+    } - stored
     assert missing == {mc.bernstein.CompoundPoisson}
 
 

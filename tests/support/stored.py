@@ -83,7 +83,9 @@ def tau_of(family):
 
 
 def margins_of(name):
-    return copy.deepcopy(MODELS[name]).margins
+    # A subclass may give its margins as bare numbers.
+    model = copy.deepcopy(MODELS[name])
+    return mc.IndependenceCopula(model.dim).with_margins(model.margins).margins
 
 
 def option(**how):

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_integer, check_number
+from mocopula.core._checks import NoExactMethodError, check_integer, check_number
 from mocopula.core._frozen import Frozen
 from mocopula.credit._contracts.cash_flows import CashFlows
 from mocopula.credit._curve import DiscountCurve, warn_unless_fractions
@@ -43,7 +43,7 @@ class Contract(Frozen, ABC):
     def _cash_flows_by_maturity(self, portfolio: Portfolio, curve: DiscountCurve) -> CashFlows:
         """Return the legs' derivatives by the maturity, from below, for fixed defaults."""
         raise NoExactMethodError(
-            f"{type(self).__name__} has no exact derivative by its maturity; {SIMULATE_INSTEAD}"
+            f"{type(self).__name__} has no _cash_flows_by_maturity, so this derivative is not exact"
         )
 
     @property

@@ -12,6 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula.core._checks import check_integer
+
+_SHARES = np.linspace(0, 1, 65)
 
 
 class Defaults:
@@ -53,6 +56,13 @@ class Defaults:
         return self._sums[key]
 
 
+def _check_shape(name: str, array: FloatArray, shape: tuple[int, ...]) -> None:
+    if getattr(array, "shape", None) != shape:
+        raise ValueError(
+            f"the cash flows' {name} must be an array of shape {shape}, got {array!r:.80}"
+        )
+
+
 class CashFlows(ABC):
     """What a simulation reads of any cash flows. Arrays have an entry for each leg."""
 
@@ -62,6 +72,10 @@ class CashFlows(ABC):
     least_defaults: int
     #: Whether the value depends on the order of defaults that are all but simultaneous.
     jumps_at_ties = False
+
+    @abstractmethod
+    def check(self, dim: int) -> None:
+        """Refuse what the engines would misread, for a portfolio of so many names."""
 
     @abstractmethod
     def largest_change(self) -> FloatArray:
@@ -99,7 +113,13 @@ class AtDefault(CashFlows):
     def __post_init__(self) -> None:
         self.undisturbed = np.array([leg.otherwise for leg in self.legs])
         self.least_defaults = self.rank
-        self.jumps_at_ties = bool((self.amounts != self.amounts[0]).any())
+        self.jumps_at_ties = bool(np.ptp(self.amounts))
+
+    def check(self, dim: int) -> None:
+        if check_integer("rank", self.rank, 1) > dim:
+            raise ValueError(f"rank is {self.rank}, but the portfolio has {dim} names")
+        _check_shape("legs", self.undisturbed, (2,))
+        _check_shape("amounts", self.amounts, (dim,))
 
     def largest_change(self) -> FloatArray:
         times = np.linspace(0, self.maturity, 257)[1:]
@@ -133,6 +153,22 @@ class OnDates(CashFlows):
     dates: FloatArray
     payments: list[Payment]
     undisturbed: FloatArray = field(default_factory=lambda: np.zeros(2))
+
+    def check(self, dim: int) -> None:
+        _check_shape("undisturbed", self.undisturbed, (2,))
+        if not (self.payments and np.diff(self.dates, prepend=0).min() > 0):
+            raise ValueError("cash flows need a payment, and dates that are positive and ascending")
+        for amounts, function, weights in self.payments:
+            _check_shape("amounts", amounts, (dim,))
+            _check_shape("weights", weights, (2, len(self.dates)))
+            sums = np.cumsum(np.sort(amounts))
+            paid = function(np.sort(np.concatenate([sums, sums[-1] * _SHARES])))
+            steps = np.diff(paid * 1.0)
+            if amounts.min() < 0 or paid[0] or steps.min() < 0 < steps.max():
+                raise ValueError(
+                    "a payment needs amounts that are not negative, and a function that is "
+                    "monotone and 0 at 0; write any other as the sum of several payments"
+                )
 
     @cached_property
     def least_defaults(self) -> int:  # type: ignore[override]

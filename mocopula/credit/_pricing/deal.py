@@ -10,7 +10,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray
 from mocopula._pickles import stored
 from mocopula.core import DependenceModel
-from mocopula.credit._contracts.base import Contract, Discount
+from mocopula.credit._contracts.base import Contract, Discount, check_maturity
 from mocopula.credit._contracts.cash_flows import CashFlows
 from mocopula.credit._curve import DiscountCurve, as_curve
 from mocopula.credit._portfolio import Portfolio, default_times
@@ -39,8 +39,7 @@ class Deal:
                     "contract must be a contract of mocopula.credit, such as an NthToDefault or a "
                     f"Tranche, or a list of them, got {each!r:.80}"
                 )
-            if (rank := getattr(each, "rank", 1)) > len(portfolio):
-                raise ValueError(f"rank is {rank}, but the portfolio has {len(portfolio)} names")
+            check_maturity(each.maturity)
         curve = as_curve(discount)
         longest = max((each.maturity for each in contracts), default=0)
         if -curve.zero_rates.min() * longest > 600:
@@ -58,6 +57,12 @@ class Deal:
         """Return each contract's cash flows, discounted by the curve or by a derivative of it."""
         discount = discount or self.curve._factor
         return [contract._cash_flows(self.portfolio, discount) for contract in self.contracts]
+
+    def checked_cash_flows(self) -> list[CashFlows]:
+        flows = self.cash_flows()
+        for each in flows:
+            each.check(self.model.dim)
+        return flows
 
     @property
     def leg_weights(self) -> FloatArray:

@@ -27,7 +27,11 @@ class Exact:
     """Exact figures. In each result, axis 0 is (values, errors) and axis 1 the contracts."""
 
     def __init__(self, deal: Deal) -> None:
-        self._deal, self._sets, self._flows = deal, FailedSets(deal.model), deal.cash_flows()
+        self._deal, self._sets, self._flows = (
+            deal,
+            FailedSets(deal.model),
+            deal.checked_cash_flows(),
+        )
         #: Each engine, with the places of its contracts.
         self._engines: list[tuple[Any, list[int]]] = []
         for kind, engine in _ENGINES.items():

@@ -88,7 +88,7 @@ class Simulated:
     """Simulated figures. In each result, axis 0 is (values, errors) and axis 1 the contracts."""
 
     def __init__(self, deal: Deal, how: Simulation) -> None:
-        self._deal, self._how, self._flows = deal, how, deal.cash_flows()
+        self._deal, self._how, self._flows = deal, how, deal.checked_cash_flows()
         self._shrink = min(1, _MOST_FOR_FULL_STEPS / check_draws(how.n)) ** (1 / 3)
         self._largest = np.array([each.largest_change() for each in self._flows])
         self._is_importance = how.method == "importance"
