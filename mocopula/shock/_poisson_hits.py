@@ -1,8 +1,7 @@
 """Exact laws of models in which a Poisson number of shocks each fail a random set of names."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, logit
@@ -23,33 +22,27 @@ from mocopula._numerics.uniformisation import evolve
 from mocopula._numerics.work import cost
 from mocopula.core import Estimate, Margin, _fallbacks, _measures
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._hooks import Effort
+from mocopula.core._hooks import Effort, OfPoints
 from mocopula.core._margins.sequence import Margins
-from mocopula.core._measures import require_continuous
 from mocopula.core._methods import REFINEMENT_BUDGET
 from mocopula.core._model import DependenceModel, PreparedModel
-from mocopula.shock._base import ShockModel
+from mocopula.shock._base import TIES_HAVE_MASS, ShockModel
 from mocopula.shock._death_chain.boxes import chain_of_hazards, check_chain_size
 from mocopula.shock._hit_kernel import partition_sums, union_law
 
 #: Every subset of so many names gets an integral of its own.
 MOST_NAMES = 12
-OfPoints = Callable[[FloatArray], FloatArray]
-
 _FEW_KNOTS = 2
 
 
 def independent_mean(
-    pair: DependenceModel,
-    function: OfPoints,
-    shift: float,
-    scale: float,
+    pair: DependenceModel, function: OfPoints, shift: float, scale: float
 ) -> Estimate:
     """Return shift + scale × the mean of a function of two independent names with these margins.
 
     The plane is cut along the diagonal and at the margins' knots.
     """
-    require_continuous(pair._margins)
+    _measures.require_continuous(pair._margins)
     if pair._margins.times(np.full(2, 30.0)).max() > 1e290:
         raise ValueError("the failure times exceed the largest double, so they cannot be ranked")
     knots = pair._margins.knots
@@ -147,7 +140,12 @@ def singletons(size: int) -> IndexArray:
 
 
 class PoissonHits(PreparedModel, ShockModel):
-    """For fixed bounds this is a Marshall–Olkin law at time 1, so all its sums are positive."""
+    """For fixed bounds this is a Marshall–Olkin law at time 1, so all its sums are positive.
+
+    A subclass also supplies `_may_tie`, which the density consults.
+    """
+
+    _why_no_density: ClassVar[str] = TIES_HAVE_MASS
 
     @abstractmethod
     def _subset_means(self, lower: FloatArray, upper: FloatArray, names: IndexArray) -> FloatArray:
@@ -165,7 +163,7 @@ class PoissonHits(PreparedModel, ShockModel):
         """Return, by row, the size of the mixed derivative of `logsf` by each subset of `names`."""
 
     @abstractmethod
-    def _require_no_ties(self) -> None: ...
+    def _marginal(self, indices: IndexArray) -> "PoissonHits": ...
 
     def _covers(self, lower: FloatArray, upper: FloatArray, names: IndexArray) -> FloatArray:
         """Return the law of the subset of `names` that fails, given no failure by `lower`."""
@@ -177,7 +175,7 @@ class PoissonHits(PreparedModel, ShockModel):
         means[:, singletons(len(names))] += np.where(certain, np.inf, 0)
         return union_law(means)
 
-    def _are_like(self, x: FloatArray) -> bool:
+    def _is_homogeneous(self, x: FloatArray) -> bool:
         return self._is_exchangeable and bool((x == x[..., :1]).all())
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -185,7 +183,7 @@ class PoissonHits(PreparedModel, ShockModel):
         for rows in equal_rows(upper < np.inf):
             names, low, high = np.flatnonzero(upper[rows[0]] < np.inf), lower[rows], upper[rows]
             part = self._marginal(names)
-            if (low == -np.inf).all() and len(names) > 4 and part._are_like(high[:, names]):
+            if (low == -np.inf).all() and len(names) > 4 and part._is_homogeneous(high[:, names]):
                 result[rows] = part._count_pmf(high[:, names])[:, -1]
             elif len(names) > MOST_NAMES:
                 result[rows] = _fallbacks.box_probability(self._joint_logsf, low, high, strict=True)
@@ -193,9 +191,6 @@ class PoissonHits(PreparedModel, ShockModel):
                 covered = self._covers(low, high[:, names], names)[:, -1]
                 result[rows] = np.exp(self._joint_logsf(low)) * covered
         return result
-
-    @abstractmethod
-    def _marginal(self, indices: IndexArray) -> "PoissonHits": ...
 
     def _failed_sets(self, x: FloatArray) -> FloatArray:
         if self.dim > MOST_NAMES:
@@ -207,7 +202,7 @@ class PoissonHits(PreparedModel, ShockModel):
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
         counts = np.arange(self.dim + 1)
-        if not self._are_like(x):
+        if not self._is_homogeneous(x):
             sets = self._failed_sets(x)
             return sets @ (bits_of(self.dim).sum(axis=1)[:, None] == counts)
         check_chain_size(self.dim)
@@ -218,24 +213,17 @@ class PoissonHits(PreparedModel, ShockModel):
         return pmf
 
     def _count_effort(self, x: FloatArray) -> Effort:
-        if self._are_like(x):
+        if self._is_homogeneous(x):
             return Effort(cost(calls=100, values=10 * len(x) ** 2))
         sets = 2.0 ** min(len(x), 60)
         return Effort(cost(calls=10 + 2 * len(x) * sets, products=2 * sets**2))
 
     def _set_law(self, x: FloatArray) -> SetLaw | None:
-        return None if self._are_like(x) else ListedSets.of_all(self._failed_sets(x[None])[0])
-
-    @cached_property
-    def _may_tie(self) -> bool:
-        try:
-            self._require_no_ties()
-        except NoExactMethodError:
-            return True
-        return False
+        return None if self._is_homogeneous(x) else ListedSets.of_all(self._failed_sets(x[None])[0])
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
-        self._require_no_ties()
+        if self._may_tie:
+            raise NoExactMethodError(self._why_no_density)
         if self.dim > MOST_NAMES:
             raise NoExactMethodError(
                 f"the density sums over all partitions of the names, and the limit is {MOST_NAMES}"

@@ -1,7 +1,7 @@
 """What any law answers whose shocks are a Poisson process in time."""
 
 from abc import abstractmethod
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -10,19 +10,12 @@ from mocopula._default_sets.set_law import SetLaw
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._numerics.quadrature import graded_edges, integrate
 from mocopula.core import _measures
-from mocopula.core._checks import NoExactMethodError
 from mocopula.core._estimate import Estimate
 from mocopula.core._hooks import Effort, WeightedSampler
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards
-from mocopula.core._model import PreparedModel
-from mocopula.shock._death_chain.boxes import (
-    check_chain_size,
-    constant_chain,
-    varying_boxes,
-    varying_chain,
-    varying_counts,
-)
+from mocopula.shock._base import FatalShockLaw
+from mocopula.shock._death_chain import boxes
 from mocopula.shock._death_chain.sets import ConditionedChain, chain_effort, chain_recursion
 
 
@@ -38,15 +31,15 @@ def _wins(part: Margin, total: Margin) -> float:
 
     # A heavy tail may hold mass beyond the largest double. There the shares of the hazard go on.
     ends = np.array([1e100, 1e200, 1e300])
-    reached, slope, doubt = float(total._cumulative_hazard(ends[-1:])[0]), 0.0, 0.0
+    reached, share, doubt = float(total._cumulative_hazard(ends[-1:])[0]), 0.0, 0.0
     if reached < 40 and not total.has_atom:
-        slopes = np.diff(part._cumulative_hazard(ends)) / np.diff(total._cumulative_hazard(ends))
-        slope, doubt = slopes[1], 10 * abs(slopes[1] - slopes[0]) * np.exp(-reached)
+        shares = np.diff(part._cumulative_hazard(ends)) / np.diff(total._cumulative_hazard(ends))
+        share, doubt = shares[1], 10 * abs(shares[1] - shares[0]) * np.exp(-reached)
 
     def integrand(log_cum_hazard: FloatArray) -> FloatArray:
         cum_hazard = np.exp(log_cum_hazard)
         time = np.minimum(total._inverse_cumulative_hazard(cum_hazard), ends[-1])
-        own = part._cumulative_hazard(time) + slope * np.maximum(cum_hazard - reached, 0)
+        own = part._cumulative_hazard(time) + share * np.maximum(cum_hazard - reached, 0)
         return (np.minimum(own, cum_hazard) * cum_hazard * np.exp(-cum_hazard))[:, None]
 
     noise = 4 * (part._noise + total._noise)
@@ -56,11 +49,11 @@ def _wins(part: Margin, total: Margin) -> float:
     return Estimate(value, 1e-10 * value + 10 * noise + doubt)
 
 
-def _times(factor: float, value: float) -> Estimate:
+def _multiple(factor: float, value: float) -> Estimate:
     return Estimate(min(factor * value, 1), factor * getattr(value, "error", 0))
 
 
-class PoissonShockLaw(PreparedModel):
+class PoissonShockLaw(FatalShockLaw):
     """A generalized Marshall–Olkin law, in any representation.
 
     A rank correlation compares independent copies. If their first failure is of one name alone, the
@@ -84,39 +77,37 @@ class PoissonShockLaw(PreparedModel):
 
     @cached_property
     def _constant_chain(self) -> tuple[FloatArray, FloatArray]:
-        check_chain_size(self.dim)
+        boxes.check_chain_size(self.dim)
         moves = death_moves(self._size_hazards(self.dim, 1.0))
         return moves, moves.sum(axis=1)
 
+    def _varying_chain(self, names: int) -> boxes.ChainBetween:
+        # Each interval starts where the one before it stopped, so two times are worth keeping.
+        return boxes.varying_chain(lru_cache(2)(partial(self._size_hazards, names)))
+
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        return varying_boxes(self._size_hazards, lower, upper)
+        boxes.check_chain_size(names := boxes.most_bounded(lower, upper))
+        chain, rows = self._varying_chain(names), zip(lower[:, None], upper[:, None], strict=True)
+        return np.concatenate([boxes.box_probability(chain, *row) for row in rows])
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
-        return varying_counts(partial(self._size_hazards, self.dim), x)
+        boxes.check_chain_size(self.dim)
+        chain = self._varying_chain(self.dim)
+        return np.concatenate([boxes.count_pmf(chain, row) for row in x[:, None]])
 
     def _count_effort(self, x: FloatArray) -> Effort:
         return Effort(3 * chain_effort(x).work, 10 * self._margins.noise * self.dim)
 
     def _set_law(self, x: FloatArray) -> SetLaw:
-        if self._has_constant_rates:
-            return chain_recursion(
-                constant_chain(*self._constant_chain), x, self._constant_chain[0]
-            )
-        return chain_recursion(varying_chain(partial(self._size_hazards, self.dim)), x)
+        if not self._has_constant_rates:
+            return chain_recursion(self._varying_chain(self.dim), x)
+        moves, exits = self._constant_chain
+        return chain_recursion(boxes.constant_chain(moves, exits), x, moves)
 
     def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
         if not (self._is_exchangeable and self._has_constant_rates):
             return None
-        return ConditionedChain(*self._constant_chain, max(x.max(), 0), rank)
-
-    def _logpdf(self, x: FloatArray) -> FloatArray:
-        if self._may_tie:
-            raise NoExactMethodError(
-                "names fail together with positive probability, so the law has no density"
-            )
-        if self._margins.first_with_atom is not None:
-            raise NoExactMethodError("a name may never fail, so the law has no density")
-        return self._margins.log_densities(x).sum(axis=1)
+        return ConditionedChain(*self._constant_chain, x, rank)
 
     def _tie_probability(self, indices: IndexArray) -> float:
         first, joint = self._first_and_joint(indices)
@@ -124,12 +115,12 @@ class PoissonShockLaw(PreparedModel):
 
     def _kendall_tau(self, i: int, j: int) -> float:
         first, joint = self._first_and_joint(np.array([i, j]))
-        return _times(2, _wins(joint, add_hazards([(2, first)])))
+        return _multiple(2, _wins(joint, add_hazards([(2, first)])))
 
     def _spearman_rho(self, i: int, j: int) -> float:
         first, joint = self._first_and_joint(np.array([i, j]))
         total = add_hazards([(1, first), (1, self._margins[i]), (1, self._margins[j])])
-        return _times(3, _wins(joint, total))
+        return _multiple(3, _wins(joint, total))
 
     def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
         first, joint = self._first_and_joint(np.array([i, j]))

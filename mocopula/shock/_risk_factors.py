@@ -17,7 +17,6 @@ from mocopula._numerics.symmetry import labels_of, like_rows
 from mocopula._tables.labels import aligned, first_labels
 from mocopula.bernstein import Gamma
 from mocopula.core import ConstantHazard, Estimate, Margin, _checks
-from mocopula.core._checks import NoExactMethodError
 from mocopula.core._hooks import Sampler
 from mocopula.core._margins.derived import LomaxMargin, add_hazards, shared_margins
 from mocopula.core._margins.sequence import Margins
@@ -59,10 +58,10 @@ def _comonotone_means(lower: FloatArray, upper: FloatArray) -> FloatArray:
 def _mean_ratio(own: float, independent: float, total: float) -> float:
     """Return 3F2(own - 1, 1, independent; own, total - 1; -1), as a mean of a 2F1."""
 
-    def integrand(cum_hazards: FloatArray) -> FloatArray:
-        t = np.exp(-cum_hazards / (own - 1))
+    def integrand(exponentials: FloatArray) -> FloatArray:
+        t = np.exp(-exponentials / (own - 1))
         inner = hyp2f1(1, total - 1 - independent, total - 1, t / (1 + t)) / (1 + t)
-        return (np.exp(-cum_hazards) * inner)[:, None]
+        return (np.exp(-exponentials) * inner)[:, None]
 
     return float(integrate(integrand, np.array([0, 2, 8, 20, 45.0]), 1)[0])
 
@@ -103,6 +102,8 @@ class MultipleRiskFactor(PoissonHits):
     powers: Any
     exposure: Any
     comonotone: Any
+
+    _why_no_density = "a comonotone factor puts mass on a line, so the law has no density"
 
     def __post_init__(self) -> None:
         exposure, scales = aligned(exposure=self.exposure, scales=self.scales)
@@ -248,11 +249,9 @@ class MultipleRiskFactor(PoissonHits):
         total[:, singletons(len(names))] += alone
         return total * subset_products(1 / self.scales[names], np.ones(len(names)))
 
-    def _require_no_ties(self) -> None:
-        if any(factor.is_comonotone for factor in self._shared):
-            raise NoExactMethodError(
-                "a comonotone factor puts mass on a line, so the law has no density"
-            )
+    @cached_property
+    def _may_tie(self) -> bool:
+        return any(factor.is_comonotone for factor in self._shared)
 
     def _struck_together(self, after: FloatArray) -> FloatArray:
         """Return the chance that one factor fails all names, after each scaled time."""
@@ -267,9 +266,8 @@ class MultipleRiskFactor(PoissonHits):
 
         def survival(rows: IndexArray, cum_hazards: FloatArray) -> FloatArray:
             # In log(1 + y), in which the survival function on the diagonal is nearly exponential.
-            grown = np.log1p(
-                (1 - sizes) * np.expm1(-(starts[rows, None] + cum_hazards / total))[:, None]
-            )
+            logs = starts[rows, None] + cum_hazards / total
+            grown = np.log1p((1 - sizes) * np.expm1(-logs)[:, None])
             return np.exp(-cum_hazards - powers @ grown)[..., None]
 
         means = integrate_each(survival, np.zeros(len(after)), np.full(len(after), 45.0), 1)[:, 0]
@@ -288,9 +286,9 @@ class MultipleRiskFactor(PoissonHits):
         return Estimate(chance, 1e-13 * chance)
 
     def _tie_probability(self, indices: IndexArray) -> float:
-        return (
-            0.0 if np.ptp(self.scales[indices]) else self.simultaneous_default_probability(indices)
-        )
+        if np.ptp(self.scales[indices]):
+            return 0.0
+        return self.simultaneous_default_probability(indices)
 
     def split_sf(self, x: ArrayLike, i: int = 0, j: int = 1) -> tuple[FloatArray, FloatArray]:
         r"""Return the singular and the continuous part of a pair's survival function.
@@ -298,9 +296,8 @@ class MultipleRiskFactor(PoissonHits):
         They add up to it. The singular part is the mass beyond `x`, of shape ``(..., 2)``, on the
         line :math:`x_i / \sigma_i = x_j / \sigma_j`. At 0 it is `simultaneous_default_probability`.
         """
-        pair = self._marginal(
-            _checks.check_indices("i and j", _checks.check_pair(i, j, self.dim), self.dim)
-        )
+        names = _checks.check_indices("i and j", _checks.check_pair(i, j, self.dim), self.dim)
+        pair = self._marginal(names)
         points = _checks.check_points("x", x, 2)
         after = np.maximum(pair._scaled(points).max(axis=-1), 0)
         whole = pair.sf(points)

@@ -7,12 +7,19 @@ dropped, which leaves a chain of the same kind. Every step is a positive sum.
 """
 
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import cache
 
 import numpy as np
 
 from mocopula._default_sets._recursions import death_moves
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows, time_between
+from mocopula._numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IndexArray,
+    batches,
+    equal_rows,
+    time_between,
+)
 from mocopula._numerics.uniformisation import evolve
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._margins.derived import gained
@@ -151,12 +158,12 @@ def box_probability(chain: ChainBetween, lower: FloatArray, upper: FloatArray) -
     """Return P(lower < X ≤ upper) for each row."""
     codes, times = _events(lower, upper)
     result = np.empty(len(lower))
-    batch = max(1, _BATCH_VALUES // min(_MOST_STATES, 2 ** min(lower.shape[1], 20)))
+    most_states = min(_MOST_STATES, 2 ** min(lower.shape[1], 20))
     for rows in equal_rows(codes):
         pattern = codes[rows[0]]
         real = pattern != _NO_EVENT
-        for part in np.split(rows, range(batch, len(rows), batch)):
-            result[part] = _follow(chain, pattern[real], times[part][:, real])
+        for part in batches(len(rows), _BATCH_VALUES, most_states):
+            result[rows[part]] = _follow(chain, pattern[real], times[rows[part]][:, real])
     return result
 
 
@@ -167,15 +174,11 @@ def count_pmf(chain: ChainBetween, x: FloatArray) -> FloatArray:
     if len(x) == 1 and x.min() == x.max():
         everyone = np.arange(dim + 1)[None] == dim
         return evolve(everyone.astype(float), *chain(starts[:, 0], stops[:, 0]))[:, ::-1]
-    counted = np.arange(1.0, dim + 1)
-    if (counted * counted[::-1] ** 2) @ (stops > starts).any(
-        axis=0
-    ) + dim**3 / 100 > _MOST_OPERATIONS:
+    counted, timed = np.arange(1.0, dim + 1), (stops > starts).any(axis=0)
+    if (counted * counted[::-1] ** 2) @ timed + dim**3 / 100 > _MOST_OPERATIONS:
         raise _too_large(f"{dim} names with so many different margins are too many")
-    batch = max(1, _BATCH_VALUES // dim**2)
-    if len(x) > batch:
-        parts = np.split(x, range(batch, len(x), batch))
-        return np.concatenate([count_pmf(chain, part) for part in parts])
+    if len(parts := list(batches(len(x), _BATCH_VALUES, dim**2))) > 1:
+        return np.concatenate([count_pmf(chain, x[part]) for part in parts])
     # By row, by failures among the names already read, and by survivors among the others.
     laws = np.zeros((len(x), 1, dim + 1))
     laws[..., -1] = 1
@@ -189,6 +192,11 @@ def count_pmf(chain: ChainBetween, x: FloatArray) -> FloatArray:
         following[:, 1:] += _drop_failed(laws)
         laws = following
     return laws[..., 0]
+
+
+def most_bounded(lower: FloatArray, upper: FloatArray) -> int:
+    """Return the largest number of names that one box bounds. The chain needs only those."""
+    return int(((lower > -np.inf) | (upper < np.inf)).sum(axis=1).max())
 
 
 def check_chain_size(names: int) -> None:
@@ -222,21 +230,3 @@ def varying_chain(hazards_by: Callable[[float], FloatArray]) -> ChainBetween:
         return *chain_of_hazards(hazards), np.ones(1)
 
     return between
-
-
-def varying_boxes(
-    hazards_by: Callable[[int, float], FloatArray], lower: FloatArray, upper: FloatArray
-) -> FloatArray:
-    """Return the mass of boxes, from the shock-size hazards of so many names by a time."""
-    bounded = int(((lower > -np.inf) | (upper < np.inf)).sum(axis=1).max())
-    check_chain_size(bounded)
-    chain = varying_chain(lru_cache(2)(partial(hazards_by, bounded)))
-    boxes = zip(lower[:, None], upper[:, None], strict=True)
-    return np.concatenate([box_probability(chain, *box) for box in boxes])
-
-
-def varying_counts(hazards_by: Callable[[float], FloatArray], x: FloatArray) -> FloatArray:
-    """Return the law of the number of names with X ≤ x, from the shock-size hazards by a time."""
-    check_chain_size(x.shape[1])
-    chain = varying_chain(lru_cache(2)(hazards_by))
-    return np.concatenate([count_pmf(chain, row) for row in x[:, None]])

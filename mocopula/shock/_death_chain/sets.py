@@ -53,15 +53,15 @@ def chain_recursion(
 
 
 class ConditionedChain:
-    """Draws the death-counting chain, given that it reaches a rank by the horizon.
+    """Draws the death-counting chain, given that it reaches a rank by the latest bound.
 
     The uniformised chain takes a Poisson number of steps at sorted uniform times. Both that number
     and each step are drawn in proportion to the chance of arriving, so all weights are equal.
     """
 
-    def __init__(self, moves: FloatArray, exits: FloatArray, horizon: float, rank: int) -> None:
-        self._dim, self._horizon = len(exits) - 1, horizon
-        mean = exits[-1] * horizon
+    def __init__(self, moves: FloatArray, exits: FloatArray, x: FloatArray, rank: int) -> None:
+        self._dim, self._horizon = len(exits) - 1, max(x.max(), 0)
+        mean = exits[-1] * self._horizon
         if mean == math.inf:
             raise ValueError(
                 'a name is certain to default, so method="importance" has no last shock to aim at; '

@@ -84,6 +84,8 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
         a `Margin` or a SciPy distribution on the positive times. The length is the number of names.
     """
 
+    _is_exchangeable = True
+
     def __init__(self, shock_size_hazards: Any) -> None:
         if is_one_margin(shock_size_hazards) or not hasattr(shock_size_hazards, "__len__"):
             raise TypeError(
@@ -188,10 +190,6 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
     @property
     def _has_constant_rates(self) -> bool:
         return self._hazards.rates is not None
-
-    @property
-    def _is_exchangeable(self) -> bool:
-        return True
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         gains = np.minimum(gained(self._hazards_by(start), self._hazards_by(start + dt)), 1e280)

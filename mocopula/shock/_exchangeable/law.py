@@ -12,19 +12,11 @@ from mocopula._default_sets.set_law import SetLaw
 from mocopula._numerics._random import alias_table
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula._numerics.uniformisation import TransientLaw, evolve
-from mocopula.core._checks import NoExactMethodError
-from mocopula.core._hooks import (
-    Effort,
-    FactorForm,
-    FailureLister,
-    Sampler,
-    WeightedSampler,
-    independent_form,
-)
+from mocopula.core._hooks import Effort, FactorForm, FailureLister, Sampler, independent_form
 from mocopula.core._margins.base import ConstantHazard
 from mocopula.core._margins.sequence import Margins
-from mocopula.core._model import PreparedModel
 from mocopula.core._paths import Paths
+from mocopula.shock._base import FatalShockLaw
 from mocopula.shock._death_chain import boxes
 from mocopula.shock._death_chain.boxes import MOST_IN_CHAIN, check_chain_size, constant_chain
 from mocopula.shock._death_chain.sets import ConditionedChain, chain_effort, chain_recursion
@@ -33,10 +25,11 @@ from mocopula.shock._listed.samplers import LIST_METHODS, enumerate_shocks, list
 from mocopula.shock._subset_kernel import strike_random_subsets
 
 
-class ExchangeableLaw(PreparedModel):
+class ExchangeableLaw(FatalShockLaw):
     """A law that is settled by the rates of its shocks of each size."""
 
     _methods: ClassVar[tuple[str, ...]] = ("auto", *LIST_METHODS, "mdcm")
+    _is_exchangeable = True
 
     @abstractmethod
     def _rates_of(self, names: int) -> FloatArray:
@@ -46,6 +39,10 @@ class ExchangeableLaw(PreparedModel):
     @abstractmethod
     def _exits(self) -> FloatArray:
         """The rate of the first failure among m names, for m = 0, ..., dim."""
+
+    @property
+    @abstractmethod
+    def _marginal_rate(self) -> float: ...
 
     @abstractmethod
     def _fastest_sampler(self) -> Sampler: ...
@@ -66,10 +63,6 @@ class ExchangeableLaw(PreparedModel):
     def margins(self) -> Margins:
         """The exponential law that all names share."""
         return Margins(ConstantHazard(self._marginal_rate), self.dim)
-
-    @property
-    def _marginal_rate(self) -> float:
-        return float(self._exits[1])
 
     def generator(self) -> FloatArray:
         """Return the generator of the number of failures, of shape ``(dim + 1, dim + 1)``.
@@ -131,16 +124,8 @@ class ExchangeableLaw(PreparedModel):
         with np.errstate(over="ignore"):
             return -(gaps @ self._exits[:0:-1])
 
-    def _logpdf(self, x: FloatArray) -> FloatArray:
-        if self._may_tie:
-            raise NoExactMethodError(
-                "names fail together with positive probability, so the law has no density"
-            )
-        return self._margins.log_densities(x).sum(axis=1)
-
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        bounded = int(((lower > -np.inf) | (upper < np.inf)).sum(axis=1).max())
-        chain = constant_chain(self._moves(bounded), self._exits)
+        chain = constant_chain(self._moves(boxes.most_bounded(lower, upper)), self._exits)
         return boxes.box_probability(chain, lower, upper)
 
     @cached_property
@@ -156,10 +141,6 @@ class ExchangeableLaw(PreparedModel):
             return pmf
         return boxes.count_pmf(constant_chain(self._moves(self.dim), self._exits), x)
 
-    @property
-    def _is_exchangeable(self) -> bool:
-        return True
-
     @cached_property
     def _factor_form(self) -> FactorForm | None:
         return None if self._may_tie else independent_form(self._marginal_rate)
@@ -173,10 +154,10 @@ class ExchangeableLaw(PreparedModel):
         moves = self._moves(self.dim)
         return chain_recursion(constant_chain(moves, self._exits), x, moves)
 
-    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+    def _importance_sampler(self, x: FloatArray, rank: int) -> ConditionedChain | None:
         if not self._may_tie:
             return None
-        return ConditionedChain(self._moves(self.dim), self._exits, max(x.max(), 0), rank)
+        return ConditionedChain(self._moves(self.dim), self._exits, x, rank)
 
     @cached_property
     def _may_tie(self) -> bool:

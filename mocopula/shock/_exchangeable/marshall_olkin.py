@@ -85,9 +85,8 @@ class ExchangeableMarshallOlkin(ExchangeableLaw, ShockModel):
 
     def to_marshall_olkin(self) -> MarshallOlkin:
         """Return the same law with every shock listed, for up to 20 names or few shocks."""
-        return MarshallOlkin._from_list(
-            *enumerate_shocks("to_marshall_olkin", self.shock_size_rates)
-        )
+        shocks = enumerate_shocks("to_marshall_olkin", self.shock_size_rates)
+        return MarshallOlkin._from_list(*shocks)
 
     @property
     def dim(self) -> int:

@@ -6,16 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, batches, product
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches, product, time_between
 from mocopula._numerics.quadrature import integrate_each
 from mocopula._pickles import stored
 from mocopula.core._margins.base import ConstantHazard, Margin, PiecewiseHazard
 from mocopula.core._margins.derived import gained
 
-#: The cumulative hazards and the speeds of events.
+#: What events add to the names' cumulative hazards, and to their hazard rates.
 Response = tuple[FloatArray, FloatArray]
-#: Maps the cumulative hazards and the speeds of an event, each ``(..., columns)``, and its row of
-#: the bounds, to values ``(..., size)``.
+#: Maps a response, as two arrays ``(..., columns)``, and its rows of bounds to ``(..., size)``.
 OfEvent = Callable[[FloatArray, FloatArray, IndexArray], FloatArray]
 
 # After so many mean response times, an event has had all its effect.
@@ -26,11 +25,7 @@ _BATCH_VALUES = 1 << 15
 @stored
 @dataclass(frozen=True, eq=False)
 class DelayedFactor:
-    """Arrays run over the periods and then the names.
-
-    An event adds to each name's cumulative hazard at that name's bound. Its speed is the hazard
-    rate that it adds there.
-    """
+    """A factor's events, and each name's response. Arrays run over periods and then names."""
 
     intensity: Margin
     #: The end of each period. The last is infinite.
@@ -69,22 +64,20 @@ class DelayedFactor:
         """Follow an excitation of 1 from `begins` to `x`: return its integral, and what is left."""
         total, left = np.zeros(x.shape), np.ones(x.shape)
         for start, stop, rates in zip(self.starts, self.stops, self.rates, strict=True):
-            low, high = np.maximum(begins, start), np.minimum(x, stop)
-            length = np.subtract(high, low, out=np.zeros(x.shape), where=high > low)
-            decay = product(rates, length)
+            decay = product(rates, time_between(np.maximum(begins, start), np.minimum(x, stop)))
             total -= left * np.expm1(-decay) / rates
             left *= np.exp(-decay)
         return total, left
 
-    def initial(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the cumulative hazards and the speeds of the excitation at time 0."""
+    def initial(self, x: FloatArray) -> Response:
+        """Return the response at `x` to the excitation at time 0."""
         if not self.excitation.any():
             return np.zeros(x.shape), np.zeros(x.shape)
         total, left = self.fading(0.0, x)
         return self.excitation * total, self.excitation * left * (self.rates[0] < np.inf)
 
     def response(self, stops: FloatArray, x: FloatArray) -> Callable[..., Response]:
-        """Return what events add, and their speeds, by their lead on `stops` within its period."""
+        """Return the response at `x`, as a function of how long before `stops` an event comes."""
         period, reached = self.period_of(stops), x >= stops[:, None]
         at_once, depths = np.where(reached, [self.at_once[period], self.delayed[period]], 0.0)
         rates = np.where(depths > 0, self.rates[period], 1.0)
@@ -93,11 +86,11 @@ class DelayedFactor:
 
         def at(rows: IndexArray, leads: FloatArray) -> Response:
             # With the few names innermost, NumPy's loops would be too short.
-            at_once, depths, rates, later, speeds = parts[:, rows].swapaxes(1, 2)[..., None]
+            at_once, depths, rates, later, hazards = parts[:, rows].swapaxes(1, 2)[..., None]
             decay = np.multiply(-rates, leads, order="C")
             left = np.exp(decay)
             cum_hazards = at_once - depths * np.expm1(decay) + later * left
-            return cum_hazards.transpose(1, 2, 0), (speeds * left).transpose(1, 2, 0)
+            return cum_hazards.transpose(1, 2, 0), (hazards * left).transpose(1, 2, 0)
 
         return at
 
@@ -180,7 +173,7 @@ class DelayedFactor:
     def log_survival(self, x: FloatArray) -> FloatArray:
         """Return the log of the chance that this factor fails no name by its bound."""
 
-        def strikes(cum_hazards: FloatArray, speeds: FloatArray, rows: IndexArray) -> FloatArray:
+        def strikes(cum_hazards: FloatArray, hazards: FloatArray, rows: IndexArray) -> FloatArray:
             return -np.expm1(-cum_hazards.sum(axis=-1, keepdims=True))
 
         return -self.over_events(x, strikes, 1)[:, 0] - self.initial(x)[0].sum(axis=1)
@@ -188,16 +181,16 @@ class DelayedFactor:
     def sudden(self, x: FloatArray, name: int) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return the rate of events that fail a name at once at its bound, and their responses."""
         times = x[:, name]
-        cum_hazards, speeds = self.response(times, x)(np.arange(len(x)), np.zeros((len(x), 1)))
+        cum_hazards, hazards = self.response(times, x)(np.arange(len(x)), np.zeros((len(x), 1)))
         cum_hazards[:, 0, name] = 0
         chance = -np.expm1(-self.at_once[self.period_of(times), name])
-        return product(self.intensity._hazard(times), chance), cum_hazards[:, 0], speeds[:, 0]
+        return product(self.intensity._hazard(times), chance), cum_hazards[:, 0], hazards[:, 0]
 
     def hazard(self, x: FloatArray) -> FloatArray:
         """Return the hazard rate that this factor gives to its only name."""
 
-        def density(cum_hazards: FloatArray, speeds: FloatArray, rows: IndexArray) -> FloatArray:
-            return speeds * np.exp(-cum_hazards)
+        def density(cum_hazards: FloatArray, hazards: FloatArray, rows: IndexArray) -> FloatArray:
+            return hazards * np.exp(-cum_hazards)
 
         delayed = self.over_events(x, density, 1) + self.initial(x)[1]
         return delayed[:, 0] + self.sudden(x, 0)[0]

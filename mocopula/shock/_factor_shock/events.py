@@ -16,7 +16,7 @@ from mocopula.core._margins.sequence import Margins
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
 from mocopula.shock._hit_kernel import deal_events, excite
 
-# A trigger cumulative hazard beyond this has a chance below 1e-17.
+# A name outlives this cumulative hazard with a chance below 1e-17.
 _WIDEST = 40.0
 # Later events are too rare to be worth a coordinate of a Sobol point.
 _EVEN_EVENTS = 3
@@ -149,14 +149,12 @@ def excitation_paths(
 ) -> None:
     """Add what a factor's events contribute to the intensities ``(n, len(times), dim)``."""
     state, before = np.tile(factor.excitation, (len(out), 1)), 0.0
-    cum_hazards = factor.intensity._cumulative_hazard(np.append(0, times))
+    means = factor.intensity._cumulative_hazard(np.append(0, times))
     for step, time in enumerate(times):
-        now = np.full(out.shape[2], time)
+        now, (first, last) = np.full(out.shape[2], time), means[step : step + 2]
         state *= factor.fading(before, now)[1] * (factor.rates[factor.period_of(time)] < np.inf)
-        rows = np.repeat(
-            np.arange(len(out)), rng.poisson(cum_hazards[step + 1] - cum_hazards[step], len(out))
-        )
-        counts = rng.uniform(cum_hazards[step], cum_hazards[step + 1], len(rows))
+        rows = np.repeat(np.arange(len(out)), rng.poisson(last - first, len(out)))
+        counts = rng.uniform(first, last, len(rows))
         arrivals = np.clip(factor.intensity._inverse_cumulative_hazard(counts), before, time)
         respond = factor.response(arrivals, np.tile(now, (len(rows), 1)))
         np.add.at(state, rows, respond(np.arange(len(rows)), np.zeros((len(rows), 1)))[1][:, 0])

@@ -85,9 +85,7 @@ def _margin(own: Margin, factors: list[DelayedFactor]) -> Margin:
     return DelayedMargin(add_hazards(terms), tuple(delayed)) if delayed else add_hazards(terms)
 
 
-def _by_sizes(
-    dim: int, cum_hazards: FloatArray, speeds: FloatArray, rows: IndexArray
-) -> FloatArray:
+def _by_sizes(dim: int, cum_hazards: FloatArray, *_: Any) -> FloatArray:
     # Beyond this a survivor's chance is below the smallest double.
     flat = np.minimum(cum_hazards.ravel(), 700.0)
     return binomial_rows(flat, np.ones(len(flat)), dim).reshape(*cum_hazards.shape[:-1], dim)
@@ -99,10 +97,10 @@ def _box_means(
     dim = lower.shape[1]
     spans = factor.take(names).fading(lower[:, names], upper)[0]
 
-    def chances(cum_hazards: FloatArray, speeds: FloatArray, rows: IndexArray) -> FloatArray:
-        low, speed = cum_hazards[..., names], speeds[..., names]
-        # From the speed, as a difference would cancel in a narrow box.
-        gaps = np.where((low > 0) | (speed > 0), speed * spans[rows, None], cum_hazards[..., dim:])
+    def chances(cum_hazards: FloatArray, hazards: FloatArray, rows: IndexArray) -> FloatArray:
+        low, rate = cum_hazards[..., names], hazards[..., names]
+        # From the hazard rate, as a difference would cancel in a narrow box.
+        gaps = np.where((low > 0) | (rate > 0), rate * spans[rows, None], cum_hazards[..., dim:])
         spared = np.exp(-cum_hazards[..., :dim].sum(axis=-1, keepdims=True))
         return (spared * subset_products(-np.expm1(-gaps), np.exp(-gaps)))[..., 1:]
 
@@ -114,10 +112,8 @@ def _box_means(
 
 
 def _factor_densities(factor: DelayedFactor, x: FloatArray, names: IndexArray) -> FloatArray:
-    def blocks(
-        cum_hazards: FloatArray, speeds: FloatArray, rows: IndexArray | None = None
-    ) -> FloatArray:
-        products = subset_products(speeds[..., names], np.ones(len(names)))
+    def blocks(cum_hazards: FloatArray, hazards: FloatArray, *_: Any) -> FloatArray:
+        products = subset_products(hazards[..., names], np.ones(len(names)))
         return products * np.exp(-cum_hazards.sum(axis=-1, keepdims=True))
 
     size = 1 << len(names)
@@ -125,16 +121,16 @@ def _factor_densities(factor: DelayedFactor, x: FloatArray, names: IndexArray) -
     total[:, singletons(len(names))] += factor.initial(x)[1][:, names]
     for place in np.flatnonzero(factor.at_once[:, names].any(axis=0)):
         name = names[place]
-        rate, cum_hazards, speeds = factor.sudden(x, name)
+        rate, cum_hazards, hazards = factor.sudden(x, name)
         # A name is read just after the others that share its bound.
-        cum_hazards[x == x[:, [name]]], speeds[:, name] = 0, 1
+        cum_hazards[x == x[:, [name]]], hazards[:, name] = 0, 1
         holds = (np.arange(size) >> place & 1).astype(bool)
-        total[:, holds] += product(rate[:, None], blocks(cum_hazards, speeds)[:, holds])
+        total[:, holds] += product(rate[:, None], blocks(cum_hazards, hazards)[:, holds])
     return total
 
 
 class FactorShockLaw(PoissonHits):
-    """Implements the hooks of a model."""
+    """The hooks of `FactorShock`, which supplies the factors and the names' own hazards."""
 
     _methods: ClassVar[tuple[str, ...]] = ("auto", "sobol")
     _factors: list[DelayedFactor]
@@ -271,11 +267,9 @@ class FactorShockLaw(PoissonHits):
             if factor.intensity._cumulative_hazard(np.array(np.inf)) > 0
         )
 
-    def _require_no_ties(self) -> None:
-        if self._can_tie(np.arange(self.dim)):
-            raise NoExactMethodError(
-                "names fail together with positive probability, so the law has no density"
-            )
+    @cached_property
+    def _may_tie(self) -> bool:
+        return self._can_tie(np.arange(self.dim))
 
     def _tie_probability(self, indices: IndexArray) -> float:
         part, total = self._marginal(indices), 0.0

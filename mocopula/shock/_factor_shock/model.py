@@ -159,9 +159,8 @@ class FactorShock(FactorShockLaw):
 
     def __post_init__(self) -> None:
         for name in "own_hazard", "response_rate", "initial_excitation":
-            self._store(
-                **{name: aligned_tables(impacts=self.impacts, **{name: getattr(self, name)})[1]}
-            )
+            _, table = aligned_tables(impacts=self.impacts, **{name: getattr(self, name)})
+            self._store(**{name: table})
         self._store(_pandas_index=first_labels(self.impacts, self.own_hazard))
         by_factor = getattr(self.impacts, "T", None)
         self._store(intensities=aligned(impacts=by_factor, intensities=self.intensities)[1])

@@ -1,7 +1,7 @@
 """What the models with an explicit list of shocks share."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -50,6 +50,15 @@ def _merge(parts: list[Any]) -> Any:
     return sum(parts) if isinstance(parts[0], float) else add_hazards((1, part) for part in parts)
 
 
+def _by_subset(shocks: Iterable[tuple[Subset, Any]]) -> dict[Subset, Any]:
+    """Merge the shocks that hit the same names, and drop those that hit nobody."""
+    grouped: dict[Subset, list[Any]] = {}
+    for subset, value in shocks:
+        if subset:
+            grouped.setdefault(subset, []).append(value)
+    return {subset: _merge(parts) for subset, parts in grouped.items()}
+
+
 class ListedShocks(PoissonShockLaw, ShockModel):
     """Stores a rate or a hazard for each subset that is hit."""
 
@@ -57,8 +66,7 @@ class ListedShocks(PoissonShockLaw, ShockModel):
         if not isinstance(shocks, Mapping):
             raise TypeError(f"shocks must map tuples of indices to hazards, got {shocks!r:.80}")
         dim = None if dim is None else check_dim(dim)
-        grouped: dict[Subset, list[Any]] = {}
-        highest = 0
+        arriving, highest = [], 0
         for key, given in shocks.items():
             subset = check_subset("the keys of shocks", key, dim)
             if not subset:
@@ -66,8 +74,8 @@ class ListedShocks(PoissonShockLaw, ShockModel):
             highest = max(highest, subset[-1])
             value = check(f"shocks[{key!r:.60}]", given)
             if value not in (0, _NEVER):
-                grouped.setdefault(subset, []).append(value)
-        self._shocks = {subset: _merge(parts) for subset, parts in grouped.items()}
+                arriving.append((subset, value))
+        self._shocks = _by_subset(arriving)
         self._incidence = incidence_of(self._shocks, dim or highest + 1)
         hit = np.unique(self._incidence.indices)
         if len(hit) < self.dim:
@@ -77,11 +85,7 @@ class ListedShocks(PoissonShockLaw, ShockModel):
     @classmethod
     def _from_list(cls, incidence: csr_array, values: Any) -> Self:
         """Build a model from rows that may be empty or repeat."""
-        grouped: dict[Subset, list[Any]] = {}
-        for subset, value in zip(subsets_of(incidence), values, strict=True):
-            if subset:
-                grouped.setdefault(subset, []).append(value)
-        shocks = {subset: _merge(parts) for subset, parts in grouped.items()}
+        shocks = _by_subset(zip(subsets_of(incidence), values, strict=True))
         return cls(shocks, incidence.shape[1])  # type: ignore[call-arg]
 
     def _arguments(self) -> dict[str, Any]:
@@ -166,9 +170,8 @@ class ListedShocks(PoissonShockLaw, ShockModel):
 
     def _size_hazards(self, names: int, time: float) -> FloatArray:
         assert self._by_size is not None
-        return rates_of_fewer(
-            np.minimum(self._by_size.cum_hazards(np.full(self.dim, time)), 1e290), names
-        )
+        hazards = self._by_size.cum_hazards(np.full(self.dim, time))
+        return rates_of_fewer(np.minimum(hazards, 1e290), names)
 
     @property
     def _has_constant_rates(self) -> bool:

@@ -23,9 +23,8 @@ _MOST_MOVES = 1 << 22
 
 def cum_hazards_to_outlast(incidence: csr_array, hazards: Margins, x: FloatArray) -> FloatArray:
     """Return each shock's cumulative hazard at the latest bound among its members."""
-    return hazards.cum_hazards(
-        np.maximum.reduceat(x[:, incidence.indices], incidence.indptr[:-1], 1)
-    )
+    latest = np.maximum.reduceat(x[:, incidence.indices], incidence.indptr[:-1], 1)
+    return hazards.cum_hazards(latest)
 
 
 def is_feasible(entries: int, names: int) -> bool:
@@ -58,9 +57,8 @@ def _failed_set_laws(
         bounds = upper[rows][:, names[members]]
         cum_hazards = np.where(bounds == np.inf, np.inf, by_entry.cum_hazards(bounds))
         cum_hazards = np.ascontiguousarray(gained(floors[:, shock_of_entry], cum_hazards))
-        yield (
-            failed_sets(offsets, members, cum_hazards, len(names)) * np.exp(-floors.sum(1))[:, None]
-        )
+        laws = failed_sets(offsets, members, cum_hazards, len(names))
+        yield laws * np.exp(-floors.sum(1))[:, None]
 
 
 def box_probability(
@@ -91,10 +89,14 @@ def count_pmf(incidence: csr_array, hazards: Margins, x: FloatArray) -> FloatArr
     return result
 
 
+def _all_set_laws(incidence: csr_array, hazards: Margins, x: FloatArray) -> FloatArray:
+    names = np.arange(x.shape[1])
+    return np.vstack([*_failed_set_laws(incidence, hazards, np.zeros(x.shape), x, names)])
+
+
 def set_law(incidence: csr_array, hazards: Margins, x: FloatArray) -> ListedSets:
     """Return the law of the set of names with X ≤ x."""
-    laws = _failed_set_laws(incidence, hazards, np.zeros((1, len(x))), x[None], np.arange(len(x)))
-    return ListedSets.of_all(next(laws)[0])
+    return ListedSets.of_all(_all_set_laws(incidence, hazards, x[None])[0])
 
 
 def effort(entries: int, dim: int, noise: float = 0.0) -> Effort:
@@ -117,9 +119,6 @@ def transitions(incidence: csr_array, hazards: Margins) -> Transitions | None:
         moves = [(ConstantHazard(1.0), union_moves(masks, hazards.rates, dim))]
 
     def laws(times: FloatArray) -> FloatArray:
-        x = np.repeat(times[:, None], dim, axis=1)
-        return np.vstack(
-            [*_failed_set_laws(incidence, hazards, np.zeros(x.shape), x, np.arange(dim))]
-        )
+        return _all_set_laws(incidence, hazards, np.repeat(times[:, None], dim, axis=1))
 
     return Transitions(bits_of(dim), moves, laws)

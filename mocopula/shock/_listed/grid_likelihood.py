@@ -46,10 +46,10 @@ def _diagram(masks: tuple[int, ...], size: int) -> _Diagram:
             for rest in (names, names & ~mask):
                 if rest & ~reach[index + 1]:
                     nodes.append(_MISSED)
+                elif rest:
+                    nodes.append(following.setdefault(rest, count + len(following)))
                 else:
-                    nodes.append(
-                        following.setdefault(rest, count + len(following)) if rest else _ALL_HIT
-                    )
+                    nodes.append(_ALL_HIT)
         left, count = following, count + len(following)
         if count > _MOST_NODES:
             raise _too_many(size)
@@ -71,17 +71,14 @@ class GridLikelihood:
         at_risk = paths.times[self._rows] >= events.times[:, None]
         spans_as_bytes = paths.spans[:, None].view(np.uint8)
         kinds = equal_rows(np.column_stack([fails, at_risk, spans_as_bytes]))
-        self._kind_of, self.counts = (
-            np.empty_like(self._rows),
-            np.array(list(map(len, kinds)), float),
-        )
+        self._kind_of = np.empty_like(self._rows)
+        self.counts = np.array(list(map(len, kinds)), float)
         diagram_of, parts, entries, roots = cache(_diagram), [], [], []
         nodes, subsets = 0, 0
         for kind, (event, *_) in enumerate(kinds):
             self._kind_of[kinds[kind]] = kind
-            bits = {
-                name: 1 << bit for bit, name in enumerate(np.flatnonzero(fails[event]).tolist())
-            }
+            failing = np.flatnonzero(fails[event]).tolist()
+            bits = {name: 1 << bit for bit, name in enumerate(failing)}
             own = causes.indices[causes.indptr[event] : causes.indptr[event + 1]].tolist()
             masks = [sum(bits.get(name, 0) for name in shocks[shock]) for shock in own]
             # By their first names, so that one name after another is settled.

@@ -47,7 +47,7 @@ class _Differenced(ImplicitMargin):
         return terms.sum(axis=-1), self._noise + 8 * _ROUNDING * np.abs(terms).sum(axis=-1)
 
     @cached_property
-    def _final_slope(self) -> float:
+    def _final_rate(self) -> float:
         (before, last), errors = self._with_error(self._horizon * np.array([0.9, 1.0]))
         return (last - before) / (0.1 * self._horizon) if last - before > errors.sum() else 0.0
 
@@ -56,9 +56,9 @@ class _Differenced(ImplicitMargin):
         parts = np.split(flat, range(4096, len(flat), 4096))
         known = np.concatenate([self._terms(part).sum(axis=-1) for part in parts])
         cum_hazard = np.where(x > 0, np.maximum(known.reshape(np.shape(x)), 0), 0.0)
-        if self._final_slope:
+        if self._final_rate:
             with np.errstate(over="ignore"):
-                cum_hazard += self._final_slope * np.maximum(x - self._horizon, 0)
+                cum_hazard += self._final_rate * np.maximum(x - self._horizon, 0)
         return cum_hazard
 
     def _hazard(self, x: FloatArray) -> FloatArray:
@@ -74,7 +74,7 @@ class _Differenced(ImplicitMargin):
         grid = np.append(grid[grid < self._horizon], self._horizon)
         values, errors = self._with_error(grid)
         falls = values + errors < np.maximum.accumulate(values - errors)
-        real = (values > errors).any() or self._final_slope > 0
+        real = (values > errors).any() or self._final_rate > 0
         return self if real else ConstantHazard(0.0), grid[falls][0] if falls.any() else None
 
 
@@ -99,9 +99,7 @@ class SurvivalFunction(Frozen):
         with np.errstate(divide="ignore", invalid="ignore"):
             cum_hazards = -np.log(values)
         # Far out, a formula may meet inf - inf after it has vanished.
-        cum_hazards = np.where(
-            np.isnan(values) & (points.max(axis=1) > _LATEST), np.inf, cum_hazards
-        )
+        cum_hazards[np.isnan(values) & (points.max(axis=1) > _LATEST)] = np.inf
         if not (good := cum_hazards >= -1e-12).all():
             raise ValueError(
                 f"sf must give probabilities, got {values[~good][0]} at {points[~good][0]}"
@@ -135,9 +133,8 @@ class SurvivalFunction(Frozen):
     def grid(self) -> FloatArray:
         """Times that resolve every name's law."""
         own = (self.quantiles([name], _CUM_HAZARDS[::4]) for name in range(self.dim))
-        return np.unique(
-            np.concatenate([self.quantiles(list(range(self.dim)), _CUM_HAZARDS), *own])
-        )
+        first = self.quantiles(list(range(self.dim)), _CUM_HAZARDS)
+        return np.unique(np.concatenate([first, *own]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,11 +158,11 @@ class RecoveredShock(_Differenced):
         return self._stages[-1].end
 
     @cached_property
-    def _final_slope(self) -> float:
+    def _final_rate(self) -> float:
         if self._horizon == _LATEST or (self.staged and len(self.subset) > 1):
             return 0.0
         # A name that is given up as dead must go on to fail for certain.
-        return _DEEPEST / self._horizon if self.staged else super()._final_slope
+        return _DEEPEST / self._horizon if self.staged else super()._final_rate
 
     @property
     def _noise(self) -> float:
@@ -256,8 +253,8 @@ class CopulaFactors(Frozen):
         """Return -log g(exp(-t)) for the factor of the time with this rank, from the latest."""
         if rank == 0:
             return t
-        values = evaluate(f"gs[{rank - 1}]", self.gs[rank - 1], np.exp(-t))
         u = np.exp(-t)
+        values = evaluate(f"gs[{rank - 1}]", self.gs[rank - 1], u.copy())
         if not (good := (values >= u * (1 - 1e-13)) & (values <= 1 + 1e-13)).all():
             raise ValueError(
                 f"gs give no copula: gs[{rank - 1}](u) must lie between u and 1, got "
@@ -273,9 +270,7 @@ class RecoveredSize(_Differenced):
     factors: CopulaFactors
     size: int
 
-    @property
-    def _horizon(self) -> float:
-        return _DEEPEST
+    _horizon = _DEEPEST
 
     @property
     def _noise(self) -> float:
@@ -283,14 +278,11 @@ class RecoveredSize(_Differenced):
 
     def _terms(self, t: FloatArray) -> FloatArray:
         dim, size = len(self.factors.gs) + 1, self.size
-        return math.comb(dim, size) * np.column_stack(
-            [
-                (-1) ** step
-                * math.comb(size - 1, step)
-                * self.factors.cum_hazard(dim - size + step, t)
-                for step in range(size)
-            ]
-        )
+        terms = [
+            (-1) ** step * math.comb(size - 1, step) * self.factors.cum_hazard(rank, t)
+            for step, rank in enumerate(range(dim - size, dim))
+        ]
+        return math.comb(dim, size) * np.column_stack(terms)
 
 
 def sizes_of(factors: CopulaFactors) -> list[Margin]:
