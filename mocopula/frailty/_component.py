@@ -35,6 +35,11 @@ class FactorComponent:
         return self.process.psi._parts().drift
 
     @property
+    def is_shared(self) -> bool:
+        """Whether it can kill names together."""
+        return not self.drift and len(self.names) > 1
+
+    @property
     def is_sato(self) -> bool:
         return isinstance(self.process, Sato)
 
@@ -70,8 +75,6 @@ def components_of(
 ) -> list[FactorComponent]:
     """Split a factor that acts on the given names with positive weights."""
     order = np.argsort(weights, kind="stable")
+    names, weights = names[order].astype(np.intp), weights[order]
     parts = process._split() if len(names) else []
-    return [
-        FactorComponent(factor, part, names[order].astype(np.intp), weights[order])
-        for part in parts
-    ]
+    return [FactorComponent(factor, part, names, weights) for part in parts]

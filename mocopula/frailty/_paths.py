@@ -102,10 +102,9 @@ def draw_paths(
         own = increments[:, :, component.factor]
         if component.drift:
             own += component.drift * np.diff(readings, prepend=0)
-            cum_hazards = rng.exponential(
-                1 / (component.drift * component.weights), (len(own), len(component.names))
-            )
-            times = component.clock.inverse_cumulative_hazard(cum_hazards)
+            means = 1 / (component.drift * component.weights)
+            passages = rng.exponential(means, (len(own), len(means)))
+            times = component.clock.inverse_cumulative_hazard(passages)
             failures[:, component.names] = np.minimum(failures[:, component.names], times)
         elif mean > 0:
             with np.errstate(over="ignore", divide="ignore"):

@@ -41,9 +41,8 @@ class AdditiveFrailty(WeightedFactors):
     """
 
     def __init__(self, processes: Iterable[AdditiveProcess], weights: Any) -> None:
-        factors = [
-            _as_process(*each) for each in enumerate(check_factors("processes", processes, weights))
-        ]
+        given = check_factors("processes", processes, weights)
+        factors = [_as_process(index, process) for index, process in enumerate(given)]
         self._combine(tuple(factors), factors, weights)
 
     def _arguments(self) -> dict[str, Any]:

@@ -27,11 +27,6 @@ class Group(NamedTuple):
     loners: IndexArray
 
 
-def is_shared(component: FactorComponent) -> bool:
-    """Tell whether a component can kill names together."""
-    return not component.drift and len(component.names) > 1
-
-
 def nest(names: IndexArray, components: list[FactorComponent]) -> Group | None:
     """Arrange shared components on the sorted `names` as nested groups, if they are."""
     from scipy.sparse.csgraph import connected_components
@@ -41,10 +36,9 @@ def nest(names: IndexArray, components: list[FactorComponent]) -> Group | None:
     if not all(component.is_even for component in common):
         return None
     # Linking each name to its component's first keeps the graph as small as the weights.
-    links = incidence_of(
-        [np.searchsorted(names, component.names) for component in inner], len(names)
-    )
-    firsts = incidence_of([np.searchsorted(names, s.names[:1]) for s in inner], len(names))
+    places = [np.searchsorted(names, component.names) for component in inner]
+    links = incidence_of(places, len(names))
+    firsts = incidence_of([own[:1] for own in places], len(names))
     count, labels = connected_components(firsts.T @ links, directed=False)
     if inner and count == 1:
         return None
@@ -67,9 +61,7 @@ def survivors(group: Group, own_cum_hazards: FloatArray, time: float) -> FloatAr
     if not group.common:
         return law
     check_chain_size(group.size)
-    hazards = np.sum(
-        [component.size_hazards(group.size, time) for component in group.common], axis=0
-    )
+    hazards = np.sum([each.size_hazards(group.size, time) for each in group.common], axis=0)
     return evolve(law[None], *chain_of_hazards(hazards), np.ones(1))[0]
 
 

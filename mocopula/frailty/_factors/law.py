@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mocopula._default_sets.forward_recursion import ForwardRecursion
+from mocopula._default_sets.mixture import FrailtyMixture
 from mocopula._default_sets.set_law import SetLaw
 from mocopula._numerics.arrays import (
     BoolArray,
@@ -31,9 +32,8 @@ from mocopula.core._margins.derived import add_hazards, shared_margins
 from mocopula.core._margins.sequence import Margins
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._component import FactorComponent, components_of
-from mocopula.frailty._factors import hierarchy
-from mocopula.frailty._factors.samplers import Layers
-from mocopula.frailty._factors.single_factor import SingleFactor, single_factor
+from mocopula.frailty._factors import hierarchy, single_factor
+from mocopula.frailty._factors.samplers import Layer, fill_earliest, layers_of
 from mocopula.shock._death_chain.sets import chain_effort
 from mocopula.shock._listed import boxes
 from mocopula.shock._poisson_law import PoissonShockLaw
@@ -47,6 +47,11 @@ def check_factors(name: str, factors: Any, weights: Any) -> tuple[Any, ...]:
     if not listed:
         raise ValueError(f"{name} must hold at least one factor")
     return listed
+
+
+def _first_failure(loads: Iterable[tuple[FactorComponent, float]]) -> Margin:
+    """Return the law of the first failure among names with these total weights on components."""
+    return add_hazards((1, each.process._first_failure(weight)) for each, weight in loads)
 
 
 class WeightedFactors(PoissonShockLaw, FrailtyModel):
@@ -65,12 +70,7 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
                 f"weights must have shape (dim, {len(factors)}), with a column for each factor, "
                 f"got {self._matrix.shape}"
             )
-        if (
-            not 1e-100
-            <= self._matrix.data.min(initial=1)
-            <= self._matrix.data.max(initial=1)
-            <= 1e100
-        ):
+        if ((self._matrix.data < 1e-100) | (self._matrix.data > 1e100)).any():
             raise ValueError("weights must be 0, or lie between 1e-100 and 1e100")
 
     @property
@@ -96,30 +96,20 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         cuts = self._matrix.indptr[1:-1]
         columns = np.split(self._matrix.indices, cuts), np.split(self._matrix.data, cuts)
         factors = enumerate(zip(self._processes, *columns, strict=True))
-        return [
-            component for index, factor in factors for component in components_of(index, *factor)
-        ]
+        return [each for index, factor in factors for each in components_of(index, *factor)]
 
     def _margins_from(self, components: list[FactorComponent]) -> Margins:
         if all(isinstance(component.clock, ConstantHazard) for component in components):
             rates = np.zeros(self.dim)
             for component in components:
-                rates[component.names] += component.process._exponent(
-                    component.clock.hazard(0), component.weights
-                )
+                speed = component.clock.hazard(0)
+                rates[component.names] += component.process._exponent(speed, component.weights)
             return Margins(rates, self.dim)
         loads: list[list[tuple[FactorComponent, float]]] = [[] for _ in range(self.dim)]
-        for component in components:
-            for name, weight in zip(
-                component.names.tolist(), component.weights.tolist(), strict=True
-            ):
-                loads[name].append((component, weight))
-        return shared_margins(
-            map(tuple, loads),
-            lambda load: add_hazards(
-                (1, component.process._first_failure(w)) for component, w in load
-            ),
-        )
+        for each in components:
+            for name, weight in zip(each.names.tolist(), each.weights.tolist(), strict=True):
+                loads[name].append((each, weight))
+        return shared_margins(map(tuple, loads), _first_failure)
 
     @cached_property
     def margins(self) -> Margins:
@@ -130,14 +120,18 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         return type(self)(self._factors, self._matrix[indices])  # type: ignore[call-arg]
 
     @cached_property
-    def _layers(self) -> Layers:
-        return Layers(self._components, self.dim)
+    def _layers(self) -> list[Layer]:
+        return layers_of(self._components, self.dim)
 
     def _build_sampler(self, method: str) -> Sampler:
-        return self._layers.sampler()
+        # The set-up is done here, before threads share the layers.
+        for layer in self._layers:
+            _ = layer.plan
+        return partial(fill_earliest, self._layers)
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
-        self._layers.advance(alive, start, dt, rng)
+        for layer in self._layers:
+            layer.strike(alive, start, dt, rng)
 
     def _logsf(self, x: FloatArray) -> FloatArray:
         # Between consecutive bounds, the names whose bounds lie later must see no lethal jump.
@@ -155,11 +149,9 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         """Return the hazard of the shock to each subset that a row marks."""
         terms: list[list[Margin]] = [[] for _ in hit]
         for component in self._components:
-            rows = np.flatnonzero(hit[:, component.names].sum(axis=1) == hit.sum(axis=1))
-            if len(rows):
-                hazards = component.process._shocks(
-                    component.weights, hit[rows][:, component.names]
-                )
+            own_hit = hit[:, component.names]
+            if len(rows := np.flatnonzero(own_hit.sum(axis=1) == hit.sum(axis=1))):
+                hazards = component.process._shocks(component.weights, own_hit[rows])
                 for row, hazard in zip(rows, hazards, strict=True):
                     terms[row].append(hazard)
         return [add_hazards((1, hazard) for hazard in own) for own in terms]
@@ -190,16 +182,12 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
 
     def _first_and_joint(self, names: IndexArray) -> tuple[Margin, Margin]:
         part = self._marginal(names)
-        firsts = (
-            component.process._first_failure(component.weights.sum())
-            for component in part._components
-        )
         (joint,) = part._shock_hazards(np.ones((1, part.dim), dtype=bool))
-        return add_hazards((1, hazard) for hazard in firsts), joint
+        return _first_failure((each, each.weights.sum()) for each in part._components), joint
 
     @cached_property
     def _shared(self) -> list[FactorComponent]:
-        return [*filter(hierarchy.is_shared, self._components)]
+        return [component for component in self._components if component.is_shared]
 
     @cached_property
     def _own_kinds(self) -> IndexArray:
@@ -209,9 +197,7 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
 
     @cached_property
     def _is_exchangeable(self) -> bool:
-        is_even = all(
-            component.is_even and len(component.names) == self.dim for component in self._shared
-        )
+        is_even = all(each.is_even and len(each.names) == self.dim for each in self._shared)
         return is_even and not np.ptp(self._own_kinds)
 
     def _like_names(self, labels: IndexArray) -> IndexArray:
@@ -229,20 +215,24 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
 
     @property
     def _has_constant_rates(self) -> bool:
-        return all(isinstance(s.clock, ConstantHazard) and not s.is_sato for s in self._components)
+        return all(isinstance(c.clock, ConstantHazard) and not c.is_sato for c in self._components)
 
     @cached_property
     def _nesting(self) -> hierarchy.Group | None:
         return hierarchy.nest(np.arange(self.dim), self._shared)
 
     @cached_property
-    def _single_factor(self) -> SingleFactor | None:
+    def _has_single_factor(self) -> bool:
         # Small models list their shocks instead, which keeps the digits of every entry.
-        return single_factor(self._shared) if self.dim > self._most_listed else None
+        is_large = self.dim > self._most_listed
+        return is_large and len(self._shared) == 1 and single_factor.has_known_law(self._shared[0])
+
+    def _mixture(self, x: FloatArray) -> FrailtyMixture:
+        return single_factor.mixture(self._shared[0], self._own_margins.cum_hazards(x), x[0])
 
     @cached_property
     def _own_margins(self) -> Margins:
-        return self._margins_from([s for s in self._components if not hierarchy.is_shared(s)])
+        return self._margins_from([each for each in self._components if not each.is_shared])
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
         if self._nesting is not None and (x == x[:, :1]).all():
@@ -253,18 +243,15 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
             return pmf
         if self._is_exchangeable:
             return super()._count_pmf(x)
-        if self._single_factor is not None and (x == x[:, :1]).all():
-            mixtures = (
-                self._single_factor.mixture(self._own_margins.cum_hazards(t), t[0]) for t in x
-            )
-            return np.array([mixture.counts().value for mixture in mixtures])
+        if self._has_single_factor and (x == x[:, :1]).all():
+            return np.array([self._mixture(row).counts().value for row in x])
         return boxes.count_pmf(*self._shock_list, x)
 
     def _count_effort(self, x: FloatArray) -> Effort:
         alike = (x == x[0]).all()
         if self._is_exchangeable or (alike and self._nesting is not None):
             return Effort(3 * chain_effort(x).work + cost(calls=100 * len(self._components)))
-        if alike and self._single_factor is not None:
+        if alike and self._has_single_factor:
             return Effort(cost(calls=1000, values=50 * self.dim**2))
         incidence = self._shock_list[0]
         # Each shock of a Sato process takes a quadrature for each of its names.
@@ -281,16 +268,11 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         if self._is_exchangeable:
             return super()._set_law(x)
         if alike and self._nesting is not None:
-            build = partial(
-                hierarchy.read_in_order, self._nesting, self._own_margins.cum_hazards(x), x[0]
-            )
-            return ForwardRecursion(
-                build,
-                cost(calls=200 * dim),
-                cost(products=3 * dim * hierarchy.most_states(self._nesting)),
-            )
-        if alike and self._single_factor is not None:
-            return self._single_factor.mixture(self._own_margins.cum_hazards(x), x[0])
+            own, states = self._own_margins.cum_hazards(x), hierarchy.most_states(self._nesting)
+            build = partial(hierarchy.read_in_order, self._nesting, own, x[0])
+            return ForwardRecursion(build, cost(calls=200 * dim), cost(products=3 * dim * states))
+        if alike and self._has_single_factor:
+            return self._mixture(x)
         return boxes.set_law(*self._shock_list, x)
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -303,15 +285,14 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         for rows in equal_rows(bounded):
             names = np.flatnonzero(bounded[rows[0]])
             if len(names) < self.dim:
-                result[rows] = self._marginal(names)._box(
-                    lower[rows][:, names], upper[rows][:, names]
-                )
+                part = self._marginal(names)
+                result[rows] = part._box(lower[rows][:, names], upper[rows][:, names])
             else:
                 result[rows] = self._wide_boxes(lower[rows], upper[rows])
         return result
 
     def _wide_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        counted = self._nesting is not None or self._single_factor is not None
+        counted = self._nesting is not None or self._has_single_factor
         if counted and (lower == -np.inf).all() and (upper == upper[:, :1]).all():
             return self._count_pmf(upper)[:, -1]
         return _fallbacks.box_probability(self._joint_logsf, lower, upper, strict=True)

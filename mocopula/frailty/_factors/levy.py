@@ -92,9 +92,8 @@ class FactorLevyFrailty(WeightedFactors):
         if missed.any():
             raise ValueError(
                 f"rates[{missed.argmax()}] is {rates[missed][0]:g}, but with reference_rate="
-                f"{reference:g} weights up to 1e100 reach only rates "
-                f"between {lowest:.6g} and {highest:.6g}"
-                "; choose another reference_rate, or add drift"
+                f"{reference:g} weights up to 1e100 reach only rates between {lowest:.6g} and "
+                f"{highest:.6g}; choose another reference_rate, or add drift"
             )
         return cls([scaled], solved[position])
 
@@ -109,6 +108,5 @@ class FactorLevyFrailty(WeightedFactors):
     def to_shock_model(self) -> MarshallOlkin:
         """Return the same law with every shock listed, for up to 12 names that can all fail."""
         incidence, hazards = self._shock_list
-        return MarshallOlkin._from_list(
-            incidence, hazards.cum_hazards(np.ones(len(hazards))).tolist()
-        )
+        rates = hazards.cum_hazards(np.ones(len(hazards)))
+        return MarshallOlkin._from_list(incidence, rates.tolist())

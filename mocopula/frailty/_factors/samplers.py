@@ -1,4 +1,4 @@
-"""Sampling and stepping a frailty model with several factors. Strands on one clock run together."""
+"""Sampling and stepping a frailty with several factors. Components on one clock run together."""
 
 import math
 from functools import cached_property
@@ -73,9 +73,8 @@ def _blocks(components: list[FactorComponent]) -> list[list[FactorComponent]]:
         if component.is_even and not component.is_sato:
             psi = component.process.psi
             kind = repr(psi) if _has_closed_form(component) else id(psi)
-            groups.setdefault((kind, component.weights[0], len(component.names)), []).append(
-                component
-            )
+            key = kind, component.weights[0], len(component.names)
+            groups.setdefault(key, []).append(component)
     ranked = sorted(groups.values(), key=lambda group: -len(group) * len(group[0].names))
     return [
         group
@@ -84,7 +83,7 @@ def _blocks(components: list[FactorComponent]) -> list[list[FactorComponent]]:
     ]
 
 
-class _Layer:
+class Layer:
     """The components that share a clock."""
 
     def __init__(self, clock: Margin, components: list[FactorComponent], dim: int) -> None:
@@ -103,9 +102,7 @@ class _Layer:
             columns = np.concatenate([component.names for component in group])
             blocks.append((fastest_sampler(psi, width), width, columns))
             served.update(group)
-        return blocks, _kernel_terms(
-            [component for component in self._jumping if component not in served]
-        )
+        return blocks, _kernel_terms([each for each in self._jumping if each not in served])
 
     @cached_property
     def _all_terms(self) -> tuple[Any, ...] | None:
@@ -130,6 +127,7 @@ class _Layer:
             out[reached] = self.clock._inverse_cumulative_hazard(out[reached])
 
     def strike(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
+        """Clear the names that fail within a step."""
         start = 0.0 if isinstance(self.clock, ConstantHazard) else start
         before, after = self.clock.cumulative_hazard([start, start + dt])
         before = 0.0 if after == np.inf else before
@@ -142,31 +140,18 @@ class _Layer:
             Run(self._all_terms, rng).strike(alive.view(np.uint8), before, after)
 
 
-class Layers:
-    """All components of a model."""
+def layers_of(components: list[FactorComponent], dim: int) -> list[Layer]:
+    """Group components by their clock. Without any, one empty layer draws infinite times."""
+    groups: dict[Margin, list[FactorComponent]] = {} if components else {ConstantHazard(1.0): []}
+    for component in components:
+        groups.setdefault(component.clock, []).append(component)
+    return [Layer(*group, dim) for group in groups.items()]
 
-    def __init__(self, components: list[FactorComponent], dim: int) -> None:
-        groups: dict[Margin, list[FactorComponent]] = (
-            {} if components else {ConstantHazard(1.0): []}
-        )
-        for component in components:
-            groups.setdefault(component.clock, []).append(component)
-        self._layers = [_Layer(*group, dim) for group in groups.items()]
 
-    def sampler(self) -> Sampler:
-        """Do the set-up, and return the sampler."""
-        for layer in self._layers:
-            _ = layer.plan
-        return self._fill
-
-    def _fill(self, out: FloatArray, rng: np.random.Generator) -> None:
-        self._layers[0].fill(out, rng)
-        for layer in self._layers[1:]:
-            times = np.empty(out.shape)
-            layer.fill(times, rng)
-            np.minimum(out, times, out=out)
-
-    def advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
-        """Clear the names that fail within a step."""
-        for layer in self._layers:
-            layer.strike(alive, start, dt, rng)
+def fill_earliest(layers: list[Layer], out: FloatArray, rng: np.random.Generator) -> None:
+    """Fill `out` with each name's earliest failure in any layer."""
+    layers[0].fill(out, rng)
+    for layer in layers[1:]:
+        times = np.empty(out.shape)
+        layer.fill(times, rng)
+        np.minimum(out, times, out=out)

@@ -1,7 +1,7 @@
 """Failures under one factor with unlike weights, where the subordinator's law is known."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,36 +32,27 @@ def _log_increment(term: Term, duration: float) -> FactorLaw | None:
     return frailty_laws.exponential_jumps_law(slope / rate, rate) if alpha == -1 else None
 
 
-@dataclass(frozen=True)
-class SingleFactor:
-    """The only component that names share: one known term, killing, or both."""
-
-    component: FactorComponent
-
-    def mixture(self, own_cum_hazards: FloatArray, time: float) -> FrailtyMixture:
-        """Return the law of the failed set, given each name's own cumulative hazard."""
-        component, parts = self.component, self.component.process.psi._parts()
-        reading = min(float(component.clock.cumulative_hazard(time)), 1e100)
-        log_weights = np.full(len(own_cum_hazards), -np.inf)
-        log_weights[component.names] = np.log(component.weights)
-        own_cum_hazards = np.where(time == np.inf, np.inf, own_cum_hazards)
-        law: FactorLaw | None = frailty_laws.certain(-np.inf)
-        if parts.terms and reading > 1e-200:
-            law = _log_increment(parts.terms[0], 1.0 if component.is_sato else reading)
-            log_weights += math.log(reading) if component.is_sato else 0
-        assert law is not None
-        if parts.killing:
-            spared = math.exp(-parts.killing * reading)
-            masses = np.append(spared * law.atom_masses, -math.expm1(-parts.killing * reading))
-            mass, atoms = spared * (law.mass or 0), np.append(law.atoms, np.inf)
-            law = replace(law, mass=mass, atoms=atoms, atom_masses=masses)
-        return FrailtyMixture(law, log_weights, own_cum_hazards)
+def has_known_law(component: FactorComponent) -> bool:
+    """Tell whether a component is one term of a known law, killing, or both."""
+    terms = component.process.psi._parts().terms
+    return not terms or (len(terms) == 1 and _log_increment(terms[0], 1.0) is not None)
 
 
-def single_factor(shared: list[FactorComponent]) -> SingleFactor | None:
-    """Return the factor, if the shared components are just one with a known law."""
-    if len(shared) != 1:
-        return None
-    terms = shared[0].process.psi._parts().terms
-    known = not terms or (len(terms) == 1 and _log_increment(terms[0], 1.0) is not None)
-    return SingleFactor(shared[0]) if known else None
+def mixture(component: FactorComponent, own_cum_hazards: FloatArray, time: float) -> FrailtyMixture:
+    """Return the law of the failed set under one shared component and the names' own hazards."""
+    parts = component.process.psi._parts()
+    reading = min(float(component.clock.cumulative_hazard(time)), 1e100)
+    log_weights = np.full(len(own_cum_hazards), -np.inf)
+    log_weights[component.names] = np.log(component.weights)
+    own_cum_hazards = np.where(time == np.inf, np.inf, own_cum_hazards)
+    law: FactorLaw | None = frailty_laws.certain(-np.inf)
+    if parts.terms and reading > 1e-200:
+        law = _log_increment(parts.terms[0], 1.0 if component.is_sato else reading)
+        log_weights += math.log(reading) if component.is_sato else 0
+    assert law is not None
+    if parts.killing:
+        spared = math.exp(-parts.killing * reading)
+        masses = np.append(spared * law.atom_masses, -math.expm1(-parts.killing * reading))
+        mass, atoms = spared * (law.mass or 0), np.append(law.atoms, np.inf)
+        law = replace(law, mass=mass, atoms=atoms, atom_masses=masses)
+    return FrailtyMixture(law, log_weights, own_cum_hazards)

@@ -52,6 +52,7 @@ class LevyFrailty(ExchangeableLaw, FrailtyModel):
     dim: int
 
     _methods: ClassVar[tuple[str, ...]] = (*ExchangeableLaw._methods, "lfm")
+    _factor_count = 1
 
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim))
@@ -68,10 +69,6 @@ class LevyFrailty(ExchangeableLaw, FrailtyModel):
     @cached_property
     def _components(self) -> list[FactorComponent]:
         return components_of(0, TimeChanged(self.psi, 1.0), np.arange(self.dim), np.ones(self.dim))
-
-    @property
-    def _factor_count(self) -> int:
-        return 1
 
     @property
     def _marginal_rate(self) -> float:
