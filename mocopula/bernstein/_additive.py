@@ -79,7 +79,7 @@ class Clocked(AdditiveProcess):
 
     @abstractmethod
     def _reading_at(self, cum_hazard: FloatArray, x: float) -> FloatArray:
-        """Return the reading at which the exponent at x reaches a cumulative hazard."""
+        """Return the reading at which the exponent at x equals `cum_hazard`."""
 
     @abstractmethod
     def _increments(

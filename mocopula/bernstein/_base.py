@@ -57,12 +57,10 @@ class Parts(NamedTuple):
         """Return the sum of the parts."""
         from mocopula.bernstein._elementary import Drift, Killing
 
-        summands = (
-            [Drift(self.drift)] * (self.drift > 0),
-            [Killing(self.killing)] * (self.killing > 0),
-        )
-        jumps = [weight * function.rescaled(scale) for weight, scale, function in self.terms]
-        return sum([*summands[0], *summands[1], *jumps]) or Drift(0.0)
+        summands: list[BernsteinFunction] = [Drift(self.drift)] if self.drift else []
+        summands += [Killing(self.killing)] if self.killing else []
+        summands += [weight * function.rescaled(scale) for weight, scale, function in self.terms]
+        return sum(summands) or Drift(0.0)
 
     def lethal_jumps(self, weight: float) -> JumpSource:
         """Return a source of the jumps that kill some name, among names of this total weight.

@@ -27,9 +27,8 @@ class _Tempered(BernsteinFunction, ABC):
     def _measure(self) -> Measure:
         # The Stieltjes integral, as its kernel has no peak that narrows with the dimension.
         slope, index, rate = self._tempered_power()
-        factor = slope * (
-            math.sin(math.pi * min(index, 1 - index)) / math.pi / index if index else 1
-        )
+        reflection = math.sin(math.pi * min(index, 1 - index)) / math.pi / index if index else 1
+        factor = slope * reflection
 
         def locate(coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
             excess = np.exp(coordinate)

@@ -16,6 +16,12 @@ MOST_DENSE = 1024
 _MOST_OPERATIONS = 1e10
 
 
+def log_chance(chance: FloatArray, complement: FloatArray) -> FloatArray:
+    """Return the log of a probability, from whichever of it and its complement is smaller."""
+    with np.errstate(divide="ignore"):
+        return np.where(complement < 0.5, np.log1p(-np.minimum(complement, 1)), np.log(chance))
+
+
 class Chain:
     """Starts in its last state. ``moves[a, b]`` is the rate from a to b < a."""
 
@@ -45,6 +51,10 @@ class Chain:
         laws[:, -1] = 1
         return laws
 
+    def laws_at(self, times: FloatArray) -> FloatArray:
+        """Return the law of the state at each time."""
+        return self.evolve(self.start(len(times)), times)
+
     def in_batches(
         self, compute: Callable[[slice], FloatArray], rows: int, width: int = 1
     ) -> FloatArray:
@@ -55,7 +65,7 @@ class Chain:
         # Every name's margin tends to ask for the same times.
         recent = self._recent
         if not np.array_equal(recent[0], times):
-            recent = self._recent = times, self.evolve(self.start(len(times)), times)
+            recent = self._recent = times, self.laws_at(times)
         return recent[1]
 
     def means(self, times: FloatArray, values: FloatArray) -> FloatArray:
@@ -116,10 +126,7 @@ class PhaseType(ImplicitMargin):
         inside = np.asarray((x > 0) & ((x < np.inf) | self._may_survive))
         if inside.any():
             failed, alive, _ = self._read(np.asarray(x)[inside])
-            with np.errstate(divide="ignore"):
-                cum_hazard[inside] = -np.where(
-                    failed < 0.5, np.log1p(-np.minimum(failed, 1)), np.log(alive)
-                )
+            cum_hazard[inside] = -log_chance(alive, failed)
         return cum_hazard
 
     def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:

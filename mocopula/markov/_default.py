@@ -23,7 +23,7 @@ from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import PreparedModel
 from mocopula.core._paths import Paths
 from mocopula.markov import _exact, _likelihood
-from mocopula.markov._chain import MOST_DENSE, Chain, PhaseType
+from mocopula.markov._chain import MOST_DENSE, Chain, PhaseType, log_chance
 from mocopula.markov._kernel import walk
 
 Subset = tuple[int, ...]
@@ -193,8 +193,7 @@ class MarkovDefault(PreparedModel):
 
     def _logsf(self, x: FloatArray) -> FloatArray:
         kept, lost = _exact.box_probability(*self._states, x, np.full_like(x, np.inf)).T
-        with np.errstate(divide="ignore"):
-            return np.where(lost < 0.5, np.log1p(-np.minimum(lost, 1)), np.log(kept))
+        return log_chance(kept, lost)
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return _exact.box_probability(*self._states, lower, upper)[:, 0]
@@ -215,9 +214,8 @@ class MarkovDefault(PreparedModel):
     def _count_effort(self, x: FloatArray) -> Effort:
         alike = (x == x[0]).all()
         size = float((self._counter() if alike else self._states)[0].size)
-        return Effort(
-            cost(calls=10, values=3 * size * min(size, 300)) * (1 if alike else self.dim**2 / 2)
-        )
+        work = cost(calls=10, values=3 * size * min(size, 300))
+        return Effort(work if alike else work * (self.dim**2 / 2))
 
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         alike = x.min() == x.max() < np.inf
@@ -225,7 +223,7 @@ class MarkovDefault(PreparedModel):
             return None
         chain, failed = self._states
         if alike:
-            return ListedSets(failed, chain.evolve(chain.start(1), np.maximum(x[:1], 0))[0])
+            return ListedSets(failed, chain.laws_at(np.maximum(x[:1], 0))[0])
         return _exact.forward_recursion(chain, failed, x) if chain.size <= MOST_DENSE else None
 
     @cached_property
@@ -251,11 +249,7 @@ class MarkovDefault(PreparedModel):
     @cached_property
     def _transitions(self) -> Transitions:
         chain, failed = self._states
-
-        def laws(times: FloatArray) -> FloatArray:
-            return chain.evolve(chain.start(len(times)), times)
-
-        return Transitions(failed, [(ConstantHazard(1.0), chain.moves)], laws)
+        return Transitions(failed, [(ConstantHazard(1.0), chain.moves)], chain.laws_at)
 
     def _sf_effort(self) -> Effort:
         size = float(self._states[0].size)

@@ -13,7 +13,7 @@ from mocopula.markov._chain import MOST_DENSE, Chain
 
 
 def _in_order(bounds: FloatArray) -> tuple[IndexArray, FloatArray, FloatArray]:
-    """Return, step by step, each row's next bound: its column, its time and the time before it."""
+    """Return, step by step, each row's next bound: its column, its time and the wait for it."""
     order = np.argsort(bounds, axis=1)
     times = np.take_along_axis(bounds, order, axis=1)
     stops = np.maximum(times, 0)
@@ -112,7 +112,7 @@ def rank_correlation(chain: Chain, failed: BoolArray, *, kendall: bool) -> Estim
 
     def integrand(log_time: FloatArray) -> FloatArray:
         time = np.exp(log_time)
-        laws = chain.evolve(chain.start(len(time)), time)
+        laws = chain.laws_at(time)
         flows = (laws * neither) @ chain.moves
         total = np.zeros(len(time))
         for entered, race, lost in ((first, races[1], first), (second & ~first, races[0], second)):

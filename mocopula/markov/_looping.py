@@ -45,12 +45,12 @@ class LoopingDefault(MarkovDefault):
         plays no part. Entries may be negative, as long as no rate can be.
     """
 
+    _may_tie = False
+
     def __init__(self, base_rates: ArrayLike, contagion: Any) -> None:
         base_rates, contagion = aligned(base_rates=base_rates, contagion=contagion)
-        contagion, self._pandas_index = (
-            square("contagion", contagion),
-            first_labels(base_rates, contagion),
-        )
+        self._pandas_index = first_labels(base_rates, contagion)
+        contagion = square("contagion", contagion)
         self._base = read_only(_checks.check_vector("base_rates", base_rates, 0, 1e100))
         self._dim = dim = len(self._base)
         if isinstance(contagion, numbers.Real):
@@ -137,17 +137,13 @@ class LoopingDefault(MarkovDefault):
     def _count_chain(self) -> Chain | None:
         """The chain of the number alive, if the names are alike."""
         jumps, dim = self._contagion.data, self.dim
-        if (
-            np.ptp(self._base)
-            or len(jumps) not in (0, dim * (dim - 1))
-            or (jumps != jumps[:1]).any()
-        ):
+        is_even = len(jumps) in (0, dim * (dim - 1)) and (jumps == jumps[:1]).all()
+        if np.ptp(self._base) or not is_even:
             return None
         alive = np.arange(1, dim + 1)
         rates = self._base[0] + (dim - alive) * (jumps[0] if len(jumps) else 0)
-        moves = csr_array(
-            diags_array(alive * np.where(rates > 1e-14 * self._base[0], rates, 0), offsets=-1)
-        )
+        rates = np.where(rates > 1e-14 * self._base[0], rates, 0)
+        moves = csr_array(diags_array(alive * rates, offsets=-1))
         moves.eliminate_zeros()
         return Chain(moves)
 
@@ -187,10 +183,6 @@ class LoopingDefault(MarkovDefault):
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         self._run(alive, dt, np.empty((0, self.dim)), rng)
-
-    @cached_property
-    def _may_tie(self) -> bool:
-        return False
 
     def _step_rates(self, before: BoolArray, after: BoolArray) -> tuple[FloatArray, FloatArray]:
         rates, new = self._rates_given(before), after & ~before

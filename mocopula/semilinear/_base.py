@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import block_diag
 
 from mocopula._default_sets.forward_recursion import ForwardRecursion, Step, read_one
-from mocopula._numerics.arrays import FloatArray, IndexArray, batches, mass_between
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches, mass_between, time_between
 from mocopula._numerics.quadrature import integrate
 from mocopula._numerics.work import cost
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
@@ -22,36 +22,6 @@ from mocopula.semilinear._table import Section, Table, tabulate
 _MOST_OPERATIONS = 3e9
 #: A function of u alone says nothing closer to 1 than this.
 RESOLUTION = 2.0**-40
-
-
-def read_in_order(
-    cum_hazards: FloatArray,
-    section_at: Callable[[FloatArray], Section],
-    all_within: Callable[[FloatArray, FloatArray], FloatArray],
-    count_laws: FloatArray,
-) -> list[Step]:
-    """Return the steps of a forward recursion through the ascending bounds.
-
-    Once the minimum has passed, the state is the number of unread names at the maximum, which has
-    no memory. One more state, the last, waits for the minimum, and gets its mass as it is left.
-    """
-    order, dim = np.argsort(cum_hazards, kind="stable"), len(cum_hazards)
-    cuts = np.append(0, cum_hazards[order])
-    splits, _, above = section_at(cuts)
-    gains = np.maximum(np.diff(splits, axis=0), 0) * np.exp(-cuts[1:, None])
-    within = all_within(cuts[:-1], cuts[1:])
-    gaps = np.subtract(cuts[1:], cuts[:-1], out=np.zeros(dim), where=cuts[1:] > cuts[:-1])
-    at_maximum, steps = np.pad(count_laws, ((0, 0), (1, 1))), []
-    for read, name in enumerate(order.tolist()):
-        move = np.exp(-gaps[read]) * np.eye(dim - read + 2)
-        move[:, 0] += mass_between(np.zeros(1), gaps[[read]])
-        move[-1] = np.append(gains[read] @ at_maximum, above[-1] if read == dim - 1 else 1)
-        move[-1, 0] += within[read]
-        failed, survived = read_one(dim - read)
-        at_maximum = at_maximum @ (failed + survived)
-        failed, survived = block_diag([failed, [[0]]]), block_diag([survived, [[1]]])
-        steps.append(Step(name, move if read else move[-1:], failed, survived))
-    return steps
 
 
 def read(name: str, function: Any, points: FloatArray) -> FloatArray:
@@ -81,6 +51,7 @@ class SemilinearCopula(ExponentialScaleCopula):
     """
 
     _methods: ClassVar[tuple[str, ...]] = ("auto", "general")
+    _is_exchangeable = True
 
     @abstractmethod
     def _section_of_many(self, u: FloatArray, rest: FloatArray) -> Section:
@@ -101,7 +72,7 @@ class SemilinearCopula(ExponentialScaleCopula):
             return Section(np.zeros((len(u), len(self._count_laws))), u, rest)
         return self._section_of_many(u, rest)
 
-    def _section_at_cum_hazards(self, cum_hazards: FloatArray) -> Section:
+    def _section_at(self, cum_hazards: FloatArray) -> Section:
         flat = cum_hazards.ravel()
         splits, below, above = self._section(-np.expm1(-flat), np.exp(-flat))
         shape = cum_hazards.shape
@@ -132,7 +103,7 @@ class SemilinearCopula(ExponentialScaleCopula):
         return partial(from_table, *self._table.for_kernel(), self._count_laws.cumsum(1).ravel())
 
     def _all_within(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        start, stop = self._section_at_cum_hazards(lower), self._section_at_cum_hazards(upper)
+        start, stop = self._section_at(lower), self._section_at(upper)
         within = stop.below - start.below - mass_between(lower, upper) * start.splits.sum(axis=-1)
         within = np.where(upper == np.inf, start.above, within)
         return np.where(lower < upper, np.maximum(within, 0), 0)
@@ -163,7 +134,7 @@ class SemilinearCopula(ExponentialScaleCopula):
         deepest = int(np.flatnonzero(lengths.any(axis=0)).max(initial=0))
         if len(forced) * deepest * len(sizes) > _MOST_OPERATIONS:
             raise NoExactMethodError(f"this box has too many different bounds; {SIMULATE_INSTEAD}")
-        splits = self._section_at_cum_hazards(cuts).splits
+        splits = self._section_at(cuts).splits
         laws, total = self._count_laws[:, sizes - 1], self._all_within(highest, lowest)
         for high in range(forced.max(initial=-1) + 1):
             if high in forced:
@@ -171,9 +142,8 @@ class SemilinearCopula(ExponentialScaleCopula):
                 weights = np.where(np.arange(lows) <= most_low[:, high, None], lengths[:, :lows], 0)
                 weights[:, 0] *= high > 0
                 gains = np.maximum(splits[:, high] - splits[:, high + 1], 0)
-                total += (gains * (weights @ _at_minimum(laws, dim - sizes, dim - high, lows))).sum(
-                    1
-                )
+                at_minimum = _at_minimum(laws, dim - sizes, dim - high, lows)
+                total += (gains * (weights @ at_minimum)).sum(axis=1)
             laws = laws * (np.maximum(sizes - high, 0) / max(dim - high, 1))
         return total
 
@@ -181,13 +151,9 @@ class SemilinearCopula(ExponentialScaleCopula):
         cum_hazards = np.maximum(cum_hazards, 0)
         if not (cum_hazards == cum_hazards[:, :1]).all():
             return np.array([self._unlike_counts(row) for row in cum_hazards])
-        splits, below, above = self._section_at_cum_hazards(cum_hazards[:, 0])
+        splits, below, above = self._section_at(cum_hazards[:, 0])
         between = np.exp(-cum_hazards[:, :1]) * splits @ self._count_laws
         return np.column_stack([above, between[:, ::-1], below])
-
-    @property
-    def _is_exchangeable(self) -> bool:
-        return True
 
     def _count_effort(self, x: FloatArray) -> Effort:
         size = float(self.dim) * len(self._count_laws)
@@ -196,16 +162,37 @@ class SemilinearCopula(ExponentialScaleCopula):
             cost(calls=20) + (cost(values=size) if (x == x[0]).all() else unlike), 2 * self._noise
         )
 
+    def _read_in_order(self, cum_hazards: FloatArray) -> list[Step]:
+        """Return the steps of a forward recursion through the ascending bounds.
+
+        Once the minimum has passed, the state is the number of unread names at the maximum, which
+        has no memory. One more state, the last, waits for the minimum, and gets its mass as it is
+        left.
+        """
+        order, dim = np.argsort(cum_hazards, kind="stable"), len(cum_hazards)
+        cuts = np.append(0, cum_hazards[order])
+        splits, _, above = self._section_at(cuts)
+        gains = np.maximum(np.diff(splits, axis=0), 0) * np.exp(-cuts[1:, None])
+        within = self._all_within(cuts[:-1], cuts[1:])
+        gaps = time_between(cuts[:-1], cuts[1:])
+        at_maximum, steps = np.pad(self._count_laws, ((0, 0), (1, 1))), []
+        for step, name in enumerate(order.tolist()):
+            move = np.exp(-gaps[step]) * np.eye(dim - step + 2)
+            move[:, 0] += mass_between(np.zeros(1), gaps[[step]])
+            move[-1] = np.append(gains[step] @ at_maximum, above[-1] if step == dim - 1 else 1)
+            move[-1, 0] += within[step]
+            failed, survived = read_one(dim - step)
+            at_maximum = at_maximum @ (failed + survived)
+            failed, survived = block_diag([failed, [[0]]]), block_diag([survived, [[1]]])
+            steps.append(Step(name, move if step else move[-1:], failed, survived))
+        return steps
+
     def _set_law(self, x: FloatArray) -> ForwardRecursion | None:
         if (x == x[0]).all():
             return None
-        build = partial(
-            read_in_order, np.maximum(x, 0), self._section_at_cum_hazards, self._all_within,
-            self._count_laws,
-        )  # fmt: skip
         dim = float(self.dim)
         return ForwardRecursion(
-            build,
+            partial(self._read_in_order, np.maximum(x, 0)),
             cost(calls=100 * dim, products=dim**3),
             cost(products=2 * dim**2 + dim**3 / 100),
             error=2 * self._noise,
@@ -218,7 +205,7 @@ class SemilinearCopula(ExponentialScaleCopula):
             raise NoExactMethodError(f"{dim} unlike margins are too many; {SIMULATE_INSTEAD}")
         cuts = np.concatenate([[0], np.sort(cum_hazards), [np.inf]])
         lengths = mass_between(cuts[:-1], cuts[1:])
-        gains = np.maximum(np.diff(self._section_at_cum_hazards(cuts[:-1]).splits, axis=0), 0)
+        gains = np.maximum(np.diff(self._section_at(cuts[:-1]).splits, axis=0), 0)
         pmf = self._all_within(cuts[:-1], cuts[1:])[::-1]
         at_minimum = np.pad(self._count_laws[:, ::-1], ((0, 0), (1, 1)))
         for between in range(dim, 0, -1):
@@ -242,12 +229,12 @@ class SemilinearCopula(ExponentialScaleCopula):
         part = self._marginal(np.arange(names))
         assert isinstance(part, SemilinearCopula)
 
-        def on_cum_hazards(cum_hazards: FloatArray) -> FloatArray:
-            rest, splits = np.exp(-cum_hazards), part._section_at_cum_hazards(cum_hazards).splits
+        def by_cum_hazard(cum_hazards: FloatArray) -> FloatArray:
+            rest, splits = np.exp(-cum_hazards), part._section_at(cum_hazards).splits
             return (rest * integrand(rest, splits.sum(axis=-1)))[:, None]
 
         edges = np.concatenate([[0], 2.0 ** np.arange(-8, 6), [40]])
-        value = integrate(on_cum_hazards, edges, 1, noise=10 * part._noise)[0]
+        value = integrate(by_cum_hazard, edges, 1, noise=10 * part._noise)[0]
         return Estimate(min(max(1 - value, 0), 1), 1e-11 + 100 * part._noise)
 
     def _kendall_tau(self, i: int, j: int) -> float:

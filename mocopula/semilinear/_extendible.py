@@ -48,6 +48,8 @@ class ExtendibleSemilinearCopula(SemilinearCopula):
     dim: int
     pair: SemilinearCopula | None = None
 
+    _noise = 1e-15
+
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim))
         if not is_distribution(self.q):
@@ -99,10 +101,6 @@ class ExtendibleSemilinearCopula(SemilinearCopula):
     @property
     def _count_laws(self) -> FloatArray:
         return self._sizes[None, 1:-1] / (self._apart or 1)
-
-    @property
-    def _noise(self) -> float:
-        return 1e-15
 
     def _section_of_many(self, u: FloatArray, rest: FloatArray) -> Section:
         pair = (
