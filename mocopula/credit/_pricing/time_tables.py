@@ -15,6 +15,7 @@ from mocopula._engines.derivatives import Derivatives
 from mocopula._engines.failed_sets import FailedSets, MeanPayoffs
 from mocopula._numerics.arrays import FloatArray, product
 from mocopula._numerics.mesh import Functional, Mesh, Panel
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 
 # Small, as a high rank changes fast, and yet far above the rounding of the derivatives.
 _DIRECTIONAL_STEP = 3e-6
@@ -114,7 +115,13 @@ class Triggers(TimeTable):
         up, down = (derivatives(cum_hazards + sign * steps * direction) for sign in (1, -1))
         steps = np.where(steps > 1e-13 * self.times[:, None] ** 2, steps, np.inf)
         steps = steps.reshape(-1, *[1] * (up.ndim - 1))
-        return self.with_errors((up - down) / (2 * steps), 1e-14 * np.abs(up) / steps)
+        with np.errstate(over="ignore"):
+            parts = np.array([(up - down) / (2 * steps), 1e-14 * np.abs(up) / steps])
+        if not np.isfinite(parts).all():
+            raise NoExactMethodError(
+                f"this derivative exceeds the largest double; {SIMULATE_INSTEAD}"
+            )
+        return self.with_errors(*parts)
 
     @cached_property
     def by_cum_hazards(self) -> FloatArray:
