@@ -109,7 +109,8 @@ class Triggers(TimeTable):
 
     def _along(self, derivatives: Callable[[FloatArray], FloatArray]) -> FloatArray:
         cum_hazards, direction = self.cum_hazards(self.times), self._direction(self.times)
-        speeds = (direction / np.clip(cum_hazards, 1e-300, 1)).max(axis=1, keepdims=True)
+        with np.errstate(over="ignore"):
+            speeds = (direction / np.clip(cum_hazards, 1e-300, 1)).max(axis=1, keepdims=True)
         # Where a name has only just begun to default, no step is small enough; nor has it weight.
         steps = _DIRECTIONAL_STEP / np.maximum(speeds, 1e-100)
         up, down = (derivatives(cum_hazards + sign * steps * direction) for sign in (1, -1))
