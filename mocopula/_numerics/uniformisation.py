@@ -52,8 +52,11 @@ def _step_matrix(moves: FloatArray, exits: FloatArray, states: int) -> tuple[Flo
     return np.where(step > _NEGLIGIBLE, step * _LIFT, 0.0), top_rate
 
 
+def _count_steps(steps: int, law: FloatArray, step: FloatArray) -> None:
+    spend(calls=1.5 * steps, products=steps * law.size * (8 + step.size / step.shape[0] / 4))
+
+
 def _take_step(law: FloatArray, step: FloatArray) -> FloatArray:
-    spend(calls=1.5, products=law.size * (8 + step.size / step.shape[0] / 4))
     law = (law * _LIFT) @ step
     law[law < _NEGLIGIBLE * _LIFT * _LIFT] = 0
     return law / (_LIFT * _LIFT)
@@ -79,6 +82,7 @@ class _Stretch:
         terms = _term_count(means.max())
         if terms > len(self._powers):
             powers = list(self._powers)
+            _count_steps(terms - len(powers), powers[-1], self._step)
             while len(powers) < terms:
                 powers.append(_take_step(powers[-1], self._step))
             self._powers = np.array(powers)
@@ -157,7 +161,8 @@ def _mix_powers(power: FloatArray, step: FloatArray, means: FloatArray) -> Float
     mass, reached = power.sum(axis=1), 0
     weights = np.exp(-means)
     total = power * weights[:, None]
-    for count in range(1, _term_count(largest)):
+    _count_steps(terms := _term_count(largest), power, step)
+    for count in range(1, terms):
         power = _take_step(power, step)
         weights = weights * means / count
         total += power * weights[:, None]
@@ -190,6 +195,7 @@ class Squaring(_Locked):
             while len(self._squares) <= index:
                 time = self._unit * 2.0 ** len(self._squares)
                 if self._squares:
+                    _count_steps(1, self._squares[-1], self._squares[-1])
                     square = _take_step(self._squares[-1], self._squares[-1] * _LIFT)
                 else:
                     times = np.full(len(self._exits), time)
@@ -205,6 +211,7 @@ class Squaring(_Locked):
         laws, index = evolve(laws, self._moves, self._exits, rest), 0
         while units.any():
             units, odd = np.divmod(units, 2)
+            _count_steps(1, laws[odd > 0], self._moves)
             laws[odd > 0] = _take_step(laws[odd > 0], self._square(index) * _LIFT)
             index += 1
         return laws

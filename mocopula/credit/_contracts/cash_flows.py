@@ -153,8 +153,12 @@ class OnDates(CashFlows):
     dates: FloatArray
     payments: list[Payment]
     undisturbed: FloatArray = field(default_factory=lambda: np.zeros(2))
+    #: The check takes a third of a fast price, so a contract that is sure to pass may waive it.
+    needs_check: bool = True
 
     def check(self, dim: int) -> None:
+        if not self.needs_check:
+            return
         _check_shape("undisturbed", self.undisturbed, (2,))
         if not (self.payments and np.diff(self.dates, prepend=0).min() > 0):
             raise ValueError("cash flows need a payment, and dates that are positive and ascending")

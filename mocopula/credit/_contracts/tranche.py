@@ -70,7 +70,7 @@ class Tranche(Swap):
             # Recoveries amortise the tranche from the top, which only ends premiums.
             amortised = _Layer(1 - self.detachment, width)
             payments.append(Payment(shares * recovery, amortised, on_losses * [[0], [1]]))
-        return OnDates(self._dates[1:], payments, np.array([0, premiums.sum()]))
+        return OnDates(self._dates[1:], payments, np.array([0, premiums.sum()]), needs_check=False)
 
     @property
     def _middles(self) -> FloatArray:

@@ -113,7 +113,8 @@ class Triggers(TimeTable):
             speeds = (direction / np.clip(cum_hazards, 1e-300, 1)).max(axis=1, keepdims=True)
         # Where a name has only just begun to default, no step is small enough; nor has it weight.
         steps = _DIRECTIONAL_STEP / np.maximum(speeds, 1e-100)
-        up, down = (derivatives(cum_hazards + sign * steps * direction) for sign in (1, -1))
+        moved = (np.maximum(cum_hazards + sign * steps * direction, 0) for sign in (1, -1))
+        up, down = map(derivatives, moved)
         steps = np.where(steps > 1e-13 * self.times[:, None] ** 2, steps, np.inf)
         steps = steps.reshape(-1, *[1] * (up.ndim - 1))
         with np.errstate(over="ignore"):
