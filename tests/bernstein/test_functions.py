@@ -60,6 +60,7 @@ SCIPY_JUMPS = [
 @pytest.mark.parametrize("psi", FUNCTIONS + SCIPY_JUMPS)
 @pytest.mark.parametrize("dt", [0.05, 1.0, 2.5])
 @pytest.mark.slow
+@pytest.mark.long
 def test_increments_have_the_laplace_transform(psi, dt):
     x = np.array([0.03, 0.3, 1.5])
     increments = psi.sample_increments(dt, 300_000, rng=1)

@@ -65,6 +65,7 @@ def test_known_values():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_against_repricing(name):
     build, parameter, amounts = CASES[name]
     model, book = build(parameter), book_of(**amounts)

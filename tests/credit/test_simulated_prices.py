@@ -49,6 +49,7 @@ def figures(prices):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_every_method_meets_the_exact_price(name):
     model, book = CASES[name]
     exact = figures(credit.price(CONTRACTS, book, model, CURVE, method="exact"))

@@ -39,6 +39,7 @@ def test_generator(model):
     ids=["independent", "stable", "poisson", "armageddon", "bare"],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_count_pmf_from_an_instant_to_eternity(model):
     times = [0, 1e-9, 0.05, 1, 400, 1e12]
     assert_relative(model.count_pmf(times), reference.count_pmf(model, times), 1e-10, 1e-250)

@@ -14,7 +14,9 @@ from mocopula.credit._portfolio import Portfolio
 
 def _on_dates(on_steps: FloatArray, sign: int) -> FloatArray:
     """Turn weights on each period's end plus `sign` times its start into weights on the ends."""
-    return on_steps + sign * np.append(on_steps[1:], 0)
+    weights = on_steps.copy()
+    weights[:-1] += sign * on_steps[1:]
+    return weights
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,8 @@ def _stacked(columns: list[Column], sums: FloatArray) -> FloatArray:
 def _as_multiple(amounts: FloatArray, known: list[FloatArray]) -> tuple[int, float]:
     """Return which known amounts these are a multiple of, and the factor. New ones are added."""
     for index, other in enumerate(known):
+        if amounts.tobytes() == other.tobytes():
+            return index, 1.0
         factor = amounts.sum() / other.sum() if other.any() else 1.0
         if (np.abs(amounts - factor * other) <= 1e-14 * amounts).all():
             return index, factor
