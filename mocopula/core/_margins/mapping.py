@@ -56,7 +56,7 @@ class MarginMap:
     target: Margins
     is_reversed: bool = False
     #: Tells whether equal times matter to the source. If not, curves need not be compared.
-    needs_clocks: Callable[[], bool] | None = None
+    needs_clocks: Callable[[], bool] = lambda: True
 
     @cached_property
     def _ratios(self) -> FloatArray | None:
@@ -157,7 +157,7 @@ class MarginMap:
         if self.source.first_with_atom is None:
             if self.source.are_alike and self.target.are_alike:
                 return _Clocks(np.zeros(dim, dtype=np.intp), none)
-            if self.needs_clocks is not None and not self.needs_clocks():
+            if not self.needs_clocks():
                 return _Clocks(np.arange(dim), none)
         try:
             return self._clocks_of_curves()
@@ -216,7 +216,7 @@ class MarginMap:
     def _partly_shared(self) -> IndexArray:
         """The names whose clock agrees with another one over some time, as up to a knot."""
         _, firsts, kinds = np.unique(self.clocks, return_index=True, return_inverse=True)
-        if len(firsts) == 1 or (self.needs_clocks is not None and not self.needs_clocks()):
+        if len(firsts) == 1 or not self.needs_clocks():
             return firsts[:0]
         x = self.source[0]._inverse_cumulative_hazard(np.geomspace(1e-7, 20, 48))
         y = self._only(firsts)._mapped(np.repeat(x[:, None], len(firsts), axis=1))
