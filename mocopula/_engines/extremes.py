@@ -9,6 +9,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.inversion import relative_gap
 from mocopula.core._margins.base import Margin
+from mocopula.core._margins.derived import onto_atoms
 from mocopula.core._model import DependenceModel
 
 
@@ -38,7 +39,7 @@ class _Extreme(Margin):
         at_end = np.where(found.f_bracket[0] > 0, low[inside], result[inside])
         result[inside] = np.where(found.status == -1, at_end, np.sinh(found.bracket[1]))
         if self.has_atom:
-            result[inside] = self._onto_atoms(result[inside])
+            result[inside] = onto_atoms(result[inside], self.model._margins)
         return np.where(cum_hazards == 0, low, result).reshape(np.shape(cum_hazard))
 
     @property
@@ -48,14 +49,6 @@ class _Extreme(Margin):
     @property
     def has_atom(self) -> bool:
         return self.model._margins.first_with_atom is not None
-
-    def _onto_atoms(self, x: FloatArray) -> FloatArray:
-        """Undo the rounding of a search that ended next to a margin's atom."""
-        margins = self.model._margins
-        reached = margins.cum_hazards(self._points(x + 1e-13 * np.abs(x)))
-        nearest = margins.times(reached * (1 - 1e-13))
-        is_atom = np.isclose(nearest, x[:, None], 1e-13, 1e-300) & [m.has_atom for m in margins]
-        return np.where(is_atom.any(axis=1), nearest[np.arange(len(x)), is_atom.argmax(axis=1)], x)
 
     def _hazard(self, x: FloatArray) -> FloatArray:
         from scipy.differentiate import derivative

@@ -1,4 +1,4 @@
-"""The rates at which a subordinator kills given subsets of names with unlike weights.
+"""The rates at which a subordinator kills given subsets of names with unequal weights.
 
 A jump u kills just the subset I with probability Π_{i in I} (1 - exp(-w_i u)) Π_{j not in I}
 exp(-w_j u). Its integral over the Lévy measure is the textbook's iterated difference.
@@ -23,7 +23,7 @@ class _NeedsWholeChainError(Exception):
 
 
 class SubsetChain(DeathChain):
-    """Independent names at unlike rates, watched for the subsets that the rows of `hit` mark."""
+    """Independent names at unequal rates, watched for the subsets that the rows of `hit` mark."""
 
     def __init__(self, weights: FloatArray, hit: BoolArray) -> None:
         self._weights, self._hit = weights, hit
@@ -64,7 +64,7 @@ def _from_whole_chain(psi: BernsteinFunction, weights: FloatArray, hit: BoolArra
     if dim > _MOST_IN_WHOLE_CHAIN:
         raise NoExactMethodError(
             f"the shocks of a composition or a Stieltjes density are known for up to "
-            f"{_MOST_IN_WHOLE_CHAIN} unlike names, got {dim}; {SIMULATE_INSTEAD}"
+            f"{_MOST_IN_WHOLE_CHAIN} heterogeneous names, got {dim}; {SIMULATE_INSTEAD}"
         )
     masks, bits = np.arange(1, 1 << dim), 1 << np.arange(dim)
     rates = np.zeros(len(masks))

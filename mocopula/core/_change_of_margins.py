@@ -236,5 +236,5 @@ class ChangeOfMargins:
         part = MarginMap(source._working_margins.take(indices), own, self.is_reversed)
         times = part.forward(part.probes() * (scales := source._tie_scales[indices]) / scales[0])
         if np.isclose(times, times[:, :1], 1e-9, 0).all(axis=1).any(where=times[:, 0] < np.inf):
-            raise NoExactMethodError("unlike margins keep only some of the ties of the copula")
+            raise NoExactMethodError("unequal margins keep only some of the ties of the copula")
         return 0.0

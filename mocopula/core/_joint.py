@@ -28,7 +28,7 @@ class JointModel(OnOtherMargins):
 
     Notes
     -----
-    Unlike margins move tied failures apart: the names share a quantile, and no longer a time.
+    Unequal margins move tied failures apart: the names share a quantile, and no longer a time.
     Margins within a relative 1e-12 of the model's own count as those.
     """
 

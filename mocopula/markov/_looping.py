@@ -33,8 +33,8 @@ class LoopingDefault(MarkovDefault):
     r"""Names whose hazard rates jump when others fail.
 
     Name i fails at the rate :math:`b_i + \sum_{j \text{ failed}} c_{ij}`. Sampling and `pdf` work
-    at any size. The other exact answers need the :math:`2^d` states, and serve up to 16 names; like
-    names have their margins and `count_pmf` without them.
+    at any size. The other exact answers need the :math:`2^d` states, and serve up to 16 names;
+    homogeneous names have their margins and `count_pmf` without them.
 
     Parameters
     ----------

@@ -202,7 +202,7 @@ class SemilinearCopula(ExponentialScaleCopula):
         """Names with bounds between the two values count if they are at the minimum."""
         dim = self.dim
         if dim**3 > _MOST_OPERATIONS:
-            raise NoExactMethodError(f"{dim} unlike margins are too many; {SIMULATE_INSTEAD}")
+            raise NoExactMethodError(f"{dim} unequal margins are too many; {SIMULATE_INSTEAD}")
         cuts = np.concatenate([[0], np.sort(cum_hazards), [np.inf]])
         lengths = mass_between(cuts[:-1], cuts[1:])
         gains = np.maximum(np.diff(self._section_at(cuts[:-1]).splits, axis=0), 0)

@@ -156,7 +156,7 @@ class PoissonHits(PreparedModel, ShockModel):
 
     @abstractmethod
     def _size_means(self, times: FloatArray) -> FloatArray:
-        """Count the shocks that fail 1, ..., dim like names by each time."""
+        """Count the shocks that fail 1, ..., dim homogeneous names by each time."""
 
     @abstractmethod
     def _block_densities(self, x: FloatArray, names: IndexArray) -> FloatArray:

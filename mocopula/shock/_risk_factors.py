@@ -315,7 +315,7 @@ class MultipleRiskFactor(PoissonHits):
         return add_hazards((1.0, LomaxMargin(*pair)) for pair in powers.items() if pair[1])
 
     def last_default(self) -> Margin:
-        """Return the law of the latest failure, for like names or for up to 12."""
+        """Return the law of the latest failure, for homogeneous names or for up to 12."""
         self.count_pmf(0.0)
         return LastFailure(self)
 

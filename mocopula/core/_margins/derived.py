@@ -13,6 +13,16 @@ from mocopula.core._margins.base import ConstantHazard, Margin, PiecewiseHazard
 from mocopula.core._margins.sequence import Margins
 
 
+def onto_atoms(x: FloatArray, margins: Margins) -> FloatArray:
+    """Undo the rounding of a search that ended next to an atom of some margin, on either side."""
+    points = np.repeat(np.asarray(x)[..., None], len(margins), axis=-1)
+    reached = margins.cum_hazards(points * (1 + 1e-13 * np.sign(points)))
+    atoms = margins.times(reached * (1 - 1e-13))
+    is_atom = np.isclose(atoms, points, 1e-13, 1e-300) & [each.has_atom for each in margins]
+    first = np.take_along_axis(atoms, is_atom.argmax(axis=-1, keepdims=True), axis=-1)
+    return np.where(is_atom.any(axis=-1), first[..., 0], x)
+
+
 class ImplicitMargin(Margin):
     """A lifetime whose cumulative hazard is inverted numerically."""
 
@@ -62,12 +72,8 @@ class HazardSum(ImplicitMargin):
                 own = np.asarray(cum_hazard / self.weights[0])
                 return self.hazards[0]._inverse_cumulative_hazard(own)
         x = super()._inverse_cumulative_hazard(cum_hazard)
-        for part in (hazard for hazard in self.hazards if hazard._is_discrete):
-            # A search ends next to an atom, on either side.
-            reached = part._cumulative_hazard(x * (1 + 1e-13))
-            atoms = part._inverse_cumulative_hazard(reached * (1 - 1e-13))
-            x = np.where(np.isclose(x, atoms, 1e-13, 0), atoms, x)
-        return x
+        parts = tuple(hazard for hazard in self.hazards if hazard._is_discrete)
+        return onto_atoms(x, Margins(parts, len(parts))) if parts else x
 
 
 @dataclass(frozen=True)
@@ -121,7 +127,7 @@ _UNIT = ConstantHazard(1.0)
 
 
 def shared_margins(keys: Iterable[Any], build: Callable[[Any], Margin]) -> Margins:
-    """Build one margin for each distinct key, so that like names are known to be alike."""
+    """Build one margin for each distinct key, so that equal margins are known as such."""
     listed = list(keys)
     built = {key: build(key) for key in dict.fromkeys(listed)}
     if len(built) == 1:

@@ -1,4 +1,4 @@
-"""The margins of all names, stored so that a million like names cost no more than one."""
+"""The margins of all names, stored so that a million equal ones cost no more than one."""
 
 import numbers
 from collections.abc import Mapping, Sequence, Set

@@ -154,7 +154,7 @@ def calibrate(
         parameters to a model. All but the first get a hazard rate up to each maturity, unless the
         function's models have default times of their own.
     size, recovery : int, float
-        The number of like names, and their recovery rate.
+        The number of homogeneous names, and their recovery rate.
     discount : float or DiscountCurve
         A number is a flat, continuously compounded rate.
     response_rate : float

@@ -79,9 +79,9 @@ class ExactAtDefault:
             self.needs_one_clock = True
             return ChainTriggers(self._means, amounts)
         raise NoExactMethodError(
-            "with unlike notionals or recoveries, an exact price needs a factor copula and margins "
-            "without atoms, like names in an exchangeable model, or a small shock model or Markov "
-            f"chain with its own margins; {SIMULATE_INSTEAD}"
+            "with unequal notionals or recoveries, an exact price needs a factor copula and "
+            "margins without atoms, equal margins in an exchangeable model, or a small shock model "
+            f"or Markov chain with its own margins; {SIMULATE_INSTEAD}"
         )
 
     def _sensitivity(self, times: FloatArray) -> float:

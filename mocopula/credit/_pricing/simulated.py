@@ -185,7 +185,7 @@ class Simulated:
             warn(
                 f"some names' hazards differ by less than a relative {NEAR:g}, but by more than "
                 f"{SAME:g}, so they fail one after the other, and the price of a basket with "
-                "unlike losses jumps there; if they are meant to be equal, give all their digits"
+                "unequal losses jumps there; if they are meant to be equal, give all their digits"
             )
 
     def by_discounts(self, discounts: list[Discount]) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Failure times under independent subordinators that act on names with unlike weights.
+"""Failure times under independent subordinators that act on names with unequal weights.
 
 Each term lays its survivors on a line, by ascending weight, and draws only the jumps that throw a
 point on it. Failed names keep their place until half the weight is gone, so the work is linear in

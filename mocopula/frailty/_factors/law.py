@@ -165,10 +165,10 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
     def _shock_list(self) -> tuple[csr_array, Margins]:
         if self.dim > self._most_listed:
             raise NoExactMethodError(
-                f"beyond {self._most_listed} names, a frailty with unlike names or several factors "
-                "has an exact law only with its own margins, at one time for all names, and with "
-                f"nested groups or one factor of a known law; this one has {self.dim:,} names; "
-                f"{SIMULATE_INSTEAD}"
+                f"beyond {self._most_listed} names, a frailty with unequal weights or several "
+                "factors has an exact law only with its own margins, at one time for all names, "
+                f"and with nested groups or one factor of a known law; this one has {self.dim:,} "
+                f"names; {SIMULATE_INSTEAD}"
             )
         subsets = bits_of(self.dim)[1:]
         hazards = Margins(tuple(self._shock_hazards(subsets)), len(subsets))

@@ -1,4 +1,4 @@
-"""Failures under one factor with unlike weights, where the subordinator's law is known."""
+"""Failures under one factor with unequal weights, where the subordinator's law is known."""
 
 import math
 from dataclasses import replace

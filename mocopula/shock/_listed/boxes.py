@@ -35,7 +35,7 @@ def is_feasible(entries: int, names: int) -> bool:
 def _check_size(entries: int, names: int) -> None:
     if not is_feasible(entries, names):
         raise NoExactMethodError(
-            f"the exact law of {names} unlike names sums over all 2^{names} sets of failures, "
+            f"the exact law of {names} heterogeneous names sums over 2^{names} sets of failures, "
             f"which serves up to {_MOST_BOUNDED} names under few shocks; {SIMULATE_INSTEAD}"
         )
 
