@@ -15,14 +15,17 @@ SHARED = "mocopula._numerics._cython_shared"
 
 def flags(optimisation: str) -> list[str]:
     # Compilers would fuse a * b + c where the processor can, as on arm64, which changes a last bit.
-    return [optimisation, "-g0", "-ffp-contract=off"] if os.name == "posix" else []
+    # Without errno, square roots are vectorised.
+    return (
+        [optimisation, "-g0", "-ffp-contract=off", "-fno-math-errno"] if os.name == "posix" else []
+    )
 
 
 kernels = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[np.get_include(), source.parent.as_posix()],
+        include_dirs=[np.get_include(), source.parent.as_posix(), "mocopula/_numerics"],
         library_dirs=[str(NUMPY / "random" / "lib"), str(NUMPY / "_core" / "lib")],
         libraries=["npyrandom", "npymath"] + (["m"] if os.name == "posix" else []),
         define_macros=[

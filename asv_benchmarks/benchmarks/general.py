@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 import mocopula as mc
 from mocopula import bernstein as bf
@@ -12,6 +12,7 @@ from mocopula import bernstein as bf
 from .ratios import VALUES, cases, floors, megabytes
 
 Builder = Callable[[int], mc.DependenceModel]
+_AGEING, _WEIBULL = mc.GompertzHazard(0.01, 0.05), stats.weibull_min(1.5, scale=100)
 
 
 @cache
@@ -28,10 +29,11 @@ def _one_factor(psi: bf.BernsteinFunction) -> Builder:
     return lambda dim: mc.FactorLevyFrailty([0.02 * psi], np.geomspace(0.3, 3, dim))
 
 
-def _sparse_shocks(dim: int) -> mc.DependenceModel:
+@cache
+def _shocks(dim: int, own: object, shared: object) -> dict[tuple[int, ...], object]:
     rng = np.random.default_rng(0)
-    sectors = {tuple(rng.choice(dim, 40, replace=False)): 0.005 for _ in range(dim // 20)}
-    return mc.MarshallOlkin({(name,): 0.01 for name in range(dim)} | sectors)
+    sectors = {tuple(rng.choice(dim, 40, replace=False).tolist()): shared for _ in range(dim // 20)}
+    return {(name,): own for name in range(dim)} | sectors
 
 
 def _looping(dim: int) -> mc.DependenceModel:
@@ -48,7 +50,8 @@ MODELS: dict[str, Builder] = {
     "sato-weights": lambda dim: mc.AdditiveFrailty(
         [bf.Sato(bf.Gamma(50.0), 1.0)], np.geomspace(0.3, 3, dim)
     ),
-    "sparse-shocks": _sparse_shocks,
+    "sparse-shocks": lambda dim: mc.MarshallOlkin(_shocks(dim, 0.01, 0.005)),
+    "generalized-shocks": lambda dim: mc.GeneralizedMarshallOlkin(_shocks(dim, _AGEING, _WEIBULL)),
     "looping": _looping,
 }
 
@@ -56,14 +59,15 @@ MODELS: dict[str, Builder] = {
 class Sampling:
     """Factors have tau 0.4, and weights range from 0.3 to 3. Equal figures mean linear growth.
 
-    The twelve largest kinds of sector get alias tables, and the others a slower general sampler.
+    Sectors have 25 names, and all differ. One with at least 0.4 % of the names gets alias tables.
+    The generalized shocks have Gompertz and Weibull laws. Contagion runs along a ring.
     """
 
     params = cases(list(MODELS)[1:], [125, 1000, 10_000])
     param_names = ("model", "dim")
 
     def track_time(self, model: str, dim: int) -> float:
-        n = VALUES // dim if dim < 1000 else 2000
+        n = VALUES // dim if dim <= 1000 else 2000
         return floors(lambda: MODELS[model](dim).sample(n), n * dim, repeat=4)
 
     def track_memory(self, model: str, dim: int) -> float:

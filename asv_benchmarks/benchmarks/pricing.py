@@ -1,6 +1,7 @@
 """Exact prices and their sensitivities."""
 
 import itertools
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -21,21 +22,50 @@ RECOVERIES = {
 }
 
 
+def _weighted_frailty() -> mc.DependenceModel:
+    return mc.FactorLevyFrailty.from_hazard_rates(mc.from_kendall_tau("gamma", 0.3, 2).psi, HAZARDS)
+
+
+def _family(name: str) -> Callable[[], mc.DependenceModel]:
+    return partial(mc.from_kendall_tau, name, 0.3, 125)
+
+
+_BOOK = credit.Portfolio(HAZARDS)
+DEALS = {
+    **{
+        f"six tranches, {name}": (TRANCHES, _BOOK, _family(name))
+        for name in ("clayton", "frank", "gumbel", "t", "gamma")
+    },
+    "six tranches, gamma frailty with weights": (
+        TRANCHES,
+        credit.Portfolio(size=125),
+        _weighted_frailty,
+    ),
+    "second to default, gamma": (credit.NthToDefault(2, 5), _BOOK, _family("gamma")),
+}
+TEN_HAZARDS = [0.05, 0.01, 0.06, 0.09, 0.03, 0.1, 0.02, 0.07, 0.04, 0.08]
+TEN_LOADINGS = [0.75, 0.16, -0.46, -0.93, 0.61, -0.22, 0.86, 0.34, -0.04, 0.57]
+
+
 def all_ranks(dim: int) -> list[credit.NthToDefault]:
     return [credit.NthToDefault(rank + 1, 1) for rank in range(dim)]
 
 
 class Baskets:
-    """All ranks of two Gaussian baskets, and six five-year tranches on 125 like names."""
+    """Ranks of two Gaussian baskets, and six five-year tranches on 125 homogeneous names."""
 
     unit = "units"
 
+    def track_one_rank_of_ten(self) -> float:
+        swap, book = credit.NthToDefault(3, 5), credit.Portfolio(TEN_HAZARDS)
+        build = partial(mc.GaussianCopula.from_loadings, TEN_LOADINGS)
+        return units(lambda: credit.price(swap, book, build(), 0.03), repeat=10)
+
     def track_ten_names_with_greeks(self) -> float:
-        book = credit.Portfolio([0.05, 0.01, 0.06, 0.09, 0.03, 0.1, 0.02, 0.07, 0.04, 0.08])
-        loadings = [0.75, 0.16, -0.46, -0.93, 0.61, -0.22, 0.86, 0.34, -0.04, 0.57]
+        book = credit.Portfolio(TEN_HAZARDS)
 
         def call() -> object:
-            model = mc.GaussianCopula.from_loadings(loadings)
+            model = mc.GaussianCopula.from_loadings(TEN_LOADINGS)
             greeks = credit.greeks(all_ranks(10), book, model, 0.03)
             return [(each.rate, each.maturity, each.hazard, each.dependence) for each in greeks]
 
@@ -63,6 +93,32 @@ class GaussianTranches:
         book = credit.Portfolio(HAZARDS, recovery=RECOVERIES[recoveries])
         model = mc.GaussianCopula.from_loadings(LOADINGS)
         return units(lambda: credit.price(TRANCHES, book, model, 0.03), repeat=3)
+
+
+class OtherModels:
+    """Five-year contracts on 125 names with unequal hazards, at tau 0.3."""
+
+    params = cases(list(DEALS))
+    param_names = ("contracts and model",)
+    unit = "units"
+
+    def track_time(self, deal: str) -> float:
+        contracts, book, build = DEALS[deal]
+        return units(lambda: credit.price(contracts, book, build(), 0.03, method="exact"), repeat=3)
+
+
+class Curves:
+    """Bootstrapping 125 curves at four tenors, and the implied correlations of the iTraxx quotes."""
+
+    unit = "units"
+
+    def track_bootstrap(self) -> float:
+        tenors, spreads = [3, 5, 7, 10], np.outer(0.6 * HAZARDS, [0.6, 1, 1.2, 1.4])
+        return units(lambda: [credit.bootstrap_hazard(tenors, own, 0.4, 0.03) for own in spreads])
+
+    def track_implied_correlations(self) -> float:
+        quotes = mc.datasets.itraxx_quotes()
+        return units(lambda: credit.implied_correlations(quotes, discount=0.035), repeat=3)
 
 
 class HazardGreeks:

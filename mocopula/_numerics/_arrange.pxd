@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint32_t, uint64_t
 
-from mocopula._numerics._random cimport Stream, bounded, exponential, word
+from mocopula._numerics._random cimport Stream, bounded, exponentials, word
 
 
 cdef struct Row:
@@ -46,14 +46,26 @@ cdef inline void shuffle(double[::1] out, Row *row, Stream *shared) noexcept nog
     cdef Stream stream = shared[0]
     cdef Py_ssize_t start = row.start, dim = row.next - start, place = 1, moved, target
     cdef double tied = out[row.largest_start]
-    cdef uint64_t bits
-    if dim > 24:
+    cdef uint64_t bits, bound, fraction = (<uint64_t> 1 << 54) - 1
+    if dim > 40:
         place = row.largest_size
         moved = min(place, row.largest_start - start)
         for target in range(moved):
             out[row.largest_start + place - moved + target] = out[start + target]
         for target in range(moved):
             out[start + target] = tied
+    while place + 3 < dim <= 512:
+        # One word is a fraction, whose digits in a mixed radix are four places. The bounds'
+        # product decides on the rare rejection, as in Lemire's method for a single one.
+        bits = word(&stream) >> 10
+        bound = (place + 1) * (place + 2) * (place + 3) * (place + 4)
+        if bits * bound & fraction < bound and bits * bound & fraction < (fraction + 1) % bound:
+            continue
+        for _ in range(4):
+            bits *= place + 1
+            swap(out, start + place, start + (bits >> 54))
+            bits &= fraction
+            place += 1
     while place + 1 < dim:
         bits = word(&stream)
         swap(out, start + place, start + bounded(&stream, <uint32_t> bits, place + 1))
@@ -67,10 +79,13 @@ cdef inline void shuffle(double[::1] out, Row *row, Stream *shared) noexcept nog
 cdef inline void add_own_shocks(double[::1] out, double rate, Stream *shared) noexcept nogil:
     # Shocks that hit one name each are independent of the rest, so they need no chain.
     cdef Stream stream = shared[0]
-    cdef Py_ssize_t place
-    cdef double own, mean = 1 / rate
-    if rate > 0:
-        for place in range(out.shape[0]):
-            own = exponential(&stream) * mean
-            out[place] = own if own < out[place] else out[place]
+    cdef Py_ssize_t start = 0, place, size
+    cdef double mean = 1 / rate
+    cdef double own[1024]
+    while rate > 0 and start < out.shape[0]:
+        size = min(1024, out.shape[0] - start)
+        exponentials(&stream, own, size)
+        for place in range(size):
+            out[start + place] = min(out[start + place], own[place] * mean)
+        start += size
     shared[0] = stream

@@ -1,23 +1,15 @@
 /* Exponentials and logarithms without a branch, which compilers can vectorise.
  * NumPy's own are scalar in double precision, except with AVX-512. */
 
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
+#ifndef MOCOPULA_ELEMENTWISE_H
+#define MOCOPULA_ELEMENTWISE_H
+
+#include "_wide.h"
 
 #define LN2_HIGH 6.93147180369123816490e-01
 #define LN2_LOW 1.90821492927058770002e-10
 
-#if defined(__GNUC__)
-#define ALWAYS_INLINE static inline __attribute__((always_inline))
-#else
-#define ALWAYS_INLINE static inline
-#endif
-
 enum function { EXP, EXPM1, LOG, LOG1P };
-
-ALWAYS_INLINE uint64_t bits_of(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
-ALWAYS_INLINE double double_of(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
 
 /* exp(x) - less, for x from -708 to 709. */
 ALWAYS_INLINE double exp_less(double x, double less) {
@@ -57,20 +49,14 @@ ALWAYS_INLINE void apply_narrow(int function, const double *x, double *out, ptrd
         }
     } else {
         double less = function == EXPM1;
-        for (i = 0; i < size; i++) out[i] = x[i] > -708 ? x[i] : -708;
-        for (i = 0; i < size; i++) out[i] = out[i] < 709 ? out[i] : 709;
+        for (i = 0; i < size; i++) out[i] = x[i] < -708 ? -708 : x[i];
+        for (i = 0; i < size; i++) out[i] = out[i] > 709 ? 709 : out[i];
         for (i = 0; i < size; i++) out[i] = exp_less(out[i], less);
     }
 }
 
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)
-/* The same operations in wider registers, and so the same bits. */
-__attribute__((target("avx2")))
-static void apply_wide(int function, const double *x, double *out, ptrdiff_t size) {
+WIDE void apply_wide(int function, const double *x, double *out, ptrdiff_t size) {
     apply_narrow(function, x, out, size);
 }
-static int has_wide(void) { return __builtin_cpu_supports("avx2"); }
-#else
-#define apply_wide apply_narrow
-static int has_wide(void) { return 0; }
+
 #endif

@@ -1,6 +1,7 @@
-"""Elementary functions for samplers, to a few units in the last place.
+"""Fast elementary functions, to a few units in the last place.
 
 Exponents are clipped to the range from -708 to 709, and logarithms need a positive, normal number.
+All but `log` pass NaN on.
 """
 
 import numpy as np

@@ -18,6 +18,7 @@ cdef struct Stream:
 
 cdef Stream open_stream(object rng) except *
 cdef double exponential_edge(Stream *stream, int layer, double value) noexcept nogil
+cdef void exponentials(Stream *stream, double *out, Py_ssize_t size) noexcept nogil
 cdef double gamma(Stream *stream, double shape) noexcept nogil
 cdef int64_t binomial(Stream *stream, int64_t trials, double chance) noexcept nogil
 cdef int64_t hypergeometric(Stream *stream, int64_t good, int64_t bad, int64_t drawn) noexcept nogil
@@ -87,10 +88,9 @@ cdef inline int32_t next_member(
 
 
 cdef inline Py_ssize_t draw_alias(
-    Stream *stream, const uint64_t[::1] entries, Py_ssize_t start, int bits
+    Stream *stream, const uint64_t[::1] entries, Py_ssize_t start, uint64_t mask
 ) noexcept nogil:
-    # An entry holds a threshold in its high bits and an alias in the low `bits`.
-    cdef uint64_t mask = (<uint64_t> 1 << bits) - 1
+    # An entry holds a threshold in its high bits and an alias in those of the mask, the size - 1.
     cdef uint64_t drawn = word(stream)
     cdef uint64_t slot = drawn & mask
     cdef uint64_t entry = entries[start + <Py_ssize_t> slot]

@@ -1,7 +1,7 @@
 """Seeding, the ziggurat's tables, and NumPy's rarer distributions on the inlined stream."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport exp, log
+from libc.math cimport copysign, erfc, exp, fabs, log, pi, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport (
@@ -16,47 +16,91 @@ from mocopula._numerics.interrupt import checkpoint
 cdef extern from *:
     const int MOCOPULA_BOUNDS_CHECK
 
+cdef extern from "_ziggurat.h" nogil:
+    bint has_wide()
+    int candidates_narrow(const uint64_t *, const void *, double *, int, int *)
+    int candidates_wide(const uint64_t *, const void *, double *, int, int *)
+
 BOUNDS_CHECKED = bool(MOCOPULA_BOUNDS_CHECK)
 
 cdef enum:
     LAYERS = 1024
+    RUN = 1024
+
+cdef struct NormalLayer:
+    double inner  # values nearer to 0 lie under the density for certain
+    double unit   # width of the layer / 2**52
 
 cdef Layer layers[LAYERS]
+cdef NormalLayer normal_layers[LAYERS]
 cdef double heights[LAYERS + 1]
-cdef double tail_start
+cdef double normal_heights[LAYERS + 1]
+cdef double tail_start, normal_tail_start
 
 
-cdef double stack_layers(double start) noexcept:
+cdef double stack_layers(double start, bint is_normal, double *heights, double *widths) noexcept:
     # Stacks layers of equal area on a base whose tail begins at `start`; returns the top's height.
-    cdef double area = (start + 1) * exp(-start)
-    cdef double width = start + 1
-    cdef double narrower
+    cdef double area = (start + 1) * exp(-start), depth
     cdef int layer
-    heights[0] = 0
+    if is_normal:
+        area = start * exp(-start * start / 2) + sqrt(pi / 2) * erfc(start / sqrt(2))
+    heights[0], widths[0] = 0, area * exp(start * start / 2 if is_normal else start)
     for layer in range(LAYERS):
-        heights[layer + 1] = heights[layer] + area / width
+        heights[layer + 1] = heights[layer] + area / widths[layer]
         if heights[layer + 1] >= 1 and layer < LAYERS - 1:
             return 2
-        narrower = -log(heights[layer + 1]) if layer < LAYERS - 1 else 0
-        layers[layer].unit = width / 9007199254740992.0
-        layers[layer].inner = <uint64_t> (narrower / layers[layer].unit)
-        width = narrower
+        depth = -log(heights[layer + 1]) if layer < LAYERS - 1 else 0
+        widths[layer + 1] = sqrt(2 * depth) if is_normal else depth
     return heights[LAYERS]
 
 
-cdef double build_ziggurat() noexcept:
-    cdef double low = 5, high = 15
+cdef double build_ziggurat(bint is_normal, double *heights) noexcept:
+    cdef double low = 2, high = 15
+    cdef double widths[LAYERS + 1]
+    cdef int layer
     for _ in range(60):
-        if stack_layers((low + high) / 2) >= 1:
+        if stack_layers((low + high) / 2, is_normal, heights, widths) >= 1:
             low = (low + high) / 2
         else:
             high = (low + high) / 2
     # From this side the layers cover the whole density.
-    stack_layers(low)
+    stack_layers(low, is_normal, heights, widths)
+    for layer in range(LAYERS):
+        if is_normal:
+            normal_layers[layer] = NormalLayer(widths[layer + 1], widths[layer] / 4503599627370496.0)
+        else:
+            layers[layer].unit = widths[layer] / 9007199254740992.0
+            layers[layer].inner = <uint64_t> (widths[layer + 1] / layers[layer].unit)
     return low
 
 
-tail_start = build_ziggurat()
+tail_start = build_ziggurat(False, heights)
+normal_tail_start = build_ziggurat(True, normal_heights)
+
+
+cdef inline double normal(Stream *stream) noexcept nogil:
+    cdef uint64_t bits = word(stream)
+    cdef int layer = bits & (LAYERS - 1)
+    cdef double value = <double> (<int64_t> bits >> 11 | 1) * normal_layers[layer].unit
+    cdef Stream copy
+    if fabs(value) < normal_layers[layer].inner:
+        return value
+    copy = stream[0]
+    value = normal_edge(&copy, layer, value)
+    stream[0] = copy
+    return value
+
+
+cdef double normal_edge(Stream *stream, int layer, double value) noexcept nogil:
+    cdef double excess, low = normal_heights[layer]
+    while layer == 0:
+        # Marsaglia's rejection from an exponential tail.
+        excess = exponential(stream) / normal_tail_start
+        if 2 * exponential(stream) > excess * excess:
+            return copysign(normal_tail_start + excess, value)
+    if low + uniform(stream) * (normal_heights[layer + 1] - low) < exp(-value * value / 2):
+        return value
+    return normal(stream)
 
 
 cdef double exponential_edge(Stream *stream, int layer, double value) noexcept nogil:
@@ -65,6 +109,32 @@ cdef double exponential_edge(Stream *stream, int layer, double value) noexcept n
     if heights[layer] + uniform(stream) * (heights[layer + 1] - heights[layer]) < exp(-value):
         return value
     return exponential(stream)
+
+
+cdef void exponentials(Stream *shared, double *out, Py_ssize_t size) noexcept nogil:
+    draw_exponentials(shared, out, size, has_wide())
+
+
+cdef void draw_exponentials(
+    Stream *shared, double *out, Py_ssize_t size, bint is_wide
+) noexcept nogil:
+    # Each run seeds four generators from the stream.
+    cdef Stream stream = shared[0]
+    cdef uint64_t state[12]
+    cdef int doubts[RUN + 1]
+    cdef int run, count, at
+    while size >= 32:
+        run = min(size, RUN) & ~3
+        for at in range(12):
+            state[at] = word(&stream)
+        count = (candidates_wide if is_wide else candidates_narrow)(state, layers, out, run, doubts)
+        shared[0] = stream
+        for at in doubts[:count]:
+            out[at >> 10] = exponential_edge(shared, at & 1023, out[at >> 10])
+        stream, out, size = shared[0], out + run, size - run
+    for at in range(size):
+        out[at] = exponential(&stream)
+    shared[0] = stream
 
 
 cdef Stream open_stream(object rng) except *:
@@ -147,15 +217,34 @@ def bounded_integers(rng, uint32_t bound, Py_ssize_t count):
     return np.array([bounded(&stream, <uint32_t> word(&stream), bound) for _ in range(count)])
 
 
-def fill_exponential(double rate, double[:, ::1] out, rng):
+cdef inline void multiply(double *values, Py_ssize_t size, double factor) noexcept nogil:
+    cdef Py_ssize_t at
+    for at in range(size):
+        values[at] *= factor
+
+
+def fill_exponential(double rate, double[:, ::1] out, rng, bint may_widen=True):
     """Fill `out` with independent exponentials."""
     cdef Stream stream = open_stream(rng)
+    cdef Py_ssize_t block, run, size = out.shape[0] * out.shape[1]
+    with nogil:
+        for block in range((size + RUN - 1) // RUN):
+            run = min(RUN, size - block * RUN)
+            draw_exponentials(&stream, &out[0, 0] + block * RUN, run, may_widen and has_wide())
+            if rate != 1:
+                multiply(&out[0, 0] + block * RUN, run, 1 / rate)
+
+
+def add_normal(const double[::1] deviations, const double[::1] scales, double[:, ::1] out, rng):
+    """Add normal noise with a deviation for each column, and then scale each row."""
+    cdef Stream stream = open_stream(rng)
     cdef Py_ssize_t row, column
-    cdef double mean = 1 / rate
+    cdef double scale
     with nogil:
         for row in range(out.shape[0]):
+            scale = scales[row]
             for column in range(out.shape[1]):
-                out[row, column] = exponential(&stream) * mean
+                out[row, column] = (out[row, column] + normal(&stream) * deviations[column]) * scale
 
 
 cdef void fill_alias(

@@ -37,6 +37,8 @@ def mass_between(starts: FloatArray, stops: FloatArray) -> FloatArray:
 def product(left: Any, right: Any) -> FloatArray:
     """Multiply non-negative arrays, taking zero times infinity as zero."""
     with np.errstate(invalid="ignore", over="ignore"):
+        if type(left) is float and 0 < left < np.inf:
+            return np.asarray(left * right)
         return np.where((left == 0) | (right == 0), 0.0, left * right)
 
 

@@ -129,7 +129,8 @@ class TimeChanged(Clocked):
         if parts.drift and (parts.terms or parts.killing):
             halves = Drift(parts.drift), parts._replace(drift=0.0).function()
             return [TimeChanged(half, self.hazard) for half in halves]
-        return [self] if self.psi._unit_value > 0 and self.hazard.cdf(np.inf) > 0 else []
+        runs = not self.hazard.has_atom or self.hazard.cdf(np.inf) > 0
+        return [self] if self.psi._unit_value > 0 and runs else []
 
     def _exponent(self, reading: FloatArray, x: FloatArray) -> FloatArray:
         return product(reading, self.psi._values(x))

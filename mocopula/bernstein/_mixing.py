@@ -1,5 +1,6 @@
 """The integrals over a Lévy or a Stieltjes measure, in the logarithm of the variable."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +20,7 @@ JumpSource = Callable[[int, np.random.Generator], FloatArray]
 _BATCH = 256
 # The kernels change over this many e-folds around the scales that they are given.
 _MARGIN = 3.0
+_STEP = 7 / 32
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,9 @@ class Measure:
     #: The integrands' slowest exponential decay to the left and to the right, if it is known.
     decays: tuple[float, float] | None = None
 
+    #: Whether the density is analytic within π / 2 of the real axis, and a power beyond its marks.
+    is_analytic: bool = False
+
     def _edges(self, slowest: float, fastest: float) -> FloatArray:
         scales = np.log([slowest, fastest]) * (1 if self.is_stieltjes else -1)
         marks = np.concatenate([scales, self.landmarks])
@@ -50,7 +55,17 @@ class Measure:
     def rates(self, chain: DeathChain) -> FloatArray:
         """Return the shock-size rates of the chain on this subordinator's clock."""
         kernel = chain.after_exponential if self.is_stieltjes else chain.after
-        return self.integrate(kernel, chain.slowest, chain.fastest, chain.dim)
+        if not (self.is_analytic and self.decays):
+            return self.integrate(kernel, chain.slowest, chain.fastest, chain.dim)
+        # The kernel's poles lie at negative points, so the trapezoid rule errs by exp(-π² / step).
+        marks = math.log(chain.slowest), math.log(chain.fastest), *self.landmarks
+        reach = 40 - math.log(min(*self.decays, 1))
+        low, high = max(min(marks) - reach, -705), min(max(marks) + reach, 705)
+        points, weights = self.locate(np.arange(low // _STEP, high // _STEP) * _STEP)
+        # Beyond the ends its terms are geometric series.
+        weights[[0, -1]] /= -np.expm1(-_STEP * np.array(self.decays))
+        parts = batches(len(points), 1 << 20, chain.dim)
+        return _STEP * np.sum([kernel(points[p], weights[p]).sum(axis=0) for p in parts], axis=0)
 
     def _value_kernel(self, x: FloatArray, points: FloatArray, weights: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):

@@ -36,7 +36,8 @@ class _Tempered(BernsteinFunction, ABC):
             return point, factor * excess**index * (excess / point)
 
         decays = (index + (rate > 0), 1 - index)
-        return Measure(locate, (math.log(rate),) if rate else (), is_stieltjes=True, decays=decays)
+        landmarks = (math.log(rate),) if rate else ()
+        return Measure(locate, landmarks, is_stieltjes=True, decays=decays, is_analytic=True)
 
     def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         slope, index, rate = self._tempered_power()

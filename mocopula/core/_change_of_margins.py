@@ -17,6 +17,7 @@ from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._hooks import (
     FailureLister,
     Hooks,
+    OfPoints,
     Sampler,
     guarded_box,
     guarded_logsf,
@@ -25,18 +26,14 @@ from mocopula.core._hooks import (
 )
 from mocopula.core._margins.base import UniformMargin
 from mocopula.core._margins.derived import gained
-from mocopula.core._margins.mapping import MarginMap, beyond_doubles
+from mocopula.core._margins.draws import InPlace
+from mocopula.core._margins.mapping import MarginMap
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._paths import Paths
+from mocopula.core._unit_cube import by_formula
 
 #: Cumulative hazards just inside the support stand for its ends, where densities have their limits.
 EDGES = 1.234e-305, 654.321
-
-
-def _draw_flipped(draw: Sampler, out: FloatArray, rng: np.random.Generator) -> None:
-    draw(out, rng)
-    # The floor keeps a tiny draw from becoming exactly 1.
-    np.subtract(1, np.maximum(out, 2**-53, out=out), out=out)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +84,17 @@ class ChangeOfMargins:
         return self._samplers[method]
 
     def _build_sampler(self, method: str) -> Sampler:
-        is_uniform = self.target is not None and self.target.are_all(UniformMargin)
-        if is_uniform and (draw := self.source._uniform_sampler(method)):
-            return partial(_draw_flipped, draw) if self.is_reversed else draw
+        if (own := self.source._own_scale(method)) is not None:
+            return partial(self._draw_mapped, own.draw, self.map.for_draws(own.scale))
         draw = self.source._sampler(method)
-        return draw if self.is_identity else partial(self._draw_mapped, draw)
+        return draw if self.is_identity else partial(self._draw_mapped, draw, self.map.for_draws())
 
-    def _draw_mapped(self, draw: Sampler, out: FloatArray, rng: np.random.Generator) -> None:
+    def _draw_mapped(
+        self, draw: Sampler, to_margins: InPlace, out: FloatArray, rng: np.random.Generator
+    ) -> None:
         draw(out, rng)
-        if self.map.factors is None and out.max(initial=0) == np.inf:
-            raise beyond_doubles()
         try:
-            out[:] = self.map.forward(out)
+            to_margins(out)
         except NoExactMethodError:
             raise NoExactMethodError(
                 f"the margins of this {type(self.source).__name__} are not known at its size, so "
@@ -129,7 +125,25 @@ class ChangeOfMargins:
 
     # Probabilities.
 
+    def _orthant(
+        self, is_upper: bool, x: FloatArray, general: OfPoints, in_logs: bool
+    ) -> FloatArray:
+        """Return the mass above or below points, by the copula's formula as far as that goes."""
+        formula = self.source._copula_formula("cdf" if is_upper == self.is_reversed else "sf")
+        if formula is None:
+            return general(x)
+
+        def guarded(u: FloatArray, rest: FloatArray) -> FloatArray:
+            masses = np.minimum(formula(u, rest), 1)
+            masses[masses < 1e-280] = np.nan
+            return np.log(masses) if in_logs else masses
+
+        return by_formula(guarded, self.margins, self.is_reversed, x, general)
+
     def logsf(self, x: FloatArray) -> FloatArray:
+        return self._orthant(True, x, self._logsf, in_logs=True)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
         if self.is_identity:
             return self.source._joint_logsf(x)
         return guarded_logsf(self.margins, self._mapped_logsf, x)
@@ -141,7 +155,16 @@ class ChangeOfMargins:
         with np.errstate(divide="ignore"):
             return np.log(self.source._box(np.full_like(bounds, -np.inf), bounds))
 
+    def cdf(self, x: FloatArray) -> FloatArray:
+        def as_boxes(upper: FloatArray) -> FloatArray:
+            return self._probability(np.full_like(upper, -np.inf), upper)
+
+        return self._orthant(False, x, as_boxes, in_logs=False)
+
     def probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self.cdf(upper) if (lower == -np.inf).all() else self._probability(lower, upper)
+
+    def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         if self.is_identity:
             return self.source._box(lower, upper)
         return guarded_box(self.margins, self.logsf, self._mapped_box, lower, upper)
@@ -159,16 +182,23 @@ class ChangeOfMargins:
             return self.source._logpdf(x)
         if self.target.first_with_atom is not None:
             raise NoExactMethodError("a margin has an atom, so the model has no density")
-        working, reached = self.source._working_margins, self.map.source_cum_hazards(x)
-        points = working.times(np.select([reached == 0, reached == np.inf], EDGES, reached))
-        copula = self.source._logpdf(points) - working.log_densities(points).sum(axis=1)
+        copula = self._copula_logpdf
+        if (formula := self.source._copula_formula("logpdf")) is not None:
+            copula = partial(by_formula, formula, self.target, self.is_reversed, otherwise=copula)
+            if self.target.are_all(UniformMargin) and x.size and 0 < x.min() <= x.max() < 1:
+                return copula(x)
         own = self.target.log_densities(x)
         outside = (own == -np.inf).any(axis=1)
         with np.errstate(invalid="ignore"):
-            result = np.where(outside, -np.inf, copula + own.sum(axis=1))
+            result = np.where(outside, -np.inf, copula(x) + own.sum(axis=1))
         if np.isnan(result).any():
             raise ValueError(f"the density has no definite value at {x[np.isnan(result)][0]}")
         return result
+
+    def _copula_logpdf(self, x: FloatArray) -> FloatArray:
+        working, reached = self.source._working_margins, self.map.source_cum_hazards(x)
+        points = working.times(np.select([reached == 0, reached == np.inf], EDGES, reached))
+        return self.source._logpdf(points) - working.log_densities(points).sum(axis=1)
 
     # Only one clock for all names keeps the order of events, and so the Markov property.
 

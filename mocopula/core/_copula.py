@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,9 +26,6 @@ class Copula(DependenceModel):
     def margins(self) -> Margins:
         """The uniform law, for each component."""
         return Margins(UniformMargin(), self.dim)
-
-    def _uniform_sampler(self, method: str) -> Sampler | None:
-        return self._sampler(method)
 
     def copula(self) -> "Copula":
         """Return the copula itself."""
@@ -68,17 +65,10 @@ class CopulaOf(OnOtherMargins, Copula):
         return part.survival_copula() if self.survival else part.copula()
 
 
-def _draw_exponential(draw: Sampler, out: FloatArray, rng: np.random.Generator) -> None:
-    draw(out, rng)
-    # A draw that rounds to 1 still has a finite cumulative hazard.
-    np.log1p(np.negative(np.minimum(out, 1 - 2**-53, out=out), out=out), out=out)
-    np.negative(out, out=out)
-
-
 class ExponentialScaleCopula(PreparedModel, Copula):
     """A copula whose hooks compute on the cumulative hazards -log(1 - u), which resolve both tails.
 
-    A subclass supplies `_uniform_sampler`, or else `_build_sampler` on that scale.
+    A subclass supplies `_own_scale`, or else `_build_sampler` on that scale.
     """
 
     @abstractmethod
@@ -105,11 +95,8 @@ class ExponentialScaleCopula(PreparedModel, Copula):
     def _on_margins(self) -> ChangeOfMargins:
         return ChangeOfMargins(self, self._margins)
 
-    def _uniform_sampler(self, method: str) -> Sampler | None:
-        return None
-
     def _build_sampler(self, method: str) -> Sampler:
-        return partial(_draw_exponential, self._on_margins.sampler(method))
+        return ChangeOfMargins(self).sampler(method)
 
     def _logsf(self, x: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore"):

@@ -20,8 +20,10 @@ from mocopula._numerics.work import cost
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_dim
 from mocopula.core._margins.base import Margin
+from mocopula.core._margins.draws import Scale
 from mocopula.core._margins.sequence import Margins, as_margins
 from mocopula.core._paths import Paths
+from mocopula.core._unit_cube import Formula
 
 OfPoints = Callable[[FloatArray], FloatArray]
 OfBoxes = Callable[[FloatArray, FloatArray], FloatArray]
@@ -49,6 +51,13 @@ def no_likelihood(model: object, detail: str = "") -> TypeError:
         f"this {type(model).__name__}{detail} has no path likelihood; that needs a Marshall–Olkin "
         "law, a LevyFrailty or a MarkovDefault, with its own margins or one for all names"
     )
+
+
+class OwnScale(NamedTuple):
+    """A sampler, and the one law that all its columns have, as normal scores do."""
+
+    draw: Sampler
+    scale: Scale
 
 
 class ScoreMap(NamedTuple):
@@ -210,8 +219,8 @@ class Hooks(ABC):
         """Do a method's set-up, once."""
         return self._guarded_sample
 
-    def _uniform_sampler(self, method: str) -> Sampler | None:
-        """Return a sampler of the copula, if that is drawn directly."""
+    def _own_scale(self, method: str) -> OwnScale | None:
+        """Return a sampler whose draws are not on the working margins, if that is the fastest."""
         return None
 
     def _stopped_sampler(self, method: str, horizon: float) -> Sampler | None:
@@ -232,6 +241,10 @@ class Hooks(ABC):
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """Return the mass of non-empty boxes. Bounds that exclude nothing are infinite."""
         return _fallbacks.box_probability(self._joint_logsf, lower, upper)
+
+    def _copula_formula(self, question: str) -> Formula | None:
+        """Return a fast formula for the copula's ``"cdf"``, ``"sf"`` or ``"logpdf"``."""
+        return None
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
         """Return the law of the number of names with X ≤ x, for each row."""

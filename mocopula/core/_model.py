@@ -172,8 +172,7 @@ class DependenceModel(Frozen, Hooks):
 
     def cdf(self, x: ArrayLike) -> FloatArray:
         """Return P(all X ≤ x), from shape ``(..., dim)`` to ``(...)``."""
-        box = self._on_margins.probability
-        return _at_points(lambda upper: box(np.full_like(upper, -np.inf), upper), x, self.dim)
+        return _at_points(self._on_margins.cdf, x, self.dim)
 
     def probability(self, lower: ArrayLike, upper: ArrayLike) -> FloatArray:
         """Return P(lower < X ≤ upper) for bounds that broadcast to shape ``(..., dim)``.

@@ -25,3 +25,11 @@ def loop(
     out: FloatArray,
     rng: np.random.Generator,
 ) -> None: ...
+def percolate(
+    own_means: FloatArray,
+    offsets: IndexArray,
+    infected: NDArray[np.int32],
+    mean_delays: FloatArray,
+    out: FloatArray,
+    rng: np.random.Generator,
+) -> None: ...

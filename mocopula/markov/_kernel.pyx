@@ -117,3 +117,47 @@ def loop(
                 else:
                     rebuild(tree, rates, base)
                 spend(&work, 10 + offsets[name + 1] - offsets[name])
+
+
+def percolate(
+    const double[::1] own_means,
+    const Py_ssize_t[::1] offsets,
+    const int32_t[::1] infected,
+    const double[::1] mean_delays,
+    double[:, ::1] out,
+    rng,
+):
+    """Draw `loop`'s times where no contagion is negative, as first-passage percolation.
+
+    Rates add, so a name fails at the earliest of its own exponential time and each other name's
+    time plus an exponential delay. A name whose time falls queues to pass that on. With random
+    delays this happens only a few times for each, and no order of failures is needed.
+    """
+    cdef Stream stream = open_stream(rng)
+    cdef Py_ssize_t dim = out.shape[1], row, name, other, link, first, last, work = 0
+    cdef Py_ssize_t mask = (<Py_ssize_t> 1 << int(dim).bit_length()) - 1
+    cdef double[::1] delays = np.empty(infected.shape[0])
+    cdef int32_t[::1] queue = np.empty(mask + 1, dtype=np.int32)
+    cdef uint8_t[::1] waits = np.empty(dim, dtype=np.uint8)
+    cdef double time, arrival
+    cdef bint is_earlier
+    with nogil:
+        for row in range(out.shape[0]):
+            for name in range(dim):
+                out[row, name] = exponential(&stream) * own_means[name]
+                queue[name], waits[name] = name, True
+            for link in range(delays.shape[0]):
+                delays[link] = exponential(&stream) * mean_delays[link]
+            first, last = 0, dim
+            while first < last:
+                name = queue[first & mask]
+                first, waits[name], time = first + 1, False, out[row, name]
+                for link in range(offsets[name], offsets[name + 1]):
+                    # No branch, as it could not be predicted.
+                    other, arrival = infected[link], time + delays[link]
+                    is_earlier = arrival < out[row, other]
+                    out[row, other] = min(out[row, other], arrival)
+                    queue[last & mask] = other
+                    last += is_earlier & (waits[other] ^ 1)
+                    waits[other] |= is_earlier
+                spend(&work, 1 + offsets[name + 1] - offsets[name])

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -15,11 +15,14 @@ from mocopula._numerics.sparse import rows_of, subsets_of
 from mocopula._tables.labels import aligned, first_labels, square
 from mocopula.core import _checks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._hooks import Sampler
 from mocopula.markov._chain import Chain
 from mocopula.markov._default import MarkovDefault, Subset
-from mocopula.markov._kernel import loop
+from mocopula.markov._kernel import loop, percolate
 
 _MOST_LISTED = 16
+#: With more links for each name, a random delay for each costs more than a sum of the rates.
+_MOST_LINKS = 16
 
 
 def _pair(name: str, rates: ArrayLike) -> FloatArray:
@@ -180,6 +183,13 @@ class LoopingDefault(MarkovDefault):
         offsets, infected, boosts = self._tables
         flags = alive.view(np.uint8)
         loop(self._base, offsets, infected, self._contagion.data, boosts, flags, horizon, out, rng)
+
+    def _build_sampler(self, method: str) -> Sampler:
+        jumps = self._contagion.data
+        if jumps.min(initial=0) < 0 or len(jumps) > _MOST_LINKS * self.dim:
+            return super()._build_sampler(method)
+        with np.errstate(divide="ignore", over="ignore"):
+            return partial(percolate, 1 / self._base, *rows_of(self._contagion), 1 / jumps)
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         self._run(alive, dt, np.empty((0, self.dim)), rng)

@@ -15,7 +15,8 @@ from mocopula._numerics.work import cost
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import Effort, Sampler
+from mocopula.core._hooks import Effort, OwnScale, Sampler
+from mocopula.core._margins.draws import UNIFORM
 from mocopula.semilinear._kernel import from_table
 from mocopula.semilinear._table import Section, Table, tabulate
 
@@ -99,6 +100,9 @@ class SemilinearCopula(ExponentialScaleCopula):
         if faults:
             raise ValueError(f"{subject} no copula in {self.dim} dimensions: {'; '.join(faults)}")
 
+    def _own_scale(self, method: str) -> OwnScale:
+        return OwnScale(self._uniform_sampler(method), UNIFORM)
+
     def _uniform_sampler(self, method: str) -> Sampler:
         return partial(from_table, *self._table.for_kernel(), self._count_laws.cumsum(1).ravel())
 
@@ -157,9 +161,9 @@ class SemilinearCopula(ExponentialScaleCopula):
 
     def _count_effort(self, x: FloatArray) -> Effort:
         size = float(self.dim) * len(self._count_laws)
-        unlike = cost(values=300 * size, products=self.dim**2 * size / 5)
+        unequal = cost(values=300 * size, products=self.dim**2 * size / 5)
         return Effort(
-            cost(calls=20) + (cost(values=size) if (x == x[0]).all() else unlike), 2 * self._noise
+            cost(calls=20) + (cost(values=size) if (x == x[0]).all() else unequal), 2 * self._noise
         )
 
     def _read_in_order(self, cum_hazards: FloatArray) -> list[Step]:

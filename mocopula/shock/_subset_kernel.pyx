@@ -15,14 +15,13 @@ def strike_random_subsets(const uint64_t[::1] table, double mean, uint8_t[:, ::1
     """Deal each row a Poisson number of shocks, with sizes from an alias table."""
     cdef Stream stream = open_stream(rng)
     cdef int32_t[::1] names = np.arange(alive.shape[1], dtype=np.int32)
-    cdef int bits = int(table.shape[0]).bit_length() - 1
     cdef Py_ssize_t row, taken, size, work = 0
     cdef double arrival
     with nogil:
         for row in range(alive.shape[0]):
             arrival = exponential(&stream)
             while arrival < mean:
-                size = 1 + draw_alias(&stream, table, 0, bits)
+                size = 1 + draw_alias(&stream, table, 0, table.shape[0] - 1)
                 for taken in range(size):
                     alive[row, next_member(&stream, names, taken)] = 0
                 arrival += exponential(&stream)
@@ -76,6 +75,10 @@ def hit_listed(
     cdef Py_ssize_t row, shock, place
     with nogil:
         for row in range(out.shape[0]):
+            if members.shape[0] == times.shape[1]:
+                for shock in range(times.shape[1]):
+                    out[row, members[shock]] = min(out[row, members[shock]], times[row, shock])
+                continue
             for shock in range(times.shape[1]):
                 for place in range(offsets[shock], offsets[shock + 1]):
                     out[row, members[place]] = min(out[row, members[place]], times[row, shock])

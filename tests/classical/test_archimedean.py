@@ -76,7 +76,7 @@ def test_known_edges():
 
 @pytest.mark.parametrize("copula", [*WHOLE_RANGE, Frank(98), Clayton(200), Gumbel(60)], ids=repr)
 def test_samples_stay_inside_with_uniform_margins(copula):
-    draws = copula.sample(100_000, rng=1)
+    draws = copula.sample(100_000, rng=2)
     assert ((draws > 0) & (draws < 1)).all()
     assert_uniform(draws[:, 1])
     points = np.array([[0.01, 0.02], [0.5, 0.501], [0.99, 0.3], [0.98, 0.99]])

@@ -187,13 +187,12 @@ def test_densities_of_a_hundred_names():
 
 @pytest.mark.parametrize("df", [0.2, 1, 4, 29, 1e6])
 def test_tabulated_distribution_functions(df):
-    x = np.concatenate([-np.geomspace(1e-9, 1e4, 20_000), np.linspace(0, 20, 20_000)])
+    x = np.concatenate([-np.geomspace(1e-9, 1e4, 20_000), np.linspace(0, 20, 20_000)])[:, None]
     student = np.arctan2(1, -x) / np.pi if df == 1 else special.stdtr(df, x)
-    for copula, exact in [(Student(0, df), student), (Gaussian(0), special.ndtr(x))]:
+    for copula, exact in [(Student(0, df, 1), student), (Gaussian(0, 1), special.ndtr(x))]:
         found = x.copy()
-        copula._cdf_table.apply(found)
-        assert_allclose(found, exact, rtol=0, atol=5e-15)
-        assert_allclose(found, exact, rtol=1e-8, atol=1e-300)
+        copula._on_margins.map.for_draws(copula._own_scale("auto").scale)(found)
+        assert_allclose(found, exact, rtol=1e-12, atol=1e-300)
     assert_uniform(Student(0.5, df).sample(100_000, rng=6)[:, 1])
 
 

@@ -10,18 +10,24 @@ from scipy.special import expit, log_ndtr, logsumexp
 
 from mocopula._default_sets.factor_means import FactorLaw, frailty_cum_hazards, frailty_landmarks
 from mocopula._default_sets.mixture import FrailtyMixture, Mixture
+from mocopula._numerics import _elementwise
 from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches, log_complement, time_between
+from mocopula._numerics.inversion import first_reaching
 from mocopula._numerics.quadrature import graded_edges, integrate
 from mocopula._numerics.work import cost
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import Effort, FactorForm, Parameter, Sampler
+from mocopula.core._hooks import Effort, FactorForm, OwnScale, Parameter
+from mocopula.core._margins.draws import UNIFORM, Scale
 from mocopula.core._margins.scipy_margin import ScipyMargin
+from mocopula.core._unit_cube import Formula
 
 #: Parameters closer to independence than this are the same to every digit, even at u = 1e-300.
 NEXT_TO_ZERO = 1e-22
+#: Beyond so many names, the coefficients of a density need logarithms.
+_MOST_FOR_FORMULAS = 100
 
 
 def log_polynomial(log_coefficients: FloatArray, log_x: FloatArray) -> FloatArray:
@@ -60,6 +66,11 @@ class ArchimedeanCopula(ExponentialScaleCopula):
 
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return self._generator(np.exp(log_t))
+
+    def _cum_hazards_of_log(self, log_t: FloatArray) -> FloatArray:
+        """Return -log(1 - u) at u = φ(t)."""
+        with np.errstate(over="ignore"):
+            return -np.log1p(-np.minimum(self._generator_of_log(log_t), 1 - 2**-53))
 
     def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
         """Return the log of the inverse generator at u = 1 - exp(-cum_hazards)."""
@@ -126,22 +137,41 @@ class ArchimedeanCopula(ExponentialScaleCopula):
         vars(part)["dim"] = len(indices)
         return part
 
-    def _uniform_sampler(self, method: str) -> Sampler:
-        return self._draw
+    def _own_scale(self, method: str) -> OwnScale:
+        if self._is_negative:
+            return OwnScale(self._draw_negative, UNIFORM)
+        # The draws are E / V, or their logarithms if the dependence spreads them too far.
+        lowest, highest = self._log_t_at(np.array([30.0, 1e-15]))
+        if max(-lowest, highest) > 200:
+            return OwnScale(self._draw_logs, Scale(self._cum_hazards_of_log, self._log_t_at))
+        scale = Scale(
+            lambda t: self._cum_hazards_of_log(np.log(t)), lambda h: np.exp(self._log_t_at(h))
+        )
+        return OwnScale(self._draw, scale)
+
+    def _log_t_at(self, cum_hazards: FloatArray) -> FloatArray:
+        if type(self)._log_inverse is not ArchimedeanCopula._log_inverse:
+            return self._log_rates(cum_hazards)
+        # A subclass samples without its inverse.
+        return -first_reaching(lambda x: self._cum_hazards_of_log(-x), cum_hazards, -300, 300)
+
+    def _draw_log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._log_frailties(n, rng)
 
     def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
         fill_exponential(1.0, out, rng)
-        with np.errstate(divide="ignore", over="ignore"):
-            log_frailties = self._log_frailties(len(out), rng)[:, None]
-            is_moderate = np.abs(log_frailties).max(initial=0) < 600
-            # In blocks that stay in the cache.
-            for rows in batches(len(out), 1 << 13, self.dim):
-                block, logs = out[rows], log_frailties[rows]
-                if is_moderate or np.abs(logs).max() < 600:
-                    values = self._generator(block * np.exp(-logs))
-                else:
-                    values = self._generator_of_log(np.log(block) - logs)
-                values.clip(5e-324, 1 - 2**-53, out=block)
+        out *= _elementwise.exp(-self._draw_log_frailties(len(out), rng).clip(-650, 650))[:, None]
+
+    def _draw_logs(self, out: FloatArray, rng: np.random.Generator) -> None:
+        fill_exponential(1.0, out, rng)
+        np.subtract(
+            _elementwise.log(out), self._draw_log_frailties(len(out), rng)[:, None], out=out
+        )
+
+    def _draw_negative(self, out: FloatArray, rng: np.random.Generator) -> None:
+        """Fill `out` with uniform pairs, for a family that `_is_negative`."""
+        raise NotImplementedError
 
     def _log_rates(self, cum_hazards: FloatArray) -> FloatArray:
         result = np.where(cum_hazards == 0, np.inf, -np.inf)
@@ -149,6 +179,15 @@ class ArchimedeanCopula(ExponentialScaleCopula):
         with np.errstate(divide="ignore", over="ignore"):
             result[inside] = self._log_inverse(cum_hazards[inside])
         return result
+
+    def _copula_formula(self, question: str) -> Formula | None:
+        is_served = 1 < self.dim <= (2 if question == "sf" else _MOST_FOR_FORMULAS)
+        return self._formulas.get(question) if is_served else None
+
+    @property
+    def _formulas(self) -> dict[str, Formula]:
+        """Plain formulas, as far as the parameter lets them keep their digits. "sf" is a pair's."""
+        return {}
 
     def _sf_effort(self) -> Effort:
         return Effort(cost(calls=10 * self.dim))
@@ -191,9 +230,8 @@ class ArchimedeanCopula(ExponentialScaleCopula):
         return above.flipped()
 
     def _cum_hazards_given(self, log_frailties: FloatArray, scores: FloatArray) -> FloatArray:
-        with np.errstate(divide="ignore", over="ignore"):
-            u = self._generator_of_log(np.log(-log_ndtr(scores)) - log_frailties[:, None])
-        return -np.log1p(-np.minimum(u, 1 - 2**-53))
+        with np.errstate(divide="ignore"):
+            return self._cum_hazards_of_log(np.log(-log_ndtr(scores)) - log_frailties[:, None])
 
     @property
     def _is_negative(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mocopula._default_sets.factor_means import FactorLaw
 from mocopula._default_sets.frailty_laws import gamma_law, log_gamma_quantile
-from mocopula._numerics import _elementwise
+from mocopula._numerics._elementwise import exp, expm1, log1p
 from mocopula._numerics.arrays import (
     FloatArray,
     IndexArray,
@@ -19,6 +19,8 @@ from mocopula._numerics.quadrature import integrate_each
 from mocopula.classical._archimedean.base import NEXT_TO_ZERO, ArchimedeanCopula
 from mocopula.core._change_of_margins import ChangeOfMargins
 from mocopula.core._checks import NoExactMethodError, check_dim, check_number
+from mocopula.core._margins.base import mirrored
+from mocopula.core._unit_cube import Formula, log_chances
 
 
 class _OnLine(ChangeOfMargins):
@@ -61,11 +63,11 @@ class ClaytonCopula(ArchimedeanCopula):
     def _strength(self) -> float:
         return max(abs(self.theta), NEXT_TO_ZERO)
 
-    def _generator(self, t: FloatArray) -> FloatArray:
-        return _elementwise.exp(_elementwise.log1p(t) * (-1 / self._strength))
-
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return np.exp(log1p_exp(log_t) / -self._strength)
+
+    def _cum_hazards_of_log(self, log_t: FloatArray) -> FloatArray:
+        return mirrored(np.maximum(log1p_exp(log_t) / self._strength, 1e-300))
 
     def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
         exponent = -self._strength * log_complement(-cum_hazards)
@@ -87,6 +89,33 @@ class ClaytonCopula(ArchimedeanCopula):
     def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
         shape = 1 / self._strength
         return np.log(shape + np.arange(order)).sum() - (shape + order) * log1p_exp(log_t)
+
+    @property
+    def _formulas(self) -> dict[str, Formula]:
+        formulas = {"cdf": self._plain_cdf, "sf": self._plain_sf, "logpdf": self._plain_logpdf}
+        return {} if self._is_negative else formulas
+
+    def _plain_inverses(self, logs: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the inverse generators from log(u), and their sum, which is NaN if too large."""
+        inverses = expm1(-self._strength * logs)
+        total = inverses.sum(axis=0)
+        total[total > 1e290] = np.nan
+        return inverses, total
+
+    def _plain_cdf(self, u: FloatArray, rest: FloatArray) -> FloatArray:
+        total = self._plain_inverses(log_chances(u, rest))[1]
+        return exp(log1p(total) / -self._strength)
+
+    def _plain_sf(self, u: FloatArray, rest: FloatArray) -> FloatArray:
+        # What exceeds independence is positive.
+        (first, second), total = self._plain_inverses(log_chances(u, rest))
+        excess = expm1(log1p(first * (second / (1 + total))) / self._strength)
+        return rest[0] * rest[1] + u[0] * u[1] * excess
+
+    def _plain_logpdf(self, u: FloatArray, rest: FloatArray) -> FloatArray:
+        theta, logs = self._strength, log_chances(u, rest)
+        joint = (self.dim + 1 / theta) * log1p(self._plain_inverses(logs)[1])
+        return np.log1p(theta * np.arange(self.dim)).sum() - (1 + theta) * logs.sum(axis=0) - joint
 
     def _edge_growth(self, sides: FloatArray) -> FloatArray:
         zeros = (sides < 0).sum(axis=1)
@@ -151,12 +180,9 @@ class ClaytonCopula(ArchimedeanCopula):
         joint = (1 / power - 2) * np.maximum(log_sum, -1e200)
         return np.where(log_sum > -np.inf, own + joint, -np.inf)
 
-    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
-        if not self._is_negative:
-            return super()._draw(out, rng)
+    def _draw_negative(self, out: FloatArray, rng: np.random.Generator) -> None:
         # The inverse of the conditional distribution function.
         power, (first, chance) = self._strength, -rng.standard_exponential((2, len(out)))
         shortfall = np.expm1(chance * power / (1 - power)) if power < 1 else -1
         out[:, 0] = np.exp(first)
         out[:, 1] = np.exp(np.log1p(np.exp(power * first) * shortfall) / power)
-        return None

@@ -2,20 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import exprel, log_ndtr, ndtr
 
 from mocopula._default_sets.factor_means import FactorLaw
 from mocopula._default_sets.frailty_laws import logarithmic_law
-from mocopula._numerics import _elementwise
+from mocopula._numerics._elementwise import exp, expm1, log, log1p
 from mocopula._numerics.arrays import FloatArray, log1p_exp, log_complement
 from mocopula._numerics.quadrature import integrate
 from mocopula.classical._archimedean.base import NEXT_TO_ZERO, ArchimedeanCopula, log_polynomial
 from mocopula.core._checks import check_dim, check_number
 from mocopula.core._estimate import Estimate
 from mocopula.core._margins.base import mirrored
+from mocopula.core._unit_cube import Formula
 
 
 def _scaled_log1p_exp(log_ratio: FloatArray, scale: float) -> FloatArray:
@@ -24,6 +25,16 @@ def _scaled_log1p_exp(log_ratio: FloatArray, scale: float) -> FloatArray:
     return np.where(
         log_product < -40, np.exp(np.minimum(log_ratio, 700)), log1p_exp(log_product) / scale
     )
+
+
+@lru_cache(64)
+def _log_coefficients(order: int) -> FloatArray:
+    """Return those of a polylogarithm of negative order, which is a polynomial in the odds."""
+    coefficients = np.zeros(1)
+    for done in range(1, order):
+        scaled = coefficients + np.log(np.arange(1, done + 1))
+        coefficients = np.logaddexp(np.append(scaled, -np.inf), np.append(-np.inf, scaled))
+    return coefficients
 
 
 @dataclass(frozen=True)
@@ -62,18 +73,16 @@ class FrankCopula(ArchimedeanCopula):
         log_growth = np.where(log_t < -40, log_t, t + log_complement(-t))
         return math.log(exprel(-theta)) - np.logaddexp(log_growth, -theta)
 
-    def _generator(self, t: FloatArray) -> FloatArray:
-        theta = self._strength
-        if not 1e-3 < theta < 600:
-            return self._generator_of_log(np.log(t))
-        odds = _elementwise.expm1(t)
-        odds += math.exp(-theta)
-        values = _elementwise.log1p(np.divide(-math.expm1(-theta), odds, out=odds))
-        values *= 1 / theta
-        return values
-
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
         return _scaled_log1p_exp(self._log_odds(log_t), self._strength)
+
+    def _cum_hazards_of_log(self, log_t: FloatArray) -> FloatArray:
+        # 1 - φ(t) is log(1 + (exp(theta) - 1) (1 - exp(-t))) / theta.
+        theta, t = self._strength, np.exp(np.clip(log_t, -40, 700))
+        log_rise = np.where(log_t < -40, log_t, log_complement(-t))
+        rest = _scaled_log1p_exp(log_rise + theta + math.log(exprel(-theta)), theta)
+        early = -np.log1p(-np.minimum(self._generator_of_log(np.minimum(log_t, 700)), 0.9))
+        return np.where(rest < 0.5, -np.log(np.maximum(rest, 1e-300)), early)
 
     def _log_inverse(self, cum_hazards: FloatArray) -> FloatArray:
         theta, u, rest = self._strength, -np.expm1(-cum_hazards), np.exp(-cum_hazards)
@@ -100,12 +109,52 @@ class FrankCopula(ArchimedeanCopula):
         return logarithmic_law(self._strength, self.dim)
 
     def _log_derivative(self, order: int, log_t: FloatArray) -> FloatArray:
-        # A polylogarithm of negative order: a polynomial in the odds, with a positive recursion.
-        coefficients, log_theta = np.zeros(1), math.log(self._strength)
-        for done in range(1, order):
-            scaled = coefficients + np.log(np.arange(1, done + 1))
-            coefficients = np.logaddexp(np.append(scaled, -np.inf), np.append(-np.inf, scaled))
-        return log_polynomial(coefficients, self._log_odds(log_t) + log_theta) - log_theta
+        log_theta = math.log(self._strength)
+        log_odds = self._log_odds(log_t) + log_theta
+        return log_polynomial(_log_coefficients(order), log_odds) - log_theta
+
+    @property
+    def _formulas(self) -> dict[str, Formula]:
+        formulas: dict[str, Formula] = {
+            "cdf": self._plain_cdf,
+            # A pair is radially symmetric.
+            "sf": lambda u, rest: self._plain_cdf(rest, u),
+            "logpdf": self._plain_logpdf,
+        }
+        return formulas if NEXT_TO_ZERO < abs(self.theta) < 300 else {}
+
+    def _plain_parts(self, u: FloatArray, rest: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return z = (1 - exp(-theta)) exp(-t) at the sum of the inverse generators, and 1 - z."""
+        theta, scale = self.theta, math.expm1(-self.theta)
+        factors = expm1(-theta * u) / scale
+        if theta < 1:
+            z = -scale * factors.prod(axis=0)
+            return z, 1 - z
+        # One less a product is a sum of positive terms.
+        misses = exp(-theta * u) * expm1(-theta * rest) / scale
+        kept, missed = factors[0], misses[0]
+        for factor, miss in zip(factors[1:], misses[1:], strict=True):
+            kept, missed = kept * factor, missed + kept * miss
+        return -scale * kept, math.exp(-theta) - scale * missed
+
+    def _plain_cdf(self, u: FloatArray, rest: FloatArray) -> FloatArray:
+        z, remainder = self._plain_parts(u, rest)
+        z[np.abs(z) < 1e-300] = np.nan
+        return log1p(z / remainder if self.theta > 0 else -z) / abs(self.theta)
+
+    def _plain_logpdf(self, u: FloatArray, rest: FloatArray) -> FloatArray:
+        theta, constant = self.theta, -(self.dim - 1) * math.log(exprel(-self.theta))
+        if self.dim == 2 and theta > 0.1:
+            # For a pair, 1 - z has only two terms of one sign.
+            high, gap = np.maximum(*u), np.abs(u[0] - u[1])
+            terms = expm1(-theta * high) + exp(-theta * gap) * expm1(-theta * np.minimum(*rest))
+            return constant - theta * gap - 2 * log(terms / math.expm1(-theta))
+        z, remainder = self._plain_parts(u, rest)
+        result = constant - theta * u.sum(axis=0)
+        if self.dim == 2:
+            return result - 2 * log(remainder)
+        polynomial = np.polyval(np.exp(_log_coefficients(self.dim))[::-1], z / remainder)
+        return result + np.log(polynomial / remainder)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         # Debye's integral, with the terms that cancel for a small theta taken out.
@@ -122,7 +171,7 @@ class FrankCopula(ArchimedeanCopula):
     def _spearman_rho(self, i: int, j: int) -> float:
         if self.theta >= 0:
             return super()._spearman_rho(i, j)
-        positive = FrankCopula(-self.theta).spearman_rho()
+        positive = self._positive.spearman_rho()
         return Estimate(-positive, positive.error)
 
     def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
@@ -155,7 +204,10 @@ class FrankCopula(ArchimedeanCopula):
             cum_hazards = self._mirror(cum_hazards, cum_hazards)
         return super()._copula_logpdf(cum_hazards)
 
-    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
-        super()._draw(out, rng)
-        if self._is_negative:
-            out[:, 1] = np.minimum(1 - out[:, 1], 1 - 2**-53)
+    @cached_property
+    def _positive(self) -> "FrankCopula":
+        return FrankCopula(-self.theta)
+
+    def _draw_negative(self, out: FloatArray, rng: np.random.Generator) -> None:
+        self._positive._on_margins.sampler()(out, rng)
+        out[:, 1] = np.minimum(1 - out[:, 1], 1 - 2**-53)

@@ -3,22 +3,27 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
 from mocopula._default_sets.factor_means import Conditional, Mean
-from mocopula._numerics.arrays import FloatArray, IndexArray, batches, equal_rows
+from mocopula._numerics._random import add_normal
+from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
+from mocopula._numerics.lookup import LookupTable
 from mocopula._numerics.work import cost
 from mocopula.classical._elliptical.correlation import Correlation
-from mocopula.classical._elliptical.factors import NormalFactors, SymmetricCdf
+from mocopula.classical._elliptical.factors import NormalFactors
 from mocopula.classical._elliptical.mixture import NormalMixture
-from mocopula.classical._elliptical.orthants import Scale, box_mass
+from mocopula.classical._elliptical.orthants import CommonScale, box_mass
+from mocopula.classical._elliptical.pairs import PairCdf
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, warn
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._frozen import describe
-from mocopula.core._hooks import Effort, FactorForm, Parameter, Sampler, ScoreMap
+from mocopula.core._hooks import Effort, FactorForm, OwnScale, Parameter, ScoreMap
+from mocopula.core._margins.draws import Scale
+from mocopula.core._unit_cube import Formula
 
 # In conditional probabilities: a few seconds for a box, and half a minute for a count law.
 _MOST_FOR_BOX = 5e7
@@ -28,6 +33,13 @@ _MOST_COUNTED_BY_BOXES = 6
 #: Below this, a grid over several factors has no digits.
 _LEAST_ON_GRID = 1e-18
 _TRUSTED_ERROR = 1e-3
+
+
+@lru_cache(32)
+def _quantile_table(family: Any, **shape: float) -> LookupTable:
+    """Tabulate the quantiles up to the median, less 1, as a table cannot reach a zero."""
+    copula = family(0.0, **shape)
+    return LookupTable(lambda tail: copula._tail_quantile(np.log(tail)) - 1, 2.0**-24, 0.5)
 
 
 class EllipticalCopula(ExponentialScaleCopula):
@@ -44,15 +56,8 @@ class EllipticalCopula(ExponentialScaleCopula):
     def _shape(self) -> dict[str, float]:
         """The constructor's arguments beside the correlation."""
 
-    @property
-    @abstractmethod
-    def _cdf_table(self) -> SymmetricCdf: ...
-
     @abstractmethod
     def _tail_quantile(self, log_tail: FloatArray) -> FloatArray: ...
-
-    @abstractmethod
-    def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None: ...
 
     @abstractmethod
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray: ...
@@ -64,15 +69,23 @@ class EllipticalCopula(ExponentialScaleCopula):
     @abstractmethod
     def _log_density(self, x: FloatArray) -> FloatArray: ...
 
+    @abstractmethod
+    def _logpdf_at(self, x: FloatArray) -> FloatArray:
+        """Return the copula's log density at quantiles of shape ``(dim, m)``."""
+
     def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
         """Average a conditional law over the nodes of a `NormalMixture`."""
         return self._factors.mean(conditional, size, bounds)
+
+    def _draw_scales(self, n: int, rng: np.random.Generator) -> FloatArray:
+        """Return what each row of normals is multiplied by."""
+        return np.ones(n)
 
     def _nodes_at(self, scores: FloatArray) -> FloatArray:
         """Return the nodes that independent normal scores stand for."""
         return scores
 
-    def _scale_law(self, box: FloatArray) -> Scale | None:
+    def _scale_law(self, box: FloatArray) -> CommonScale | None:
         """Return the law of the common scale, as far as it matters to a box."""
         return None
 
@@ -117,22 +130,15 @@ class EllipticalCopula(ExponentialScaleCopula):
     def _marginal(self, indices: IndexArray) -> Self:
         return self._with(self._structure.take(indices), **self._shape)
 
-    def _uniform_sampler(self, method: str) -> Sampler:
-        loadings, residuals = self._structure.loadings, self._structure.residuals
-        table, single = self._cdf_table, loadings.shape[1] == 1
+    def _own_scale(self, method: str) -> OwnScale:
+        return OwnScale(self._draw, Scale(lambda x: -self._log_tail(x), self._quantiles))
 
-        def draw(out: FloatArray, rng: np.random.Generator) -> None:
-            # In blocks that stay in the cache.
-            for rows in batches(len(out), max(0 if single else 64 * self.dim, 1 << 14), self.dim):
-                block = out[rows]
-                rng.standard_normal(out=block)
-                block *= residuals
-                factors = rng.standard_normal((len(block), loadings.shape[1]))
-                block += factors * loadings.T if single else factors @ loadings.T
-                self._rescale(block, rng)
-                table.apply(block)
-
-        return draw
+    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
+        loadings, count = self._structure.loadings, self._structure.loadings.shape[1]
+        factors = np.zeros((len(out), count))
+        add_normal(np.ones(count), np.ones(len(out)), factors, rng)
+        (np.multiply if count == 1 else np.matmul)(factors, loadings.T, out=out)
+        add_normal(self._structure.residuals, self._draw_scales(len(out), rng), out, rng)
 
     def _quantiles(self, cum_hazards: FloatArray) -> FloatArray:
         early = cum_hazards < math.log(2)
@@ -264,10 +270,24 @@ class EllipticalCopula(ExponentialScaleCopula):
                 f"that sum to well below 1 (see from_loadings); {SIMULATE_INSTEAD}"
             )
 
-    def _squares(self, cum_hazards: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-        """Return the quantiles, their squared Mahalanobis length, and the log determinant."""
-        x = self._quantiles(cum_hazards)
-        return x, self._structure.squared_lengths(x), self._structure.log_determinant
+    def _copula_formula(self, question: str) -> Formula | None:
+        if question == "logpdf" and self.dim > 1:
+            return lambda u, rest: self._logpdf_at(self._quick_quantiles(u, rest))
+        if self.dim != 2 or abs(self._structure.between(0, 1)) == 1:
+            return None
+        # The law is radially symmetric.
+        return self._pair_cdf if question == "cdf" else lambda u, rest: self._pair_cdf(rest, u)
+
+    def _quick_quantiles(self, u: FloatArray, rest: FloatArray) -> FloatArray:
+        _quantile_table(type(self), **self._shape).apply(tails := np.minimum(u, rest))
+        return np.copysign(tails + 1, u - rest)
+
+    @cached_property
+    def _pair(self) -> PairCdf:
+        return PairCdf(self._structure.between(0, 1), self._shape.get("df", math.inf))
+
+    def _pair_cdf(self, u: FloatArray, rest: FloatArray) -> FloatArray:
+        return self._pair(self._quick_quantiles(u, rest), u, rest)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return 2 / math.pi * math.asin(self._structure.between(i, j))

@@ -69,20 +69,26 @@ class Correlation:
         slopes = self.loadings / self.residuals[:, None]
         return np.eye(slopes.shape[1]) + slopes.T @ slopes
 
-    @property
+    @cached_property
     def log_determinant(self) -> float:
         if self._eigen is not None:
             return float(np.log(self._eigen[0]).sum())
         return float(2 * np.log(self.residuals).sum() + np.linalg.slogdet(self._precision)[1])
 
+    @cached_property
+    def _to_likeliest(self) -> FloatArray:
+        """The matrix from the names to the likeliest factors."""
+        return np.linalg.solve(self._precision, self.loadings.T / self.residuals**2)
+
     def squared_lengths(self, x: FloatArray) -> FloatArray:
-        """Return each row's squared Mahalanobis length."""
+        """Return each column's squared Mahalanobis length."""
         if self._eigen is not None:
-            return (x @ self._eigen[1]) ** 2 @ (1 / self._eigen[0])
+            return (1 / self._eigen[0]) @ (self._eigen[1].T @ x) ** 2
         # Woodbury's identity, as a sum of squares at the likeliest factors.
-        factors = np.linalg.solve(self._precision, ((x / self.residuals**2) @ self.loadings).T).T
-        noise = (x - factors @ self.loadings.T) / self.residuals
-        return (noise**2).sum(axis=1) + (factors**2).sum(axis=1)
+        factors = self._to_likeliest @ x
+        centres = self.loadings * factors if len(factors) == 1 else self.loadings @ factors
+        noise = (x - centres) / self.residuals[:, None]
+        return (noise**2).sum(axis=0) + (factors**2).sum(axis=0)
 
     def take(self, indices: IndexArray) -> "Correlation":
         """Return the structure of some names."""

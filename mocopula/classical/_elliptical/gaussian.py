@@ -11,7 +11,6 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
 from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
-from mocopula.classical._elliptical.factors import SymmetricCdf, normal_cdf
 from mocopula.classical._elliptical.mixture import conditioned_normals
 from mocopula.core._hooks import WeightedSampler
 
@@ -49,15 +48,8 @@ class GaussianCopula(EllipticalCopula):
     def _shape(self) -> dict[str, float]:
         return {}
 
-    @property
-    def _cdf_table(self) -> SymmetricCdf:
-        return normal_cdf()
-
     def _tail_quantile(self, log_tail: FloatArray) -> FloatArray:
         return ndtri_exp(log_tail)
-
-    def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None:
-        """Leave the normals as they are."""
 
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self._factors.boxes(lower, upper, deep=True)
@@ -82,11 +74,14 @@ class GaussianCopula(EllipticalCopula):
         return draw
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
-        x, squares, log_determinant = self._squares(cum_hazards)
-        return ((x**2).sum(axis=1) - squares - log_determinant) / 2
+        return self._logpdf_at(self._quantiles(cum_hazards).T)
+
+    def _logpdf_at(self, x: FloatArray) -> FloatArray:
+        squares = self._structure.squared_lengths(x)
+        return ((x**2).sum(axis=0) - squares - self._structure.log_determinant) / 2
 
     def _edge_growth(self, sides: FloatArray) -> FloatArray:
-        growth = np.abs(sides).sum(axis=1) - self._structure.squared_lengths(sides)
+        growth = np.abs(sides).sum(axis=1) - self._structure.squared_lengths(sides.T)
         return np.where(np.abs(growth) > 1e-14 * self.dim, growth, 0)
 
     def _spearman_rho(self, i: int, j: int) -> float:

@@ -23,7 +23,7 @@ _LEAST_DEVIATION = 0.02
 _FAR = 1e8
 
 
-class Scale(NamedTuple):
+class CommonScale(NamedTuple):
     """A common factor on the bounds, by the law of its logarithm."""
 
     #: Ascending, over all values that matter.
@@ -136,7 +136,7 @@ def _log_weights(
 class _ScaleProposal:
     """Draws a log scale in proportion to its density times the box's largest weight there."""
 
-    def __init__(self, scale: Scale, root: FloatArray, box: FloatArray) -> None:
+    def __init__(self, scale: CommonScale, root: FloatArray, box: FloatArray) -> None:
         self._scale, grid = scale, scale.grid
         for _ in range(4):
             tilts, bounds = _tilts(root, _scaled(box, np.exp(grid)))
@@ -173,7 +173,7 @@ def _scaled(box: FloatArray, scales: FloatArray) -> FloatArray:
 
 
 def box_mass(
-    matrix: FloatArray, box: FloatArray, scale: Scale | None = None
+    matrix: FloatArray, box: FloatArray, scale: CommonScale | None = None
 ) -> tuple[float, float]:
     """Return the mass between the two rows of `box`, and four of its standard errors."""
     from scipy.stats.qmc import Sobol

@@ -1,7 +1,7 @@
 """The Student t copula."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,8 +25,7 @@ from mocopula._numerics.work import spend
 from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
 from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
-from mocopula.classical._elliptical.factors import SymmetricCdf
-from mocopula.classical._elliptical.orthants import Scale
+from mocopula.classical._elliptical.orthants import CommonScale
 from mocopula.core._checks import check_number
 from mocopula.core._estimate import Estimate
 
@@ -78,10 +77,6 @@ class StudentTCopula(EllipticalCopula):
     def _shape(self) -> dict[str, float]:
         return {"df": self.df}
 
-    @cached_property
-    def _cdf_table(self) -> SymmetricCdf:
-        return SymmetricCdf(partial(_cdf, self.df), 6 if self.df < 30 else 4)
-
     def _tail_quantile(self, log_tail: FloatArray) -> FloatArray:
         df = self.df
         # Far out the tail is a power, and SciPy's inverse is not reliable.
@@ -98,8 +93,8 @@ class StudentTCopula(EllipticalCopula):
         bounded = np.where(far, -np.exp(np.minimum(log_far, 700)), near)
         return np.where(log_tail == -np.inf, -np.inf, bounded)
 
-    def _rescale(self, normals: FloatArray, rng: np.random.Generator) -> None:
-        normals *= np.sqrt(self.df / np.maximum(rng.chisquare(self.df, (len(normals), 1)), 1e-300))
+    def _draw_scales(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return np.sqrt(self.df / np.maximum(rng.chisquare(self.df, n), 1e-300))
 
     def _scale_range(self, bounds: FloatArray) -> tuple[FloatArray, float]:
         """Return the values of y = log(χ² / df) that matter, and the log weight that ends them.
@@ -188,7 +183,7 @@ class StudentTCopula(EllipticalCopula):
         log_square = log_gamma_quantile(self.df / 2, scores[:, -1]) - math.log(self.df / 2)
         return np.column_stack([scores[:, :-1], np.exp(np.maximum(log_square / 2, -300))])
 
-    def _scale_law(self, box: FloatArray) -> Scale:
+    def _scale_law(self, box: FloatArray) -> CommonScale:
         shape = self.df / 2
         # A box against the correlation is further out than its bounds.
         low, high = self._scale_range(100 * box)[0][0] / 2
@@ -196,21 +191,27 @@ class StudentTCopula(EllipticalCopula):
         constant = shape * math.log(shape) - shape - gammaln(shape)
         if shape > 1e3:
             constant = math.log(shape / (2 * math.pi)) / 2 - 1 / (12 * shape)
-        return Scale(
+        return CommonScale(
             np.linspace(max(low, -700), high, 65),
             lambda logs: log_gamma_density(shape, 2 * logs) + constant + math.log(2),
         )
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
-        df, dim = self.df, self.dim
         # Up to where the squared quantiles would overflow.
-        depth = min(300 * df, 700)
-        x, squares, log_determinant = self._squares(np.clip(cum_hazards, math.exp(-depth), depth))
+        depth = min(300 * self.df, 700)
+        return self._logpdf_at(self._quantiles(np.clip(cum_hazards, math.exp(-depth), depth)).T)
+
+    def _logpdf_at(self, x: FloatArray) -> FloatArray:
+        df, dim = self.df, self.dim
+        squares, log_determinant = (
+            self._structure.squared_lengths(x),
+            self._structure.log_determinant,
+        )
         # Ratios of gamma functions, as beta functions: their logarithms cancel for a large df.
         constant = (
             gammaln(dim / 2) - betaln(df / 2, dim / 2) - dim * (gammaln(0.5) - betaln(df / 2, 0.5))
         )
-        own = (df + 1) * np.log1p(x**2 / df).sum(axis=1)
+        own = (df + 1) * np.log1p(x**2 / df).sum(axis=0)
         return constant + (own - (df + dim) * np.log1p(squares / df) - log_determinant) / 2
 
     def _edge_growth(self, sides: FloatArray) -> FloatArray:

@@ -5,15 +5,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import FloatArray, log_complement, product, read_only
+from mocopula._numerics.arrays import FloatArray, IndexArray, log_complement, product, read_only
 from mocopula._tables.labels import aligned
 from mocopula.core._checks import check_array, check_number, check_positive, check_vector
 from mocopula.core._frozen import Frozen
+
+
+class StandardForm(NamedTuple):
+    """A law as the `shift` plus `scale` times a lifetime with a multiple of a base's hazard."""
+
+    base: "Margin"
+    multiple: Any = 1.0
+    scale: Any = 1.0
+    shift: Any = 0.0
 
 
 class Margin(Frozen, ABC):
@@ -57,6 +66,11 @@ class Margin(Frozen, ABC):
     def _atoms(self) -> tuple[FloatArray, FloatArray] | None:
         """The values and the probabilities of a discrete law, if few of them matter."""
         return None
+
+    @property
+    def _standard_form(self) -> StandardForm:
+        """The law in terms of one that others of its family share."""
+        return StandardForm(self)
 
     def _mean_excess(self, start: float) -> float | None:
         """Return E[X - start | X > start] for a start from 0 on, if it has a closed form."""
@@ -146,8 +160,33 @@ class ConstantHazard(ExponentialForm):
         return self.rate in (0, math.inf)
 
 
+class PiecewiseForm(Margin):
+    """Formulas for piecewise constant hazard rates. Each array has an entry for every piece."""
+
+    rates: FloatArray
+    _starts: FloatArray
+    _cum_hazards: FloatArray
+
+    def _pieces(self, edges: FloatArray, x: FloatArray) -> IndexArray:
+        return np.searchsorted(edges[1:], x)
+
+    def _hazard(self, x: FloatArray) -> FloatArray:
+        return np.where(x >= 0, self.rates[self._pieces(self._starts, x)], 0.0)
+
+    def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
+        piece = self._pieces(self._starts, x)
+        elapsed = np.maximum(x, 0) - self._starts[piece]
+        return np.asarray(self._cum_hazards[piece] + product(self.rates[piece], elapsed))
+
+    def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:
+        piece = self._pieces(self._cum_hazards, cum_hazard)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            elapsed = (cum_hazard - self._cum_hazards[piece]) / self.rates[piece]
+        return np.where(cum_hazard == 0, 0.0, self._starts[piece] + elapsed)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class PiecewiseHazard(Margin):
+class PiecewiseHazard(PiecewiseForm):
     """A hazard rate that is constant between given times.
 
     Parameters
@@ -186,33 +225,24 @@ class PiecewiseHazard(Margin):
         )
 
     def __hash__(self) -> int:
-        return hash((*self.times, *self.rates))
+        return hash((*self.times.tolist(), *self.rates.tolist()))
 
     @property
     def _knots(self) -> FloatArray:
         return self.times[:-1]
 
     @cached_property
-    def _starts(self) -> FloatArray:
+    def _starts(self) -> FloatArray:  # type: ignore[override]
         return np.concatenate([[0.0], self.times[:-1]])
 
     @cached_property
-    def _cum_hazards(self) -> FloatArray:
+    def _cum_hazards(self) -> FloatArray:  # type: ignore[override]
         return np.concatenate([[0.0], np.cumsum(np.diff(self._starts) * self.rates[:-1])])
 
-    def _hazard(self, x: FloatArray) -> FloatArray:
-        return np.where(x >= 0, self.rates[np.searchsorted(self._starts[1:], x)], 0.0)
-
-    def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
-        piece = np.searchsorted(self._starts[1:], x)
-        elapsed = np.maximum(x, 0) - self._starts[piece]
-        return np.asarray(self._cum_hazards[piece] + product(self.rates[piece], elapsed))
-
-    def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:
-        piece = np.searchsorted(self._cum_hazards[1:], cum_hazard)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            elapsed = (cum_hazard - self._cum_hazards[piece]) / self.rates[piece]
-        return np.where(cum_hazard == 0, 0.0, self._starts[piece] + elapsed)
+    @property
+    def has_atom(self) -> bool:
+        """Whether the last rate is 0, so that the name may never fail."""
+        return bool(self.rates[-1] == 0)
 
 
 @dataclass(frozen=True)
@@ -235,6 +265,12 @@ class GompertzHazard(Margin):
             initial=check_positive("initial", self.initial),
             growth=check_number("growth", self.growth),
         )
+
+    @property
+    def _standard_form(self) -> StandardForm:
+        if not 1e-20 < self.growth / self.initial < 1e20 or self.growth < 1e-100:
+            return StandardForm(self)
+        return StandardForm(GompertzHazard(1.0, 1.0), self.initial / self.growth, 1 / self.growth)
 
     def _hazard(self, x: FloatArray) -> FloatArray:
         with np.errstate(over="ignore"):

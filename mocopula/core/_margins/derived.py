@@ -9,7 +9,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, product
 from mocopula._numerics.inversion import Inverse
-from mocopula.core._margins.base import ConstantHazard, Margin, PiecewiseHazard
+from mocopula.core._margins.base import ConstantHazard, Margin, PiecewiseHazard, StandardForm
 from mocopula.core._margins.sequence import Margins
 
 
@@ -52,6 +52,13 @@ class HazardSum(ImplicitMargin):
     @property
     def has_atom(self) -> bool:
         return all(hazard.has_atom for hazard in self.hazards)
+
+    @property
+    def _standard_form(self) -> StandardForm:
+        if len(self.hazards) > 1 or not 1e-20 < self.weights[0] < 1e20:
+            return StandardForm(self)
+        form = self.hazards[0]._standard_form
+        return form._replace(multiple=form.multiple * self.weights[0])
 
     def _sum(self, hook: str, x: FloatArray) -> FloatArray:
         total = np.zeros(np.shape(x))

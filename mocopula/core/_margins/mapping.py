@@ -7,7 +7,7 @@ Where two maps agree only over some time, the times that they give are made equa
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, IndexArray, first_equal
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margins.base import mirrored
+from mocopula.core._margins.draws import DrawMap, InPlace, Scale
 from mocopula.core._margins.sequence import Margins
 
 #: Cumulative hazards are the same within the first relative gap, and suspect within the second.
@@ -242,11 +243,38 @@ class MarginMap:
         plain, unchanged = self._by_leaders
         times = plain._mapped(x)
         times[..., unchanged] = x[..., unchanged]
+        self._restore_ties(times)
+        return times
+
+    def _restore_ties(self, times: FloatArray) -> None:
         if len(names := self._partly_shared):
             rows = times[..., names].reshape(-1, len(names))
             rows = np.take_along_axis(rows, first_equal(rows, SAME), axis=1)
-            times[..., names] = rows.reshape(*x.shape[:-1], -1)
-        return times
+            times[..., names] = rows.reshape(*times.shape[:-1], -1)
+
+    def for_draws(self, scale: Scale | None = None) -> InPlace:
+        """Return `forward` for blocks of draws, in place. They may be on a scale of their own."""
+        if scale is None:
+            plain, unchanged = self._by_leaders
+            steps = DrawMap(plain.source, plain.target, self.is_reversed, SAME)
+            return partial(self._map_draws, steps, unchanged)
+        is_unchanged = self.clocks == _UNCHANGED
+        leaders = np.where(is_unchanged, is_unchanged.argmax(), self.clocks)
+        target = (
+            self.target if (leaders == np.arange(len(leaders))).all() else self.target.take(leaders)
+        )
+        return partial(self._map_draws, DrawMap(scale, target, self.is_reversed, SAME), leaders[:0])
+
+    def _map_draws(self, steps: DrawMap, unchanged: IndexArray, draws: FloatArray) -> None:
+        if not steps.is_bounded and self.factors is None and draws.max(initial=0) == np.inf:
+            raise beyond_doubles()
+        if steps.keeps_ties:
+            steps(draws)
+            return
+        kept = draws[:, unchanged]
+        steps(draws)
+        draws[:, unchanged] = kept
+        self._restore_ties(draws)
 
     def source_cum_hazards(self, x: FloatArray) -> FloatArray:
         """Return the source's cumulative hazards at the target's times."""

@@ -2,15 +2,22 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core._frozen import describe
-from mocopula.core._margins.base import Margin
+from mocopula.core._margins.base import Margin, StandardForm
 from mocopula.core._margins.scipy_laws import MOST_ATOMS, Discrete, Law, as_law, own_copy
+
+
+@lru_cache(256)
+def _standard_law(name: str, *shapes: float) -> "ScipyMargin":
+    from scipy import stats
+
+    return ScipyMargin(getattr(stats, name)(*shapes))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +51,19 @@ class ScipyMargin(Margin):
             return id(law)
         values = [tuple(np.ravel(value).tolist()) for value in (*law.args, *law.kwds.values())]
         return repr(type(family)), tuple(law.kwds), tuple(values)
+
+    @cached_property
+    def _standard_form(self) -> StandardForm:
+        from scipy import stats
+
+        law, family = self.distribution, getattr(self.distribution, "dist", None)
+        named = getattr(stats, getattr(family, "name", ""), None)
+        if family is None or type(named) is not type(family) or self._is_discrete:
+            return StandardForm(self)
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds
+        *shapes, shift, scale = (float(given[name]) for name in names)
+        return StandardForm(_standard_law(family.name, *shapes), 1.0, scale, shift)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ScipyMargin) and self._key == other._key

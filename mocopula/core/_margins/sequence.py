@@ -1,18 +1,19 @@
 """The margins of all names, stored so that a million equal ones cost no more than one."""
 
 import numbers
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows, read_only
+from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows, product, read_only
 from mocopula._numerics.symmetry import labels_of_keys
 from mocopula._numerics.work import spend
 from mocopula._pickles import stored
 from mocopula.core._checks import check_array, check_number
-from mocopula.core._margins.base import ConstantHazard, ExponentialForm, Margin
+from mocopula.core._margins.base import ConstantHazard, ExponentialForm, Margin, StandardForm
+from mocopula.core._margins.curves import Curves, is_curve
 from mocopula.core._margins.scipy_laws import is_distribution
 from mocopula.core._margins.scipy_margin import ScipyMargin
 
@@ -44,6 +45,33 @@ class _ConstantHazards(ExponentialForm):
         self.rate = rates
 
 
+class Rescaled(Margin):
+    """Names that share the base of their standard forms. The other entries are arrays."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self.base, self.multiple, self.scale, self.shift = form
+
+    def _standard(self, x: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            return (x - self.shift) / self.scale
+
+    def _hazard(self, x: FloatArray) -> FloatArray:
+        return product(self.multiple / self.scale, self.base._hazard(self._standard(x)))
+
+    def _cumulative_hazard(self, x: FloatArray) -> FloatArray:
+        return product(self.multiple, self.base._cumulative_hazard(self._standard(x)))
+
+    def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:
+        with np.errstate(over="ignore"):
+            standard = self.base._inverse_cumulative_hazard(cum_hazard / self.multiple)
+            return standard * self.scale + self.shift
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        if np.any(self.multiple != 1):
+            return super()._logpdf(x)
+        return self.base._logpdf(self._standard(x)) - np.log(self.scale)
+
+
 @stored
 class Margins(Sequence[Margin]):
     """An immutable sequence of margins: one for all, an array of hazard rates, or a tuple."""
@@ -67,6 +95,9 @@ class Margins(Sequence[Margin]):
         if isinstance(self._stored, Margin):
             return self._stored
         return as_margin("margin", self._stored[index])
+
+    def __iter__(self) -> Iterator[Margin]:
+        return iter(self._stored) if isinstance(self._stored, tuple) else super().__iter__()
 
     def __eq__(self, other: object) -> bool:
         if other is self:
@@ -115,6 +146,26 @@ class Margins(Sequence[Margin]):
                 return None
             rates[columns] = margin.rate
         return rates
+
+    @cached_property
+    def families(self) -> list[tuple[Margin, Any]]:
+        """Margins that each serve many columns at once: all curves, or laws of one shape."""
+        if len(self._groups) == 1:
+            return [(self._groups[0][0], slice(None))]
+        related: dict[Hashable, list[tuple[Margin, list[int]]]] = {}
+        for margin, columns in self._groups:
+            key = None if is_curve(margin) else margin._standard_form.base._key
+            related.setdefault(key, []).append((margin, columns))
+        families: list[tuple[Margin, Any]] = []
+        for key, groups in related.items():
+            own, joined = sorted(column for _, each in groups for column in each), groups[0][0]
+            if key is None:
+                joined = Curves.of([self[column] for column in own])
+            elif any(margin != joined for margin, _ in groups[1:]):
+                bases, *factors = zip(*(self[column]._standard_form for column in own), strict=True)
+                joined = Rescaled(StandardForm(bases[0], *map(np.array, factors)))
+            families.append((joined, slice(None) if len(related) == 1 else np.array(own)))
+        return families
 
     @cached_property
     def kinds(self) -> IndexArray:
@@ -168,11 +219,11 @@ class Margins(Sequence[Margin]):
         return np.where(self.cum_hazards(start) > 0, np.nextafter(start, -np.inf), start)
 
     def _apply(self, hook: str, values: FloatArray) -> FloatArray:
-        spend(calls=2 * len(self._groups), values=2 * values.size)
-        if len(self._groups) == 1:
-            return getattr(self._groups[0][0], hook)(values)
+        spend(calls=2 * len(self.families), values=2 * values.size)
+        if len(self.families) == 1:
+            return getattr(self.families[0][0], hook)(values)
         result = np.empty(values.shape)
-        for margin, columns in self._groups:
+        for margin, columns in self.families:
             result[..., columns] = getattr(margin, hook)(values[..., columns])
         return result
 

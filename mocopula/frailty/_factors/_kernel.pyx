@@ -1,18 +1,33 @@
 """Failure times under independent subordinators that act on names with unequal weights.
 
 Each term lays its survivors on a line, by ascending weight, and draws only the jumps that throw a
-point on it. Failed names keep their place until half the weight is gone, so the work is linear in
-the number of names.
+point on it. Failed names keep their place until most of the weight is gone, so the work is linear in
+the number of names. A small jump skips from victim to victim. A large one lowers the exponential
+barriers of all names beyond its first point, which have no memory and so are drawn only once.
 """
 
-from libc.math cimport INFINITY, expm1, log1p, pow
+from libc.math cimport INFINITY, pow
 from libc.stdint cimport int32_t, uint8_t
+from libc.string cimport memcpy
 
 import numpy as np
 
-from mocopula._numerics._random cimport Stream, exponential, gamma, open_stream, spend, uniform
+from mocopula._numerics._inline_math cimport expm1, log1p
+from mocopula._numerics._random cimport (
+    Stream, exponential, exponentials, gamma, open_stream, spend, uniform,
+)
 from mocopula._numerics._search cimport locate
-from mocopula.frailty._first_point cimport first_point, first_point_of_jump
+from mocopula.frailty._first_point cimport first_point, first_point_of_jump, first_points
+
+
+cdef extern from "_barriers.h" nogil:
+    bint has_wide()
+    double lower_narrow(
+        double *, const double *, const double *, Py_ssize_t, double, double, double
+    )
+    double lower_wide(
+        double *, const double *, const double *, Py_ssize_t, double, double, double
+    )
 
 
 cpdef enum Kind:
@@ -20,6 +35,14 @@ cpdef enum Kind:
     POWER  # slope, index, rate
     SATO   # slope, index, rate
     DRAWN  # the row of its longest line in `lines`, and of its shortest
+    PATH   # intensity, and the row of its source in `lines`: all jumps, whether they kill or not
+
+
+cdef enum:
+    # The first points of so many jumps are found together, as each alone waits for its latencies.
+    BATCH = 4
+    # Up to so many names, a pass over all is quicker than a search.
+    SHORT_LINE = 160
 
 
 cdef struct Jump:
@@ -37,12 +60,10 @@ cdef inline double power_value(double slope, double index, double rate, double x
     return slope / index * pow(x + rate, index) * -expm1(-index * log1p(x / rate))
 
 
-cdef inline Jump power_jump(
-    Stream *stream, double index, double rate, double length
-) noexcept nogil:
+cdef inline Jump power_jump(Stream *stream, double index, double rate, double first) noexcept nogil:
     cdef Jump jump
     cdef Stream copy
-    jump.first = first_point(index, rate, length, uniform(stream))
+    jump.first = first
     if index == 0:
         jump.size = exponential(stream)
     elif index == -1:
@@ -69,9 +90,10 @@ cdef inline Jump sato_jump(
     Stream *stream, double index, double rate, double length, double reading
 ) noexcept nogil:
     cdef double scaled = length * reading
-    if uniform(stream) >= -expm1(-index * log1p(scaled / rate)) * (1 + rate / scaled):
+    if index == 0 or uniform(stream) >= -expm1(-index * log1p(scaled / rate)) * (1 + rate / scaled):
         index -= 1
-    cdef Jump jump = power_jump(stream, index, rate, scaled)
+    cdef double first = first_point(index, rate, scaled, uniform(stream))
+    cdef Jump jump = power_jump(stream, index, rate, first)
     jump.first /= reading
     jump.size *= reading
     return jump
@@ -85,20 +107,22 @@ cdef class Run:
     cdef const double[::1] all_weights, all_ends
     cdef const double[:, ::1] parameters, lines
     cdef int32_t[::1] names
-    cdef double[::1] weights, ends, first_rates
+    cdef double[::1] weights, edges, barriers, first_rates
     cdef double[:, ::1] drawn
     cdef Py_ssize_t[::1] unused
     cdef Py_ssize_t work
+    cdef bint is_wide
     cdef Stream stream
     cdef object sources, rng
 
-    def __init__(self, terms, rng):
+    def __init__(self, terms, rng, bint may_widen=True):
         cdef Py_ssize_t term
+        self.is_wide = may_widen and has_wide()
         (self.offsets, self.members, self.all_weights, self.all_ends,
          self.kinds, self.parameters, self.lines, self.sources) = terms
         longest = np.diff(self.offsets).max()
         self.names = np.empty(longest, dtype=np.int32)
-        self.weights, self.ends = np.empty((2, longest))
+        self.weights, self.edges, self.barriers = np.zeros((3, longest + 8))
         self.drawn = np.empty((self.lines.shape[0], 4096))
         self.unused = np.zeros(self.lines.shape[0], dtype=np.intp)
         self.stream, self.rng = open_stream(rng), rng
@@ -117,6 +141,8 @@ cdef class Run:
         cdef double factor = self.parameters[term, 0]
         if self.kinds[term] == ATOM:
             return factor * -expm1(-self.parameters[term, 1] * length)
+        if self.kinds[term] == PATH:
+            return factor
         if self.kinds[term] == DRAWN:
             return self.lines[self.line_for(term, length), 1]
         return power_value(factor, self.parameters[term, 1], self.parameters[term, 2], length)
@@ -129,21 +155,53 @@ cdef class Run:
         self.unused[line] -= 1
         return self.drawn[line, self.unused[line]]
 
+    cdef inline void mark_end(self, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t place
+        for place in range(4):
+            self.barriers[count + place] = 0
+
+    cdef inline Py_ssize_t drop_failed(
+        self, Py_ssize_t count, double[:, ::1] out, Py_ssize_t row
+    ) noexcept nogil:
+        # Lowers a row of `out` to the times of the failed, and closes their gaps in the line.
+        cdef int32_t *names = &self.names[0]
+        cdef double *weights = &self.weights[0]
+        cdef double *barriers = &self.barriers[0]
+        cdef Py_ssize_t place, kept = 0
+        cdef double barrier, weight, length = 0
+        cdef double times[2]
+        cdef int32_t name
+        times[1] = INFINITY
+        for place in range(count):
+            name, weight, barrier = names[place], weights[place], barriers[place]
+            times[0] = -barrier
+            out[row, name] = min(out[row, name], times[barrier > 0])
+            names[kept], weights[kept], barriers[kept] = name, weight, barrier
+            kept += barrier > 0
+        for place in range(kept):
+            length += weights[place]
+            self.edges[place + 1] = length
+        self.mark_end(kept)
+        return kept
+
     cdef int follow(
         self, Py_ssize_t term, double time, double stop, double[:, ::1] out, Py_ssize_t row
     ) except -1 nogil:
         # Lowers a row of `out` to one term's failure times; returns whether it had a jump.
         cdef Stream stream = self.stream
         cdef Py_ssize_t start = self.offsets[term], count = self.offsets[term + 1] - start
-        cdef Py_ssize_t kind = self.kinds[term], place, hit, kept, line
+        cdef Py_ssize_t kind = self.kinds[term], place, hit, line
         cdef double index = self.parameters[term, 1], tempering = self.parameters[term, 2]
         cdef double length = self.all_ends[start + count - 1], rate = self.first_rates[term]
-        cdef double gone = 0, weight, reach
-        cdef double outcomes[2]
-        cdef bint listed = False, dense, dies
-        cdef int32_t name
+        # Closing the gaps pays sooner where the rate of jumps falls faster with the length.
+        cdef double most_gone = 0.7 if (kind == POWER or kind == SATO) and index > 0.25 else 0.85
+        cdef double gone = 0, reach
+        cdef double *barriers = &self.barriers[0]
+        cdef const double *weights = &self.weights[0]
+        cdef bint listed = False, has_barriers = False, dense
+        cdef double firsts[BATCH]
+        cdef Py_ssize_t ready = 0
         cdef Jump jump
-        outcomes[0] = INFINITY
         while count > 0:
             if kind == SATO:
                 time += sato_growth(
@@ -155,13 +213,23 @@ cdef class Run:
                 break
             if not listed:
                 listed = True
+                memcpy(&self.names[0], &self.members[start], count * sizeof(int32_t))
+                memcpy(&self.weights[0], &self.all_weights[start], count * sizeof(double))
+                memcpy(&self.edges[1], &self.all_ends[start], count * sizeof(double))
                 for place in range(count):
-                    self.names[place] = self.members[start + place]
-                    self.weights[place] = self.all_weights[start + place]
-                    self.ends[place] = self.all_ends[start + place]
+                    barriers[place] = 1
+                self.mark_end(count)
 
             if kind == POWER:
-                jump = power_jump(&stream, index, tempering, length)
+                if not ready:
+                    for place in range(BATCH):
+                        firsts[place] = uniform(&stream)
+                    first_points(index, tempering, length, firsts, BATCH)
+                    ready = BATCH
+                ready -= 1
+                jump = power_jump(&stream, index, tempering, firsts[ready])
+            elif kind == PATH:
+                jump.first, jump.size = -1, self.next_drawn(<Py_ssize_t> index)
             elif kind == SATO:
                 jump = sato_jump(&stream, index, tempering, length, time)
             else:
@@ -173,38 +241,43 @@ cdef class Run:
                 if jump.first > length:
                     continue
 
-            hit = locate(self.ends, jump.first, 0, count)
-            # Where many will die, a pass over all is cheaper than a search for each.
-            dense = 8 * jump.size * (length - self.ends[hit]) > count
-            while True:
-                out[row, self.names[hit]] = min(out[row, self.names[hit]], time)
-                gone += self.weights[hit]
-                self.weights[hit] = 0
-                if dense or hit + 1 == count:
-                    break
-                reach = self.ends[hit] + exponential(&stream) / jump.size
-                if reach >= length:
-                    break
-                hit = locate(self.ends, reach, hit + 1, count)
+            hit = locate(self.edges, jump.first, 1, count + 1) - 1 if count > SHORT_LINE else 0
+            # To find a victim costs as much as to lower a hundred barriers, or to draw eight.
+            reach = jump.size * (length - jump.first)
+            if stop < INFINITY and not has_barriers:
+                dense = 8 * reach > count
+            else:
+                dense = count - hit < SHORT_LINE + 100 * reach
+            if dense and not has_barriers:
+                has_barriers = True
+                if gone:
+                    for place in range(count):
+                        if barriers[place] > 0:
+                            barriers[place] = exponential(&stream)
+                else:
+                    self.stream = stream
+                    exponentials(&self.stream, barriers, count)
+                    stream = self.stream
             if dense:
-                outcomes[1] = time
-                for place in range(hit + 1, count):
-                    name, weight = self.names[place], self.weights[place]
-                    dies = exponential(&stream) < jump.size * weight
-                    out[row, name] = min(out[row, name], outcomes[dies])
-                    self.weights[place] = weight * (1 - dies)
-            if dense or 2 * gone > length:
-                kept, length, gone = 0, 0, 0
-                for place in range(count):
-                    weight = self.weights[place]
-                    length += weight
-                    self.names[kept] = self.names[place]
-                    self.weights[kept], self.ends[kept] = weight, length
-                    kept += weight > 0
-                count = kept
-                if count > 0 and kind != SATO:
-                    rate = self.rate_of(term, length)
+                hit &= ~3
+                gone += (lower_wide if self.is_wide else lower_narrow)(
+                    barriers + hit, weights + hit, &self.edges[hit], count - hit,
+                    jump.first, jump.size, time,
+                )
+            else:
+                reach = jump.first if jump.first >= 0 else exponential(&stream) / jump.size
+                while reach < length:
+                    hit = locate(self.edges, reach, hit + 1, count + 1) - 1
+                    gone += weights[hit] * (barriers[hit] > 0)
+                    barriers[hit] = barriers[hit] if barriers[hit] <= 0 else -time
+                    reach = self.edges[hit + 1] + exponential(&stream) / jump.size
+            if gone > (most_gone if count <= SHORT_LINE else 0.6) * length:
+                count, gone, ready = self.drop_failed(count, out, row), 0, 0
+                length = self.edges[count]
+                rate = self.rate_of(term, length) if count > 0 and kind != SATO else 0
             spend(&self.work, 20)
+        if listed and count > 0:
+            self.drop_failed(count, out, row)
         self.stream = stream
         return listed
 
@@ -234,8 +307,15 @@ cdef class Run:
 
 def lower_columns(double[:, ::1] out, const Py_ssize_t[::1] columns, const double[:, ::1] times):
     """Lower the given columns of `out`, which may repeat, to `times`."""
-    cdef Py_ssize_t row, place
+    cdef Py_ssize_t row, place, first = columns[0]
+    cdef bint is_run = True
     with nogil:
+        for place in range(columns.shape[0]):
+            is_run &= columns[place] == first + place
         for row in range(out.shape[0]):
-            for place in range(columns.shape[0]):
-                out[row, columns[place]] = min(out[row, columns[place]], times[row, place])
+            if is_run:
+                for place in range(columns.shape[0]):
+                    out[row, first + place] = min(out[row, first + place], times[row, place])
+            else:
+                for place in range(columns.shape[0]):
+                    out[row, columns[place]] = min(out[row, columns[place]], times[row, place])

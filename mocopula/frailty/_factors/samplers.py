@@ -1,12 +1,13 @@
 """Sampling and stepping a frailty with several factors. Components on one clock run together."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula.bernstein import Poisson
 from mocopula.bernstein._base import Parts
 from mocopula.bernstein._mixing import JumpSource
 from mocopula.core import Margin
@@ -14,18 +15,33 @@ from mocopula.core._hooks import Sampler
 from mocopula.core._margins.base import ConstantHazard
 from mocopula.frailty._component import FactorComponent
 from mocopula.frailty._factors._kernel import Kind, Run, lower_columns
-from mocopula.frailty._levy.samplers import closed_forms, fastest_sampler
+from mocopula.frailty._levy.samplers import (
+    closed_forms,
+    draw_jumps,
+    fastest_sampler,
+    jumps_per_draw,
+)
 from mocopula.shock._listed._kernel import exogenous
 from mocopula.shock._subset_kernel import strike_listed
 
-# Each block costs a call from Python for every chunk, and its tables some set-up.
-_MOST_BLOCKS = 12
+# Each block costs a call from Python for every chunk, and its tables some set-up. Beyond the first
+# few, that needs a share of the names.
+_FIRST_BLOCKS, _LEAST_SHARE = 12, 1 / 250
+_FEWEST_FOR_PATH, _MOST_JUMPS = 20, 100
 
 
 def _line_lengths(weights: FloatArray) -> FloatArray:
     """Return lengths that halve, from all names' weight to about the lightest one's."""
     total = np.cumsum(weights)[-1]
     return total / 2.0 ** np.arange(1 + int(math.log2(total / weights[0])))
+
+
+def _has_few_jumps(part: Parts, weights: FloatArray) -> bool:
+    """Tell whether a compound Poisson path is followed to its end faster than its lethal jumps."""
+    is_drawn = part.terms and not isinstance(part.terms[0].function, Poisson)
+    if not is_drawn or len(weights) < _FEWEST_FOR_PATH:
+        return False
+    return jumps_per_draw(part.function().rescaled(weights[0]), len(weights)) < _MOST_JUMPS
 
 
 def _kernel_terms(components: list[FactorComponent]) -> tuple[Any, ...] | None:
@@ -36,7 +52,11 @@ def _kernel_terms(components: list[FactorComponent]) -> tuple[Any, ...] | None:
     for component in components:
         parts = component.process.psi._parts()
         for part in [Parts(killing=parts.killing), *(Parts(terms=(t,)) for t in parts.terms)]:
-            if forms := closed_forms(part):
+            if not component.is_sato and _has_few_jumps(part, component.weights):
+                found = [(Kind.PATH, [part.terms[0].weight, len(lines), 0])]
+                lines.append((0, 0))
+                sources.append(partial(draw_jumps, part))
+            elif forms := closed_forms(part):
                 found = [(Kind.SATO if component.is_sato else Kind.POWER, row) for row in forms[0]]
                 found += [(Kind.ATOM, [*row, 0]) for row in forms[1]]
             else:
@@ -66,7 +86,7 @@ def _has_closed_form(component: FactorComponent) -> bool:
     return closed_forms(component.process.psi._parts()) is not None
 
 
-def _blocks(components: list[FactorComponent]) -> list[list[FactorComponent]]:
+def _blocks(components: list[FactorComponent], dim: int) -> list[list[FactorComponent]]:
     """Group the even Lévy components that differ only in their names, and are worth tables."""
     groups: dict[Any, list[FactorComponent]] = {}
     for component in components:
@@ -79,7 +99,9 @@ def _blocks(components: list[FactorComponent]) -> list[list[FactorComponent]]:
     return [
         group
         for rank, group in enumerate(ranked)
-        if rank < _MOST_BLOCKS or not _has_closed_form(group[0])
+        if rank < _FIRST_BLOCKS
+        or len(group) * len(group[0].names) >= _LEAST_SHARE * dim
+        or not _has_closed_form(group[0])
     ]
 
 
@@ -97,8 +119,9 @@ class Layer:
     def plan(self) -> tuple[list[tuple[Sampler, int, IndexArray]], tuple[Any, ...] | None]:
         """Exchangeable samplers with their widths and columns, and the terms that are left."""
         blocks, served = [], set()
-        for group in _blocks(self._jumping):
-            psi, width = group[0].process.psi.rescaled(group[0].weights[0]), len(group[0].names)
+        for group in _blocks(self._jumping, len(self._own_rates)):
+            psi, weight, width = group[0].process.psi, group[0].weights[0], len(group[0].names)
+            psi = psi if weight == 1 else psi.rescaled(weight)
             columns = np.concatenate([component.names for component in group])
             blocks.append((fastest_sampler(psi, width), width, columns))
             served.update(group)
@@ -109,13 +132,16 @@ class Layer:
         return _kernel_terms(self._jumping)
 
     def fill(self, out: FloatArray, rng: np.random.Generator) -> None:
+        blocks, terms = self.plan
         if self._own_rates.any():
             with np.errstate(divide="ignore", over="ignore"):
                 means = 1 / self._own_rates
             exogenous(np.zeros(1, np.intp), np.zeros(0, np.int32), np.zeros(0), means, out, rng)
+        elif blocks and np.array_equal(blocks[0][2], np.arange(out.shape[1])):
+            (sampler, width, _), *blocks = blocks
+            sampler(out.reshape(-1, width), rng)
         else:
             out.fill(np.inf)
-        blocks, terms = self.plan
         for sampler, width, columns in blocks:
             times = np.empty((len(out), len(columns)))
             sampler(times.reshape(-1, width), rng)
@@ -123,7 +149,7 @@ class Layer:
         if terms:
             Run(terms, rng).lower_to_failures(out)
         if self.clock != ConstantHazard(1.0):
-            reached = out < np.inf
+            reached = ... if out.max() < np.inf else out < np.inf
             out[reached] = self.clock._inverse_cumulative_hazard(out[reached])
 
     def strike(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:

@@ -32,9 +32,12 @@ def closed_forms(parts: Parts) -> tuple[FloatArray, FloatArray] | None:
     return np.reshape(powers, (-1, 3)).astype(float), np.reshape(atoms, (-1, 2)).astype(float)
 
 
-def _draw_jumps(parts: Parts, count: int, rng: np.random.Generator) -> FloatArray:
+def draw_jumps(parts: Parts, count: int, rng: np.random.Generator) -> FloatArray:
+    """Draw jumps of a sum of compound Poisson processes."""
     weights = np.array([term.weight for term in parts.terms])
-    sources = rng.choice(len(weights), count, p=weights / weights.sum())
+    sources = np.zeros(count)
+    if len(weights) > 1:
+        sources = rng.choice(len(weights), count, p=weights / weights.sum())
     jumps = np.empty(count)
     for source, (_, scale, function) in enumerate(parts.terms):
         assert isinstance(function, UnitIntensity)
@@ -43,7 +46,7 @@ def _draw_jumps(parts: Parts, count: int, rng: np.random.Generator) -> FloatArra
     return jumps
 
 
-def _jumps_per_draw(psi: BernsteinFunction, dim: int) -> float:
+def jumps_per_draw(psi: BernsteinFunction, dim: int) -> float:
     """Bound the mean number of jumps up to the last failure, if jumps can be drawn."""
     terms = psi._parts().terms
     if not all(isinstance(term.function, UnitIntensity) for term in terms):
@@ -53,7 +56,7 @@ def _jumps_per_draw(psi: BernsteinFunction, dim: int) -> float:
 
 def path_sampler(psi: BernsteinFunction, dim: int) -> Sampler:
     """Return the sampler that follows the subordinator's whole path."""
-    jumps = _jumps_per_draw(psi, dim)
+    jumps = jumps_per_draw(psi, dim)
     if jumps == math.inf:
         raise ValueError(
             f'method="lfm" follows every jump, so it needs a compound Poisson process with known '
@@ -67,7 +70,7 @@ def path_sampler(psi: BernsteinFunction, dim: int) -> Sampler:
     parts = psi._parts()
     intensity = sum(term.weight for term in parts.terms)
     return partial(
-        first_passages, partial(_draw_jumps, parts), intensity, parts.drift, parts.killing
+        first_passages, partial(draw_jumps, parts), intensity, parts.drift, parts.killing
     )
 
 
@@ -79,6 +82,6 @@ def fastest_sampler(psi: BernsteinFunction, dim: int) -> Sampler:
     if dim > _MOST_FOR_TABLES:
         if forms := closed_forms(parts):
             return partial(lethal_jumps, *forms, parts.drift)
-        if _jumps_per_draw(psi, dim) < dim / 4:
+        if jumps_per_draw(psi, dim) < dim / 4:
             return path_sampler(psi, dim)
     return thinned_chain(psi._shock_size_rates(dim, with_drift=False), parts.drift)

@@ -5,7 +5,7 @@ from mocopula._numerics.arrays import FloatArray, IndexArray
 
 def death_counts(
     entries: NDArray[np.uint64],
-    lookup: IndexArray,
+    lookup: NDArray[np.void],
     mean_waits: FloatArray,
     own_rate: float,
     array: FloatArray,
@@ -20,7 +20,7 @@ def pairs(
 ) -> None: ...
 def early_failures(
     entries: NDArray[np.uint64],
-    lookup: IndexArray,
+    lookup: NDArray[np.void],
     mean_waits: FloatArray,
     own_rate: float,
     bounds: FloatArray,

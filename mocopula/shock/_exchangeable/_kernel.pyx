@@ -12,9 +12,50 @@ from mocopula._numerics._random cimport (
 from mocopula._numerics._search cimport locate
 
 
+cdef struct Table:
+    int32_t others
+    int32_t start
+    uint64_t mask
+
+
+cdef enum:
+    CHAINS = 4
+    MOST_STEPS = 1024
+
+
+cdef inline Py_ssize_t shock_size(
+    Stream *stream, const uint64_t[::1] entries, const Table[::1] lookup, Py_ssize_t alive
+) noexcept nogil:
+    cdef Py_ssize_t size = 1 + draw_alias(stream, entries, lookup[alive].start, lookup[alive].mask)
+    cdef Stream copy
+    if lookup[alive].others:
+        copy = stream[0]
+        size = hypergeometric(&copy, alive, lookup[alive].others, size)
+        stream[0] = copy
+    return size
+
+
+cdef void run_chains(
+    Stream *shared, const uint64_t[::1] entries, const Table[::1] lookup,
+    Py_ssize_t steps, int32_t[:, ::1] survivors,
+) noexcept nogil:
+    # Each step waits for a look-up, so several chains take turns. One that ends starts again.
+    cdef Stream stream = shared[0]
+    cdef Py_ssize_t dim = lookup.shape[0] - 1, step, chain, left
+    cdef Py_ssize_t alive[CHAINS]
+    for chain in range(CHAINS):
+        alive[chain] = dim
+    for step in range(steps):
+        for chain in range(CHAINS):
+            left = alive[chain] - shock_size(&stream, entries, lookup, alive[chain])
+            survivors[chain, step] = left
+            alive[chain] = left + (dim & -<Py_ssize_t> (left == 0))
+    shared[0] = stream
+
+
 def death_counts(
     const uint64_t[::1] entries,
-    const Py_ssize_t[:, ::1] lookup,
+    const Table[::1] lookup,
     const double[::1] mean_waits,
     double own_rate,
     array,
@@ -22,29 +63,37 @@ def death_counts(
 ):
     """Fill `array` with draws.
 
-    With m alive, ``lookup[m]`` gives the number of names n >= m whose shocks are drawn, where their
-    alias table starts in `entries`, and its bits. A shock among n names hits a hypergeometric
-    number of the m.
+    With m alive, ``lookup[m]`` is the alias table in `entries` of the shocks to them and to some
+    other names. Such a shock hits a hypergeometric number of the m.
     """
     cdef double[::1] out = array.reshape(-1)
+    cdef int32_t[:, ::1] survivors = np.empty((CHAINS, MOST_STEPS), dtype=np.int32)
     cdef Stream stream = open_stream(rng), copy
-    cdef Py_ssize_t dim = array.shape[1], draw, alive, size, work = 0
+    cdef Py_ssize_t dim = array.shape[1], rows = out.shape[0] // dim, draw, alive, left, work = 0
+    cdef Py_ssize_t chain = CHAINS, step = 0, steps = 0, shocks = 0
     cdef double time
     cdef Row row
     with nogil:
-        for draw in range(out.shape[0] // dim):
+        for draw in range(rows):
+            if step >= steps:
+                # A row that a chain has begun is always finished, or short ones would be favoured.
+                chain, step, shocks = chain + 1, 0, shocks + step
+            if chain >= CHAINS:
+                steps = min(MOST_STEPS, shocks // (draw + 1) * (rows - draw) // CHAINS)
+                chain, copy = 0, stream
+                run_chains(&copy, entries, lookup, steps, survivors)
+                stream = copy
             row = begin_row(draw * dim)
             time, alive = 0, dim
             while alive > 0:
                 time += exponential(&stream) * mean_waits[alive]
-                size = 1 + draw_alias(&stream, entries, lookup[alive, 1], lookup[alive, 2])
-                if lookup[alive, 0] != alive:
-                    copy = stream
-                    size = hypergeometric(&copy, alive, lookup[alive, 0] - alive, size)
-                    stream = copy
+                if step < steps:
+                    left = survivors[chain, step]
+                else:
+                    left = alive - shock_size(&stream, entries, lookup, alive)
                     spend(&work, 10)
-                record(out, &row, time, size)
-                alive -= size
+                record(out, &row, time, alive - left)
+                alive, step = left, step + 1
             shuffle(out, &row, &stream)
         add_own_shocks(out, own_rate, &stream)
 
@@ -66,7 +115,7 @@ def pairs(double first_wait, double second_wait, double tie_chance, double[:, ::
 
 def early_failures(
     const uint64_t[::1] entries,
-    const Py_ssize_t[:, ::1] lookup,
+    const Table[::1] lookup,
     const double[::1] mean_waits,
     double own_rate,
     const double[::1] bounds,
@@ -74,7 +123,7 @@ def early_failures(
     rng,
 ):
     """As `death_counts`, but list only the failures by each name's bound: rows, names and times."""
-    cdef Stream stream = open_stream(rng), copy
+    cdef Stream stream = open_stream(rng)
     cdef Py_ssize_t dim = lookup.shape[0] - 1, row, alive, size, place, used = 0, work = 0
     cdef int32_t[::1] names = np.arange(dim, dtype=np.int32)
     cdef Py_ssize_t[:, ::1] places = np.empty((2, 4 * n + 2 * dim), dtype=np.intp)
@@ -98,11 +147,7 @@ def early_failures(
                 time += exponential(&stream) * mean_waits[alive]
                 if time > horizon:
                     break
-                size = 1 + draw_alias(&stream, entries, lookup[alive, 1], lookup[alive, 2])
-                if lookup[alive, 0] != alive:
-                    copy = stream
-                    size = hypergeometric(&copy, alive, lookup[alive, 0] - alive, size)
-                    stream = copy
+                size = shock_size(&stream, entries, lookup, alive)
                 for place in range(dim - alive, dim - alive + size):
                     name = next_member(&stream, names, place)
                     places[0, used], places[1, used], times[used] = row, name, time

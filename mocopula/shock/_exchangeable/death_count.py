@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mocopula._default_sets._recursions import alias_tables
 from mocopula._numerics._random import fill_exponential
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray
 from mocopula.core._hooks import FailureLister, Sampler
 from mocopula.shock._exchangeable._kernel import death_counts, early_failures, pairs
 
@@ -16,6 +16,8 @@ from mocopula.shock._exchangeable._kernel import death_counts, early_failures, p
 _CACHED_TABLES = 256
 # The recursion to fewer names costs dim² steps, about a second at this size.
 _MOST_RECURSED = 30_000
+_OWN_SHARE = 0.3
+_TABLE = np.dtype([("others", np.int32), ("start", np.int32), ("mask", np.uint64)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class CountTables:
     """The arguments of the kernels. Calling it fills an array with draws."""
 
     entries: NDArray[np.uint64]
-    lookup: IndexArray
+    lookup: NDArray[np.void]
     mean_waits: FloatArray
     own_rate: float
 
@@ -38,16 +40,17 @@ class CountTables:
 
 def _tables(rates: FloatArray, own_rate: float, sizes: list[int]) -> CountTables:
     """Build a table for each of the descending `sizes`. It serves down to the next one."""
-    lookup = np.zeros((len(rates) + 1, 3), dtype=np.intp)
+    lookup = np.zeros(len(rates) + 1, _TABLE)
     mean_waits = np.full(len(rates) + 1, np.inf)
     if not (total := float(rates.sum())):
         return CountTables(np.zeros(0, dtype=np.uint64), lookup, mean_waits, own_rate)
-    bits = np.array([max(1, (size - 1).bit_length()) for size in sizes], dtype=np.intp)
-    starts, names = np.append(0, np.cumsum(1 << bits)), np.array(sizes, dtype=np.intp)
+    slots = np.array([1 << max(1, (size - 1).bit_length()) for size in sizes], dtype=np.intp)
+    starts, names = np.concatenate([[0], slots]).cumsum(), np.array(sizes, dtype=np.intp)
     entries, shares = alias_tables(rates / total, names, starts)
-    served = -np.diff(names, append=0)
-    lookup[:0:-1] = np.repeat(np.column_stack([names, starts[:-1], bits]), served, axis=0)
-    mean_waits[:0:-1] = np.repeat(1 / total / shares, served)
+    alive = np.arange(1, len(lookup))
+    table = len(sizes) - 1 - names[::-1].searchsorted(alive)
+    lookup["others"][1:], lookup["start"][1:] = names[table] - alive, starts[table]
+    lookup["mask"][1:], mean_waits[1:] = slots[table] - 1, 1 / total / shares[table]
     return CountTables(entries, lookup, mean_waits, own_rate)
 
 
@@ -72,4 +75,8 @@ def thinned_chain(rates: FloatArray, own_rate: float) -> Sampler:
         alone, together = rates[0] / 2 + own_rate, rates[1]
         total = 2 * alone + together
         return partial(pairs, 1 / total, 1 / (alone + together), together / total)
+    # A name's own shock is an exponential, which is quicker than a step of the chain. That pays
+    # if it has to be drawn anyway, or if such shocks kill most names.
+    if own_rate or rates[0] > _OWN_SHARE * (rates @ np.arange(1, len(rates) + 1)):
+        return thinned_tables(np.append(0.0, rates[1:]), own_rate + rates[0] / len(rates))
     return thinned_tables(rates, own_rate)

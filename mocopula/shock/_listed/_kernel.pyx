@@ -45,7 +45,6 @@ def arnold(
 ):
     """Draw a Poisson process of shocks, with repeats, until every name is hit."""
     cdef Stream stream = open_stream(rng)
-    cdef int bits = int(table.shape[0]).bit_length() - 1
     cdef Py_ssize_t draw, shock, place, alive, work = 0
     cdef double time
     with nogil:
@@ -54,7 +53,7 @@ def arnold(
             time, alive = 0, out.shape[1]
             while alive > 0:
                 time += exponential(&stream) / total_rate
-                shock = draw_alias(&stream, table, 0, bits)
+                shock = draw_alias(&stream, table, 0, table.shape[0] - 1)
                 for place in range(offsets[shock], offsets[shock + 1]):
                     if out[draw, members[place]] < 0:
                         out[draw, members[place]] = time

@@ -1,6 +1,7 @@
 """The generalized Marshall–Olkin law."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import FloatArray, batches
+from mocopula._numerics.sparse import rows_of
 from mocopula.core._checks import check_integer
 from mocopula.core._hooks import Sampler
-from mocopula.core._margins.base import Margin
+from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import check_arrival
-from mocopula.core._margins.sequence import as_margin
+from mocopula.core._margins.draws import DrawMap
+from mocopula.core._margins.sequence import Margins, as_margin
 from mocopula.shock._listed import recovery
 from mocopula.shock._listed.base import ListedShocks
 from mocopula.shock._subset_kernel import hit_listed
@@ -77,12 +80,21 @@ class GeneralizedMarshallOlkin(ListedShocks):
         return MappingProxyType(self._shocks)
 
     def _build_sampler(self, method: str) -> Sampler:
-        return self._draw
+        families, shocks = [], np.arange(len(self._shocks))
+        for _, columns in self._hazards.families:
+            own = shocks[columns]
+            units = Margins(ConstantHazard(1.0), len(own))
+            to_arrivals = DrawMap(units, self._hazards.take(own), False, 0.0)
+            families.append((to_arrivals, *rows_of(self._incidence[own])))
+        return partial(_draw, families)
 
-    def _draw(self, out: FloatArray, rng: np.random.Generator) -> None:
-        out.fill(np.inf)
-        for rows in batches(len(out), 1 << 19, len(self._shocks)):
-            part = out[rows]
-            cum_hazards = np.empty((len(part), len(self._shocks)))
-            fill_exponential(1.0, cum_hazards, rng)
-            hit_listed(*self._members, np.ascontiguousarray(self._hazards.times(cum_hazards)), part)
+
+def _draw(families: list[Any], out: FloatArray, rng: np.random.Generator) -> None:
+    """Give each name its earliest shock. A family has one map for its arrivals, and its members."""
+    out.fill(np.inf)
+    for to_arrivals, offsets, members in families:
+        for rows in batches(len(out), 1 << 19, len(offsets) - 1):
+            arrivals = np.empty((rows.stop - rows.start, len(offsets) - 1))
+            fill_exponential(1.0, arrivals, rng)
+            to_arrivals(arrivals)
+            hit_listed(offsets, members, arrivals, out[rows])

@@ -1,0 +1,49 @@
+"""Evaluating copulas at many points."""
+
+import numpy as np
+
+import mocopula as mc
+
+from .ratios import cases, ratio, units
+
+POINTS = 100_000
+FAMILIES = ["gaussian", "t", "clayton", "frank", "gumbel"]
+# At tau 0.4.
+CORRELATION, THETAS = np.sin(0.2 * np.pi), {"clayton": 4 / 3, "frank": 4.161, "gumbel": 5 / 3}
+
+
+def points(dim: int) -> np.ndarray:
+    return np.random.default_rng(0).random((POINTS, dim))
+
+
+def _copula(family: str, dim: int) -> mc.Copula:
+    if family.startswith("t"):
+        return mc.StudentTCopula(CORRELATION, float(family.partition("df")[2] or 4))
+    if family == "gaussian":
+        return mc.GaussianCopula(CORRELATION)
+    return getattr(mc, f"{family.title()}Copula")(THETAS[family], dim)
+
+
+class Pairs:
+    """100,000 uniform points at tau 0.4. The t copula has 4 degrees of freedom, unless stated."""
+
+    params = cases([*FAMILIES, "t, df 7", "t, df 30", "t, df 4.5"], ["cdf", "sf", "logpdf"])
+    param_names = ("family", "method")
+    unit = "units"
+
+    def track_time(self, family: str, method: str) -> float:
+        u = points(2)
+        return units(lambda: getattr(_copula(family, 2), method)(u))
+
+
+class TenNames:
+    """The cost of a coordinate among ten, over that in a pair."""
+
+    params = cases(FAMILIES[2:], ["cdf", "logpdf"])
+    param_names = ("family", "method")
+    unit = "ratio"
+
+    def track_time(self, family: str, method: str) -> float:
+        many, pair = (getattr(_copula(family, dim), method) for dim in (10, 2))
+        u, v = points(10), points(2)
+        return ratio(lambda: many(u), lambda: pair(v)) / 5
