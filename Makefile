@@ -69,7 +69,7 @@ bench: $(VENV)/tools build/peers/built
 
 build/peers/built:
 	$(PYTHON) -m venv build/peers
-	build/peers/bin/pip $(INSTALL) statsmodels financepy
+	build/peers/bin/pip $(INSTALL) statsmodels financepy pyvinecopulib
 	touch $@
 
 accuracy: $(VENV)/testable

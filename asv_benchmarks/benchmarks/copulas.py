@@ -4,10 +4,9 @@ import numpy as np
 
 import mocopula as mc
 
+from .inputs import DIM, LOADINGS
 from .ratios import VALUES, cases, floors, units
 
-DIM = 125
-LOADINGS = np.linspace(0.3, 0.8, DIM)
 COPULAS = {
     "gaussian": lambda: mc.GaussianCopula.from_loadings(LOADINGS),
     "t": lambda: mc.StudentTCopula.from_loadings(LOADINGS, 4),
@@ -34,13 +33,13 @@ class Sampling:
 
 
 class CountLaw:
-    """Unlike hazard rates, from 0.2 % to 5 %, over five years."""
+    """The count law of hazard rates from 0.2 % to 5 %, over five years."""
 
     params = cases(["gaussian", "t", "clayton", "frank", "gumbel"])
     param_names = ("family",)
     unit = "units"
 
-    def track_unlike_names(self, family: str) -> float:
+    def track_unequal_hazards(self, family: str) -> float:
         # This tau is a correlation of 0.3.
         copula = mc.from_kendall_tau(family, 2 / np.pi * np.arcsin(0.3), DIM)
         model = copula.with_margins(np.geomspace(0.002, 0.05, DIM))

@@ -1,19 +1,11 @@
 """Evaluating copulas at many points."""
 
-import numpy as np
-
 import mocopula as mc
 
+from .inputs import CORRELATION, THETAS, points
 from .ratios import cases, ratio, units
 
-POINTS = 100_000
 FAMILIES = ["gaussian", "t", "clayton", "frank", "gumbel"]
-# At tau 0.4.
-CORRELATION, THETAS = np.sin(0.2 * np.pi), {"clayton": 4 / 3, "frank": 4.161, "gumbel": 5 / 3}
-
-
-def points(dim: int) -> np.ndarray:
-    return np.random.default_rng(0).random((POINTS, dim))
 
 
 def _copula(family: str, dim: int) -> mc.Copula:

@@ -8,7 +8,8 @@ from scipy import stats
 
 import mocopula as mc
 
-from .copulas import COPULAS, DIM
+from .copulas import COPULAS
+from .inputs import DIM
 from .ratios import VALUES, cases, floors, ratio
 
 _RNG = np.random.default_rng(1)

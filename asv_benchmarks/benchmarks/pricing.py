@@ -9,6 +9,7 @@ import numpy as np
 import mocopula as mc
 from mocopula import credit
 
+from .inputs import TEN_HAZARDS, TEN_LOADINGS
 from .ratios import cases, ratio, units
 
 EDGES = [0, 0.03, 0.07, 0.1, 0.15, 0.3, 1]
@@ -43,8 +44,6 @@ DEALS = {
     ),
     "second to default, gamma": (credit.NthToDefault(2, 5), _BOOK, _family("gamma")),
 }
-TEN_HAZARDS = [0.05, 0.01, 0.06, 0.09, 0.03, 0.1, 0.02, 0.07, 0.04, 0.08]
-TEN_LOADINGS = [0.75, 0.16, -0.46, -0.93, 0.61, -0.22, 0.86, 0.34, -0.04, 0.57]
 
 
 def all_ranks(dim: int) -> list[credit.NthToDefault]:
@@ -108,7 +107,7 @@ class OtherModels:
 
 
 class Curves:
-    """Bootstrapping 125 curves at four tenors, and the implied correlations of the iTraxx quotes."""
+    """Bootstrapping 125 curves at four tenors, and the iTraxx quotes' implied correlations."""
 
     unit = "units"
 

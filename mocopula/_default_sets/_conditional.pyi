@@ -1,7 +1,19 @@
 from mocopula._numerics.arrays import FloatArray
 
-def apply_cdf(table: FloatArray, values: FloatArray) -> int: ...
-def normal_sides(table: FloatArray, x: FloatArray) -> FloatArray: ...
+def normal_sides(
+    bounds: FloatArray,
+    scales: FloatArray,
+    loadings: FloatArray,
+    nudges: FloatArray,
+    nodes: FloatArray,
+    may_widen: bool = True,
+) -> FloatArray: ...
+def frailty_sides(
+    log_frailties: FloatArray, log_rates: FloatArray, own: FloatArray, may_widen: bool = True
+) -> FloatArray: ...
 def poisson_binomial(
-    failed: FloatArray, survived: FloatArray, floors: FloatArray | float = ...
+    failed: FloatArray,
+    survived: FloatArray,
+    floors: FloatArray | float = ...,
+    may_widen: bool = True,
 ) -> FloatArray: ...

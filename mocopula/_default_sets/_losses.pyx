@@ -10,21 +10,27 @@ import numpy as np
 from mocopula._numerics._random cimport spend
 
 
+cdef extern from "_losses.h" nogil:
+    bint has_wide()
+    void divide_narrow(
+        double *, const double *, const double *, const double *, double, double, Py_ssize_t,
+        const double *, double *,
+    )
+    void divide_wide(
+        double *, const double *, const double *, const double *, double, double, Py_ssize_t,
+        const double *, double *,
+    )
+    void add_narrow(const double *, double *, Py_ssize_t, Py_ssize_t, double, double, double)
+    void add_wide(const double *, double *, Py_ssize_t, Py_ssize_t, double, double, double)
+
+
 cdef inline Py_ssize_t add_name(
     const double *source, double *target, Py_ssize_t high, Py_ssize_t size,
     double survives, double lower, double upper, double floor,
 ) noexcept nogil:
     # Returns the highest sum that is above the floor.
-    cdef Py_ssize_t at, reach = high + size + (upper > 0)
-    for at in range(high + 1):
-        target[at] = source[at] * survives
-    for at in range(high + 1, reach + 1):
-        target[at] = 0
-    target[size] += source[0] * lower
-    for at in range(1, high + 1):
-        target[at + size] += source[at] * lower + source[at - 1] * upper
-    if upper > 0:
-        target[reach] += source[high] * upper
+    cdef Py_ssize_t reach = high + size + (upper > 0)
+    (add_wide if has_wide() else add_narrow)(source, target, high, size, survives, lower, upper)
     while reach > 0 and target[reach] <= floor:
         reach -= 1
     return reach
@@ -120,26 +126,6 @@ def given_each_name(
     return result
 
 
-cdef inline void divide_out(
-    double *others, const double *carried, const double *inverse, const double *odds,
-    double total, double limit, Py_ssize_t dim,
-) noexcept nogil:
-    cdef Py_ssize_t name
-    cdef double value
-    for name in range(dim):
-        value = (total - carried[name] * others[name]) * inverse[name]
-        others[name] = value if odds[name] < limit else 0
-
-
-cdef inline void gather(
-    double[:, ::1] sums, Py_ssize_t place, const double *weights, const double *others
-) noexcept nogil:
-    cdef Py_ssize_t name
-    cdef double *row = &sums[place, 0]
-    for name in range(sums.shape[1]):
-        row[name] += weights[name] * others[name]
-
-
 cdef inline double turning_odds(const double *pmf, Py_ssize_t count) noexcept nogil:
     # The bounds send certain survivors upwards and certain failures downwards.
     if pmf[count + 1] == 0:
@@ -189,12 +175,11 @@ def leave_one_out(
                 ratio = turning_odds(&pmf[row, 0], count)
                 if ratio <= least:
                     break
-                divide_out(
+                (divide_wide if has_wide() else divide_narrow)(
                     &others[0], &failed[row, 0], &inverse[0, 0], &odds[0, 0],
                     pmf[row, count], ratio, dim,
+                    &weights[row, 0], &sums[count - first, 0] if count >= low else NULL,
                 )
-                if count >= low:
-                    gather(sums, count - first, &weights[row, 0], &others[0])
             others[:] = 0
             start, memory, edge = high, 1, max(least, turning_odds(&pmf[row, 0], high))
             while start < dim - 1 and memory > 1e-15 and pmf[row, start + 2] > 0:
@@ -204,11 +189,10 @@ def leave_one_out(
                 ratio = turning_odds(&pmf[row, 0], count)
                 if ratio > most:
                     break
-                divide_out(
+                (divide_wide if has_wide() else divide_narrow)(
                     &others[0], &survived[row, 0], &inverse[1, 0], &odds[1, 0],
                     pmf[row, count + 1], nextafter(-ratio, 0), dim,
+                    &weights[row, 0], &sums[count - first, 0] if count <= high else NULL,
                 )
-                if count <= high:
-                    gather(sums, count - first, &weights[row, 0], &others[0])
             spend(&work, dim * (high - low + 1))
     return result

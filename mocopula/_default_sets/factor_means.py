@@ -5,23 +5,27 @@ number of failures has a Poisson-binomial law. Both are positive, and so is thei
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, Function, batches
+from mocopula._numerics.arrays import FloatArray, Function, IndexArray, batches
 from mocopula._numerics.quadrature import QuadratureError, integrate, weights_of
 from mocopula._numerics.work import spend
 
 #: Maps values of the factor and their weights to conditional results ``(m, size)``, not weighted.
 Conditional = Callable[[FloatArray, FloatArray], FloatArray]
+#: Nodes, and the weights of `trapezoid_rules`.
+EvenGrid = tuple[FloatArray, FloatArray]
 
 #: Entries of a count law below this need no digits.
 COUNT_FLOOR = 1e-28
-_BATCH_VALUES = 1 << 18
-_MOST_KEPT = 1 << 21
+_BATCH_VALUES = 1 << 16
+#: Beyond so many even nodes, adaptive panels are quicker.
+_MOST_EVEN = 2000
 
 
 class Rule(NamedTuple):
@@ -52,55 +56,132 @@ def _weighted_sums(
     conditional: Conditional, nodes: FloatArray, rules: FloatArray, width: int
 ) -> FloatArray:
     spend(calls=20, values=3.5 * len(nodes) * width)
-    parts = batches(len(nodes), _BATCH_VALUES, width)
-    return np.sum([rules[:, part] @ conditional(nodes[part], rules[0, part]) for part in parts], 0)
+    parts = batches(len(nodes), max(_BATCH_VALUES, 16 * width), width)
+    return reduce(np.add, (rules[:, p] @ conditional(nodes[p], rules[0, p]) for p in parts))
 
 
-def _grid(
-    log_density: Function, ranges: FloatArray, steps: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Return the nodes, and the weights of the trapezoid rule above those at twice the step."""
-    axes = [
-        np.arange(math.floor(low / step), math.ceil(high / step) + 1)
-        for (low, high), step in zip(ranges, steps, strict=True)
-    ]
+def integers_over(low: float, high: float, step: float) -> IndexArray:
+    """Return the multipliers of a step that cover a range."""
+    return np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+
+
+def trapezoid_rules(
+    indices: Sequence[IndexArray], nodes: FloatArray, log_weights: FloatArray, floor: float = 0.0
+) -> EvenGrid:
+    """Return the nodes that matter to a floor, and the weights of some rules, by row.
+
+    The first is the trapezoid rule, and the second has twice its steps. With several axes, one for
+    each follows that has twice the step only there.
+    """
+    weights = np.exp(log_weights)
+    held = np.flatnonzero(weights > 1e-6 * floor * weights.sum())
+    are_even = [axis[held] & 1 == 0 for axis in indices]
+    masks = [True, reduce(np.logical_and, are_even), *are_even[: len(indices) * (len(indices) > 1)]]
+    rules = np.array([weights[held] * mask for mask in masks])
+    return nodes.take(held, axis=0), rules / rules.sum(axis=1, keepdims=True)
+
+
+def even_grid(
+    log_density: Function, ranges: FloatArray, steps: FloatArray, floor: float = COUNT_FLOOR
+) -> EvenGrid:
+    """Return the `trapezoid_rules` on a box, whose nodes have the shape ``(m, k)``."""
+    axes = [integers_over(*ends, step) for ends, step in zip(ranges, steps, strict=True)]
     spend(values=15 * math.prod(map(len, axes)))
-    indices = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    weights = np.exp(log_density(indices * steps))
-    indices, weights = indices[weights > 0], weights[weights > 0]
-    rules = np.stack([weights, weights * ~(indices & 1).any(axis=1)])
-    return indices * steps, rules / rules.sum(axis=1, keepdims=True)
+    indices = np.array(np.meshgrid(*axes, indexing="ij", copy=False)).reshape(len(axes), -1)
+    nodes = np.ascontiguousarray(indices.T * steps)
+    return trapezoid_rules(list(indices), nodes, log_density(nodes), floor)
+
+
+def even_step(curvature: Any, exposure: Any) -> Any:
+    """Return a step for a factor on which names have this sum of squared slopes.
+
+    Each name carries at most 0.65 of Fisher information on its shift, which bounds how narrow a
+    peak can be. Halving catches what the bound does not.
+    """
+    return 0.55 / np.sqrt(curvature + 0.64 * exposure)
+
+
+def trapezoid_errors(
+    fine: FloatArray, coarse: FloatArray, is_count: bool, floor: float = COUNT_FLOOR
+) -> FloatArray:
+    """Return the errors of the fine rule, and inf where it has not settled.
+
+    The trapezoid rule doubles its digits with each halving, so six at twice the step give twelve.
+    """
+    gap = np.abs(fine - coarse)
+    allowed = np.minimum(1e-6 * np.sqrt(fine), 0.01 * fine) if is_count else 1e-6 * fine
+    errors = 4 * gap * (gap / (fine + (floor + 1e-320))) + 1e-13 * fine + floor
+    return np.where(gap <= allowed + floor, errors, np.inf)
 
 
 def trapezoid_mean(
     conditional: Conditional,
-    log_density: Function,
-    ranges: FloatArray,
+    grid_of: Callable[[FloatArray], EvenGrid],
     steps: FloatArray,
     *,
     width: int,
     is_count: bool,
     floor: float = COUNT_FLOOR,
-    grids: dict[bytes, tuple[FloatArray, FloatArray]] | None = None,
 ) -> Mean:
-    """Average over analytic factors ``(m, k)``, halving the steps until the rule has settled.
+    """Average over analytic factors, halving the steps until the rule has settled.
 
-    The trapezoid rule doubles its digits with each halving, so six at twice the step give twelve.
-    `width` is the number of values that the conditional handles for each node. `grids` keeps the
-    nodes for the next call with this density and these ranges.
+    `width` is the number of values that the conditional handles for each node.
     """
-    for _ in range(max(2, 6 // len(steps))):
-        nodes, rules = (grids or {}).get(steps.tobytes()) or _grid(log_density, ranges, steps)
-        if grids is not None and nodes.size <= _MOST_KEPT:
-            grids[steps.tobytes()] = nodes, rules
-        fine, coarse = _weighted_sums(conditional, nodes, rules, width)
-        gap = np.abs(fine - coarse)
-        allowed = np.minimum(1e-6 * np.sqrt(fine), 0.01 * fine) if is_count else 1e-6 * fine
-        if (gap <= allowed + floor).all():
-            error = 4 * gap * (gap / (fine + floor + 1e-320)) + 1e-13 * fine + floor
-            return Mean(fine, error, Rule(nodes, rules[0]))
-        steps = steps / 2
+    halvings = 0
+    while halvings < max(6, 2 * len(steps)):
+        grid = grid_of(steps)
+        fine, coarse, *by_axis = _weighted_sums(conditional, *grid, width)
+        if (errors := trapezoid_errors(fine, coarse, is_count, floor)).max() < np.inf:
+            return Mean(fine, errors, Rule(grid[0], grid[1][0]))
+        rough = [trapezoid_errors(fine, own, is_count, floor).max() == np.inf for own in by_axis]
+        rough = rough if any(rough) else [True] * len(steps)
+        steps, halvings = steps / np.add(rough, 1), halvings + sum(rough)
     raise QuadratureError("the mean over the factors does not settle")
+
+
+class Stretched(NamedTuple):
+    """A coordinate in which even steps widen exponentially below `left` and above `right`.
+
+    So a few of them cover a tail in which the integrand is a sum of exponentials.
+    """
+
+    left: float
+    right: float
+    step: float
+
+    def at(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the points, and the logs of their derivatives."""
+        scale = 5 * self.step
+        below, above = np.exp((self.left - x) / scale), np.exp((x - self.right) / scale)
+        return x + scale * (above - below), np.log1p(above + below)
+
+    def covering(self, low: float, high: float) -> tuple[float, float]:
+        """Return the range that reaches two points."""
+        scale = 5 * self.step
+        if low < self.left:
+            low = self.left - scale * math.log1p((self.left - low) / scale)
+        if high > self.right:
+            high = self.right + scale * math.log1p((high - self.right) / scale)
+        return low, high
+
+    def grid(
+        self, log_density: Function, low: float, high: float, step: float
+    ) -> tuple[IndexArray, FloatArray, FloatArray]:
+        """Return the indices, the points and the log weights between two points."""
+        indices = integers_over(*self.covering(low, high), step)
+        points, log_slopes = self.at(indices * step)
+        inside = (points >= low) & (points <= high)
+        return indices[inside], points[inside], log_density(points[inside]) + log_slopes[inside]
+
+
+class Shape(NamedTuple):
+    """What an even rule needs to know of an analytic density, in its coordinate."""
+
+    #: Of its logarithm, where it has its mass.
+    curvature: float
+    #: Beyond these, it is an exponential tail.
+    left: float = -math.inf
+    right: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -118,10 +199,49 @@ class FactorLaw:
     atom_masses: FloatArray = field(default_factory=lambda: np.zeros(0))
     #: Maps the factor to what the conditional reads, where that is not the factor itself.
     link: Function | None = None
+    shape: Shape | None = None
 
     def _factor_at(self, coordinate: FloatArray) -> FloatArray:
         factor = self.offset + self.slope * coordinate
         return factor if self.link is None else self.link(factor)
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        """The coordinates beyond which the mass is far below `COUNT_FLOOR`."""
+        assert self.log_density is not None
+        points = np.interp(
+            np.arange(8 * len(self.edges) - 7) / 8, range(len(self.edges)), self.edges
+        )
+        logs = self.log_density(points) + np.log(np.gradient(points))
+        held = np.flatnonzero(logs > logs.max() + math.log(1e-6 * COUNT_FLOOR))
+        return points[max(held[0] - 1, 0)], points[min(held[-1] + 1, len(points) - 1)]
+
+    def _evenly(self, conditional: Conditional, size: int, log_rates: FloatArray) -> Mean | None:
+        """Average a count law by the trapezoid rule, if that takes few nodes."""
+        if self.shape is None or not len(log_rates := log_rates[np.isfinite(log_rates)]):
+            return None
+        # Below the first factor hardly a name fails, and above the second all do.
+        active = np.array([-log_rates.max() - math.log(len(log_rates)) - 1, 4.5 - log_rates.min()])
+        first, last = ((active - self.offset) / self.slope).tolist()
+        (curvature, left, right), (low, high) = self.shape, self._range
+        step = even_step(curvature + 3 * (1 + self.slope**2), len(log_rates) * self.slope**2)
+        axis = Stretched(min(left, first), max(right, last), step)
+        if np.ptp(axis.covering(low, high)) > _MOST_EVEN * step:
+            return None
+
+        def grid_of(steps: FloatArray) -> EvenGrid:
+            assert self.log_density is not None
+            indices, points, logs = axis.grid(self.log_density, low, high, steps[0])
+            return trapezoid_rules([indices], self._factor_at(points), logs, COUNT_FLOOR)
+
+        try:
+            value, error, (nodes, weights) = trapezoid_mean(
+                conditional, grid_of, np.array([step]), width=size, is_count=True
+            )
+        except QuadratureError:
+            return None
+        mass = self.mass or 0.0
+        return Mean(mass * value, mass * error, Rule(nodes, mass * weights))
 
     def _over_density(
         self, conditional: Conditional, size: int, width: int, landmarks: FloatArray, floor: float
@@ -172,10 +292,22 @@ class FactorLaw:
 
         `landmarks` are values of the factor near which the conditional changes quickly.
         """
-        value, error = np.zeros((2, size))
-        rule = NO_RULE
+        over_density = None
         if self.log_density is not None:
-            value, error, rule = self._over_density(conditional, size, width, landmarks, floor)
+            over_density = self._over_density(conditional, size, width, landmarks, floor)
+        return self._with_atoms(over_density, conditional, size, width, floor)
+
+    def mean_of_counts(self, conditional: Conditional, size: int, log_rates: FloatArray) -> Mean:
+        """Average a law of names that fail at these log rates, times the frailty."""
+        if (even := self._evenly(conditional, size, log_rates)) is not None:
+            return self._with_atoms(even, conditional, size, size, COUNT_FLOOR)
+        marks = frailty_landmarks(log_rates)
+        return self.mean(conditional, size, width=size, landmarks=marks, floor=COUNT_FLOOR)
+
+    def _with_atoms(
+        self, part: Mean | None, conditional: Conditional, size: int, width: int, floor: float
+    ) -> Mean:
+        value, error, rule = part or Mean(np.zeros(size), np.zeros(size))
         if len(self.atoms):
             of_atoms = _weighted_sums(conditional, self.atoms, self.atom_masses[None], width)[0]
             value = value + of_atoms

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln, ive, log_ndtr, ndtr
 
-from mocopula._default_sets.factor_means import FactorLaw
+from mocopula._default_sets.factor_means import FactorLaw, Shape
 from mocopula._numerics.arrays import FloatArray, Function, log_complement
 
 _UNDERFLOW = -750.0
@@ -41,9 +41,11 @@ def log_gamma_quantile(shape: float, scores: FloatArray) -> FloatArray:
     return np.where(small < -40, small, np.log(np.maximum(values, 1e-300)))
 
 
-def _centred(log_density: Function, curvature: float, centre: float) -> FactorLaw:
+def _centred(
+    log_density: Function, curvature: float, centre: float, tail: float = -math.inf
+) -> FactorLaw:
     edges = edges_around_zero(log_density, 1 / math.sqrt(1 + curvature))
-    return FactorLaw(log_density, edges, offset=centre)
+    return FactorLaw(log_density, edges, offset=centre, shape=Shape(curvature, tail))
 
 
 def certain(log_value: float) -> FactorLaw:
@@ -52,7 +54,8 @@ def certain(log_value: float) -> FactorLaw:
 
 
 def gamma_law(shape: float, rate: float = 1.0) -> FactorLaw:
-    return _centred(lambda y: log_gamma_density(shape, y), shape, math.log(shape) - math.log(rate))
+    centre, tail = math.log(shape) - math.log(rate), -math.log(shape) - 1
+    return _centred(lambda y: log_gamma_density(shape, y), shape, centre, tail)
 
 
 def inverse_gaussian_law(mean: float, concentration: float) -> FactorLaw:
@@ -79,7 +82,7 @@ def exponential_jumps_law(count: float, rate: float) -> FactorLaw:
             bessel = np.where(argument > 1e8, far, np.log(ive(1, np.minimum(argument, 1e8))))
             return -count * np.expm1(half) ** 2 + half - centre / 2 + bessel
 
-    law = _centred(log_density, count, math.log((count + 1) / rate))
+    law = _centred(log_density, count, math.log((count + 1) / rate), -2 * math.log1p(count) - 2)
     none = {"atoms": np.array([-np.inf]), "atom_masses": np.array([math.exp(-count)])}
     return replace(law, mass=-math.expm1(-count), **none)  # type: ignore[arg-type]
 

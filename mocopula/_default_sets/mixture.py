@@ -8,19 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from mocopula._default_sets import _losses
-from mocopula._default_sets._conditional import poisson_binomial
+from mocopula._default_sets._conditional import frailty_sides, poisson_binomial
 from mocopula._default_sets.factor_means import (
     COUNT_FLOOR,
     Conditional,
     FactorLaw,
     Mean,
     Rule,
-    frailty_cum_hazards,
-    frailty_landmarks,
 )
 from mocopula._default_sets.loss_grid import Grid, count_grid
 from mocopula._default_sets.set_law import SetLaw
-from mocopula._numerics.arrays import FloatArray, batches, product
+from mocopula._numerics import _elementwise
+from mocopula._numerics.arrays import FloatArray, batches
 from mocopula._numerics.work import cost, spend
 
 #: Maps nodes of the factor to a derivative of each name's conditional chance, ``(m, dim)``.
@@ -87,7 +86,7 @@ class Mixture(SetLaw):
         return self._sides(nodes)[:: -1 if self._is_flipped else 1]
 
     def work(self, points: int) -> float:
-        per_node = cost(values=2 * self.dim, products=points * (4 + self.dim / 4))
+        per_node = cost(values=self.dim, products=points * (4 + self.dim / 4))
         return cost(calls=10) + self.nodes * per_node
 
     def flipped(self) -> "Mixture":
@@ -170,17 +169,16 @@ class FrailtyMixture(Mixture):
     def __post_init__(self) -> None:
         self.dim, self.has_derivatives = len(self.log_rates), self.inner_derivatives is not None
         self.nodes = 60 * len(self.law.edges) + len(self.law.atoms)
+        self._own = np.full(self.dim, self.own_cum_hazards, dtype=float)
 
     def _sides(self, nodes: FloatArray) -> FloatArray:
-        cum_hazards = self.own_cum_hazards + frailty_cum_hazards(nodes, self.log_rates)
-        return np.stack([-np.expm1(-cum_hazards), np.exp(-cum_hazards)])
+        return frailty_sides(np.ascontiguousarray(nodes), self.log_rates, self._own)
 
     def _by_bounds(self, nodes: FloatArray) -> FloatArray:
         assert self.inner_derivatives is not None
-        cum_hazards = frailty_cum_hazards(nodes, self.log_rates)
-        by_log_rates = product(cum_hazards, np.exp(-self.own_cum_hazards - cum_hazards))
+        cum_hazards = _elementwise.exp(nodes.clip(-1e300, 1e300)[:, None] + self.log_rates)
+        by_log_rates = cum_hazards * self._sides(nodes)[1]
         return by_log_rates * self.inner_derivatives()
 
     def _average(self, conditional: Conditional, size: int) -> Mean:
-        marks = frailty_landmarks(self.log_rates)
-        return self.law.mean(conditional, size, width=size, landmarks=marks, floor=COUNT_FLOOR)
+        return self.law.mean_of_counts(conditional, size, self.log_rates)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import expit, gammaln
 
-from mocopula._default_sets.factor_means import FactorLaw
+from mocopula._default_sets.factor_means import FactorLaw, Shape
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.quadrature import integrate
 from mocopula._numerics.tabulation import Interpolant
@@ -107,4 +107,6 @@ def stable_law(alpha: float, rest: float) -> FactorLaw:
     tail = law.series_start + 2.0 ** np.arange(11) / rest
     edges = np.union1d(law.panels[law.panels < law.series_start], [law.series_start, *tail])
     offset = math.log(alpha) + rest / alpha * math.log(rest)
-    return FactorLaw(law.log_density, edges, offset=offset, slope=rest / alpha)
+    return FactorLaw(
+        law.log_density, edges, offset=offset, slope=rest / alpha, shape=Shape(4, right=6)
+    )

@@ -151,9 +151,15 @@ class MeanPayoffs:
         if self.sets.counts_alone(self.grid):
             pmf, errors = self.sets.counts(x)
             return np.stack([pmf @ self._on_grid, errors @ np.abs(self._on_grid)])
-        result = np.empty((2, len(x), self.columns))
-        for row, bounds in enumerate(x):
-            law, payoffs = self.law(bounds)
+        result, form = np.empty((2, len(x), self.columns)), self.sets.source._factor_form
+        rows = np.arange(len(x))
+        if self.grid.is_count and form and (laws := form.shared_counts(x)) is not None:
+            rows = np.flatnonzero(laws[1].max(axis=1) == np.inf)
+            laws[:, rows] = 0
+            pmf, errors = laws[..., :: -1 if self.sets.is_flipped else 1]
+            result[:] = pmf @ self._on_grid, errors @ np.abs(self._on_grid)
+        for row in rows:
+            law, payoffs = self.law(x[row])
             pmf, error, _ = law.pmf(self.grid)
             result[:, row] = pmf @ payoffs, error @ np.abs(payoffs)
             if self.grid.rounding and payoffs is self._on_grid:

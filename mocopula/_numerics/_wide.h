@@ -40,4 +40,25 @@ static inline int has_wide(void) { return 0; }
 ALWAYS_INLINE uint64_t bits_of(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
 ALWAYS_INLINE double double_of(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
 
+/* Compilers keep a branch for the operator ?: where an operand could trap, and then don't vectorise. */
+ALWAYS_INLINE double choose(int condition, double if_so, double otherwise) {
+    uint64_t mask = -(uint64_t) condition;
+    return double_of((bits_of(if_so) & mask) | (bits_of(otherwise) & ~mask));
+}
+
+/* Four numbers that go through the same operations, or one where the compiler has no vectors. */
+#if defined(__GNUC__)
+#define LANES 4
+typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
+#define LANE(lanes, k) (lanes)[k]
+#define GATHER(start, at) (Lanes) {(start)[at[0]], (start)[at[1]], (start)[at[2]], (start)[at[3]]}
+#define ANY(holds) (((holds)[0] | (holds)[1] | (holds)[2] | (holds)[3]) != 0)
+#else
+#define LANES 1
+typedef double Lanes;
+#define LANE(lanes, k) (lanes)
+#define GATHER(start, at) (start)[at[0]]
+#define ANY(holds) (holds)
+#endif
+
 #endif

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.sparse import block_diag, csr_array
+from scipy.sparse import csr_array
 
 from mocopula._numerics.arrays import FloatArray, Function
 from mocopula._numerics.quadrature import integrate
@@ -65,11 +65,11 @@ class Panel:
         points = np.clip(self._base(places) ** self.power, inside, self.stop)
         return np.where(places == 1, self.stop, np.where(places == -1, inside, points))
 
-    @property
+    @cached_property
     def points(self) -> FloatArray:
         return self.at(_nodes(self.order))
 
-    @property
+    @cached_property
     def stretch(self) -> FloatArray:
         """The derivative of the point by the node."""
         low, high = self._roots
@@ -113,11 +113,14 @@ class Panel:
         degrees = np.arange(self.order + 1.0)
         sampled = function(self.at(_nodes(64)))
         scales = size * (1 + of_derivative * degrees**2)
+        to_moments = np.eye(len(degrees))
+        if of_derivative:
+            to_moments[:-1], to_moments[-1] = _to_derivatives(self.order), 0
+        to_moments /= scales
 
         def integrand(places: FloatArray) -> FloatArray:
-            basis = np.cos(np.arccos(np.clip(places, -1, 1))[:, None] * degrees)
-            basis = basis[:, :-1] @ _to_derivatives(self.order) if of_derivative else basis
-            return basis * function(self.at(places))[:, None] / scales
+            basis = chebyshev.chebvander(places.clip(-1, 1), self.order)
+            return basis @ to_moments * function(self.at(places))[:, None]
 
         edges = np.union1d(_nodes(self.order // 2), self._around(breaks) if len(breaks) else [])
         moments = integrate(
@@ -152,11 +155,16 @@ class Mesh:
 
     @cached_property
     def _last_coefficients(self) -> csr_array:
-        blocks = (
+        blocks = [
             _to_coefficients(panel.order)[-3:] * (panel.stretch if self.is_density else 1)
             for panel in self.panels
-        )
-        return csr_array(block_diag(list(blocks)))
+        ]
+        # Block-diagonal, without the cost of SciPy's general constructor.
+        sizes = np.array([block.shape[1] for block in blocks])
+        lengths, firsts = sizes.repeat(3), (sizes.cumsum() - sizes).repeat(3)
+        offsets = np.append(0, lengths.cumsum())
+        columns = np.arange(offsets[-1]) + (firsts - offsets[:-1]).repeat(lengths)
+        return csr_array((np.concatenate(blocks, axis=None), columns, offsets))
 
     def tails(self, values: FloatArray) -> FloatArray:
         """Estimate each panel's error, from values of shape ``(points, k)``."""

@@ -77,6 +77,9 @@ class FactorForm(NamedTuple):
     draws: Callable[[FloatArray, FloatArray], FloatArray]
     #: From each name's bound.
     mixture: Callable[[FloatArray], Mixture]
+    #: From rows of bounds to count laws above their errors, if the rows can share work. A row with
+    #: an infinite error needs its own mixture.
+    shared_counts: Callable[[FloatArray], FloatArray | None] = lambda _: None
 
     def score_map(self, dim: int) -> ScoreMap:
         """Return the map whose first scores, the most even of a Sobol point, go to the factors."""

@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -165,4 +166,11 @@ def as_curve(discount: Any) -> DiscountCurve:
     """Return the curve that a number, a flat rate, stands for."""
     if isinstance(discount, DiscountCurve):
         return discount
-    return DiscountCurve([0.0], [check_number("discount", discount)])
+    rate = check_number("discount", discount)
+    # A rate that draws a warning must draw it each time.
+    return (_flat if abs(rate) <= 1 else _flat.__wrapped__)(rate)
+
+
+@lru_cache(64)
+def _flat(rate: float) -> DiscountCurve:
+    return DiscountCurve([0.0], [rate])

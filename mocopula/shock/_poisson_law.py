@@ -7,8 +7,10 @@ import numpy as np
 
 from mocopula._default_sets._recursions import death_moves
 from mocopula._default_sets.set_law import SetLaw
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.arrays import FloatArray, IndexArray, time_between
 from mocopula._numerics.quadrature import graded_edges, integrate
+from mocopula._numerics.uniformisation import TransientLaw
+from mocopula._numerics.work import cost
 from mocopula.core import _measures
 from mocopula.core._estimate import Estimate
 from mocopula.core._hooks import Effort, WeightedSampler
@@ -90,19 +92,27 @@ class PoissonShockLaw(FatalShockLaw):
         chain, rows = self._varying_chain(names), zip(lower[:, None], upper[:, None], strict=True)
         return np.concatenate([boxes.box_probability(chain, *row) for row in rows])
 
-    def _count_pmf(self, x: FloatArray) -> FloatArray:
+    def _top_rows(self) -> boxes.TopRows:
         boxes.check_chain_size(self.dim)
-        chain = self._varying_chain(self.dim)
-        return np.concatenate([boxes.count_pmf(chain, row) for row in x[:, None]])
+        if not self._has_constant_rates or self._margins.first_with_atom is not None:
+            return boxes.top_rows(self._varying_chain(self.dim), self.dim)
+        return lambda starts, stops: self._transient_law.at(time_between(starts, stops))
+
+    @cached_property
+    def _transient_law(self) -> TransientLaw:
+        return TransientLaw(*self._constant_chain)
+
+    def _count_pmf(self, x: FloatArray) -> FloatArray:
+        return boxes.count_pmf(self._top_rows(), x)
 
     def _count_effort(self, x: FloatArray) -> Effort:
-        return Effort(3 * chain_effort(x).work, 10 * self._margins.noise * self.dim)
+        chains = 0 if self._has_constant_rates else len(np.unique(x))
+        work = chain_effort(x).work + chains * cost(calls=100, values=5 * self.dim**2)
+        return Effort(work, 10 * self._margins.noise * self.dim)
 
     def _set_law(self, x: FloatArray) -> SetLaw:
-        if not self._has_constant_rates:
-            return chain_recursion(self._varying_chain(self.dim), x)
-        moves, exits = self._constant_chain
-        return chain_recursion(boxes.constant_chain(moves, exits), x, moves)
+        moves = self._constant_chain[0] if self._has_constant_rates else None
+        return chain_recursion(self._top_rows(), x, moves)
 
     def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
         if not (self._is_exchangeable and self._has_constant_rates):

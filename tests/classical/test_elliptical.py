@@ -6,7 +6,6 @@ from scipy import integrate, special, stats
 
 import mocopula as mc
 from mocopula._default_sets._conditional import normal_sides
-from mocopula.classical._elliptical.factors import normal_cdf
 
 from laws import assert_counts, assert_events, assert_uniform
 from models import MATRIX
@@ -62,10 +61,12 @@ def test_full_correlation_leaves_nothing_in_between():
     assert Gaussian.from_loadings([[np.cos(0.3), np.sin(0.3)]] * 2).tie_probability() == 1
 
 
-def test_the_normal_table_and_what_lies_beyond_it():
+def test_conditional_normal_chances_keep_their_digits():
     x = np.linspace(-37, 37, 1001)
     exact = np.array([float(mp.ncdf(each)) for each in x])
-    assert_allclose(normal_sides(normal_cdf().table, x[None])[:, 0], [exact, exact[::-1]], 1e-12)
+    terms = x, np.ones(len(x)), np.zeros((1, len(x))), np.zeros(len(x)), np.zeros((1, 1))
+    assert_allclose(normal_sides(*terms)[:, 0], [exact, exact[::-1]], 1e-12)
+    assert (normal_sides(*terms) == normal_sides(*terms, may_widen=False)).all()
 
 
 def test_a_one_factor_matrix_is_recognised():

@@ -94,7 +94,7 @@ def test_a_few_names_of_a_huge_model():
         lambda: mc.LevyFrailty(MIXED, 10**6).count_pmf(1),
         lambda: mc.LevyFrailty(MIXED, 3000).cdf(np.linspace(1, 2, 3000)),
         lambda: mc.LevyFrailty(MIXED, 40).probability(np.linspace(0.1, 1, 40), 2),
-        lambda: mc.LevyFrailty(MIXED, 900).with_margins(np.linspace(1, 2, 900)).count_pmf(1),
+        lambda: mc.LevyFrailty(MIXED, 2000).with_margins(np.linspace(1, 2, 2000)).count_pmf(1),
     ],
 )
 def test_infeasible_calls_name_the_alternative(call):

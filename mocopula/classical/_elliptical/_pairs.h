@@ -108,31 +108,52 @@ ALWAYS_INLINE double with_few_degrees(const PairLaw *law, double a2, double b2, 
     return base + over_panel(law, 1, law->panels + WIDTHS + 1, a2, b2, w, &lowest);
 }
 
-ALWAYS_INLINE double pair_cdf(const PairLaw *law, double h, double k, double product, double base) {
-    const double two_pi = 6.283185307179586, a2 = (h + k) * (h + k) / 4, b2 = (h - k) * (h - k) / 4;
+/* The Gaussian integral from r = 0, for a block of points side by side. */
+ALWAYS_INLINE void from_independence(
+    const PairLaw *law, const double *a2, const double *b2, double *sums, ptrdiff_t size
+) {
     const Panel *part = law->panels + WIDTHS;
-    if (!(a2 + b2 < 1e200)) return NAN;
-    if (law->whole && law->whole <= 12 && a2 > 1e-30) {
-        return with_few_degrees(law, a2, b2, two_pi * base) / two_pi;
-    }
-    if (law->parts && allows(law, a2, b2, 1, part->width) & allows(law, a2, b2, law->top, part->width)) {
-        /* From independence. Below it the integral is subtracted, which must cost few digits. */
-        double w = law->top > 1 ? law->top : 1, sum = 0, lowest;
-        int count;
-        for (count = 0; count < law->parts; count++, w *= part->fall) {
-            sum += over_panel(law, 0, part, a2, b2, w, &lowest);
+    double top = law->top > 1 ? law->top : 1;
+    ptrdiff_t i;
+    int count, node;
+    for (i = 0; i < size; i++) sums[i] = 0;
+    for (count = 0; count < law->parts; count++, top *= part->fall) {
+        for (node = 0; node < NODES; node++) {
+            const double w = top * part->ratios[node], weight = part->weights[node] * 2 / (w + 1 / w);
+            const double on_a = -0.5 * (1 + 1 / (w * w)), on_b = -0.5 * (1 + w * w);
+            /* Where the exponent is out of range, the rule is not allowed either. */
+            for (i = 0; i < size; i++) sums[i] += weight * exp_less(a2[i] * on_a + b2[i] * on_b, 0);
         }
-        sum = product + (law->top > 1 ? sum : -sum) / two_pi;
-        if (16 * sum > product) return sum;
     }
-    return from_lower_bound(law, a2, b2, two_pi * base) / two_pi;
 }
 
 /* The four rows of `given` are h, k, and the values at r = 0 and at r = -1. */
 ALWAYS_INLINE void pairs_narrow(const PairLaw *law, const double *given, double *out, ptrdiff_t size) {
-    ptrdiff_t i;
-    for (i = 0; i < size; i++) {
-        out[i] = pair_cdf(law, given[i], given[size + i], given[2 * size + i], given[3 * size + i]);
+    enum { BLOCK = 128 };
+    const double two_pi = 6.283185307179586, width = law->panels[WIDTHS].width;
+    double a2[BLOCK], b2[BLOCK];
+    ptrdiff_t start, count, i;
+    for (start = 0; start < size; start += BLOCK, given += BLOCK, out += BLOCK) {
+        const double *h = given, *k = h + size, *product = k + size, *base = product + size;
+        count = size - start < BLOCK ? size - start : BLOCK;
+        for (i = 0; i < count; i++) {
+            a2[i] = (h[i] + k[i]) * (h[i] + k[i]) / 4, b2[i] = (h[i] - k[i]) * (h[i] - k[i]) / 4;
+        }
+        if (law->parts) from_independence(law, a2, b2, out, count);
+        for (i = 0; i < count; i++) {
+            if (law->parts && allows(law, a2[i], b2[i], 1, width) & allows(law, a2[i], b2[i], law->top, width)) {
+                /* Below r = 0 the integral is subtracted, which must cost few digits. */
+                out[i] = product[i] + out[i] * (law->top > 1 ? 1 / two_pi : -1 / two_pi);
+                if (16 * out[i] > product[i]) continue;
+            }
+            if (!(a2[i] + b2[i] < 1e200)) {
+                out[i] = NAN;
+            } else if (law->whole && law->whole <= 12 && a2[i] > 1e-30) {
+                out[i] = with_few_degrees(law, a2[i], b2[i], two_pi * base[i]) / two_pi;
+            } else {
+                out[i] = from_lower_bound(law, a2[i], b2[i], two_pi * base[i]) / two_pi;
+            }
+        }
     }
 }
 

@@ -158,6 +158,10 @@ class EllipticalCopula(ExponentialScaleCopula):
         )
 
     @cached_property
+    def _may_tie(self) -> bool:
+        return not self._structure.residuals.all() and super()._may_tie
+
+    @cached_property
     def _factors(self) -> NormalFactors:
         return NormalFactors(self._structure.reduced)
 
@@ -218,6 +222,11 @@ class EllipticalCopula(ExponentialScaleCopula):
         nodes = self._factors.nodes * self._scale_nodes
         return NormalMixture(self._factors, bounds, inner_derivatives, self._average, nodes)
 
+    def _counts(self, cum_hazards: FloatArray) -> FloatArray | None:
+        if self._scale_scores:
+            return None
+        return self._factors.counts(self._quantiles(np.maximum(cum_hazards, 0)))
+
     def _cum_hazards_given(self, nodes: FloatArray, scores: FloatArray) -> FloatArray:
         structure, count = self._structure.reduced, self._factors.count
         x = nodes[:, :count] @ structure.loadings.T + structure.residuals * scores
@@ -226,7 +235,9 @@ class EllipticalCopula(ExponentialScaleCopula):
     @property
     def _any_factor_form(self) -> FactorForm:
         scores = self._factors.count + self._scale_scores
-        return FactorForm(scores, self._nodes_at, self._cum_hazards_given, self._mixture)
+        return FactorForm(
+            scores, self._nodes_at, self._cum_hazards_given, self._mixture, self._counts
+        )
 
     @cached_property
     def _factor_form(self) -> FactorForm | None:

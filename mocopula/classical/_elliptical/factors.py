@@ -1,56 +1,38 @@
 """Boxes and counts of correlated normals, through the conditional-independence engine."""
 
-from functools import cache, partial
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.special import ndtr
 
-from mocopula._default_sets._conditional import apply_cdf
+from mocopula._default_sets._conditional import normal_sides, poisson_binomial
 from mocopula._default_sets.factor_means import (
     COUNT_FLOOR,
     Conditional,
+    EvenGrid,
     FactorLaw,
     Mean,
+    even_grid,
+    even_step,
+    integers_over,
+    trapezoid_errors,
     trapezoid_mean,
+    trapezoid_rules,
 )
-from mocopula._numerics.arrays import FloatArray, Function, batches, time_between
+from mocopula._numerics import _elementwise
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches, time_between
+from mocopula._numerics.work import spend
 from mocopula.classical._elliptical.correlation import Correlation
 
 # The normal tail beyond this is below 1e-30.
 _REACH = 11.5
 _MOST_EVEN_NODES = 20_000
+#: For so few names, a row of bounds takes less time than the calls around it.
+_MOST_TOGETHER = 40
+_MOST_KEPT = 1 << 21
 _NORMAL = FactorLaw(lambda z: -(z**2) / 2, np.arange(-39.0, 40, 2))
-
-
-class SymmetricCdf:
-    """The distribution function of a symmetric law, to an absolute 2e-15, in a few nanoseconds."""
-
-    def __init__(self, cdf: Function, octaves: int) -> None:
-        self._cdf = cdf
-        edges = np.outer(2.0 ** np.arange(octaves), 1 + np.arange(128) / 128).ravel() - 1
-        widths = np.repeat(2.0 ** np.arange(octaves) / 128, 128)
-        nodes = (chebyshev.chebpts1(8) + 1) / 2
-        # About the value at the edge, or the solver's rounding would be relative to all of it.
-        base = cdf(-edges)
-        changes = cdf(-edges - np.outer(nodes, widths)) - base
-        coefficients = np.linalg.solve(np.vander(nodes, increasing=True), changes)
-        coefficients[0] += base
-        self.table = np.ascontiguousarray(coefficients.T / widths[:, None] ** np.arange(8))
-
-    def apply(self, values: FloatArray) -> None:
-        """Replace each entry of a contiguous array by its probability."""
-        flat = values.reshape(-1)
-        if apply_cdf(self.table, flat):
-            beyond = np.abs(flat) > 1
-            flat[beyond] = self._cdf(flat[beyond])
-
-
-@cache
-def normal_cdf() -> SymmetricCdf:
-    """Return the tabulated normal distribution function."""
-    # It ends at 7. Further out the tail falls too fast for a panel to keep its relative digits.
-    return SymmetricCdf(ndtr, 3)
 
 
 def _log_density(nodes: FloatArray) -> FloatArray:
@@ -65,6 +47,15 @@ def _narrow_chances(ends: FloatArray, widths: FloatArray) -> FloatArray:
     return np.exp(-squares / 2) * widths * series / np.sqrt(2 * np.pi)
 
 
+class ScaleAxis(NamedTuple):
+    """The law of the log of a squared scale, as far as it matters to some bounds."""
+
+    #: From a step to the indices, the points and their log weights.
+    grid: Callable[[float], tuple[IndexArray, FloatArray, FloatArray]]
+    step: float
+    floor: float
+
+
 class NormalFactors:
     """The nodes for one correlation structure."""
 
@@ -73,15 +64,13 @@ class NormalFactors:
         # Without a residual, a name's conditional probability is a step.
         self.scales = 1 / np.maximum(correlation.residuals, 1e-100)
         # On the step itself a name counts as failed, not as half of each.
-        self._nudges = np.where(correlation.residuals == 0, 1e50, 0)
-        # Each name carries at most 2 / π of Fisher information on its shift, which bounds how
-        # narrow a peak can be. Halving catches what the bound does not.
-        information = 0.64 * ((self.loadings * self.scales[:, None]) ** 2).sum(axis=0)
-        self._steps = 0.55 / np.sqrt(1 + information)
+        self._nudges = np.where(correlation.residuals == 0, 1e50, 0.0)
+        self.steps = even_step(1, ((self.loadings * self.scales[:, None]) ** 2).sum(axis=0))
         with np.errstate(over="ignore"):
-            self._even_nodes = float(np.prod(2 * _REACH / self._steps))
-        ranges = np.tile([-_REACH, _REACH], (len(self._steps), 1))
-        self._on_grid = partial(trapezoid_mean, log_density=_log_density, ranges=ranges, grids={})
+            self._even_nodes = float(np.prod(2 * _REACH / self.steps))
+        self._ranges = np.full((len(self.steps), 2), [-_REACH, _REACH])
+        self._grids: dict[bytes, EvenGrid] = {}
+        self._terms = self.scales, np.ascontiguousarray(self.loadings.T), self._nudges
         self.count = self.loadings.shape[1]
         self._is_single = self.count == 1
         #: Whether every conditional probability has a derivative.
@@ -99,6 +88,117 @@ class NormalFactors:
             gaps = (bounds - centres) * self.scales
         return gaps if self.is_smooth else gaps + self._nudges
 
+    def sides(self, bounds: FloatArray, nodes: FloatArray) -> FloatArray:
+        """Return the chances to lie below and above the bounds, in shape ``(2, m, dim)``."""
+        return normal_sides(
+            bounds, *self._terms, np.ascontiguousarray(nodes).reshape(len(nodes), -1)
+        )
+
+    def counts(self, bounds: FloatArray) -> FloatArray | None:
+        """Return count laws above errors for many rows of bounds, if rows can share their work."""
+        rows, dim = bounds.shape
+        if not self._is_single or self.needs_panels or not np.isfinite(bounds).all():
+            return None
+        slope = self.loadings[0, 0]
+        is_even = abs(slope) > 0.03 and not (np.ptp(self.loadings) or np.ptp(bounds, axis=1).any())
+        if is_even and rows > 1 and np.ptp(bounds[:, 0]) < 100 * abs(slope):
+            # Another bound for all names is the same as a shift of the factor.
+            shifts = (bounds[:, 0] - bounds[0, 0]) / slope
+            ranges = self._ranges - [[shifts.max(), shifts.min()]]
+            nodes, rules = even_grid(lambda z: np.zeros(len(z)), ranges, self.steps)
+            rules = rules[:, None] * _elementwise.exp(
+                np.square(nodes.T + shifts[:, None]).clip(0, 400) / -2
+            )
+            rules /= rules.sum(axis=2, keepdims=True)
+            means = np.zeros((2, rows, dim + 1))
+            sides = normal_sides(bounds[0, :1], *(each[..., :1] for each in self._terms), nodes)
+            for part in batches(len(nodes), 1 << 16, dim):
+                floors = 1e-4 * COUNT_FLOOR / np.maximum(rules[0, :, part].max(axis=0), 1e-100)
+                means += rules[..., part] @ poisson_binomial(
+                    *sides[:, part].repeat(dim, axis=2), floors
+                )
+        elif dim <= _MOST_TOGETHER and rows > 1:
+            nodes, rules = self._even_grid(self.steps)
+            means = np.empty((2, rows, dim + 1))
+            for part in batches(rows, 1 << 16, dim * len(nodes)):
+                terms = (np.tile(each, part.stop - part.start) for each in self._terms)
+                sides = normal_sides(bounds[part].ravel(), *terms, nodes).reshape(2, -1, dim)
+                laws = poisson_binomial(*sides).reshape(len(nodes), -1)
+                means[:, part] = (rules @ laws).reshape(2, -1, dim + 1)
+        else:
+            return None
+        spend(calls=30, values=len(nodes) * dim * (1 if is_even else rows))
+        means[1] = trapezoid_errors(*means, is_count=True)
+        return means
+
+    def _even_grid(self, steps: FloatArray) -> EvenGrid:
+        if (grid := self._grids.get(steps.tobytes())) is None:
+            grid = even_grid(_log_density, self._ranges, steps)
+            if grid[0].size <= _MOST_KEPT:
+                self._grids[steps.tobytes()] = grid
+        return grid
+
+    def _around_failures(
+        self, bounds: FloatArray, scales: FloatArray, step: float
+    ) -> tuple[IndexArray, FloatArray, FloatArray]:
+        """Return indices, and a single factor's values and log weights in a row for each scale.
+
+        Steps widen with the distance from where names change sides, as the laws vary less there.
+        """
+        loadings, inside = self.loadings[:, 0], np.isfinite(bounds) & (self.loadings[:, 0] != 0)
+        shares = (loadings * self.scales)[inside] ** 2
+        if not (total := shares.sum()) > 1:
+            return (indices := integers_over(-_REACH, _REACH, step)), *np.broadcast_arrays(
+                indices * step, 0 * scales[:, None] - (indices * step) ** 2 / 2
+            )
+        with np.errstate(over="ignore"):
+            places = (bounds[inside] / loadings[inside] * scales[:, None]).clip(
+                -2 * _REACH, 2 * _REACH
+            )
+        centres = (places @ shares / total).clip(-_REACH, _REACH)[:, None]
+        spreads = np.sqrt((3 * len(shares) + 2 * (places - centres) ** 2 @ shares) / total)[:, None]
+        # At the far end the density itself needs steps below 0.45.
+        widths = np.maximum(spreads, self.steps[0] / 0.45 * (_REACH + np.abs(centres)))
+        ends = widths * np.arcsinh((self._ranges - centres) / widths)
+        indices = integers_over(ends.min(), ends.max(), step)
+        rising = _elementwise.exp((indices * step / widths).clip(-300, 300))
+        values = centres + widths / 2 * (rising - 1 / rising)
+        return (
+            indices,
+            values,
+            _elementwise.log(rising + 1 / rising) - values.clip(-40, 40) ** 2 / 2,
+        )
+
+    def _grid(self, bounds: FloatArray, axis: ScaleAxis | None, steps: FloatArray) -> EvenGrid:
+        """Return a grid over the factors and, in a last column, the scale."""
+        if axis is None and self._is_single:
+            indices, values, logs = self._around_failures(bounds, np.ones(1), steps[0])
+            return trapezoid_rules([indices], values.T, logs[0], COUNT_FLOOR)
+        if axis is None:
+            return self._even_grid(steps)
+        outer, log_squares, outer_logs = axis.grid(steps[-1])
+        scales = np.exp(np.maximum(log_squares / 2, -720))
+        if self._is_single:
+            indices, values, logs = self._around_failures(bounds, scales, steps[0])
+            inner, factors = indices[None], values.reshape(-1, 1)
+        else:
+            values = self._even_grid(steps[:-1])[0]
+            inner, logs = np.rint(values / steps[:-1]).astype(np.intp).T, _log_density(values)
+            factors = np.tile(values, (len(scales), 1))
+        spend(values=15 * len(factors))
+        return trapezoid_rules(
+            [*np.tile(inner, len(scales)), outer.repeat(inner.shape[1])],
+            np.column_stack([factors, scales.repeat(inner.shape[1])]),
+            (logs + outer_logs[:, None]).ravel(),
+            axis.floor,
+        )
+
+    def _between_steps(self, bounds: FloatArray) -> FactorLaw:
+        """Return a single factor's law as atoms, where no name has noise of its own."""
+        edges = np.unique(np.append(bounds / self.loadings[:, 0], [-39, 0, 39]).clip(-39, 39))
+        masses = np.abs(np.diff(ndtr(-np.abs(edges))))
+        return FactorLaw(atoms=(edges[1:] + edges[:-1]) / 2, atom_masses=masses)
+
     def _steep_places(self, bounds: FloatArray) -> FloatArray:
         """Return values of a single factor that frame the steps of the names with little noise."""
         loadings = self.loadings[:, 0]
@@ -112,12 +212,19 @@ class NormalFactors:
         """Whether some name's chance is too steep in the factor for an even grid."""
         return self._is_single and self._even_nodes > _MOST_EVEN_NODES
 
-    def mean(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
-        """Average a conditional law of the names at or below their bounds."""
+    def mean(
+        self, conditional: Conditional, size: int, bounds: FloatArray, axis: ScaleAxis | None = None
+    ) -> Mean:
+        """Average a conditional law of the names at or below their bounds. Panels take no axis."""
         if not self.needs_panels:
-            return self._on_grid(conditional, steps=self._steps, width=size, is_count=True)
+            steps = self.steps if axis is None else np.append(self.steps, axis.step)
+            grid_of, floor = partial(self._grid, bounds, axis), axis.floor if axis else COUNT_FLOOR
+            return trapezoid_mean(
+                conditional, grid_of, steps, width=size, is_count=True, floor=floor
+            )
+        law = self._between_steps(bounds) if self._nudges.all() else _NORMAL
         marks = self._steep_places(bounds)
-        return _NORMAL.mean(conditional, size, width=size, landmarks=marks, floor=COUNT_FLOOR)
+        return law.mean(conditional, size, width=size, landmarks=marks, floor=COUNT_FLOOR)
 
     def _batch_of_boxes(self, lower: FloatArray, upper: FloatArray, on_panels: bool) -> FloatArray:
         with np.errstate(over="ignore"):
@@ -135,8 +242,10 @@ class NormalFactors:
             return chances.prod(axis=2)
 
         if not on_panels:
-            steps = 0.9 * self._steps
-            return self._on_grid(conditional, steps=steps, width=lower.size, is_count=False).value
+            grid_of, steps = self._even_grid, 0.9 * self.steps
+            return trapezoid_mean(
+                conditional, grid_of, steps, width=lower.size, is_count=False
+            ).value
         marks = self._steep_places(np.stack([lower, upper]))
         return _NORMAL.mean(conditional, len(lower), width=lower.size, landmarks=marks).value
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from mocopula._default_sets._conditional import normal_sides
 from mocopula._default_sets.factor_means import Conditional, Mean
 from mocopula._default_sets.loss_grid import Grid
 from mocopula._default_sets.mixture import Mixture
 from mocopula._engines.importance import scores_within
+from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import FloatArray
-from mocopula.classical._elliptical.factors import NormalFactors, normal_cdf
+from mocopula.classical._elliptical.factors import NormalFactors
 
 
 @dataclass(eq=False)
@@ -38,7 +38,7 @@ class NormalMixture(Mixture):
         return self.factors.gaps(self.bounds * self._scale(nodes), factors)
 
     def _sides(self, nodes: FloatArray) -> FloatArray:
-        return normal_sides(normal_cdf().table, self._gaps(nodes))
+        return self.factors.sides(self.bounds, nodes)
 
     def _average(self, conditional: Conditional, size: int) -> Mean:
         return self.average(conditional, size, self.bounds)
@@ -46,7 +46,7 @@ class NormalMixture(Mixture):
     def _densities(self, nodes: FloatArray) -> FloatArray:
         """Return the conditional density of each name's normal at its bound."""
         gaps = np.clip(self._gaps(nodes), -30, 30)
-        return np.exp(gaps * gaps * -0.5) * (self.factors.scales / math.sqrt(2 * math.pi))
+        return _elementwise.exp(gaps * gaps * -0.5) * (self.factors.scales / math.sqrt(2 * math.pi))
 
     def _by_bounds(self, nodes: FloatArray) -> FloatArray:
         return self._densities(nodes) * self._scale(nodes) * self.inner_derivatives()

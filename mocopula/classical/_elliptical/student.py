@@ -12,6 +12,8 @@ from mocopula._default_sets.factor_means import (
     Conditional,
     Mean,
     Rule,
+    Stretched,
+    even_grid,
     joined,
     trapezoid_mean,
 )
@@ -20,18 +22,17 @@ from mocopula._default_sets.frailty_laws import (
     log_gamma_density,
     log_gamma_quantile,
 )
-from mocopula._numerics.arrays import FloatArray, batches, log1p_exp
-from mocopula._numerics.work import spend
+from mocopula._numerics.arrays import FloatArray, log1p_exp
 from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
 from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
+from mocopula.classical._elliptical.factors import ScaleAxis
 from mocopula.classical._elliptical.orthants import CommonScale
 from mocopula.core._checks import check_number
 from mocopula.core._estimate import Estimate
 
 # Weights below exp(-70) of the largest that matters are left out.
 _DEPTH = 70.0
-_BATCH_VALUES = 128
 
 
 def _cdf(df: float, x: FloatArray) -> FloatArray:
@@ -54,7 +55,7 @@ class StudentTCopula(EllipticalCopula):
         The number of components. By default the size of the matrix, or 2.
     """
 
-    _scale_nodes = 500
+    _scale_nodes = 200
     _scale_scores = 1
 
     def __init__(self, correlation: ArrayLike, df: float, dim: int | None = None) -> None:
@@ -117,11 +118,11 @@ class StudentTCopula(EllipticalCopula):
         """Average a box or a law over y = log(χ² / df)."""
         shape, (ranges, depth) = self.df / 2, self._scale_range(bounds)
         steps = np.array([min(0.25, 0.5 / math.sqrt(shape))])
+        floor, width = COUNT_FLOOR * math.exp(_DEPTH - depth), max(size, len(bounds))
+        grid_of = partial(even_grid, lambda y: log_gamma_density(shape, y[:, 0]), ranges, floor=0.0)
         return trapezoid_mean(
-            conditional, lambda y: log_gamma_density(shape, y[:, 0]), ranges, steps,
-            width=max(size, len(bounds)), is_count=size > 1,
-            floor=COUNT_FLOOR * math.exp(_DEPTH - depth),
-        )  # fmt: skip
+            conditional, grid_of, steps, width=width, is_count=size > 1, floor=floor
+        )
 
     def _factor_box(self, box: FloatArray, deep: bool) -> float:
         def conditional(y: FloatArray, weights: FloatArray) -> FloatArray:
@@ -137,39 +138,40 @@ class StudentTCopula(EllipticalCopula):
         return np.array([self._factor_box(box, False) for box in np.stack([lower, upper], axis=1)])
 
     def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
-        errors: dict[float, FloatArray] = {}
-        rules: dict[float, Rule] = {}
+        if self._factors.needs_panels:
+            return self._average_on_panels(conditional, size, bounds)
+        shape, (ranges, depth) = self.df / 2, self._scale_range(bounds)
+        # Further down, the scale moves no name by more than a third of the factor's deviation.
+        farthest = np.abs(bounds).max(where=np.isfinite(bounds), initial=1e-9)
+        tail = min(-math.log(shape) - 1, 2 * math.log(0.3 / farthest))
+        coordinate = Stretched(tail, math.inf, min(0.23, 0.45 / math.sqrt(shape)))
+        floor = COUNT_FLOOR * math.exp(_DEPTH - depth)
+        grid_of = partial(coordinate.grid, partial(log_gamma_density, shape), *ranges[0])
+        axis = ScaleAxis(grid_of, coordinate.step, floor)
+        return self._factors.mean(conditional, size, bounds, axis)
 
-        def with_scales(scales: FloatArray, factors: FloatArray) -> FloatArray:
-            rows = np.repeat(factors, len(scales), axis=0)
-            return np.column_stack([rows, np.tile(scales, len(factors))])
+    def _average_on_panels(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
+        """Panels over the factor follow the bounds, and so each scale has its own."""
+        means: dict[float, Mean] = {}
 
-        def at_scales(y: FloatArray, outer: FloatArray) -> FloatArray:
-            scales = np.exp(np.maximum(y / 2, -720))
+        def at_scale(y: float) -> FloatArray:
+            scale = math.exp(max(y / 2, -720))
 
-            def together(nodes: FloatArray, weights: FloatArray) -> FloatArray:
-                values = conditional(with_scales(scales, nodes), np.repeat(weights, len(y)))
-                return values.reshape(len(nodes), -1)
+            def with_scale(factors: FloatArray) -> FloatArray:
+                return np.column_stack([factors, np.full(len(factors), scale)])
 
             value, error, (nodes, weights) = self._factors.mean(
-                together, len(y) * size, bounds * scales[0]
+                lambda nodes, weights: conditional(with_scale(nodes), weights), size, bounds * scale
             )
-            spend(calls=len(y))
-            rows = with_scales(scales, nodes)
-            for place, key in enumerate(y.tolist()):
-                errors[key] = error.reshape(len(y), -1)[place]
-                rules[key] = Rule(rows[place :: len(y)], weights * outer[place])
-            return value.reshape(len(y), -1)
+            means[y] = Mean(value, error, Rule(with_scale(nodes), weights))
+            return value
 
-        def inner(y: FloatArray, weights: FloatArray) -> FloatArray:
-            # Scales share a grid over the factors. Panels follow the bounds, and so each scale.
-            parts = batches(len(y), 1 if self._factors.needs_panels else _BATCH_VALUES, size)
-            return np.concatenate([at_scales(y[part, 0], weights[part]) for part in parts])
-
-        value, error, (nodes, weights) = self._over_scale(inner, bounds, size)
-        used = nodes[:, 0].tolist()
-        inner_error = weights @ [errors[y] for y in used]
-        return Mean(value, error + inner_error, joined(rules[y] for y in used))
+        value, error, (logs, weights) = self._over_scale(
+            lambda y, _: np.array([at_scale(each) for each in y[:, 0].tolist()]), bounds, size
+        )
+        used = [means[y] for y in logs[:, 0].tolist()]
+        rules = (Rule(m.rule.nodes, w * m.rule.weights) for m, w in zip(used, weights, strict=True))
+        return Mean(value, error + weights @ [mean.error for mean in used], joined(rules))
 
     def _log_tail(self, x: FloatArray) -> FloatArray:
         tail = _cdf(self.df, -np.abs(x))
@@ -233,9 +235,8 @@ class StudentTCopula(EllipticalCopula):
         reach = 32 / shape + 12 / math.sqrt(shape)
         steps = np.full(2, min(0.4, 0.5 / math.sqrt(shape)))
         ranges = np.tile([-reach, reach], (2, 1))
-        value, error, _ = trapezoid_mean(
-            conditional, log_density, ranges, steps, width=1, is_count=False
-        )
+        grid_of = partial(even_grid, log_density, ranges)
+        value, error, _ = trapezoid_mean(conditional, grid_of, steps, width=1, is_count=False)
         return Estimate(math.copysign(min(6 / math.pi * value[0], 1), correlation), 2 * error[0])
 
     def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:

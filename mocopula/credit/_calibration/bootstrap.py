@@ -5,31 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import FloatArray
 from mocopula.core import PiecewiseHazard
 from mocopula.core._checks import check_integer, check_number
+from mocopula.credit._calibration._kernel import LastRate
 from mocopula.credit._contracts.base import premium_dates
-from mocopula.credit._curve import DiscountCurve, as_curve, by_maturity, warn_unless_fractions
+from mocopula.credit._curve import as_curve, by_maturity, warn_unless_fractions
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-# A survival probability below exp(-40) adds nothing to a leg.
-_DEPTH = 40.0
 _INSTANT = 1e12
-
-
-def _legs(hazard: PiecewiseHazard, dates: FloatArray, curve: DiscountCurve) -> tuple[float, float]:
-    """Return the values of 1 paid at default, and of a unit spread with its accrual at default."""
-    knots = np.unique(np.concatenate([dates, hazard.times, curve.times]))
-    knots = knots[knots <= dates[-1]]
-    starts, rates = knots[:-1, None], hazard.hazard(knots[1:, None])
-    # Each piece ends where its defaults do, so that no hazard rate is too steep for the rule.
-    widths = np.minimum(np.diff(knots)[:, None], _DEPTH / np.maximum(rates, 1e-300))
-    elapsed = widths * (_NODES + 1) / 2
-    defaults = hazard.sf(starts) * rates * np.exp(-rates * elapsed) * widths * _WEIGHTS / 2
-    paid = defaults * curve.discount_factor(starts + elapsed)
-    accrued = starts - dates[np.searchsorted(dates, starts, "right") - 1] + elapsed
-    coupons = np.diff(dates) * curve.discount_factor(dates[1:]) * hazard.sf(dates[1:])
-    return float(paid.sum()), float(coupons.sum() + (paid * accrued).sum())
 
 
 def bootstrap_hazard(
@@ -70,14 +52,15 @@ def bootstrap_hazard(
     rates: list[float] = []
 
     def par_spread(rate: float) -> float:
-        hazard = PiecewiseHazard(times[: len(rates) + 1], np.array([*rates, rate]))
-        protection, annuity = _legs(hazard, premium_dates(hazard.times[-1], frequency), curve)
+        protection, annuity = swap.legs(rate)
         return loss * protection / annuity
 
     def gap(rate: float, spread: float) -> float:
         return par_spread(rate) - spread
 
-    for maturity, spread in zip(times, quotes, strict=True):
+    for maturity, spread in zip(times.tolist(), quotes.tolist(), strict=True):
+        dates = premium_dates(maturity, frequency)
+        swap = LastRate(times, rates, dates, curve.times, curve.zero_rates)
         lowest, highest = par_spread(0.0), par_spread(_INSTANT)
         if not lowest * (1 - 1e-12) <= spread <= highest:
             reason = "a negative hazard rate" if spread < lowest else "more than certain default"

@@ -55,7 +55,10 @@ def _roots(gap: Callable[[float], float], values: FloatArray) -> tuple[float, ..
             known[turn.x] = sign * turn.fun
     points, gaps = np.array(sorted(known.items())).T
     crossed = np.flatnonzero(gaps[:-1] * gaps[1:] < 0)
-    roots = [brentq(gap, *points[place : place + 2], xtol=1e-12) for place in crossed]
+    roots = [
+        brentq(lambda x: known[x] if x in known else gap(x), *points[place : place + 2], xtol=1e-12)
+        for place in crossed
+    ]
     return tuple(sorted(map(float, [*roots, *points[gaps == 0]])))
 
 

@@ -6,7 +6,7 @@ dropped, which leaves a chain of the same kind. Every step is a positive sum.
 ``moves[m, j]`` is the rate from m to j names alive, and ``exits[m]`` the total rate out of m.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -21,8 +21,10 @@ from mocopula._numerics.arrays import (
     time_between,
 )
 from mocopula._numerics.uniformisation import evolve
+from mocopula._numerics.work import SECOND, cost
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
 from mocopula.core._margins.derived import gained
+from mocopula.shock._death_chain._kernel import Stretches
 
 # In products of the chain's matrix with a vector, summed over the bounds: about half a minute.
 _MOST_OPERATIONS = 1e9
@@ -35,6 +37,9 @@ _BATCH_VALUES = 1 << 20
 
 #: Maps the starts and stops of intervals to `moves`, `exits`, and how long each row runs them.
 ChainBetween = Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray, FloatArray]]
+
+#: Maps the starts and stops of intervals to the laws of the number alive, if all are at the start.
+TopRows = Callable[[FloatArray, FloatArray], FloatArray]
 
 # An event is the code 3 * group + kind.
 _RELEASE, _OPEN, _CLOSE = range(3)
@@ -167,31 +172,42 @@ def box_probability(chain: ChainBetween, lower: FloatArray, upper: FloatArray) -
     return result
 
 
-def count_pmf(chain: ChainBetween, x: FloatArray) -> FloatArray:
+def top_rows(chain: ChainBetween, dim: int) -> TopRows:
+    """Return the laws of a chain that serves one interval at a time."""
+
+    def laws(starts: FloatArray, stops: FloatArray) -> FloatArray:
+        everyone, result = 1.0 * (np.arange(dim + 1)[None] == dim), np.empty((len(starts), dim + 1))
+        for row, ends in enumerate(zip(starts[:, None], stops[:, None], strict=True)):
+            result[row] = evolve(everyone, *chain(*ends))[0]
+        return result
+
+    return laws
+
+
+def stretches_of(tops: TopRows, x: FloatArray) -> Iterator[Stretches]:
+    """Yield the stretches between the bounds of each row."""
+    for part in batches(len(x), _BATCH_VALUES // 4, x.shape[1] ** 2):
+        starts, stops = _intervals(np.sort(x[part], axis=1))
+        timed = stops > starts
+        laws = np.ascontiguousarray(tops(starts[timed], stops[timed]))
+        for places in np.where(timed, timed.cumsum().reshape(timed.shape) - 1, -1):
+            yield Stretches(laws, places)
+
+
+def count_work(dim: int, stretches: int) -> float:
+    """Return the cost of the count law at one row with so many different bounds."""
+    return cost(calls=20 + stretches / 5, products=dim**3 / 4 + stretches * dim**2 * (2 + dim / 80))
+
+
+def count_pmf(tops: TopRows, x: FloatArray) -> FloatArray:
     """Return the law of the number of names with X ≤ x, for each row."""
-    dim = x.shape[1]
-    starts, stops = _intervals(np.sort(x, axis=1))
-    if len(x) == 1 and x.min() == x.max():
-        everyone = np.arange(dim + 1)[None] == dim
-        return evolve(everyone.astype(float), *chain(starts[:, 0], stops[:, 0]))[:, ::-1]
-    counted, timed = np.arange(1.0, dim + 1), (stops > starts).any(axis=0)
-    if (counted * counted[::-1] ** 2) @ timed + dim**3 / 100 > _MOST_OPERATIONS:
+    dim, ordered = x.shape[1], np.sort(x, axis=1)
+    stretches = 1 + int((ordered[:, 1:] > ordered[:, :-1]).sum(axis=1).max())
+    if stretches == 1:
+        return tops(np.zeros(len(x)), np.maximum(x[:, 0], 0))[:, ::-1]
+    if count_work(dim, stretches) > 30 * SECOND:
         raise _too_large(f"{dim} names with so many different margins are too many")
-    if len(parts := list(batches(len(x), _BATCH_VALUES, dim**2))) > 1:
-        return np.concatenate([count_pmf(chain, x[part]) for part in parts])
-    # By row, by failures among the names already read, and by survivors among the others.
-    laws = np.zeros((len(x), 1, dim + 1))
-    laws[..., -1] = 1
-    for start, stop, left in zip(starts.T, stops.T, range(dim, 0, -1), strict=True):
-        if (stop > start).any():
-            moves, exits, gap = chain(start, stop)
-            flat = laws.reshape(-1, left + 1)
-            laws = evolve(flat, moves, exits, np.repeat(gap, laws.shape[1])).reshape(laws.shape)
-        following = np.zeros((len(x), laws.shape[1] + 1, left))
-        following[:, :-1] = laws[..., 1:] * (np.arange(1, left + 1) / left)
-        following[:, 1:] += _drop_failed(laws)
-        laws = following
-    return laws[..., 0]
+    return np.array([each.counts() for each in stretches_of(tops, x)])
 
 
 def most_bounded(lower: FloatArray, upper: FloatArray) -> int:

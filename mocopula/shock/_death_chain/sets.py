@@ -1,18 +1,23 @@
 """Which names of an exchangeable Marshall–Olkin law fail, and draws in which many do."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from mocopula._default_sets.forward_recursion import ForwardRecursion, Step, read_one
+from mocopula._default_sets.loss_grid import Grid
 from mocopula._numerics.arrays import FloatArray, IndexArray
-from mocopula._numerics.uniformisation import evolve
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import cost, spend
 from mocopula.core._hooks import Effort
-from mocopula.shock._death_chain.boxes import ChainBetween
+from mocopula.shock._death_chain._kernel import Stretches
+from mocopula.shock._death_chain.boxes import TopRows, count_work, stretches_of
 
 _MOST_TABLE_ENTRIES = 1e8
+#: The compiled derivatives keep dim³ / 6 numbers.
+_MOST_KEPT = 500
 
 
 def chain_effort(x: FloatArray) -> Effort:
@@ -20,35 +25,58 @@ def chain_effort(x: FloatArray) -> Effort:
     dim, stretches = float(len(x)), len(np.unique(x))
     if stretches == 1:
         return Effort(cost(calls=10, values=10 * dim**2))
-    return Effort(cost(calls=50 * stretches, products=dim**3 * (1 + stretches / 2)))
+    return Effort(count_work(len(x), stretches))
+
+
+@dataclass(frozen=True, eq=False)
+class ChainRecursion(ForwardRecursion):
+    """Counts and their derivatives have a compiled recursion."""
+
+    stretches: Callable[[], Stretches] = field(kw_only=True)
+    order: IndexArray = field(kw_only=True)
+    moves: FloatArray | None = field(kw_only=True)
+
+    def derivatives(self, grid: Grid, payoffs: FloatArray) -> FloatArray:
+        if not grid.is_count or self.moves is None or len(self.order) > _MOST_KEPT:
+            return super().derivatives(grid, payoffs)
+        gains = np.diff(payoffs[:: -1 if self.is_flipped else 1], axis=0).T.copy()
+        result = np.empty(gains.shape[::-1])
+        spend(products=(2 + len(gains)) * count_work(len(self.order), len(self.order)))
+        result[self.order] = self.stretches().derivatives(self.moves, gains)
+        return result
 
 
 def chain_recursion(
-    chain: ChainBetween, x: FloatArray, moves: FloatArray | None = None
-) -> ForwardRecursion:
+    tops: TopRows, x: FloatArray, moves: FloatArray | None = None
+) -> ChainRecursion:
     """Return the law of the failed set. A chain with constant `moves` has derivatives too."""
     order, dim = np.argsort(x, kind="stable"), len(x)
 
+    def stretches() -> Stretches:
+        return next(stretches_of(tops, x[None]))
+
     def build() -> list[Step]:
         steps, stops = [], np.append(0, np.maximum(x[order], 0))
-        for read, name in enumerate(order.tolist()):
-            left, move, flux = dim - read, None, None
+        chain, timed = stretches(), stops[1:] > stops[:-1]
+        for read, (name, place) in enumerate(zip(order.tolist(), timed.cumsum() - 1, strict=True)):
+            left, flux = dim - read, None
+            move = chain.top_matrix(place, left + 1) if timed[read] else None
             alive = np.arange(left + 1)
             if not read:
-                move = 1.0 * (alive == dim)[None]
-            if stops[read + 1] > stops[read]:
-                *rates, gap = chain(stops[[read]], stops[[read + 1]])
-                laws = np.eye(left + 1) if move is None else move
-                move = evolve(laws, rates[0], rates[1], np.repeat(gap, len(laws)))
+                move = 1.0 * (alive == dim)[None] if move is None else move[-1:]
             if moves is not None:
                 flux = moves[: left + 1, :left] * ((alive[:, None] - alive[:-1]) / left)
             steps.append(Step(name, move, *read_one(left), flux))
         return steps
 
-    stretches = len(np.unique(x))
-    point_work = cost(products=dim**2 * (2 + stretches / 100))
-    return ForwardRecursion(
-        build, 3 * chain_effort(x).work + cost(calls=30 * dim), point_work, moves is not None
+    return ChainRecursion(
+        build,
+        3 * chain_effort(x).work + cost(calls=30 * dim),
+        cost(products=dim**2 * (2 + len(np.unique(x)) / 100)),
+        moves is not None,
+        stretches=stretches,
+        order=order,
+        moves=moves,
     )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mocopula._default_sets._recursions import death_moves
 from mocopula._default_sets.set_law import SetLaw
 from mocopula._numerics._random import alias_table
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, time_between
 from mocopula._numerics.uniformisation import TransientLaw, evolve
 from mocopula.core._hooks import Effort, FactorForm, FailureLister, Sampler, independent_form
 from mocopula.core._margins.base import ConstantHazard
@@ -132,14 +132,16 @@ class ExchangeableLaw(FatalShockLaw):
     def _transient_law(self) -> TransientLaw:
         return TransientLaw(self._moves(self.dim), self._exits)
 
+    def _top_rows(self, starts: FloatArray, stops: FloatArray) -> FloatArray:
+        # Once any survivor is less likely than the smallest double, no chain need run.
+        gaps = time_between(starts, stops)
+        over = gaps > (750 + np.log(self.dim)) / self._marginal_rate
+        laws = self._transient_law.at(gaps, 1.0 - over)
+        laws[over, 0] = 1
+        return laws
+
     def _count_pmf(self, x: FloatArray) -> FloatArray:
-        if (x == x[:, :1]).all():
-            # Once any survivor is less likely than the smallest double, no chain need run.
-            over = x[:, 0] > (750 + np.log(self.dim)) / self._marginal_rate
-            pmf = self._transient_law.at(np.maximum(x[:, 0], 0), 1.0 - over)[:, ::-1]
-            pmf[over, -1] = 1
-            return pmf
-        return boxes.count_pmf(constant_chain(self._moves(self.dim), self._exits), x)
+        return boxes.count_pmf(self._top_rows, x)
 
     @cached_property
     def _factor_form(self) -> FactorForm | None:
@@ -151,8 +153,7 @@ class ExchangeableLaw(FatalShockLaw):
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         if not self._may_tie:
             return super()._set_law(x)
-        moves = self._moves(self.dim)
-        return chain_recursion(constant_chain(moves, self._exits), x, moves)
+        return chain_recursion(self._top_rows, x, self._moves(self.dim))
 
     def _importance_sampler(self, x: FloatArray, rank: int) -> ConditionedChain | None:
         if not self._may_tie:
