@@ -3,6 +3,7 @@
 The argument is the Python of the environment that holds the peers.
 """
 
+import csv
 import importlib
 import inspect
 import json
@@ -16,7 +17,18 @@ from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).parent
-MODULES = ["sampling", "general", "copulas", "exact", "losses", "pricing", "fitting", "scaling"]
+MODULES = [
+    "margins",
+    "sampling",
+    "general",
+    "copulas",
+    "evaluation",
+    "exact",
+    "losses",
+    "pricing",
+    "fitting",
+    "scaling",
+]
 
 results: dict[tuple[str, tuple[Any, ...]], tuple[float, str]] = {}
 
@@ -69,13 +81,15 @@ def hardware() -> str:
     )
 
 
-def peers(python: str) -> str:
+def write_peers(python: str, path: Path) -> None:
     output = subprocess.check_output([python, HERE / "peers.py"], text=True)
-    rows = [["job, 125 names", "unit", "mocopula", "peer", "its figure"]]
-    for track, case, job, peer, figure in json.loads(output.splitlines()[-1]):
-        own, unit = results[track, (case,)]
-        rows.append([job, unit, own, peer, figure])
-    return table(rows)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(["job", "peer", "unit", "ours", "the peer's", "the peer's time over ours"])
+        for job, track, case, peer, figure in json.loads(output.splitlines()[-1]):
+            own, unit = results[track, tuple(case)]
+            figures = (f"{float(f'{value:.2g}'):g}" for value in (own, figure, figure / own))
+            rows.writerow([job, peer, unit, *figures])
 
 
 if __name__ == "__main__":
@@ -91,5 +105,6 @@ if __name__ == "__main__":
             section(module.__doc__.partition(".")[0], [measured(name, each) for each in own])
         )
         print(sections[-1], flush=True)
-    page = "\n".join([hardware(), *sections, section("Other packages", [peers(sys.argv[1])])])
-    (HERE.parent / "docs/measured/performance.rst").write_text(page, "utf-8")
+    folder = HERE.parent / "docs/measured"
+    (folder / "performance.rst").write_text("\n".join([hardware(), *sections]), "utf-8")
+    write_peers(sys.argv[1], folder / "peers.csv")

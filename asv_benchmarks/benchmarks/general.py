@@ -1,4 +1,4 @@
-"""Models with unlike names, and stepwise simulation. Set-up is included."""
+"""Models with heterogeneous names, and stepwise simulation. Set-up is included."""
 
 from collections.abc import Callable
 from functools import cache

@@ -79,9 +79,9 @@ class Baskets:
 
 
 class GaussianTranches:
-    """Five-year tranches on 125 names with unlike hazards and loadings.
+    """Five-year tranches on 125 names with unequal hazards and loadings.
 
-    With unlike recoveries the loss takes hundreds or thousands of values, not 126.
+    With unequal recoveries the loss takes hundreds or thousands of values, not 126.
     """
 
     params = cases(list(RECOVERIES))

@@ -6,8 +6,8 @@
 
 enum { MILLS_TERMS = 24 };
 
-/* Name i fails if its noise lies below (bounds[i] - loadings[:, i] @ factors) * scales[i] + nudges[i].
- * The tail beyond x is exp(-x^2 / 2) / (x + 4) times the polynomial `series` in (x - 4) / (x + 4). */
+/* Name i fails if its noise lies below (bounds[i] - loadings[:, i] @ factors) * scales[i] plus a
+ * nudge. The tail beyond x is exp(-x^2 / 2) / (x + 4) times `series` in (x - 4) / (x + 4). */
 typedef struct {
     const double *series, *bounds, *scales, *loadings, *nudges;
     double *gaps;
@@ -29,8 +29,8 @@ ALWAYS_INLINE void normal_narrow(
     for (i = 0; i < size; i++) gaps[i] = gaps[i] * names.scales[i] + names.nudges[i];
     for (i = 0; i < size; i++) failed[i] = fabs(gaps[i]) < 37.6 ? fabs(gaps[i]) : 37.6;
     for (i = 0; i < size; i++) {
-        double x = failed[i], inverse = 1 / (x + 4), t = (x - 4) * inverse, t2 = t * t, t4 = t2 * t2;
-        double p0 = c[20], p1 = c[21], p2 = c[22], p3 = c[23];
+        double x = failed[i], inverse = 1 / (x + 4), t = (x - 4) * inverse;
+        double t2 = t * t, t4 = t2 * t2, p0 = c[20], p1 = c[21], p2 = c[22], p3 = c[23];
         int k;
         for (k = 16; k >= 0; k -= 4) {
             p0 = p0 * t4 + c[k], p1 = p1 * t4 + c[k + 1];
@@ -102,7 +102,9 @@ ALWAYS_INLINE void counts_narrow(
             law[at] = (x0 * c0 + x1 * c1) + (x2 * c2 + x3 * c3) + x4 * c4;
             x4 = x3, x3 = x2, x2 = x1, x1 = x0;
         }
-        for (is_held = 0; high > low && !is_held; high -= !is_held) is_held = ANY(law[high] > floor);
+        for (is_held = 0; high > low && !is_held; high -= !is_held) {
+            is_held = ANY(law[high] > floor);
+        }
         for (is_held = 0; low < high && !is_held; low += !is_held) is_held = ANY(law[low] > floor);
     }
     for (lane = 0; lane < LANES && lane < rows; lane++) {

@@ -2,7 +2,7 @@
 
 #include "_wide.h"
 
-/* One step of dividing each name out of a count law. With `sums`, the weighted results are added. */
+/* One step of dividing each name out of a count law. Any `sums` gain the weighted results. */
 ALWAYS_INLINE void divide_narrow(
     double *others, const double *carried, const double *inverse, const double *odds, double total,
     double limit, ptrdiff_t dim, const double *weights, double *sums
@@ -25,7 +25,8 @@ ALWAYS_INLINE void add_narrow(
     for (at = alone; at < size; at++) target[at] = 0;
     target[size] = (size <= high ? source[size] * survives : 0) + source[0] * lower;
     for (at = size + 1; at <= high; at++) {
-        target[at] = source[at] * survives + (source[at - size] * lower + source[at - size - 1] * upper);
+        target[at] = source[at] * survives
+            + (source[at - size] * lower + source[at - size - 1] * upper);
     }
     for (at = size < high ? high + 1 : size + 1; at <= high + size; at++) {
         target[at] = source[at - size] * lower + source[at - size - 1] * upper;

@@ -85,7 +85,7 @@ def even_grid(
     log_density: Function, ranges: FloatArray, steps: FloatArray, floor: float = COUNT_FLOOR
 ) -> EvenGrid:
     """Return the `trapezoid_rules` on a box, whose nodes have the shape ``(m, k)``."""
-    axes = [integers_over(*ends, step) for ends, step in zip(ranges, steps, strict=True)]
+    axes = [integers_over(low, high, step) for (low, high), step in zip(ranges, steps, strict=True)]
     spend(values=15 * math.prod(map(len, axes)))
     indices = np.array(np.meshgrid(*axes, indexing="ij", copy=False)).reshape(len(axes), -1)
     nodes = np.ascontiguousarray(indices.T * steps)
@@ -169,7 +169,7 @@ class Stretched(NamedTuple):
     ) -> tuple[IndexArray, FloatArray, FloatArray]:
         """Return the indices, the points and the log weights between two points."""
         indices = integers_over(*self.covering(low, high), step)
-        points, log_slopes = self.at(indices * step)
+        points, log_slopes = self.at(indices.astype(float) * step)
         inside = (points >= low) & (points <= high)
         return indices[inside], points[inside], log_density(points[inside]) + log_slopes[inside]
 

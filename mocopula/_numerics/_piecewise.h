@@ -82,9 +82,8 @@ WIDE ptrdiff_t look_up_wide(
             __m256i row = _mm256_min_epu32(bits - (long long) table.first, end);
             __m256i sign = _mm256_srli_epi64(given & ~kept, 57);
             steps[i / 4] = sizes - ((__m256d) _mm256_sll_epi64(bits, dropped) - table.shift);
-            _mm256_storeu_si256(
-                (__m256i *) (rows + i), _mm256_sll_epi64(row, row_bits) + sign + (long long) table.rows
-            );
+            row = _mm256_sll_epi64(row, row_bits) + sign + (long long) table.rows;
+            _mm256_storeu_si256((__m256i *) (rows + i), row);
         }
         for (i = 0; i < BLOCK; i += 4) {
             const double **own = rows + i;

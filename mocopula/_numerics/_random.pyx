@@ -67,7 +67,8 @@ cdef double build_ziggurat(bint is_normal, double *heights) noexcept:
     stack_layers(low, is_normal, heights, widths)
     for layer in range(LAYERS):
         if is_normal:
-            normal_layers[layer] = NormalLayer(widths[layer + 1], widths[layer] / 4503599627370496.0)
+            normal_layers[layer].unit = widths[layer] / 4503599627370496.0
+            normal_layers[layer].inner = widths[layer + 1]
         else:
             layers[layer].unit = widths[layer] / 9007199254740992.0
             layers[layer].inner = <uint64_t> (widths[layer + 1] / layers[layer].unit)

@@ -1,4 +1,4 @@
-/* Wider vector code is chosen at run time. It does the same operations, and so gives the same bits. */
+/* Wider vector code is chosen at run time. The same operations give the same bits. */
 
 #ifndef MOCOPULA_WIDE_H
 #define MOCOPULA_WIDE_H
@@ -40,7 +40,7 @@ static inline int has_wide(void) { return 0; }
 ALWAYS_INLINE uint64_t bits_of(double x) { uint64_t bits; memcpy(&bits, &x, 8); return bits; }
 ALWAYS_INLINE double double_of(uint64_t bits) { double x; memcpy(&x, &bits, 8); return x; }
 
-/* Compilers keep a branch for the operator ?: where an operand could trap, and then don't vectorise. */
+/* For ?: compilers keep a branch where an operand could trap, and then do not vectorise. */
 ALWAYS_INLINE double choose(int condition, double if_so, double otherwise) {
     uint64_t mask = -(uint64_t) condition;
     return double_of((bits_of(if_so) & mask) | (bits_of(otherwise) & ~mask));

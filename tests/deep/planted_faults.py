@@ -13,6 +13,25 @@ BATTERY, LEVY = "tests/test_battery.py -k", "tests/frailty/test_levy_sampling.py
 COUNTS = "shock/_exchangeable/_kernel.pyx"
 #: The file, a piece of it, its faulty form, and the tests to run. A shared file names a user.
 FAULTS = [
+    ("_numerics/_piecewise.h _numerics/_piecewise.pyx", "c6 + step * c7", "c6", "tests/numerics"),
+    (
+        "classical/_elliptical/_pairs.h classical/_elliptical/_kernel.pyx",
+        "> 1.7 * a2",
+        "> 30 * a2",
+        "tests/classical/test_formulas.py",
+    ),
+    (
+        "shock/_death_chain/_kernel.pyx",
+        "= later[0], own[left - 1]",
+        "= 0.99 * later[0], own[left - 1]",
+        "tests/shock/test_exchangeable_law.py",
+    ),
+    (
+        "credit/_calibration/_kernel.pyx",
+        "(zero_rate + slope * elapsed)",
+        "zero_rate",
+        "tests/credit/test_curves.py",
+    ),
     (f"_numerics/_arrange.pxd {COUNTS}", "bits >> 32, place + 2", "bits >> 32, place + 1", LEVY),
     (
         f"_numerics/_random.pxd {COUNTS}",
@@ -27,9 +46,9 @@ FAULTS = [
         "tests/markov",
     ),
     (
-        "_default_sets/_conditional.pyx",
-        "0.7071067811865476",
-        "0.7071067",
+        "_default_sets/_conditional.h _default_sets/_conditional.pyx",
+        "x * x * -0.5",
+        "x * x * -0.5000001",
         "tests/classical/test_elliptical.py",
     ),
     (

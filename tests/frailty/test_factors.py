@@ -12,6 +12,7 @@ from scipy import sparse, stats
 import mocopula as mc
 from mocopula import bernstein as bf
 from mocopula import reference
+from mocopula.frailty._factors._kernel import Run
 from mocopula.reference._bernstein import evaluate
 
 from laws import assert_counts, assert_events, assert_relative, assert_uniform, box_by_differences
@@ -215,3 +216,19 @@ def test_weights_are_copied_and_stay_sparse():
     weights.data[:] = 9
     assert len(pickle.dumps(model)) < 1e6
     assert model.margins[5].hazard(0) == 1
+
+
+@pytest.mark.parametrize("case", ["gamma", "stable", "exponential", "poisson", "pareto"])
+@pytest.mark.parametrize("dim", [30, 400])
+def test_short_and_long_lines_of_weights(case, dim):
+    weights = np.geomspace(0.3, 3, dim)
+    model, names = Factor([FUNCTIONS[case]], weights), [0, dim // 2, dim - 1]
+    draws, part = model.sample(40_000, rng=1)[:, names], model.marginal(names)
+    for time in np.array([0.1, 1, 4]) / model.psis[0](1.0):
+        assert_counts((draws <= time).sum(axis=1), part.count_pmf(time))
+        assert_events(draws <= time, -np.expm1(-time * model.psis[0](weights[names])))
+    assert_events(np.ptp(draws, axis=1) == 0, part.tie_probability(method="exact"))
+    wide, narrow = np.full((2, 200, dim), np.inf)
+    for out, may_widen in (wide, True), (narrow, False):
+        Run(model._layers[0].plan[1], np.random.default_rng(1), may_widen).lower_to_failures(out)
+    assert (wide == narrow).all()

@@ -143,3 +143,17 @@ def test_portfolio_hazards_need_quantiles(dim):
     model = Looping(np.linspace(0.01, 0.03, dim), 0.002)
     with pytest.raises(ValueError, match="portfolio without hazards"):
         mc.credit.loss_distribution(mc.credit.Portfolio(0.02, size=dim), model, n=10)
+
+
+@pytest.mark.parametrize("strength", [0.1, 30])
+def test_sparse_contagion_spreads_as_the_chain_does(strength):
+    rng = np.random.default_rng(1)
+    contagion = strength * rng.random((8, 8)) * (rng.random((8, 8)) < 0.3)
+    # Two names fail only if infected, and the last one never.
+    contagion[7] = 0
+    model = Looping([0.3, 0.1, 0.2, 0.05, 0.1, 0, 0, 0], contagion)
+    draws, x = model.sample(200_000, rng=2), np.array([[0.2, 0.6] * 4, [0, 0, 0, 0, 0, 3, 1, 9]])
+    for time in 0.5, 5:
+        assert_counts((draws <= time).sum(axis=1), model.count_pmf(time))
+    assert_events((draws[:, None] > x).all(axis=2), model.sf(x))
+    assert (draws[:, 7] == np.inf).all()

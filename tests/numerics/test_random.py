@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import ndtr
 
 from mocopula._numerics import _random
 
@@ -48,3 +49,23 @@ def test_alias_table_holds_the_weights(weights):
     expected = np.pad(weights, (0, len(table) - len(weights))) / sum(weights)
     assert_allclose(held, expected, rtol=0, atol=1e-14)
     assert not held[expected == 0].any()
+
+
+def test_exponentials_have_the_same_bits_in_both_widths_and_independent_lanes():
+    wide, narrow = np.empty((2, 1001, 1023))
+    _random.fill_exponential(1.0, wide, np.random.default_rng(1))
+    _random.fill_exponential(1.0, narrow, np.random.default_rng(1), may_widen=False)
+    assert_array_equal(wide, narrow)
+    quarters = (4 * np.exp(-wide.ravel())).astype(int)
+    for lag in 1, 2, 3, 4, 1024:
+        pairs = quarters[: len(quarters) // (2 * lag) * 2 * lag].reshape(-1, 2, lag)
+        assert_counts((4 * pairs[:, 0] + pairs[:, 1]).ravel(), np.full(16, 1 / 16))
+
+
+def test_normal_ziggurat_in_body_and_tails():
+    drawn = np.ones((4000, 5000))
+    _random.add_normal(np.full(5000, 2.0), np.full(4000, 0.5), drawn, np.random.default_rng(1))
+    edges = np.concatenate([[-np.inf], np.linspace(-5, 5, 201), [np.inf]])
+    counts, _ = np.histogram(drawn - 0.5, edges)
+    assert_frequencies(counts, drawn.size, np.diff(ndtr(edges)))
+    assert_frequencies(np.cumsum(counts), drawn.size, ndtr(edges[1:]))

@@ -6,9 +6,12 @@ from numpy.testing import assert_allclose
 import mocopula as mc
 from mocopula import bernstein as bf
 from mocopula import reference
+from mocopula._default_sets.forward_recursion import ForwardRecursion
+from mocopula._default_sets.loss_grid import count_grid
 from mocopula.reference._bernstein import evaluate
+from mocopula.shock._death_chain._kernel import Stretches
 
-from laws import assert_events, assert_relative, box_by_differences
+from laws import assert_counts, assert_events, assert_relative, box_by_differences
 from models import MIXED
 
 
@@ -158,3 +161,29 @@ def test_other_parametrisations():
 def test_conversions_that_fail_say_why(call, reason):
     with pytest.raises(ValueError, match=reason):
         call(mc.ExchangeableMarshallOlkin)
+
+
+@pytest.mark.parametrize("is_flipped", [False, True])
+@pytest.mark.parametrize("dim", [2, 9, 30])
+def test_compiled_counts_and_derivatives_are_the_forward_recursions(dim, is_flipped):
+    model, rng = mc.LevyFrailty(MIXED, dim), np.random.default_rng(1)
+    x, grid, counts = rng.choice(rng.random(dim), dim), count_grid(dim), np.arange(dim + 1.0)
+    law = model._set_law(x).flipped() if is_flipped else model._set_law(x)
+    pmf = model._count_pmf(x[None])[0]
+    assert_allclose(pmf[:: -1 if is_flipped else 1], law.pmf(grid).value, rtol=1e-13)
+    payoffs = np.column_stack([counts >= 1, counts >= dim, counts.clip(1, 4), 0 * counts, counts])
+    general = ForwardRecursion.derivatives(law, grid, payoffs)
+    assert_allclose(law.derivatives(grid, payoffs), general, rtol=1e-11, atol=1e-15)
+    assert_allclose(np.abs(general[:, -1]), model.psi(1) * np.exp(-model.psi(1) * x), rtol=1e-11)
+    tops = model._top_rows(np.zeros(dim), np.diff(np.sort(x), prepend=0)).copy()
+    assert Stretches(tops, np.arange(dim), False).counts() == pytest.approx(pmf, rel=1e-13)
+
+
+def test_every_order_of_a_row_is_equally_likely():
+    # Eight names take the shuffle's steps of four, of two and of one.
+    draws = mc.from_kendall_tau("stable", 0.02, 8).sample(300_000, rng=1, method="mdcm")
+    draws = draws[(np.diff(np.sort(draws)) > 0).all(axis=1)]
+    order = np.argsort(draws, axis=1)
+    for first in range(6):
+        cells = np.unique(order[:, first : first + 3] @ [64, 8, 1], return_inverse=True)[1]
+        assert_counts(cells, np.full(336, 1 / 336))

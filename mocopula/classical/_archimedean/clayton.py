@@ -92,8 +92,9 @@ class ClaytonCopula(ArchimedeanCopula):
 
     @property
     def _formulas(self) -> dict[str, Formula]:
-        formulas = {"cdf": self._plain_cdf, "sf": self._plain_sf, "logpdf": self._plain_logpdf}
-        return {} if self._is_negative else formulas
+        if self._is_negative:
+            return {}
+        return {"cdf": self._plain_cdf, "sf": self._plain_sf, "logpdf": self._plain_logpdf}
 
     def _plain_inverses(self, logs: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the inverse generators from log(u), and their sum, which is NaN if too large."""

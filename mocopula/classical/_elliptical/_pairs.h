@@ -19,7 +19,7 @@ enum { NODES = 16, WIDTHS = 12, MOST_PANELS = 2000 };
 typedef struct { double ratios[NODES], inverses[NODES], weights[NODES], width, fall; } Panel;
 
 typedef struct {
-    /* Widths 1, 1/2, 1/4, ...; an equal part of the way from r = 0; a rule in w from 0; width 1.5. */
+    /* Widths 1, 1/2, 1/4, ...; a part of the way from r = 0; a rule in w from 0; width 1.5. */
     const Panel *panels;
     int parts;    /* How many such parts lead from r = 0, or 0 if that is no short cut. */
     int whole;    /* The degrees of freedom if they are a small integer, and else 0. */
@@ -119,7 +119,8 @@ ALWAYS_INLINE void from_independence(
     for (i = 0; i < size; i++) sums[i] = 0;
     for (count = 0; count < law->parts; count++, top *= part->fall) {
         for (node = 0; node < NODES; node++) {
-            const double w = top * part->ratios[node], weight = part->weights[node] * 2 / (w + 1 / w);
+            const double w = top * part->ratios[node];
+            const double weight = part->weights[node] * 2 / (w + 1 / w);
             const double on_a = -0.5 * (1 + 1 / (w * w)), on_b = -0.5 * (1 + w * w);
             /* Where the exponent is out of range, the rule is not allowed either. */
             for (i = 0; i < size; i++) sums[i] += weight * exp_less(a2[i] * on_a + b2[i] * on_b, 0);
@@ -128,7 +129,9 @@ ALWAYS_INLINE void from_independence(
 }
 
 /* The four rows of `given` are h, k, and the values at r = 0 and at r = -1. */
-ALWAYS_INLINE void pairs_narrow(const PairLaw *law, const double *given, double *out, ptrdiff_t size) {
+ALWAYS_INLINE void pairs_narrow(
+    const PairLaw *law, const double *given, double *out, ptrdiff_t size
+) {
     enum { BLOCK = 128 };
     const double two_pi = 6.283185307179586, width = law->panels[WIDTHS].width;
     double a2[BLOCK], b2[BLOCK];
@@ -141,7 +144,8 @@ ALWAYS_INLINE void pairs_narrow(const PairLaw *law, const double *given, double 
         }
         if (law->parts) from_independence(law, a2, b2, out, count);
         for (i = 0; i < count; i++) {
-            if (law->parts && allows(law, a2[i], b2[i], 1, width) & allows(law, a2[i], b2[i], law->top, width)) {
+            if (law->parts && allows(law, a2[i], b2[i], 1, width)
+                & allows(law, a2[i], b2[i], law->top, width)) {
                 /* Below r = 0 the integral is subtracted, which must cost few digits. */
                 out[i] = product[i] + out[i] * (law->top > 1 ? 1 / two_pi : -1 / two_pi);
                 if (16 * out[i] > product[i]) continue;

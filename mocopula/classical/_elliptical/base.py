@@ -18,6 +18,7 @@ from mocopula.classical._elliptical.factors import NormalFactors
 from mocopula.classical._elliptical.mixture import NormalMixture
 from mocopula.classical._elliptical.orthants import CommonScale, box_mass
 from mocopula.classical._elliptical.pairs import PairCdf
+from mocopula.classical._elliptical.shared_counts import shared_counts
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, warn
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._frozen import describe
@@ -225,7 +226,7 @@ class EllipticalCopula(ExponentialScaleCopula):
     def _counts(self, cum_hazards: FloatArray) -> FloatArray | None:
         if self._scale_scores:
             return None
-        return self._factors.counts(self._quantiles(np.maximum(cum_hazards, 0)))
+        return shared_counts(self._factors, self._quantiles(np.maximum(cum_hazards, 0)))
 
     def _cum_hazards_given(self, nodes: FloatArray, scores: FloatArray) -> FloatArray:
         structure, count = self._structure.reduced, self._factors.count

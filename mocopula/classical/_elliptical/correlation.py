@@ -78,7 +78,7 @@ class Correlation:
     @cached_property
     def _to_likeliest(self) -> FloatArray:
         """The matrix from the names to the likeliest factors."""
-        return np.linalg.solve(self._precision, self.loadings.T / self.residuals**2)
+        return np.linalg.solve(self._precision, self.loadings.T / self.residuals**2).astype(float)
 
     def squared_lengths(self, x: FloatArray) -> FloatArray:
         """Return each column's squared Mahalanobis length."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from mocopula._default_sets._conditional import normal_sides, poisson_binomial
+from mocopula._default_sets._conditional import normal_sides
 from mocopula._default_sets.factor_means import (
     COUNT_FLOOR,
     Conditional,
@@ -17,7 +17,6 @@ from mocopula._default_sets.factor_means import (
     even_grid,
     even_step,
     integers_over,
-    trapezoid_errors,
     trapezoid_mean,
     trapezoid_rules,
 )
@@ -29,8 +28,6 @@ from mocopula.classical._elliptical.correlation import Correlation
 # The normal tail beyond this is below 1e-30.
 _REACH = 11.5
 _MOST_EVEN_NODES = 20_000
-#: For so few names, a row of bounds takes less time than the calls around it.
-_MOST_TOGETHER = 40
 _MOST_KEPT = 1 << 21
 _NORMAL = FactorLaw(lambda z: -(z**2) / 2, np.arange(-39.0, 40, 2))
 
@@ -68,9 +65,10 @@ class NormalFactors:
         self.steps = even_step(1, ((self.loadings * self.scales[:, None]) ** 2).sum(axis=0))
         with np.errstate(over="ignore"):
             self._even_nodes = float(np.prod(2 * _REACH / self.steps))
-        self._ranges = np.full((len(self.steps), 2), [-_REACH, _REACH])
+        self.ranges = np.full((len(self.steps), 2), [-_REACH, _REACH])
         self._grids: dict[bytes, EvenGrid] = {}
-        self._terms = self.scales, np.ascontiguousarray(self.loadings.T), self._nudges
+        #: As `normal_sides` takes them.
+        self.terms = self.scales, np.ascontiguousarray(self.loadings.T), self._nudges
         self.count = self.loadings.shape[1]
         self._is_single = self.count == 1
         #: Whether every conditional probability has a derivative.
@@ -91,49 +89,13 @@ class NormalFactors:
     def sides(self, bounds: FloatArray, nodes: FloatArray) -> FloatArray:
         """Return the chances to lie below and above the bounds, in shape ``(2, m, dim)``."""
         return normal_sides(
-            bounds, *self._terms, np.ascontiguousarray(nodes).reshape(len(nodes), -1)
+            bounds, *self.terms, np.ascontiguousarray(nodes).reshape(len(nodes), -1)
         )
 
-    def counts(self, bounds: FloatArray) -> FloatArray | None:
-        """Return count laws above errors for many rows of bounds, if rows can share their work."""
-        rows, dim = bounds.shape
-        if not self._is_single or self.needs_panels or not np.isfinite(bounds).all():
-            return None
-        slope = self.loadings[0, 0]
-        is_even = abs(slope) > 0.03 and not (np.ptp(self.loadings) or np.ptp(bounds, axis=1).any())
-        if is_even and rows > 1 and np.ptp(bounds[:, 0]) < 100 * abs(slope):
-            # Another bound for all names is the same as a shift of the factor.
-            shifts = (bounds[:, 0] - bounds[0, 0]) / slope
-            ranges = self._ranges - [[shifts.max(), shifts.min()]]
-            nodes, rules = even_grid(lambda z: np.zeros(len(z)), ranges, self.steps)
-            rules = rules[:, None] * _elementwise.exp(
-                np.square(nodes.T + shifts[:, None]).clip(0, 400) / -2
-            )
-            rules /= rules.sum(axis=2, keepdims=True)
-            means = np.zeros((2, rows, dim + 1))
-            sides = normal_sides(bounds[0, :1], *(each[..., :1] for each in self._terms), nodes)
-            for part in batches(len(nodes), 1 << 16, dim):
-                floors = 1e-4 * COUNT_FLOOR / np.maximum(rules[0, :, part].max(axis=0), 1e-100)
-                means += rules[..., part] @ poisson_binomial(
-                    *sides[:, part].repeat(dim, axis=2), floors
-                )
-        elif dim <= _MOST_TOGETHER and rows > 1:
-            nodes, rules = self._even_grid(self.steps)
-            means = np.empty((2, rows, dim + 1))
-            for part in batches(rows, 1 << 16, dim * len(nodes)):
-                terms = (np.tile(each, part.stop - part.start) for each in self._terms)
-                sides = normal_sides(bounds[part].ravel(), *terms, nodes).reshape(2, -1, dim)
-                laws = poisson_binomial(*sides).reshape(len(nodes), -1)
-                means[:, part] = (rules @ laws).reshape(2, -1, dim + 1)
-        else:
-            return None
-        spend(calls=30, values=len(nodes) * dim * (1 if is_even else rows))
-        means[1] = trapezoid_errors(*means, is_count=True)
-        return means
-
-    def _even_grid(self, steps: FloatArray) -> EvenGrid:
+    def even_grid(self, steps: FloatArray) -> EvenGrid:
+        """Return a grid over the factors that serves any bounds."""
         if (grid := self._grids.get(steps.tobytes())) is None:
-            grid = even_grid(_log_density, self._ranges, steps)
+            grid = even_grid(_log_density, self.ranges, steps)
             if grid[0].size <= _MOST_KEPT:
                 self._grids[steps.tobytes()] = grid
         return grid
@@ -148,9 +110,9 @@ class NormalFactors:
         loadings, inside = self.loadings[:, 0], np.isfinite(bounds) & (self.loadings[:, 0] != 0)
         shares = (loadings * self.scales)[inside] ** 2
         if not (total := shares.sum()) > 1:
-            return (indices := integers_over(-_REACH, _REACH, step)), *np.broadcast_arrays(
-                indices * step, 0 * scales[:, None] - (indices * step) ** 2 / 2
-            )
+            indices = integers_over(-_REACH, _REACH, step)
+            values = np.tile(indices * step, (len(scales), 1))
+            return indices, values, values**2 / -2
         with np.errstate(over="ignore"):
             places = (bounds[inside] / loadings[inside] * scales[:, None]).clip(
                 -2 * _REACH, 2 * _REACH
@@ -159,7 +121,7 @@ class NormalFactors:
         spreads = np.sqrt((3 * len(shares) + 2 * (places - centres) ** 2 @ shares) / total)[:, None]
         # At the far end the density itself needs steps below 0.45.
         widths = np.maximum(spreads, self.steps[0] / 0.45 * (_REACH + np.abs(centres)))
-        ends = widths * np.arcsinh((self._ranges - centres) / widths)
+        ends = widths * np.arcsinh((self.ranges - centres) / widths)
         indices = integers_over(ends.min(), ends.max(), step)
         rising = _elementwise.exp((indices * step / widths).clip(-300, 300))
         values = centres + widths / 2 * (rising - 1 / rising)
@@ -175,14 +137,14 @@ class NormalFactors:
             indices, values, logs = self._around_failures(bounds, np.ones(1), steps[0])
             return trapezoid_rules([indices], values.T, logs[0], COUNT_FLOOR)
         if axis is None:
-            return self._even_grid(steps)
+            return self.even_grid(steps)
         outer, log_squares, outer_logs = axis.grid(steps[-1])
         scales = np.exp(np.maximum(log_squares / 2, -720))
         if self._is_single:
             indices, values, logs = self._around_failures(bounds, scales, steps[0])
             inner, factors = indices[None], values.reshape(-1, 1)
         else:
-            values = self._even_grid(steps[:-1])[0]
+            values = self.even_grid(steps[:-1])[0]
             inner, logs = np.rint(values / steps[:-1]).astype(np.intp).T, _log_density(values)
             factors = np.tile(values, (len(scales), 1))
         spend(values=15 * len(factors))
@@ -242,7 +204,7 @@ class NormalFactors:
             return chances.prod(axis=2)
 
         if not on_panels:
-            grid_of, steps = self._even_grid, 0.9 * self.steps
+            grid_of, steps = self.even_grid, 0.9 * self.steps
             return trapezoid_mean(
                 conditional, grid_of, steps, width=lower.size, is_count=False
             ).value

@@ -54,7 +54,7 @@ def _flip_uniforms(values: FloatArray) -> None:
     np.subtract(1, np.maximum(values, 2**-53, out=values), out=values)
 
 
-def _multiply(factors: Any, values: FloatArray) -> None:
+def multiply(factors: Any, values: FloatArray) -> None:
     with np.errstate(over="ignore"):
         values *= factors
 
@@ -133,7 +133,7 @@ def _from_exponentials(rates: FloatArray, target: Margins, tolerance: float) -> 
         if own.min() < 1e-100:
             return [Lines(Curves.constant(own), names, rates, tolerance)]
         factors = rates / own
-        return [partial(_multiply, factors[first_equal(factors[None], tolerance)[0]])]
+        return [partial(multiply, factors[first_equal(factors[None], tolerance)[0]])]
     (before, after), shifts = np.ones((2, len(names))), np.zeros(len(names))
     steps: list[InPlace] = []
     for margin, columns in target.families:
@@ -144,15 +144,15 @@ def _from_exponentials(rates: FloatArray, target: Margins, tolerance: float) -> 
         multiples = 1.0
         if isinstance(margin, Rescaled):
             after[columns], shifts[columns] = margin.scale, margin.shift
-            margin, multiples = margin.base, margin.multiple
+            multiples, margin = margin.multiple, margin.base
         before[columns] = rates[columns] / multiples
         reach = partial(tuple, _REACH / [np.max(multiples), np.min(multiples)])
         is_smooth = own is None and not margin._is_discrete
         steps.append(_OnColumns(partial(_quantiles, margin), columns, reach if is_smooth else None))
     return [
-        *[partial(_multiply, before)] * bool((before != 1).any()),
+        *[partial(multiply, before)] * bool((before != 1).any()),
         *steps,
-        *[partial(_multiply, after)] * bool((after != 1).any()),
+        *[partial(multiply, after)] * bool((after != 1).any()),
         *[partial(_add, shifts)] * bool(shifts.any()),
     ]
 
@@ -180,7 +180,7 @@ class DrawMap:
             return
         else:
             is_even = not np.ptp(rates)
-            self._steps += [partial(_multiply, rates)] * (not is_even)
+            self._steps += [partial(multiply, rates)] * (not is_even)
             scales = [(_exponential(rates[0] if is_even else 1.0), slice(None))]
         self._steps += self._from_scales(scales, target, is_reversed, tolerance)
 

@@ -15,7 +15,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, IndexArray, first_equal
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margins.base import mirrored
-from mocopula.core._margins.draws import DrawMap, InPlace, Scale
+from mocopula.core._margins.draws import DrawMap, InPlace, Scale, multiply
 from mocopula.core._margins.sequence import Margins
 
 #: Cumulative hazards are the same within the first relative gap, and suspect within the second.
@@ -134,11 +134,13 @@ class MarginMap:
         rough = distinct._gaps(np.append(x[0], x)[:, None], np.append(x[0], y)[:, None])
         rough[0] += self.is_reversed
         leaders, is_open, missed = firsts.copy(), np.ones(len(firsts), dtype=bool), []
-        for place, leader in enumerate([_UNCHANGED, *candidates.tolist()]):
+        # A candidate leads only later names, and the first row stands for no change.
+        is_near = np.triu(rough <= NEAR)
+        for place in np.flatnonzero(is_near.any(axis=1)).tolist():
+            leader = int(candidates[place - 1]) if place else _UNCHANGED
             if place and not is_open[place - 1]:
                 continue
-            is_open[:place] = False
-            if len(own := np.flatnonzero(is_open & (rough[place] <= NEAR))):
+            if len(own := np.flatnonzero(is_open & is_near[place])):
                 gaps = self._gaps_to(leader, firsts[own])
                 leaders[own[gaps <= SAME]], is_open[own[gaps <= SAME]] = leader, False
                 if (gaps > SAME).any(where=gaps <= NEAR) and (place or (gaps <= NEAR).sum() > 1):
@@ -254,6 +256,8 @@ class MarginMap:
 
     def for_draws(self, scale: Scale | None = None) -> InPlace:
         """Return `forward` for blocks of draws, in place. They may be on a scale of their own."""
+        if scale is None and self.factors is not None:
+            return partial(multiply, self.factors)
         if scale is None:
             plain, unchanged = self._by_leaders
             steps = DrawMap(plain.source, plain.target, self.is_reversed, SAME)
@@ -266,7 +270,7 @@ class MarginMap:
         return partial(self._map_draws, DrawMap(scale, target, self.is_reversed, SAME), leaders[:0])
 
     def _map_draws(self, steps: DrawMap, unchanged: IndexArray, draws: FloatArray) -> None:
-        if not steps.is_bounded and self.factors is None and draws.max(initial=0) == np.inf:
+        if not steps.is_bounded and draws.max(initial=0) == np.inf:
             raise beyond_doubles()
         if steps.keeps_ties:
             steps(draws)

@@ -56,7 +56,8 @@ class ScipyMargin(Margin):
     def _standard_form(self) -> StandardForm:
         from scipy import stats
 
-        law, family = self.distribution, getattr(self.distribution, "dist", None)
+        law = self.distribution
+        family: Any = getattr(law, "dist", None)
         named = getattr(stats, getattr(family, "name", ""), None)
         if family is None or type(named) is not type(family) or self._is_discrete:
             return StandardForm(self)

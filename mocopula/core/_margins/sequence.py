@@ -123,6 +123,9 @@ class Margins(Sequence[Margin]):
             return Margins(self._stored, len(indices))
         if isinstance(self._stored, np.ndarray):
             return Margins(self._stored[indices], len(indices))
+        if np.array_equal(indices, np.arange(self._dim)):
+            # With all that is known of them.
+            return self
         return Margins(tuple(self._stored[index] for index in indices), len(indices))
 
     @cached_property
@@ -157,12 +160,15 @@ class Margins(Sequence[Margin]):
             key = None if is_curve(margin) else margin._standard_form.base._key
             related.setdefault(key, []).append((margin, columns))
         families: list[tuple[Margin, Any]] = []
+        margins = list(self)
         for key, groups in related.items():
             own, joined = sorted(column for _, each in groups for column in each), groups[0][0]
             if key is None:
-                joined = Curves.of([self[column] for column in own])
+                joined = Curves.of([margins[column] for column in own])
             elif any(margin != joined for margin, _ in groups[1:]):
-                bases, *factors = zip(*(self[column]._standard_form for column in own), strict=True)
+                bases, *factors = zip(
+                    *(margins[column]._standard_form for column in own), strict=True
+                )
                 joined = Rescaled(StandardForm(bases[0], *map(np.array, factors)))
             families.append((joined, slice(None) if len(related) == 1 else np.array(own)))
         return families

@@ -44,8 +44,8 @@ cdef class LastRate:
         cdef double enough = legs.cum_hazard + 40
         while time < stop and legs.cum_hazard < enough:
             period = locate(self.dates, time, 1, self.dates.shape[0])
-            end, knot, slope = min(stop, self.dates[period]), locate(self.curve_times, time, 0, knots), 0
-            zero_rate = self.zero_rates[knot]
+            end, knot = min(stop, self.dates[period]), locate(self.curve_times, time, 0, knots)
+            zero_rate, slope = self.zero_rates[knot], 0
             if self.curve_times[knot] > time:
                 end = min(end, self.curve_times[knot])
                 if knot:
@@ -54,16 +54,19 @@ cdef class LastRate:
                     )
                     zero_rate += slope * (time - self.curve_times[knot])
             # Steps are short enough for the rule, however steep the hazard or the discounting.
-            width = min(end - time, 1 / (rate + min(fabs(zero_rate) + 4 * fabs(slope) * end, 100)))
+            width = 1 / (rate + min(fabs(zero_rate) + 4 * fabs(slope) * end, 100))
+            width = min(end - time, width)
             for node in range(NODES.shape[0]):
                 elapsed = width * NODES[node]
                 paid = rate * width * WEIGHTS[node] * exp(
-                    -legs.cum_hazard - rate * elapsed - (zero_rate + slope * elapsed) * (time + elapsed)
+                    -legs.cum_hazard - rate * elapsed
+                    - (zero_rate + slope * elapsed) * (time + elapsed)
                 )
                 legs.protection += paid
                 legs.annuity += paid * (time - self.dates[period - 1] + elapsed)
             legs.cum_hazard += rate * width
-            zero_rate, time = zero_rate + slope * width, end if width == end - time else time + width
+            zero_rate += slope * width
+            time = end if width == end - time else time + width
             if time == self.dates[period]:
                 paid = exp(-legs.cum_hazard - zero_rate * time)
                 legs.annuity += paid * (time - self.dates[period - 1])

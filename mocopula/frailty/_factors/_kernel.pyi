@@ -10,6 +10,7 @@ class Kind(IntEnum):
     ATOM = 0
     POWER = 1
     SATO = 2
+    PATH = 4
     DRAWN = 3
 
 class Run:

@@ -1,8 +1,8 @@
 """Failure times under independent subordinators that act on names with unequal weights.
 
 Each term lays its survivors on a line, by ascending weight, and draws only the jumps that throw a
-point on it. Failed names keep their place until most of the weight is gone, so the work is linear in
-the number of names. A small jump skips from victim to victim. A large one lowers the exponential
+point on it. Failed names keep their place until most of the weight is gone, so the work is linear
+in the number of names. A small jump skips from victim to victim. A large one lowers the exponential
 barriers of all names beyond its first point, which have no memory and so are drawn only once.
 """
 

@@ -35,7 +35,7 @@ def closed_forms(parts: Parts) -> tuple[FloatArray, FloatArray] | None:
 def draw_jumps(parts: Parts, count: int, rng: np.random.Generator) -> FloatArray:
     """Draw jumps of a sum of compound Poisson processes."""
     weights = np.array([term.weight for term in parts.terms])
-    sources = np.zeros(count)
+    sources = np.zeros(count, dtype=np.int64)
     if len(weights) > 1:
         sources = rng.choice(len(weights), count, p=weights / weights.sum())
     jumps = np.empty(count)

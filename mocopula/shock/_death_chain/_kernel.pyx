@@ -57,7 +57,8 @@ cdef class Stretches:
         for names in range(self.dim, 0, -1):
             above, row, total = &self.matrix[names, 0], &self.matrix[names - 1, 0], names
             for alive in range(names):
-                share = above[alive] * (total - numbers[alive]) + above[alive + 1] * numbers[alive + 1]
+                share = above[alive] * (total - numbers[alive])
+                share += above[alive + 1] * numbers[alive + 1]
                 row[alive] = share / total if share > NEGLIGIBLE else 0
         return spend(&self.work, self.dim * self.dim)
 
@@ -97,7 +98,8 @@ cdef class Stretches:
             failed = &self.moved[row - 1, 0] if row else zeros
             for alive in range(left):
                 target[alive] = kept(
-                    survived[alive + 1] * numbers[alive + 1] + failed[alive] * (total - numbers[alive])
+                    survived[alive + 1] * numbers[alive + 1]
+                    + failed[alive] * (total - numbers[alive])
                 ) / total
 
     cdef void start(self) noexcept nogil:
@@ -148,7 +150,9 @@ cdef class Stretches:
             for read in range(dim):
                 left = dim - read
                 self.advance(read)
-                self.multiply(&self.moved[0, 0], &hits[0, 0], &other[0, 0], read + 1, left + 1, True)
+                self.multiply(
+                    &self.moved[0, 0], &hits[0, 0], &other[0, 0], read + 1, left + 1, True
+                )
                 for row in range(read + 1):
                     for alive in range(left):
                         fluxes[at + alive] = other[row, alive]
@@ -170,8 +174,9 @@ cdef class Stretches:
                 for column in range(columns):
                     terms[:] = 0
                     for row in range(min(read + 1, reaches[column])):
+                        own = &fluxes[at + row * left]
                         for alive in range(left):
-                            terms[alive] += fluxes[at + row * left + alive] * ahead[column, row, alive]
+                            terms[alive] += own[alive] * ahead[column, row, alive]
                     for alive in range(left):
                         sums[read, column] += terms[alive] / total
                     rows = min(read, reaches[column])
@@ -181,11 +186,13 @@ cdef class Stretches:
                         target[0], target[left] = later[0], own[left - 1]
                         for alive in range(1, left):
                             target[alive] = kept(
-                                own[alive - 1] * numbers[alive] + later[alive] * (total - numbers[alive])
+                                own[alive - 1] * numbers[alive]
+                                + later[alive] * (total - numbers[alive])
                             ) / total
                     if self.places[read] >= 0:
                         self.multiply(
-                            &self.moved[0, 0], &other[0, 0], &ahead[column, 0, 0], rows, left + 1, False
+                            &self.moved[0, 0], &other[0, 0], &ahead[column, 0, 0],
+                            rows, left + 1, False,
                         )
                         # The product comes in fours of rows.
                         ahead[column, rows:rows + 3, :] = 0
