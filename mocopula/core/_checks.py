@@ -45,7 +45,8 @@ def check_number(
     below = number <= high if ends[1] == "]" else number < high
     if not (above and below):
         raise ValueError(f"{name} must be in {ends[0]}{low:g}, {high:g}{ends[1]}, got {number!r}")
-    return number
+    # A rate of -0.0, as -log(1) is, would have the reciprocal -inf.
+    return number + 0.0
 
 
 def check_positive(name: str, value: Any) -> float:
@@ -116,7 +117,7 @@ def check_array(
         place = f"{name}[{', '.join(map(str, where))}]" if where else name
         kind = "a finite number" if finite else "a number"
         raise ValueError(f"{place} must be {kind} in [{low:g}, {high:g}], got {array[where]}")
-    return array
+    return np.asarray(array + 0.0) if low == 0 and np.signbit(array).any() else array
 
 
 def check_vector(name: str, values: Any, low: float = 0.0, high: float = math.inf) -> FloatArray:

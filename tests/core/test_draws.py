@@ -1,6 +1,7 @@
 """Draws reach their margins by tables and lines, which must be the margins' own quantiles."""
 
 import pickle
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -110,3 +111,57 @@ def test_both_tails_of_a_copulas_own_scale(name):
     assert_events(draws > law.isf(chances), chances)
     scale, cum_hazards = MODELS[name]._own_scale("auto").scale, np.geomspace(1e-14, 60, 30)
     assert_allclose(scale.cum_hazards(scale.values_at(cum_hazards)), cum_hazards, rtol=1e-11)
+
+
+def doubled(base):
+    class Doubled(base):
+        def _hazard(self, x):
+            return 2 * super()._hazard(x)
+
+        def _cumulative_hazard(self, x):
+            return 2 * super()._cumulative_hazard(x)
+
+        def _inverse_cumulative_hazard(self, cum_hazard):
+            return super()._inverse_cumulative_hazard(cum_hazard / 2)
+
+    return Doubled
+
+
+@dataclass(frozen=True)
+class WithList(mc.Margin):
+    rates: list
+
+    def _hazard(self, x):
+        return np.full_like(x, self.rates[0])
+
+    def _cumulative_hazard(self, x):
+        return self.rates[0] * np.maximum(x, 0)
+
+    def _inverse_cumulative_hazard(self, cum_hazard):
+        return cum_hazard / self.rates[0]
+
+
+@pytest.mark.parametrize("are_alike", [False, True])
+@pytest.mark.parametrize("model", [mc.GaussianCopula(0.3), mc.from_kendall_tau("gamma", 0.3, 2)])
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda rate: doubled(mc.GompertzHazard)(rate, 0.1),
+        lambda rate: doubled(mc.PiecewiseHazard)([1], [rate]),
+        lambda rate: WithList([rate]),
+    ],
+)
+def test_a_users_margin_keeps_its_own_law(build, model, are_alike):
+    margins = [build(0.1)] * 2 if are_alike else [build(0.1), build(0.2)]
+    joined = model.with_margins(margins)
+    draws = joined.sample(40_000, rng=1)
+    for name, margin in enumerate(margins):
+        assert (draws[:, name] > 3).mean() == pytest.approx(margin.sf(3), abs=0.01)
+        assert joined.sf(3 * np.eye(2)[name]) == pytest.approx(margin.sf(3), rel=1e-12)
+
+
+def test_a_rate_of_negative_zero_is_zero():
+    rates = -np.log(1 - np.array([0, 0.1]))
+    assert (mc.LoopingDefault(rates, [[0, 0.5], [0.5, 0]]).sample(9, rng=0) > 0).all()
+    assert (mc.GaussianCopula(0.3).with_margins(rates).sample(9, rng=0)[:, 0] == np.inf).all()
+    assert mc.ConstantHazard(rates[0]).ppf(0.5) == np.inf

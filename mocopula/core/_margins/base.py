@@ -45,7 +45,11 @@ class Margin(Frozen, ABC):
     @property
     def _key(self) -> Hashable:
         """Something that only equal margins share. A user's subclass may have no hash."""
-        return self if isinstance(self, Hashable) else id(self)
+        try:
+            hash(self)
+        except TypeError:
+            return id(self)
+        return self
 
     @property
     def _noise(self) -> float:
@@ -268,7 +272,9 @@ class GompertzHazard(Margin):
 
     @property
     def _standard_form(self) -> StandardForm:
-        if not 1e-20 < self.growth / self.initial < 1e20 or self.growth < 1e-100:
+        is_moderate = 1e-20 < self.growth / self.initial < 1e20 and self.growth >= 1e-100
+        # A subclass may have changed the law.
+        if type(self) is not GompertzHazard or not is_moderate:
             return StandardForm(self)
         return StandardForm(GompertzHazard(1.0, 1.0), self.initial / self.growth, 1 / self.growth)
 

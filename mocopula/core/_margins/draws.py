@@ -15,7 +15,7 @@ import numpy as np
 from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import FloatArray, Function, first_equal
 from mocopula._numerics.lookup import LookupTable
-from mocopula.core._margins.base import Margin, PiecewiseForm, UniformMargin, mirrored
+from mocopula.core._margins.base import Margin, PiecewiseHazard, UniformMargin, mirrored
 from mocopula.core._margins.curves import Curves, Lines
 from mocopula.core._margins.sequence import Margins, Rescaled
 
@@ -120,10 +120,14 @@ def _through(scale: Scale, is_reversed: bool, margin: Margin | None, x: FloatArr
     return cum_hazards if margin is None else _quantiles(margin, cum_hazards)
 
 
+def _is_piecewise(margin: Margin) -> bool:
+    return type(margin) in (Curves, PiecewiseHazard)
+
+
 def _has_lines(margins: Margins) -> bool:
     if margins.rates is not None:
         return bool(margins.rates.max() < np.inf)
-    return len(margins.families) == 1 and isinstance(margins.families[0][0], PiecewiseForm)
+    return len(margins.families) == 1 and _is_piecewise(margins.families[0][0])
 
 
 def _from_exponentials(rates: FloatArray, target: Margins, tolerance: float) -> list[InPlace]:
@@ -137,7 +141,7 @@ def _from_exponentials(rates: FloatArray, target: Margins, tolerance: float) -> 
     (before, after), shifts = np.ones((2, len(names))), np.zeros(len(names))
     steps: list[InPlace] = []
     for margin, columns in target.families:
-        if isinstance(margin, PiecewiseForm):
+        if _is_piecewise(margin):
             curves = margin if isinstance(margin, Curves) else Curves.of(target)
             steps.append(Lines(curves, names[columns], rates[columns], tolerance))
             continue
@@ -192,7 +196,7 @@ class DrawMap:
         if is_uniform and target.are_all(UniformMargin):
             return [_flip_uniforms] * is_reversed
         # One table goes all the way if it can. None resolves the upper end of the unit interval.
-        is_smooth = not (target[0]._is_discrete or isinstance(target[0], PiecewiseForm))
+        is_smooth = not (target[0]._is_discrete or _is_piecewise(target[0]))
         margin = target[0] if target.are_alike and is_smooth and not is_uniform else None
         steps: list[InPlace] = [
             _OnColumns(

@@ -62,12 +62,13 @@ def bootstrap_hazard(
         dates = premium_dates(maturity, frequency)
         swap = LastRate(times, rates, dates, curve.times, curve.zero_rates)
         lowest, highest = par_spread(0.0), par_spread(_INSTANT)
-        if not lowest * (1 - 1e-12) <= spread <= highest:
+        if not lowest * (1 - 1e-12) <= spread <= highest * (1 + 1e-12):
             reason = "a negative hazard rate" if spread < lowest else "more than certain default"
             raise ValueError(
                 f"the spread {spread:g} at maturity {maturity:g} would need {reason}; after the "
                 f"earlier quotes it must lie between {lowest:.6g} and {highest:.6g}"
             )
+        spread = min(spread, highest)
         high = min(spread / loss, _INSTANT)
         while gap(high, spread) < 0:
             high = min(4 * high, _INSTANT)
