@@ -38,6 +38,10 @@ cdef extern from "_conditional.h" nogil:
     )
 
 
+cdef enum:
+    RUN = 256
+
+
 cdef const double[::1] mills_series():
     # Many points average out the rounding of SciPy's values, and a second fit that of the first.
     t = chebyshev.chebpts1(400)
@@ -123,4 +127,28 @@ def poisson_binomial(
             )
             spend(&work, dim * dim // 8 + 20)
             row += LANES
+    return result
+
+
+def state_sides(const double[::1] states, bint is_normal):
+    """Return the chances that a normal, or else a unit exponential, lies below and above states."""
+    result = np.empty((2, states.shape[0]))
+    cdef double[:, ::1] sides = result
+    cdef double[::1] ones = np.ones(RUN), zeros = np.zeros(RUN), gaps = np.empty(RUN)
+    cdef Py_ssize_t start = 0, size
+    with nogil:
+        while start < states.shape[0]:
+            size = min(RUN, states.shape[0] - start)
+            if is_normal:
+                (normal_wide if has_wide() else normal_narrow)(
+                    NormalNames(
+                        &MILLS[0], &states[start], &ones[0], NULL, &zeros[0], &gaps[0], size, 0
+                    ),
+                    NULL, 1, &sides[0, start], &sides[1, start],
+                )
+            else:
+                (frailty_wide if has_wide() else frailty_narrow)(
+                    0, &states[start], NULL, &zeros[0], &sides[0, start], &sides[1, start], size
+                )
+            start += size
     return result

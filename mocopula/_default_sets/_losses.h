@@ -34,6 +34,61 @@ ALWAYS_INLINE void add_narrow(
     if (upper > 0) target[high + size + 1] = source[high] * upper;
 }
 
+/* Adds a multiple of one row to another. */
+ALWAYS_INLINE void gain_narrow(double *target, const double *source, double factor, ptrdiff_t size) {
+    ptrdiff_t at;
+    for (at = 0; at < size; at++) target[at] += factor * source[at];
+}
+
+/* Multiplies complex values by q + p * wave. Imaginary parts lie a stride beyond the real ones. */
+ALWAYS_INLINE void multiply_narrow(
+    double *values, const double *waves, double p, double q, ptrdiff_t size, ptrdiff_t stride
+) {
+    ptrdiff_t at;
+    for (at = 0; at < size; at += LANES) {
+        Lanes *x = (Lanes *) (values + at), *y = (Lanes *) (values + stride + at), real = *x;
+        Lanes c = q + p * *(const Lanes *) (waves + at);
+        Lanes s = p * *(const Lanes *) (waves + stride + at);
+        *x = real * c - *y * s, *y = real * s + *y * c;
+    }
+}
+
+/* Sums the real parts of values * weighted / (q + p * wave), in the same layout. */
+ALWAYS_INLINE double weigh_narrow(
+    const double *values, const double *waves, const double *weighted, double p, double q,
+    ptrdiff_t size, ptrdiff_t stride
+) {
+    Lanes sums = {0};
+    double total = 0;
+    ptrdiff_t at;
+    for (at = 0; at < size; at += LANES) {
+        Lanes x = *(const Lanes *) (values + at), y = *(const Lanes *) (values + stride + at);
+        Lanes u = *(const Lanes *) (weighted + at), v = *(const Lanes *) (weighted + stride + at);
+        Lanes c = q + p * *(const Lanes *) (waves + at);
+        Lanes s = p * *(const Lanes *) (waves + stride + at);
+        sums += ((x * u - y * v) * c + (x * v + y * u) * s) / (c * c + s * s + 1e-300);
+    }
+    for (at = 0; at < LANES; at++) total += LANE(sums, at);
+    return total;
+}
+
+WIDE void gain_wide(double *target, const double *source, double factor, ptrdiff_t size) {
+    gain_narrow(target, source, factor, size);
+}
+
+WIDE void multiply_wide(
+    double *values, const double *waves, double p, double q, ptrdiff_t size, ptrdiff_t stride
+) {
+    multiply_narrow(values, waves, p, q, size, stride);
+}
+
+WIDE double weigh_wide(
+    const double *values, const double *waves, const double *weighted, double p, double q,
+    ptrdiff_t size, ptrdiff_t stride
+) {
+    return weigh_narrow(values, waves, weighted, p, q, size, stride);
+}
+
 WIDE void divide_wide(
     double *others, const double *carried, const double *inverse, const double *odds, double total,
     double limit, ptrdiff_t dim, const double *weights, double *sums

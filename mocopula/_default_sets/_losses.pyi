@@ -13,7 +13,7 @@ def given_each_name(
     survived: FloatArray,
     sizes: IndexArray,
     shares: FloatArray,
-    payoff: FloatArray,
+    payoffs: FloatArray,
     floors: FloatArray,
 ) -> FloatArray: ...
 def leave_one_out(
@@ -24,4 +24,16 @@ def leave_one_out(
     floors: FloatArray,
     first: int,
     last: int,
+) -> FloatArray: ...
+def convolutions(short_rows: FloatArray, long_rows: FloatArray) -> FloatArray: ...
+def correlations(payoffs: FloatArray, laws: FloatArray) -> FloatArray: ...
+def multiply_waves(
+    values: FloatArray, failed: FloatArray, survived: FloatArray, waves: FloatArray
+) -> None: ...
+def weigh_waves(
+    values: FloatArray,
+    failed: FloatArray,
+    survived: FloatArray,
+    waves: FloatArray,
+    weighted: FloatArray,
 ) -> FloatArray: ...

@@ -20,8 +20,22 @@ cdef extern from "_losses.h" nogil:
         double *, const double *, const double *, const double *, double, double, Py_ssize_t,
         const double *, double *,
     )
+    void gain_narrow(double *, const double *, double, Py_ssize_t)
+    void gain_wide(double *, const double *, double, Py_ssize_t)
+    void multiply_narrow(double *, const double *, double, double, Py_ssize_t, Py_ssize_t)
+    void multiply_wide(double *, const double *, double, double, Py_ssize_t, Py_ssize_t)
+    double weigh_narrow(
+        const double *, const double *, const double *, double, double, Py_ssize_t, Py_ssize_t
+    )
+    double weigh_wide(
+        const double *, const double *, const double *, double, double, Py_ssize_t, Py_ssize_t
+    )
     void add_narrow(const double *, double *, Py_ssize_t, Py_ssize_t, double, double, double)
     void add_wide(const double *, double *, Py_ssize_t, Py_ssize_t, double, double, double)
+
+
+# Far below any floor, and high enough that no product of two is subnormal.
+cdef double NEGLIGIBLE = 1e-60
 
 
 cdef inline Py_ssize_t add_name(
@@ -78,13 +92,14 @@ cdef inline double dot(const double *left, const double *right, Py_ssize_t size)
 
 def given_each_name(
     const double[:, ::1] failed, const double[:, ::1] survived, const Py_ssize_t[::1] sizes,
-    const double[::1] shares, const double[::1] payoff, const double[::1] floors,
+    const double[::1] shares, const double[:, ::1] payoffs, const double[::1] floors,
 ):
     """Return the mean payoff of the sum if a name adds nothing, its size, and one more.
 
-    Laws run forwards over the names, and payoffs backwards. The shape is ``(3, rows, dim)``.
+    Laws run forwards over the names, and payoffs backwards. There is one payoff for all rows, or
+    one for each. The shape is ``(3, rows, dim)``.
     """
-    cdef Py_ssize_t dim = failed.shape[1], length = payoff.shape[0]
+    cdef Py_ssize_t dim = failed.shape[1], length = payoffs.shape[1]
     result = np.empty((3, failed.shape[0], dim))
     cdef double[:, :, ::1] means = result
     cdef double[:, ::1] laws = np.empty((dim + 1, length)), ahead = np.zeros((2, length + 1))
@@ -104,8 +119,9 @@ def given_each_name(
                     survived[row, name], lower, upper, floors[row],
                 )
             later, earlier, reach = &ahead[0, 0], &ahead[1, 0], length
+            size = row % payoffs.shape[0]
             for at in range(length):
-                later[at] = payoff[at]
+                later[at] = payoffs[size, at]
             for name in range(dim - 1, -1, -1):
                 size, survives = sizes[name], survived[row, name]
                 lower = failed[row, name] * (1 - shares[name])
@@ -195,4 +211,81 @@ def leave_one_out(
                     &weights[row, 0], &sums[count - first, 0] if count <= high else NULL,
                 )
             spend(&work, dim * (high - low + 1))
+    return result
+
+
+def convolutions(const double[:, ::1] short_rows, const double[:, ::1] long_rows):
+    """Convolve two laws, row by row."""
+    result = np.zeros((long_rows.shape[0], short_rows.shape[1] + long_rows.shape[1] - 1))
+    cdef double[:, ::1] sums = result
+    cdef Py_ssize_t row, at, low, high, work = 0
+    with nogil:
+        for row in range(long_rows.shape[0]):
+            low, high = 0, long_rows.shape[1]
+            while high > 1 and long_rows[row, high - 1] < NEGLIGIBLE:
+                high -= 1
+            while low < high - 1 and long_rows[row, low] < NEGLIGIBLE:
+                low += 1
+            for at in range(short_rows.shape[1]):
+                if short_rows[row, at] >= NEGLIGIBLE:
+                    (gain_wide if has_wide() else gain_narrow)(
+                        &sums[row, at + low], &long_rows[row, low], short_rows[row, at], high - low
+                    )
+                    spend(&work, high - low)
+    return result
+
+
+def correlations(const double[:, ::1] payoffs, const double[:, ::1] laws):
+    """Return the mean payoff of a sum, by the value of one part, given the law of the other."""
+    result = np.zeros((laws.shape[0], payoffs.shape[1] - laws.shape[1] + 1))
+    cdef double[:, ::1] means = result
+    cdef Py_ssize_t row, at, work = 0
+    with nogil:
+        for row in range(laws.shape[0]):
+            for at in range(laws.shape[1]):
+                if not -NEGLIGIBLE < laws[row, at] < NEGLIGIBLE:
+                    (gain_wide if has_wide() else gain_narrow)(
+                        &means[row, 0], &payoffs[row, at], laws[row, at], means.shape[1]
+                    )
+                    spend(&work, means.shape[1])
+    return result
+
+
+def multiply_waves(
+    double[:, :, ::1] values, const double[:, ::1] failed, const double[:, ::1] survived,
+    const double[:, :, ::1] waves,
+):
+    """Multiply each row by every name's survived + failed * wave. Real parts lie above imaginary."""
+    cdef Py_ssize_t size = values.shape[2], block, row, name, work = 0
+    cdef Py_ssize_t names = max(1, 16384 // size)
+    with nogil:
+        # A block of the waves stays in the cache for all rows.
+        for block in range((waves.shape[0] + names - 1) // names):
+            for row in range(values.shape[0]):
+                for name in range(block * names, min(waves.shape[0], (block + 1) * names)):
+                    (multiply_wide if has_wide() else multiply_narrow)(
+                        &values[row, 0, 0], &waves[name, 0, 0], failed[row, name],
+                        survived[row, name], size, size,
+                    )
+                spend(&work, names * size)
+
+
+def weigh_waves(
+    const double[:, :, ::1] values, const double[:, ::1] failed, const double[:, ::1] survived,
+    const double[:, :, ::1] waves, const double[:, :, ::1] weighted,
+):
+    """Sum all values, with each name's factor in turn replaced by failed * weighted wave."""
+    result = np.zeros(waves.shape[0])
+    cdef double[::1] sums = result
+    cdef Py_ssize_t size = values.shape[2], block, row, name, work = 0
+    cdef Py_ssize_t names = max(1, 8192 // size)
+    with nogil:
+        for block in range((waves.shape[0] + names - 1) // names):
+            for row in range(values.shape[0]):
+                for name in range(block * names, min(waves.shape[0], (block + 1) * names)):
+                    sums[name] += failed[row, name] * (weigh_wide if has_wide() else weigh_narrow)(
+                        &values[row, 0, 0], &waves[name, 0, 0], &weighted[name, 0, 0],
+                        failed[row, name], survived[row, name], size, size,
+                    )
+                spend(&work, names * size)
     return result

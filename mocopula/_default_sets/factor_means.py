@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, Function, IndexArray, batches
-from mocopula._numerics.quadrature import QuadratureError, integrate, weights_of
+from mocopula._numerics.quadrature import QuadratureError, integrate, nested_rules, weights_of
 from mocopula._numerics.work import spend
 
 #: Maps values of the factor and their weights to conditional results ``(m, size)``, not weighted.
@@ -200,6 +200,8 @@ class FactorLaw:
     #: Maps the factor to what the conditional reads, where that is not the factor itself.
     link: Function | None = None
     shape: Shape | None = None
+    #: Where the atoms are a quadrature rule: a rougher one on them, which shows its error.
+    coarse_masses: FloatArray | None = None
 
     def _factor_at(self, coordinate: FloatArray) -> FloatArray:
         factor = self.offset + self.slope * coordinate
@@ -216,18 +218,58 @@ class FactorLaw:
         held = np.flatnonzero(logs > logs.max() + math.log(1e-6 * COUNT_FLOOR))
         return points[max(held[0] - 1, 0)], points[min(held[-1] + 1, len(points) - 1)]
 
-    def _evenly(self, conditional: Conditional, size: int, log_rates: FloatArray) -> Mean | None:
-        """Average a count law by the trapezoid rule, if that takes few nodes."""
+    def _axis(self, log_rates: FloatArray, exposure: float, scale: float = 1.0) -> Stretched | None:
+        """Return a coordinate in which the trapezoid rule takes few nodes, if there is one."""
         if self.shape is None or not len(log_rates := log_rates[np.isfinite(log_rates)]):
             return None
         # Below the first factor hardly a name fails, and above the second all do.
         active = np.array([-log_rates.max() - math.log(len(log_rates)) - 1, 4.5 - log_rates.min()])
         first, last = ((active - self.offset) / self.slope).tolist()
-        (curvature, left, right), (low, high) = self.shape, self._range
-        step = even_step(curvature + 3 * (1 + self.slope**2), len(log_rates) * self.slope**2)
+        curvature, left, right = self.shape
+        step = scale * even_step(curvature + 3 * (1 + self.slope**2), exposure * self.slope**2)
         axis = Stretched(min(left, first), max(right, last), step)
-        if np.ptp(axis.covering(low, high)) > _MOST_EVEN * step:
+        most = _MOST_EVEN * max(1, math.sqrt(exposure / 200)) / scale
+        return axis if np.ptp(axis.covering(*self._range)) <= most * step else None
+
+    def _on_panels(self, log_rates: FloatArray, step: float) -> EvenGrid:
+        """Return two nested rules, whose nodes are about a step apart where names change sides."""
+        assert self.log_density is not None
+        marks = (frailty_landmarks(log_rates) - self.offset) / self.slope
+        if len(finite := log_rates[np.isfinite(log_rates)]) and self.link is None:
+            low, high = -finite.max() - math.log(len(finite)) - 1, 4.5 - finite.min()
+            even = np.linspace(low, high, min(int((high - low) / (16 * step)) + 2, 2000))
+            marks = np.append(marks, (even - self.offset) / self.slope)
+        if self.link is not None:
+            marks = np.arange(-36, 36, min(16 * step, 2))
+        edges = np.union1d(self.edges, marks[(marks > self.edges[0]) & (marks < self.edges[-1])])
+        points, rules = nested_rules(edges)
+        rules *= np.exp(self.log_density(points))
+        return self._factor_at(points), rules
+
+    def rule(self, log_rates: FloatArray, exposure: float, scale: float, floor: float) -> EvenGrid:
+        """Return fixed nodes for names with these log rates, and a fine rule above a coarse one."""
+        nodes, rules = np.zeros(0), np.zeros((2, 0))
+        if self.log_density is not None and self.mass != 0:
+            if (axis := self._axis(log_rates, exposure, scale)) is None:
+                nodes, rules = self._on_panels(log_rates, scale * even_step(3, exposure))
+            else:
+                indices, points, logs = axis.grid(self.log_density, *self._range, axis.step)
+                nodes, rules = trapezoid_rules([indices], self._factor_at(points), logs)
+            if self.mass is not None:
+                rules *= self.mass / rules.sum(axis=1, keepdims=True)
+        atoms = [
+            self.atom_masses,
+            self.atom_masses if self.coarse_masses is None else self.coarse_masses,
+        ]
+        nodes, rules = np.append(nodes, self.atoms), np.hstack([rules, atoms])
+        held = rules.max(axis=0) > floor
+        return nodes[held], rules[:, held]
+
+    def _evenly(self, conditional: Conditional, size: int, log_rates: FloatArray) -> Mean | None:
+        """Average a count law by the trapezoid rule, if that takes few nodes."""
+        if (axis := self._axis(log_rates, np.isfinite(log_rates).sum())) is None:
             return None
+        (low, high), step = self._range, axis.step
 
         def grid_of(steps: FloatArray) -> EvenGrid:
             assert self.log_density is not None

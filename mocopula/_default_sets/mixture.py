@@ -18,6 +18,8 @@ from mocopula._default_sets.factor_means import (
 )
 from mocopula._default_sets.loss_grid import Grid, count_grid
 from mocopula._default_sets.set_law import SetLaw
+from mocopula._default_sets.trees.factors import PositiveFactor
+from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import FloatArray, batches
 from mocopula._numerics.work import cost, spend
@@ -39,7 +41,7 @@ def _laws(grid: Grid, sides: FloatArray, floors: FloatArray) -> FloatArray:
 def _given_each(
     grid: Grid, sides: FloatArray, payoff: FloatArray, floors: FloatArray
 ) -> FloatArray:
-    payoff = np.ascontiguousarray(payoff)
+    payoff = np.ascontiguousarray(payoff[None])
     return _losses.given_each_name(sides[0], sides[1], grid.sizes, grid.shares, payoff, floors)
 
 
@@ -80,6 +82,10 @@ class Mixture(SetLaw):
 
     def _by_bounds(self, nodes: FloatArray) -> FloatArray:
         raise NotImplementedError
+
+    def tree(self) -> FactorTree | None:
+        """Return the same law as a tree of factors, if it is one."""
+        return None
 
     def sides(self, nodes: FloatArray) -> FloatArray:
         """Return each name's conditional chances to fail and to survive, ``(2, m, dim)``."""
@@ -182,3 +188,12 @@ class FrailtyMixture(Mixture):
 
     def _average(self, conditional: Conditional, size: int) -> Mean:
         return self.law.mean_of_counts(conditional, size, self.log_rates)
+
+    def tree(self) -> FactorTree | None:
+        names = np.flatnonzero(np.isfinite(self.log_rates))
+        # Beyond this, rates and frailties exist only as logarithms.
+        if np.abs(self.log_rates[names]).max(initial=0) > 200:
+            return None
+        factor = PositiveFactor(names, np.exp(self.log_rates[names]), self.law)
+        tree = FactorTree.of([factor], np.where(self.log_rates == np.inf, np.inf, self._own))
+        return tree.flipped() if tree and self._is_flipped else tree

@@ -50,6 +50,13 @@ def weights_of(points: FloatArray) -> FloatArray:
     return (points[:, -1:] - points[:, :1]) * _RULES[0]
 
 
+def nested_rules(edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the points of some panels, and the weights of a fine rule above a coarse one's."""
+    widths = np.diff(edges)[:, None]
+    rules = np.stack([widths * _RULES[0], widths * (_RULES[0] - _RULES[1])])
+    return (edges[:-1, None] + widths * _NODES).ravel(), rules.reshape(2, -1)
+
+
 def errors_of(points: FloatArray, values: FloatArray, sums: FloatArray) -> FloatArray:
     """Return the total error of some panels, as `integrate` shows them to its visitor.
 
@@ -190,3 +197,22 @@ def integrate_line(
     """Integrate over the real line a function that decays exponentially beyond `edges`."""
     body = integrate(integrand, edges, size)
     return body + integrate_tails(integrand, edges, body, decays).sum(axis=0)
+
+
+def gauss_rule(points: FloatArray, masses: FloatArray, size: int) -> tuple[FloatArray, FloatArray]:
+    """Return at most `size` points with masses that have the same first 2 size - 1 moments."""
+    from scipy.linalg import eigh_tridiagonal
+
+    basis, diagonal, beside = [np.sqrt(masses / masses.sum())], [], []
+    for _ in range(size):
+        known, vector = np.array(basis), points * basis[-1]
+        diagonal.append(vector @ basis[-1])
+        # Twice, which keeps Lanczos's vectors orthogonal.
+        for _ in range(2):
+            vector -= known @ vector @ known
+        if (length := np.linalg.norm(vector)) <= 1e-13 * np.abs(points).max():
+            break
+        basis.append(vector / length)
+        beside.append(length)
+    nodes, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside[: len(diagonal) - 1]))
+    return nodes.clip(points.min(), points.max()), masses.sum() * vectors[0] ** 2

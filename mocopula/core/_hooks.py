@@ -15,6 +15,8 @@ from scipy.special import log_ndtr
 from mocopula._default_sets.frailty_laws import certain
 from mocopula._default_sets.mixture import FrailtyMixture, Mixture
 from mocopula._default_sets.set_law import SetLaw
+from mocopula._default_sets.trees.lattice import TreeLaw
+from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula._numerics.work import cost
 from mocopula.core import _fallbacks
@@ -318,6 +320,10 @@ class Hooks(ABC):
         """Return the law of the set of names with X ≤ x, if the model has a way of its own."""
         return None if (form := self._factor_form) is None else form.mixture(x)
 
+    def _factor_tree(self, x: FloatArray) -> FactorTree | None:
+        """Return the set of names with X ≤ x as independent given a tree of factors, if it is."""
+        return None if (form := self._factor_form) is None else form.mixture(x).tree()
+
     @property
     def _transitions(self) -> Transitions | None:
         return None
@@ -365,6 +371,20 @@ class Hooks(ABC):
     def _box(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         margins = self._working_margins
         return guarded_box(margins, self._joint_logsf, self._probability, lower, upper)
+
+    def _tree_law(self, x: FloatArray) -> TreeLaw | None:
+        """Return the law of the set of names with X ≤ x, if its tree gives it in good time."""
+        tree = self._factor_tree(x)
+        return law if tree and (law := TreeLaw(tree)).is_feasible else None
+
+    def _counts_by_trees(self, x: FloatArray) -> FloatArray | None:
+        """Return the count laws of rows of bounds, if each has a `_tree_law`."""
+        pmf = np.empty((len(x), self.dim + 1))
+        for row, bounds in zip(pmf, x, strict=True):
+            if (law := self._tree_law(bounds)) is None:
+                return None
+            row[:] = law.counts().value
+        return pmf
 
     @cached_property
     def _samplers(self) -> dict[str, Sampler]:

@@ -8,7 +8,8 @@ from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
-from mocopula._default_sets.factor_means import Conditional, Mean
+from mocopula._default_sets.factor_means import Conditional, FactorLaw, Mean
+from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics._random import add_normal
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula._numerics.lookup import LookupTable
@@ -19,11 +20,13 @@ from mocopula.classical._elliptical.mixture import NormalMixture
 from mocopula.classical._elliptical.orthants import CommonScale, box_mass
 from mocopula.classical._elliptical.pairs import PairCdf
 from mocopula.classical._elliptical.shared_counts import shared_counts
+from mocopula.classical._elliptical.tree import Loadings, NormalTreeLaw
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, warn
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._frozen import describe
 from mocopula.core._hooks import Effort, FactorForm, OwnScale, Parameter, ScoreMap
 from mocopula.core._margins.draws import Scale
+from mocopula.core._methods import require_affordable
 from mocopula.core._unit_cube import Formula
 
 # In conditional probabilities: a few seconds for a box, and half a minute for a count law.
@@ -51,6 +54,8 @@ class EllipticalCopula(ExponentialScaleCopula):
     _scale_nodes = 1
     #: How many normal scores set the scale.
     _scale_scores = 0
+    #: The law of the logarithm of what multiplies the bounds.
+    _log_scale: FactorLaw | None = None
 
     @property
     @abstractmethod
@@ -211,20 +216,45 @@ class EllipticalCopula(ExponentialScaleCopula):
             return Effort(cost(values=6 * self._factors.nodes * self._scale_nodes * self.dim))
         return Effort(cost(values=1e6 * self.dim), _TRUSTED_ERROR)
 
+    def _by_cum_hazards(self, cum_hazards: FloatArray, bounds: FloatArray) -> FloatArray:
+        """Return the derivatives of the quantiles."""
+        inside = np.isfinite(bounds)
+        log_densities = self._log_density(np.where(inside, bounds, 0))
+        return np.where(inside, np.exp(np.minimum(-cum_hazards - log_densities, 700)), 0)
+
     def _mixture(self, cum_hazards: FloatArray) -> NormalMixture:
-        cum_hazards = np.maximum(cum_hazards, 0)
-        bounds = self._quantiles(cum_hazards)
-
-        def inner_derivatives() -> FloatArray:
-            inside = np.isfinite(bounds)
-            log_densities = self._log_density(np.where(inside, bounds, 0))
-            return np.where(inside, np.exp(np.minimum(-cum_hazards - log_densities, 700)), 0)
-
+        bounds = self._quantiles(cum_hazards := np.maximum(cum_hazards, 0))
+        inner = partial(self._by_cum_hazards, cum_hazards, bounds)
         nodes = self._factors.nodes * self._scale_nodes
-        return NormalMixture(self._factors, bounds, inner_derivatives, self._average, nodes)
+        return NormalMixture(self._factors, bounds, inner, self._average, nodes)
+
+    @cached_property
+    def _loadings(self) -> Loadings:
+        return Loadings.sparsest(self._structure)
+
+    def _factor_tree(self, x: FloatArray) -> FactorTree | None:
+        return self._loadings.tree(self._quantiles(np.maximum(x, 0)), self._log_scale)
+
+    def _sector_law(self, cum_hazards: FloatArray) -> NormalTreeLaw:
+        bounds = self._quantiles(cum_hazards := np.maximum(cum_hazards, 0))
+        inner = partial(self._by_cum_hazards, cum_hazards, bounds)
+        return self._loadings.law(bounds, self._log_scale, inner)
+
+    @cached_property
+    def _has_sectors(self) -> bool:
+        """Whether a tree serves exact laws better than a grid over all factors at once."""
+        if self._structure.loadings.shape[1] == 1 or not self._loadings.forks:
+            return False
+        work = self._sector_law(np.linspace(0.01, 0.1, self.dim)).work(self.dim + 1)
+        return work < min(self._mixture(np.ones(self.dim)).work(self.dim + 1), 1e12)
+
+    def _set_law(self, x: FloatArray) -> NormalMixture | NormalTreeLaw | None:
+        if self._has_sectors:
+            return self._sector_law(x)
+        return None if self._factor_form is None else self._mixture(x)
 
     def _counts(self, cum_hazards: FloatArray) -> FloatArray | None:
-        if self._scale_scores:
+        if self._scale_scores or self._has_sectors:
             return None
         return shared_counts(self._factors, self._quantiles(np.maximum(cum_hazards, 0)))
 
@@ -244,7 +274,7 @@ class EllipticalCopula(ExponentialScaleCopula):
     def _factor_form(self) -> FactorForm | None:
         small = self.dim <= _MOST_COUNTED_BY_BOXES
         fits = self._fits(_MOST_FOR_BOX if small else _MOST_FOR_COUNT / (1 + self.dim / 200))
-        return self._any_factor_form if fits else None
+        return self._any_factor_form if fits or self._has_sectors else None
 
     @property
     def _score_map(self) -> ScoreMap:
@@ -260,13 +290,19 @@ class EllipticalCopula(ExponentialScaleCopula):
         value, *rest = arguments.values()
         parameter = Parameter(np.array(value), lambda other: constructor(other, *rest))
         if self._structure.given is None:
-            derivatives = partial(NormalMixture.by_loadings, loadings=self._structure.loadings)
-            return parameter._replace(derivatives=derivatives)
+            loadings = self._structure.loadings
+            return parameter._replace(derivatives=lambda law, *on: law.by_loadings(*on, loadings))
         if np.ndim(value):
-            return parameter._replace(is_symmetric=True, derivatives=NormalMixture.by_correlations)
+            return parameter._replace(
+                is_symmetric=True, derivatives=lambda law, *on: law.by_correlations(*on)
+            )
         return parameter
 
     def _count_pmf(self, cum_hazards: FloatArray) -> FloatArray:
+        if self._has_sectors:
+            laws = [self._sector_law(row) for row in cum_hazards]
+            require_affordable(max((law.work(self.dim + 1) for law in laws), default=0), self.dim)
+            return np.array([law.counts().value for law in laws])
         if self._factor_form is not None:
             return super()._count_pmf(cum_hazards)
         self._require_few_names()
@@ -278,8 +314,9 @@ class EllipticalCopula(ExponentialScaleCopula):
         if self.dim > _MOST_COUNTED_BY_BOXES:
             raise NoExactMethodError(
                 f"the count law of {self.dim} names on {self._structure.reduced.loadings.shape[1]} "
-                "factors takes too many nodes: it needs one factor, or a few with squared loadings "
-                f"that sum to well below 1 (see from_loadings); {SIMULATE_INSTEAD}"
+                "factors takes too many nodes: it needs one factor, factors on nested sectors, or "
+                "a few with squared loadings that sum to well below 1 (see from_loadings); "
+                f"{SIMULATE_INSTEAD}"
             )
 
     def _copula_formula(self, question: str) -> Formula | None:

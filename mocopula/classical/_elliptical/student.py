@@ -1,7 +1,8 @@
 """The Student t copula."""
 
 import math
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from scipy.special import betainc, betaln, gammaln, stdtr, stdtrit
 from mocopula._default_sets.factor_means import (
     COUNT_FLOOR,
     Conditional,
+    FactorLaw,
     Mean,
     Rule,
     Stretched,
@@ -19,6 +21,7 @@ from mocopula._default_sets.factor_means import (
 )
 from mocopula._default_sets.frailty_laws import (
     edges_around_zero,
+    gamma_law,
     log_gamma_density,
     log_gamma_quantile,
 )
@@ -63,6 +66,10 @@ class StudentTCopula(EllipticalCopula):
         self._pandas_index = first_labels(correlation)
         # Below 0.2, ordinary quantiles overflow.
         self._df = check_number("df", df, 0.2, 1e12, "[]")
+
+    @cached_property
+    def _log_scale(self) -> FactorLaw:  # type: ignore[override]
+        return replace(gamma_law(self.df / 2, self.df / 2), offset=0.0, slope=0.5)
 
     @classmethod
     def from_loadings(cls, loadings: ArrayLike, df: float) -> "StudentTCopula":

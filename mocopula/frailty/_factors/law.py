@@ -1,6 +1,7 @@
 """What frailty models with a matrix of weights share."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -10,6 +11,8 @@ from scipy.sparse import csr_array
 from mocopula._default_sets.forward_recursion import ForwardRecursion
 from mocopula._default_sets.mixture import FrailtyMixture
 from mocopula._default_sets.set_law import SetLaw
+from mocopula._default_sets.trees.lattice import TreeLaw
+from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics.arrays import (
     BoolArray,
     FloatArray,
@@ -32,7 +35,7 @@ from mocopula.core._margins.derived import add_hazards, shared_margins
 from mocopula.core._margins.sequence import Margins
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._component import FactorComponent, components_of
-from mocopula.frailty._factors import hierarchy, single_factor
+from mocopula.frailty._factors import hierarchy, single_factor, tree
 from mocopula.frailty._factors.samplers import Layer, fill_earliest, layers_of
 from mocopula.shock._death_chain.sets import chain_effort
 from mocopula.shock._listed import boxes
@@ -167,8 +170,8 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
             raise NoExactMethodError(
                 f"beyond {self._most_listed} names, a frailty with unequal weights or several "
                 "factors has an exact law only with its own margins, at one time for all names, "
-                f"and with nested groups or one factor of a known law; this one has {self.dim:,} "
-                f"names; {SIMULATE_INSTEAD}"
+                "and with factors on nested groups that have even weights or a known law; this one "
+                f"has {self.dim:,} names; {SIMULATE_INSTEAD}"
             )
         subsets = bits_of(self.dim)[1:]
         hazards = Margins(tuple(self._shock_hazards(subsets)), len(subsets))
@@ -230,6 +233,18 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
     def _mixture(self, x: FloatArray) -> FrailtyMixture:
         return single_factor.mixture(self._shared[0], self._own_margins.cum_hazards(x), x[0])
 
+    def _factor_tree(self, x: FloatArray) -> FactorTree | None:
+        # A name that cannot fail reads no factor, and so its time does not matter.
+        if x.min(where=x > 0, initial=np.inf) != x.max() or x.max() == np.inf:
+            return None
+        factors = [f for each in self._shared for f in tree.factors_of(each, x.max())]
+        if (x <= 0).any():
+            factors = [replace(f, slopes=f.slopes * (x[f.names] > 0)) for f in factors]
+        return FactorTree.of(factors, self._own_margins.cum_hazards(x))
+
+    def _tree_law(self, x: FloatArray) -> TreeLaw | None:
+        return super()._tree_law(x) if self.dim > self._most_listed else None
+
     @cached_property
     def _own_margins(self) -> Margins:
         return self._margins_from([each for each in self._components if not each.is_shared])
@@ -245,6 +260,8 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
             return super()._count_pmf(x)
         if self._has_single_factor and (x == x[:, :1]).all():
             return np.array([self._mixture(row).counts().value for row in x])
+        if (pmf := self._counts_by_trees(x)) is not None:
+            return pmf
         return boxes.count_pmf(*self._shock_list, x)
 
     def _count_effort(self, x: FloatArray) -> Effort:
@@ -253,6 +270,8 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
             return Effort(3 * chain_effort(x).work + cost(calls=100 * len(self._components)))
         if alike and self._has_single_factor:
             return Effort(cost(calls=1000, values=50 * self.dim**2))
+        if (law := self._tree_law(x)) is not None:
+            return Effort(law.work(self.dim + 1))
         incidence = self._shock_list[0]
         # Each shock of a Sato process takes a quadrature for each of its names.
         integrals = incidence.nnz * any(component.is_sato for component in self._components)
@@ -267,12 +286,14 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         alike, dim = x.min() == x.max() < np.inf, self.dim
         if self._is_exchangeable:
             return super()._set_law(x)
+        if alike and self._has_single_factor and self._nesting is None:
+            return self._mixture(x)
+        if (law := self._tree_law(x)) is not None:
+            return law
         if alike and self._nesting is not None:
             own, states = self._own_margins.cum_hazards(x), hierarchy.most_states(self._nesting)
             build = partial(hierarchy.read_in_order, self._nesting, own, x[0])
             return ForwardRecursion(build, cost(calls=200 * dim), cost(products=3 * dim * states))
-        if alike and self._has_single_factor:
-            return self._mixture(x)
         return boxes.set_law(*self._shock_list, x)
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -292,7 +313,9 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
         return result
 
     def _wide_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        counted = self._nesting is not None or self._has_single_factor
-        if counted and (lower == -np.inf).all() and (upper == upper[:, :1]).all():
-            return self._count_pmf(upper)[:, -1]
+        if (lower == -np.inf).all() and (upper == upper[:, :1]).all():
+            if self._nesting is not None or self._has_single_factor:
+                return self._count_pmf(upper)[:, -1]
+            if (pmf := self._counts_by_trees(upper)) is not None:
+                return pmf[:, -1]
         return _fallbacks.box_probability(self._joint_logsf, lower, upper, strict=True)

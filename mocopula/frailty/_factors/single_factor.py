@@ -15,7 +15,7 @@ from mocopula.bernstein._base import Term
 from mocopula.frailty._component import FactorComponent
 
 
-def _log_increment(term: Term, duration: float) -> FactorLaw | None:
+def log_increment(term: Term, duration: float) -> FactorLaw | None:
     """Return the law of the logarithm of a term's increment, if it is known."""
     if isinstance(term.function, Poisson):
         return frailty_laws.poisson_law(term.weight * duration, term.function.jump * term.scale)
@@ -35,7 +35,7 @@ def _log_increment(term: Term, duration: float) -> FactorLaw | None:
 def has_known_law(component: FactorComponent) -> bool:
     """Tell whether a component is one term of a known law, killing, or both."""
     terms = component.process.psi._parts().terms
-    return not terms or (len(terms) == 1 and _log_increment(terms[0], 1.0) is not None)
+    return not terms or (len(terms) == 1 and log_increment(terms[0], 1.0) is not None)
 
 
 def mixture(component: FactorComponent, own_cum_hazards: FloatArray, time: float) -> FrailtyMixture:
@@ -47,7 +47,7 @@ def mixture(component: FactorComponent, own_cum_hazards: FloatArray, time: float
     own_cum_hazards = np.where(time == np.inf, np.inf, own_cum_hazards)
     law: FactorLaw | None = frailty_laws.certain(-np.inf)
     if parts.terms and reading > 1e-200:
-        law = _log_increment(parts.terms[0], 1.0 if component.is_sato else reading)
+        law = log_increment(parts.terms[0], 1.0 if component.is_sato else reading)
         log_weights += math.log(reading) if component.is_sato else 0
     assert law is not None
     if parts.killing:

@@ -9,6 +9,9 @@ from scipy.sparse import csr_array
 
 from mocopula._default_sets._recursions import binomial_rows
 from mocopula._default_sets.set_law import SetLaw
+from mocopula._default_sets.trees.factors import Factor
+from mocopula._default_sets.trees.lattice import TreeLaw
+from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics.arrays import (
     BoolArray,
     FloatArray,
@@ -30,8 +33,9 @@ from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import DependenceModel
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
 from mocopula.shock._factor_shock.events import EventSampler
+from mocopula.shock._factor_shock.tree import factors_of
 from mocopula.shock._listed.generalized import GeneralizedMarshallOlkin
-from mocopula.shock._poisson_hits import PoissonHits, singletons, subset_products
+from mocopula.shock._poisson_hits import MOST_NAMES, PoissonHits, singletons, subset_products
 
 _MOST_COORDINATES = 21201
 _MOST_LISTED = 6
@@ -172,14 +176,34 @@ class FactorShockLaw(PoissonHits):
         subsets = csr_array(np.vstack([bits_of(self.dim)[1:], np.eye(self.dim)]))
         return GeneralizedMarshallOlkin._from_list(subsets, [*hazards, *self._own])
 
+    def _factor_tree(self, x: FloatArray) -> FactorTree | None:
+        if not 0 <= x.min() == x.max() < np.inf:
+            return None
+        factors: list[Factor] = []
+        bases = self._own.cum_hazards(x)
+        for factor in self._factors:
+            if (own := factors_of(factor, x[0])) is None:
+                return None
+            factors, bases = factors + own, bases + factor.initial(x[None])[0][0]
+        return FactorTree.of(factors, bases)
+
+    def _tree_law(self, x: FloatArray) -> TreeLaw | None:
+        return super()._tree_law(x) if self.dim > MOST_NAMES and not self._is_exchangeable else None
+
     def _count_pmf(self, x: FloatArray) -> FloatArray:
+        if (pmf := self._counts_by_trees(x)) is not None:
+            return pmf
         return self._as_shocks._count_pmf(x) if self._as_shocks else super()._count_pmf(x)
 
     def _count_effort(self, x: FloatArray) -> Effort:
+        if (law := self._tree_law(x)) is not None:
+            return Effort(law.work(self.dim + 1), 1e-11)
         return self._as_shocks._count_effort(x) if self._as_shocks else super()._count_effort(x)
 
     def _set_law(self, x: FloatArray) -> SetLaw | None:
-        return self._as_shocks._set_law(x) if self._as_shocks else super()._set_law(x)
+        if self._as_shocks:
+            return self._as_shocks._set_law(x)
+        return self._tree_law(x) or super()._set_law(x)
 
     @property
     def _transitions(self) -> Transitions | None:

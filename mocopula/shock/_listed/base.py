@@ -13,6 +13,9 @@ from scipy.special import log_ndtr
 from mocopula._default_sets.frailty_laws import certain
 from mocopula._default_sets.mixture import FrailtyMixture
 from mocopula._default_sets.set_law import SetLaw
+from mocopula._default_sets.trees.factors import Shock
+from mocopula._default_sets.trees.lattice import TreeLaw
+from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics.arrays import (
     BoolArray,
     FloatArray,
@@ -41,6 +44,7 @@ Subset = tuple[int, ...]
 _NEVER = ConstantHazard(0.0)
 #: Up to so many names, the sum over all sets is as quick as a chain.
 _MOST_SUMMED = 10
+_MOST_WITHOUT_TREE = 20
 
 
 def _merge(parts: list[Any]) -> Any:
@@ -197,11 +201,28 @@ class ListedShocks(PoissonShockLaw, ShockModel):
         cum_hazards = np.where(x == np.inf, np.inf, self._margins.cum_hazards(x))
         return FrailtyMixture(certain(-np.inf), np.full(self.dim, -np.inf), cum_hazards)
 
+    def _factor_tree(self, x: FloatArray) -> FactorTree | None:
+        offsets, names = self._incidence.indptr, self._incidence.indices.astype(np.intp)
+        sizes, bases = np.diff(offsets), np.where(x == np.inf, np.inf, 0)
+        if np.count_nonzero(sizes > 1) > 2 * self.dim:
+            return None
+        by_entry = self._hazards.take(np.repeat(np.arange(len(sizes)), sizes))
+        cum_hazards, alone = by_entry.cum_hazards(x[names]), offsets[:-1][sizes == 1]
+        bases[names[alone]] += cum_hazards[alone]
+        shared = (slice(*offsets[shock : shock + 2]) for shock in np.flatnonzero(sizes > 1))
+        return FactorTree.of([Shock(names[own], cum_hazards[own]) for own in shared], bases)
+
+    def _tree_law(self, x: FloatArray) -> TreeLaw | None:
+        # Few names sum over all their sets, which keeps the digits of every entry.
+        return None if self.dim <= _MOST_WITHOUT_TREE else super()._tree_law(x)
+
     def _count_pmf(self, x: FloatArray) -> FloatArray:
         if self._is_large_product:
             return np.array([self._product_law(row).counts().value for row in x])
         if self._is_large_chain:
             return super()._count_pmf(x)
+        if (pmf := self._counts_by_trees(x)) is not None:
+            return pmf
         return boxes.count_pmf(self._incidence, self._hazards, x)
 
     def _count_effort(self, x: FloatArray) -> Effort:
@@ -210,6 +231,8 @@ class ListedShocks(PoissonShockLaw, ShockModel):
         if self._is_large_chain:
             return super()._count_effort(x)
         noise = 0.0 if self._hazards.rates is not None else sum(h._noise for h in self._values)
+        if (law := self._tree_law(x)) is not None:
+            return Effort(law.work(self.dim + 1), 10 * noise)
         return boxes.effort(self._incidence.nnz, self.dim, noise)
 
     def _sf_effort(self) -> Effort:
@@ -222,7 +245,7 @@ class ListedShocks(PoissonShockLaw, ShockModel):
                 return self._product_law(x)
             if self._is_large_chain:
                 return super()._set_law(x)
-        return boxes.set_law(self._incidence, self._hazards, x)
+        return self._tree_law(x) or boxes.set_law(self._incidence, self._hazards, x)
 
     @cached_property
     def _transitions(self) -> Transitions | None:

@@ -36,7 +36,8 @@ def _check_size(entries: int, names: int) -> None:
     if not is_feasible(entries, names):
         raise NoExactMethodError(
             f"the exact law of {names} heterogeneous names sums over 2^{names} sets of failures, "
-            f"which serves up to {_MOST_BOUNDED} names under few shocks; {SIMULATE_INSTEAD}"
+            f"which serves up to {_MOST_BOUNDED} names under few shocks, unless the shocks hit "
+            f"nested groups; {SIMULATE_INSTEAD}"
         )
 
 

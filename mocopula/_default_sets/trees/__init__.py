@@ -1,0 +1,1 @@
+"""Names that are independent given a tree of factors: their exact laws, and draws of who fails."""

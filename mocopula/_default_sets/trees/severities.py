@@ -1,0 +1,109 @@
+"""What each name loses if it fails: its scale times a share, which may be random."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray, IndexArray
+
+#: The order of the Taylor series that serve small amounts.
+ORDER = 12
+_FEW_ATOMS, _OVERSAMPLING = 16, 128
+
+
+@dataclass(frozen=True, eq=False)
+class ShareLaw:
+    """Atoms in the unit interval. Many of them lie on an even grid from 0 to 1."""
+
+    points: FloatArray
+    masses: FloatArray
+    #: Whether the atoms only stand for a density.
+    is_continuous: bool = False
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.points @ self.masses)
+
+    @property
+    def chance_of_zero(self) -> float:
+        return 0.0 if self.is_continuous else float(self.masses[self.points == 0].sum())
+
+    @cached_property
+    def series(self) -> FloatArray:
+        """Entry (j, m) goes with p^(j + 1) t^(m + 1) in log(1 + p (E[exp(t share)] - 1))."""
+        orders = np.arange(1, ORDER + 1)
+        excess = np.append(
+            0, self.masses @ self.points[:, None] ** orders / np.cumprod(1.0 * orders)
+        )
+        rows, power = [], np.ones(1)
+        for order in orders:
+            power = np.convolve(power, excess)[: ORDER + 1]
+            rows.append(power[1:] * (-1) ** (order + 1) / order)
+        return np.array(rows)
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicHermiteSpline
+
+        cells = len(self.points) - 1
+        weights = self.masses, 1j * self.points * self.masses
+        values, slopes = (
+            np.fft.fft(np.conj(each), _OVERSAMPLING * cells).conj() for each in weights
+        )
+        t = np.arange(len(values) + 1) * (2 * math.pi / _OVERSAMPLING)
+        closed = (np.append(each, each[0]) for each in (values, slopes))
+        return CubicHermiteSpline(t, *closed, extrapolate="periodic")
+
+    def waves(self, scales: FloatArray, step: float, first: int, count: int, power: int = 0) -> Any:
+        """Return E[X^power exp(iωX)], by scale and by multiple of a step, for X = scale × share."""
+        if len(self.points) > _FEW_ATOMS:
+            t = np.outer(scales, step * np.arange(first, first + count))
+            waves = self._spline(t, power) * (-1j * scales[:, None]) ** power
+            # Higher frequencies would see the grid.
+            return waves * (t < math.pi * len(self.points)) if self.is_continuous else waves
+        total: Any = 0
+        for point, mass in zip(self.points, self.masses, strict=True):
+            # As an outer product, which spares most of the sines.
+            angles = 1j * step * point * scales[:, None]
+            coarse = np.exp(angles * np.arange(first, first + count, 16))
+            coarse *= mass * (point * scales[:, None]) ** power
+            total = total + coarse[:, :, None] * np.exp(angles * np.arange(16))[:, None]
+        return total.reshape(len(scales), -1)[:, :count]
+
+
+WHOLE = ShareLaw(np.ones(1), np.ones(1))
+
+
+@dataclass(frozen=True, eq=False)
+class Severities:
+    """Name i loses ``scales[i]`` times a share with the law ``laws[kinds[i]]``."""
+
+    scales: FloatArray
+    kinds: IndexArray
+    laws: tuple[ShareLaw, ...]
+
+    @classmethod
+    def fixed(cls, amounts: FloatArray) -> "Severities":
+        return cls(amounts, np.zeros(len(amounts), dtype=np.intp), (WHOLE,))
+
+    @cached_property
+    def means(self) -> FloatArray:
+        return self.scales * np.array([law.mean for law in self.laws])[self.kinds]
+
+    @cached_property
+    def is_fixed(self) -> Any:
+        """Whether each name's loss is certain."""
+        return np.array([len(law.points) == 1 for law in self.laws])[self.kinds]
+
+    def lumps(self, chances: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the losses that are atoms, and how many of each are expected."""
+        parts = [
+            (np.outer(self.scales[own], law.points), np.outer(chances[own], law.masses))
+            for kind, law in enumerate(self.laws)
+            if not law.is_continuous and len(own := np.flatnonzero(self.kinds == kind))
+        ]
+        values, counts = (np.concatenate([[], *(p[i].ravel() for p in parts)]) for i in (0, 1))
+        return values, counts
