@@ -8,7 +8,12 @@ import numpy as np
 
 from mocopula._default_sets.forward_recursion import random_subset
 from mocopula._default_sets.loss_grid import Grid, exact_grid, rounded_grid
+from mocopula._default_sets.sampling.base import SetSampler
+from mocopula._default_sets.sampling.buckets import BucketSampler
 from mocopula._default_sets.set_law import ListedSets, SetLaw
+from mocopula._default_sets.trees.inversion import Inversion
+from mocopula._default_sets.trees.severities import Severities
+from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._engines.kinks import around_crossings
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core import _fallbacks
@@ -20,6 +25,10 @@ from mocopula.core._methods import REFINEMENT_BUDGET, require_affordable
 from mocopula.core._model import DependenceModel
 
 _FEWEST_POINTS = 1024
+#: From so many names on, inverting the characteristic function beats rounding onto a grid.
+_FEWEST_INVERTED = 200
+#: Each law of a recovery takes a table of 8 MB.
+_MOST_LAWS = 33
 #: Maps losses ``(n,)`` to payoffs ``(n, k)``.
 Payoff = Callable[[FloatArray], FloatArray]
 
@@ -76,6 +85,44 @@ class FailedSets:
             sets = _fallbacks.failed_sets(source._joint_logsf, x[None])[0]
             law = ListedSets.of_all(np.maximum(sets, 0), source._count_effort(x).error / len(sets))
         return law.flipped() if self.is_flipped else law
+
+    def _tree(self, x: FloatArray) -> FactorTree | None:
+        tree = self.source._factor_tree(x)
+        return tree.flipped() if tree and self.is_flipped else tree
+
+    def _chances(self, times: FloatArray) -> FloatArray:
+        return -np.expm1(-self.model._margins.cum_hazards(times))
+
+    def sampler(self, times: FloatArray) -> SetSampler | None:
+        """Return draws of the names that fail by their own times, if those can be skipped to."""
+        x = self.map.backward(times[None])[0]
+        if (tree := self._tree(x)) is not None and BucketSampler.serves(tree):
+            return BucketSampler(tree, self._chances(times))
+        return None if self.is_flipped else self.source._set_sampler(x)
+
+    def inversion(self, time: float, severities: Severities, effort: float = 1.0) -> Inversion:
+        """Return the law of the summed severities of the names that fail by a time."""
+        times = np.full(self.model.dim, time)
+        if len(severities.laws) > _MOST_LAWS:
+            raise NoExactMethodError(
+                f"an exact law takes up to {_MOST_LAWS - 1} different laws of recovery, got "
+                f"{len(severities.laws) - 1}; {SIMULATE_INSTEAD}"
+            )
+        if (tree := self._tree(self.bounds(times[:1])[0])) is None:
+            raise NoExactMethodError(
+                "with random recoveries, an exact law needs names that are independent given a "
+                f"tree of factors; {SIMULATE_INSTEAD}"
+            )
+        return Inversion(tree, severities, self._chances(times), effort)
+
+    def inverts(self, amounts: FloatArray, time: float) -> bool:
+        """Tell whether `inversion` is the way for certain amounts."""
+        if len(amounts) < _FEWEST_INVERTED or exact_grid(amounts) is not None:
+            return False
+        try:
+            return self.inversion(time, Severities.fixed(amounts)).work() < np.inf
+        except NoExactMethodError:
+            return False
 
     def sf_effort(self) -> Effort:
         """Describe one value of the model's survival function. Its error is a relative one."""

@@ -92,3 +92,9 @@ def cells_of(column: Any) -> np.ndarray:
         cells[column.mask] = None
         return cells
     return np.asarray(column, dtype=None if hasattr(column, "dtype") else object)
+
+
+def is_missing(label: Any) -> bool:
+    """Tell whether a label is None, or what NumPy and pandas put in its place."""
+    is_nan = isinstance(label, float | np.floating) and label != label
+    return label is None or bool(is_nan) or type(label).__name__ in ("NAType", "NaTType")

@@ -113,10 +113,10 @@ class Table:
             titles = ", ".join(filter(None, map(_text, self.titles)))
             raise ValueError(f"there is no column {missing[0]}; the header has {titles:.120}")
 
-    def texts(self, key: str) -> list[str]:
+    def texts(self, key: str, *, may_lack: bool = False) -> list[str]:
         """Return a column of labels."""
         cells = self.cells[key] if self.is_text else list(map(_text, self.cells[key]))
-        if not all(cells):
+        if not (may_lack or all(cells)):
             raise self.fault(key, cells.index(""), "")
         return cells
 

@@ -1,10 +1,13 @@
 """A number that knows its error."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from mocopula.core._checks import check_array
 
 
 class Estimate(float):
@@ -110,6 +113,17 @@ class EstimateArray(np.ndarray):
 def estimates(values: Any, errors: Any, simulated: bool = False) -> Any:
     """Return an `Estimate` for a number, and an `EstimateArray` for an array."""
     return (EstimateArray if np.ndim(values) else Estimate)(values, errors, simulated)
+
+
+def for_each(name: str, values: Any, figure: Callable[[Any], Any]) -> Any:
+    """Return a figure at one value, or an `EstimateArray` whose leading axes are an array's."""
+    if not np.ndim(values):
+        return figure(values)
+    array = check_array(name, values)
+    figures = [figure(value) for value in array.ravel().tolist()]
+    shape = (*array.shape, *np.shape(figures)[1:])
+    errors = np.reshape([each.error for each in figures], shape)
+    return EstimateArray(np.reshape(figures, shape), errors, any(x.simulated for x in figures))
 
 
 class TailDependence(NamedTuple):

@@ -14,6 +14,7 @@ from scipy.special import log_ndtr
 
 from mocopula._default_sets.frailty_laws import certain
 from mocopula._default_sets.mixture import FrailtyMixture, Mixture
+from mocopula._default_sets.sampling.base import SetSampler
 from mocopula._default_sets.set_law import SetLaw
 from mocopula._default_sets.trees.lattice import TreeLaw
 from mocopula._default_sets.trees.tree import FactorTree
@@ -350,6 +351,10 @@ class Hooks(ABC):
 
     def _failure_lister(self, x: FloatArray) -> FailureLister | None:
         """Return draws of just the failures with X ≤ x, where that is cheaper."""
+        return None
+
+    def _set_sampler(self, x: FloatArray) -> SetSampler | None:
+        """Return draws of the set of names with X ≤ x, for bounds that have no `_factor_tree`."""
         return None
 
     def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import FloatArray, read_only
-from mocopula._tables.labels import aligned, first_labels, require_same_order
+from mocopula._default_sets.trees.severities import Severities
+from mocopula._numerics.arrays import BoolArray, FloatArray, read_only
+from mocopula._tables.labels import aligned, first_labels, is_missing, require_same_order
 from mocopula._tables.reading import located, read_table, table_of_columns
 from mocopula._tables.text import as_html
 from mocopula.core import Copula, DependenceModel, Margin, NoExactMethodError
@@ -19,6 +20,7 @@ from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
 from mocopula.core._model import check_model
 from mocopula.credit._curve import warn_unless_fractions
 from mocopula.credit._portfolio_table import SCHEMA, portfolio_arguments
+from mocopula.credit._recoveries import Recoveries, has_laws
 
 _RANGES = {
     "spread": (0.0, math.inf),
@@ -47,10 +49,19 @@ def _common_size(lengths: dict[str, int]) -> int:
     return size
 
 
-def _texts(name: str, labels: Iterable[str] | None) -> tuple[str, ...] | None:
+def _texts(name: str, labels: Iterable[Any] | None, may_lack: bool = False) -> Any:
     if isinstance(labels, str | Mapping) or hasattr(labels, "columns"):
         raise TypeError(f"{name} must be a sequence of labels, got {labels!r:.80}")
-    return None if labels is None else tuple(map(str, labels))
+    if labels is None or not may_lack:
+        return None if labels is None else tuple(map(str, labels))
+    return tuple(None if is_missing(x) or not str(x).strip() else str(x) for x in labels)
+
+
+def _mask(name: str, values: ArrayLike) -> FloatArray:
+    mask = np.asarray(values)
+    if mask.dtype != bool or mask.ndim != 1:
+        raise TypeError(f"{name} must have True or False for each name, got {values!r:.80}")
+    return 1.0 * mask
 
 
 def _rates_of_spreads(spreads: FloatArray, recovery: FloatArray) -> FloatArray:
@@ -73,8 +84,9 @@ class Portfolio:
         keep its copula. Without them the model's own margins hold.
     notional : array_like
         The exposures, zero or more.
-    recovery : array_like
-        The share of the notional that is recovered at default, from 0 to 1.
+    recovery : array_like or SciPy distributions
+        The share of the notional that is recovered at default, from 0 to 1. From a law, each name
+        draws its own, independently of the defaults.
     default_probability : array_like, optional
         For one year, at a constant hazard rate. An alternative to `hazard`.
     spread : array_like, optional
@@ -83,9 +95,12 @@ class Portfolio:
     size : int, optional
         The number of names, needed if no other argument shows it.
     names, sectors : sequence of str, optional
-        Labels.
+        Labels. A name without a sector has None.
     loadings : array_like, optional
         From −1 to 1, as ``GaussianCopula.from_loadings`` takes them.
+    defaulted : sequence of bool, optional
+        Marks the names whose losses are settled. They have eroded tranches and used up ranks, and
+        are not paid again. A model then has either all the names or just the live ones, in order.
 
     Examples
     --------
@@ -96,27 +111,32 @@ class Portfolio:
 
     #: The pandas index of the names, if they came with one. A pickle leaves it out.
     _pandas_index: Any = None
+    _recoveries: Recoveries | None = None
 
     def __init__(
         self,
         hazard: Any = None,
         notional: ArrayLike = 1.0,
-        recovery: ArrayLike = 0.4,
+        recovery: Any = 0.4,
         *,
         default_probability: ArrayLike | None = None,
         spread: ArrayLike | None = None,
         size: int | None = None,
         names: Iterable[str] | None = None,
         loadings: ArrayLike | None = None,
-        sectors: Iterable[str] | None = None,
+        sectors: Iterable[str | None] | None = None,
+        defaulted: ArrayLike | None = None,
     ) -> None:
-        hazard, default_probability, spread, notional, recovery, loadings, names, sectors = aligned(
+        *numbers, names, sectors, defaulted = aligned(
             hazard=hazard, default_probability=default_probability, spread=spread,
             notional=notional, recovery=recovery, loadings=loadings, names=names, sectors=sectors,
+            defaulted=defaulted,
         )  # fmt: skip
-        self._pandas_index = first_labels(
-            hazard, default_probability, spread, notional, recovery, loadings
-        )
+        self._pandas_index = first_labels(*numbers)
+        hazard, default_probability, spread, notional, recovery, loadings = numbers
+        if has_laws(recovery):
+            self._recoveries = Recoveries(recovery)
+            recovery = self._recoveries.means
         given: dict[str, Any] = {
             "notional": notional,
             "recovery": recovery,
@@ -133,7 +153,9 @@ class Portfolio:
         sources = [name for name, value in laws.items() if value is not None]
         if len(sources) > 1:
             raise ValueError(f"give either {sources[0]} or {sources[1]}, not both")
-        self._names, self._sectors = _texts("names", names), _texts("sectors", sectors)
+        if defaulted is not None:
+            arrays["defaulted"] = _mask("defaulted", defaulted)
+        self._names, self._sectors = _texts("names", names), _texts("sectors", sectors, True)
         lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
         others: dict[str, Any] = {"hazard": hazard, "names": self._names, "sectors": self._sectors}
         for name, items in others.items():
@@ -144,7 +166,7 @@ class Portfolio:
         size = _common_size(lengths)
         self._arrays = {
             name: read_only(np.broadcast_to(arrays[name], size))
-            for name in ("notional", "recovery", "loadings")
+            for name in ("notional", "recovery", "loadings", "defaulted")
             if name in arrays
         }
         if "spread" in arrays:
@@ -196,8 +218,35 @@ class Portfolio:
 
     @property
     def recovery(self) -> FloatArray:
-        """Each name's recovery rate."""
+        """Each name's recovery rate, or its mean."""
         return self._arrays["recovery"]
+
+    @property
+    def recovery_laws(self) -> tuple[Any, ...] | None:
+        """Each name's SciPy law of recovery, or None for a number. None if no name has a law."""
+        if self._recoveries is None:
+            return None
+        laws = tuple(law and law.distribution for law in self._recoveries.laws)
+        return laws * (len(self) // len(laws))
+
+    @property
+    def defaulted(self) -> BoolArray:
+        """Whether each name's loss is settled already."""
+        return self._arrays.get("defaulted", np.zeros(len(self))) > 0
+
+    @cached_property
+    def _live(self) -> Any:
+        """An index of the names that have not defaulted."""
+        return np.flatnonzero(~self.defaulted) if self.defaulted.any() else slice(None)
+
+    @cached_property
+    def _live_hazards(self) -> Margins | None:
+        is_whole = isinstance(self._live, slice)
+        return self._hazard if self._hazard is None or is_whole else self._hazard.take(self._live)
+
+    def _severities(self, means: FloatArray, *, is_lost: bool) -> Severities | None:
+        """Return amounts with these means that vary like losses or recoveries, if those do."""
+        return self._recoveries and self._recoveries.severities(means, is_lost=is_lost)
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -210,7 +259,7 @@ class Portfolio:
         return self._arrays.get("loadings")
 
     @property
-    def sectors(self) -> tuple[str, ...] | None:
+    def sectors(self) -> tuple[str | None, ...] | None:
         """Each name's sector, if they were given."""
         return self._sectors
 
@@ -226,7 +275,10 @@ class Portfolio:
 
     def __reduce__(self) -> tuple[Any, ...]:
         build = partial(type(self), names=self.names, loadings=self.loadings, sectors=self.sectors)
-        return build, (self.hazard, self.notional, self.recovery)
+        if self.defaulted.any():
+            build = partial(build, defaulted=self.defaulted)
+        recovery = self.recovery if self._recoveries is None else self._recoveries.argument
+        return build, (self.hazard, self.notional, recovery)
 
     def __repr__(self) -> str:
         return f"<Portfolio of {len(self)} names, total notional {self.notional.sum():.6g}>"
@@ -239,7 +291,8 @@ class Portfolio:
             "recovery": self.recovery,
             "default probability, 1 y": self.hazard and [self.hazard[i].cdf(1) for i in shown],
             "loading": self.loadings,
-            "sector": self.sectors,
+            "sector": self.sectors and [sector or "" for sector in self.sectors[:10]],
+            "defaulted": np.where(self.defaulted, "yes", "") if self.defaulted.any() else None,
         }
         columns = {title: values for title, values in columns.items() if values is not None}
         rows = [
@@ -249,15 +302,25 @@ class Portfolio:
         return as_html([repr(self)[1:-1], [list(columns), *rows, *[["..."]] * (len(self) > 10)]])
 
 
-def default_times(portfolio: Portfolio, model: DependenceModel) -> DependenceModel:
-    """Return the law of the portfolio's default times."""
+def live_model(portfolio: Portfolio, model: DependenceModel) -> DependenceModel:
+    """Return the model of the names that have not defaulted."""
     if not isinstance(portfolio, Portfolio):
         raise TypeError(f"portfolio must be a Portfolio, got {portfolio!r:.80}")
-    if check_model(model).dim != len(portfolio):
-        raise ValueError(f"the portfolio has {len(portfolio)} names, but model.dim is {model.dim}")
+    size, live = len(portfolio), len(portfolio.notional[portfolio._live])
+    if not live:
+        raise ValueError("every name of the portfolio has defaulted, so nothing is at risk")
+    if check_model(model).dim not in (size, live):
+        of_which = f", of which {live} are live" * (live < size)
+        raise ValueError(f"the portfolio has {size} names{of_which}, but model.dim is {model.dim}")
     require_same_order(model._pandas_index, portfolio._pandas_index, "the portfolio")
-    if portfolio.hazard is not None:
-        joined = model.with_margins(portfolio.hazard)
+    return model if model.dim == live else model.marginal(portfolio._live)
+
+
+def default_times(portfolio: Portfolio, model: DependenceModel) -> DependenceModel:
+    """Return the law of the default times of the portfolio's live names."""
+    model = live_model(portfolio, model)
+    if portfolio._live_hazards is not None:
+        joined = model.with_margins(portfolio._live_hazards)
         try:
             joined._on_margins.map.backward(np.ones((1, model.dim)))
         except NoExactMethodError as error:

@@ -113,26 +113,29 @@ def _check_no_totals(table: Table, notional: FloatArray | None, labels: dict[int
         )
 
 
+def _holds_laws(table: Table, key: str) -> bool:
+    cells = table.cells.get(key, [None])
+    return (
+        not table.is_text
+        and np.asarray(cells).dtype.kind == "O"
+        and any(isinstance(cell, Margin) or is_distribution(cell) for cell in cells)
+    )
+
+
 def portfolio_arguments(table: Table) -> dict[str, Any]:
     """Return the keywords of `Portfolio`."""
     _check_columns(table)
-    hazards = table.cells.get("hazard", [None])
-    has_laws = (
-        not table.is_text
-        and np.asarray(hazards).dtype.kind == "O"
-        and any(isinstance(h, Margin) or is_distribution(h) for h in hazards)
-    )
+    with_laws = [key for key in ("hazard", "recovery") if _holds_laws(table, key)]
     suspects = _labelled_totals(table)
     try:
-        arguments: dict[str, Any] = table.numbers(without=["hazard"] * has_laws)
+        arguments: dict[str, Any] = table.numbers(without=with_laws)
     except ValueError as error:
         for index in suspects:
             if str(error).startswith(f"row {table.rows[index]},"):
                 raise ValueError(f"{error}; if this is a row of totals, remove it") from None
         raise
     _check_no_totals(table, arguments.get("notional"), suspects)
-    if has_laws:
-        arguments["hazard"] = list(hazards)
+    arguments |= {key: list(table.cells[key]) for key in with_laws}
     if "loss_given_default" in arguments:
         # Rounded, so that 0.7 gives the very double that a recovery of 0.3 is.
         arguments["recovery"] = np.round(1 - arguments.pop("loss_given_default"), 15)
@@ -142,5 +145,9 @@ def portfolio_arguments(table: Table) -> dict[str, Any]:
     for key in sorted(_DEFAULTS.keys() - arguments.keys()):
         table.warn_of_default(key, _DEFAULTS[key])
     arguments["loadings"] = arguments.pop("loading", None)
-    arguments |= {f"{key}s": table.texts(key) for key in ("name", "sector") if key in table}
+    arguments |= {
+        f"{key}s": table.texts(key, may_lack=key == "sector")
+        for key in ("name", "sector")
+        if key in table
+    }
     return arguments | {"size": len(table.rows)}

@@ -4,10 +4,12 @@ from abc import abstractmethod
 
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import Seed
+from mocopula._default_sets.sampling.base import SetSampler
+from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula.core import _checks
 from mocopula.core._model import DependenceModel
 from mocopula.frailty._component import FactorComponent
+from mocopula.frailty._jumps import jump_sampler
 from mocopula.frailty._paths import LatentPaths, draw_paths
 
 
@@ -26,6 +28,9 @@ class FrailtyModel(DependenceModel):
     @property
     @abstractmethod
     def _factor_count(self) -> int: ...
+
+    def _set_sampler(self, x: FloatArray) -> SetSampler | None:
+        return jump_sampler(self._components, x)
 
     def latent_paths(self, times: ArrayLike, n: int, *, rng: Seed = None) -> LatentPaths:
         r"""Draw the factors on a grid, together with the failure times that they drive.

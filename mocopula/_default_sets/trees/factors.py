@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -43,8 +44,10 @@ class Factor(ABC):
     names: IndexArray
     slopes: FloatArray
 
-    #: Whether `shifts` is a product, and `draw` is known.
-    is_linear = True
+    @property
+    def can_draw(self) -> bool:
+        """Whether `shifts` is a product, and `draw` or `at_scores` gives values."""
+        return False
 
     @abstractmethod
     def rule(self, exposure: float, fineness: Fineness) -> EvenGrid | None:
@@ -53,12 +56,12 @@ class Factor(ABC):
         It is None if too many values are needed.
         """
 
-    @abstractmethod
-    def draw(self, n: int, rng: np.random.Generator) -> FloatArray: ...
-
-    @abstractmethod
     def at_scores(self, scores: FloatArray) -> FloatArray | None:
         """Return the quantiles at normal scores, if they are known."""
+        return None
+
+    def draw(self, n: int, rng: np.random.Generator) -> FloatArray:
+        raise NotImplementedError
 
     def slopes_on(self, names: IndexArray) -> FloatArray:
         """Return the slopes of some ascending names, which include the factor's own."""
@@ -91,8 +94,9 @@ class NormalFactor(Factor):
         rules = np.stack([weights, weights * (indices & 1 == 0)])
         return values, rules / rules.sum(axis=2, keepdims=True)
 
-    def draw(self, n: int, rng: np.random.Generator) -> FloatArray:
-        return rng.standard_normal(n)
+    @property
+    def can_draw(self) -> bool:
+        return True
 
     def at_scores(self, scores: FloatArray) -> FloatArray:
         return scores
@@ -114,9 +118,16 @@ class PositiveFactor(Factor):
         return np.exp(logs.clip(max=math.log(KILLING))), rules
 
     def draw(self, n: int, rng: np.random.Generator) -> FloatArray:
-        drawn = self.sampler(n, rng) if self.sampler else self.at_scores(rng.standard_normal(n))
-        assert drawn is not None
-        return np.minimum(drawn, KILLING)
+        assert self.sampler is not None
+        return np.minimum(self.sampler(n, rng), KILLING)
+
+    @property
+    def can_draw(self) -> bool:
+        if self.sampler is not None:
+            # A subordinator that is known by its density alone refuses.
+            with suppress(NotImplementedError):
+                return len(self.draw(1, np.random.default_rng(0))) == 1
+        return self.law is not None
 
     @cached_property
     def _ladder(self) -> EvenGrid | None:
@@ -136,19 +147,21 @@ class PositiveFactor(Factor):
 class Shock(Factor):
     """Kills the names whose slope is at least a unit exponential: their cumulative hazard."""
 
-    is_linear = False
+    @classmethod
+    def on(cls, names: IndexArray, cum_hazards: FloatArray) -> Factor:
+        """Return the factor of a shock. At one cumulative hazard it is either 0 or infinite."""
+        most = cum_hazards.max()
+        if not ((cum_hazards == 0) | (cum_hazards == most)).all():
+            return cls(names, cum_hazards)
+        masses = np.array([np.exp(-most), -np.expm1(-most)])
+        law = FactorLaw(atoms=np.array([-np.inf, np.inf]), atom_masses=masses)
+        return PositiveFactor(names, 1.0 * (cum_hazards > 0), law)
 
     def rule(self, exposure: float, fineness: Fineness) -> EvenGrid:
         # Between two of the slopes, its value does not matter.
         ends = np.unique(np.append(self.slopes, [0, np.inf]))
         masses = np.exp(-ends[:-1]) * -np.expm1(-np.diff(ends))
         return ends[1:], np.stack([masses, masses])
-
-    def draw(self, n: int, rng: np.random.Generator) -> FloatArray:
-        return rng.standard_exponential(n)
-
-    def at_scores(self, scores: FloatArray) -> None:
-        return None
 
     def shifts(self, values: FloatArray, slopes: FloatArray) -> FloatArray:
         return KILLING * (values[:, None] <= slopes)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mocopula._default_sets.trees.factors import Fineness
+from mocopula._default_sets.trees.moments import TwoMoments
 from mocopula._default_sets.trees.severities import Severities
 from mocopula._default_sets.trees.spectrum import Spectrum
 from mocopula._default_sets.trees.tree import FactorTree, Rules, work_of
@@ -151,7 +152,7 @@ class Inversion:
 
     def work(self) -> float:
         """Return about the cost of `tails`."""
-        return 3 * self._survey.work + self.effort * _MOST_WORK
+        return 8 * self._survey.work + self.effort * _MOST_WORK
 
     def _rule_errors(self, final: _Pass, values: Any) -> tuple[FloatArray, FloatArray]:
         """Return the tails, and the errors that the rules leave in them."""
@@ -245,6 +246,16 @@ class Inversion:
         points = np.union1d(self._shifts[:, None] + self._final[0].points, before)
         tails, errors = self._at(points).sum(axis=1)
         return Tails(points, np.minimum.accumulate(tails.clip(0, 1)), errors)
+
+    def variance(self) -> tuple[float, float]:
+        """Return the variance of the sum, and its error."""
+        rules = self._survey.rules
+        assert rules is not None
+        fine, coarse = rules.mean(TwoMoments(self._live, self.chances))[:, 1]
+        # A law of recovery on a grid has a little more variance than its own.
+        spread = (self._live.scales * ~self._live.is_fixed) ** 2 @ self.chances * 2.5e-7
+        left_out = 100 * _FLOOR * self._live.scales.sum() ** 2
+        return fine, abs(fine - coarse) + spread + min(left_out, 1e-3 * fine) + 1e-12 * fine
 
     def _of_others(self, threshold: float, count: int, scale: float) -> FloatArray:
         """Return each name's mean loss where the sum exceeds a threshold. Dominant ones get 0."""

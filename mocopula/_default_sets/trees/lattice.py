@@ -188,7 +188,7 @@ class TreeLaw(SetLaw):
         return np.stack([self._by_states(grid, each, rules, masses) for each in payoffs.T], axis=-1)
 
     def by_pairs(self, grid: Grid, payoffs: FloatArray, name: int) -> FloatArray:
-        """Return the mixed derivatives by one name's normal state and each other's, ``(dim, k)``."""
+        """Return the mixed derivatives by one name's state and each other's, ``(dim, k)``."""
         rules, masses = self._rules(grid), _Masses.on(grid)
         failed, survived = (
             np.column_stack([self._by_states(grid, each, rules, own)[0] for each in payoffs.T])

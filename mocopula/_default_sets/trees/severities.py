@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._pickles import stored
 
 #: The order of the Taylor series that serve small amounts.
 ORDER = 12
 _FEW_ATOMS, _OVERSAMPLING = 16, 128
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class ShareLaw:
     """Atoms in the unit interval. Many of them lie on an even grid from 0 to 1."""
@@ -22,6 +24,9 @@ class ShareLaw:
     masses: FloatArray
     #: Whether the atoms only stand for a density.
     is_continuous: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ShareLaw, (self.points, self.masses, self.is_continuous)
 
     @cached_property
     def mean(self) -> float:
@@ -77,6 +82,7 @@ class ShareLaw:
 WHOLE = ShareLaw(np.ones(1), np.ones(1))
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Severities:
     """Name i loses ``scales[i]`` times a share with the law ``laws[kinds[i]]``."""
@@ -89,9 +95,33 @@ class Severities:
     def fixed(cls, amounts: FloatArray) -> "Severities":
         return cls(amounts, np.zeros(len(amounts), dtype=np.intp), (WHOLE,))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Severities, (self.scales, self.kinds, self.laws)
+
+    def take(self, names: Any) -> "Severities":
+        return Severities(self.scales[names], self.kinds[names], self.laws)
+
+    @cached_property
+    def _quantiles(self) -> tuple[FloatArray, FloatArray]:
+        """The distribution functions, each raised by its kind, and their points."""
+        sums = (np.cumsum(law.masses) for law in self.laws)
+        raised = [kind + own / own[-1] for kind, own in enumerate(sums)]
+        return np.concatenate(raised)[:-1], np.concatenate([law.points for law in self.laws])
+
+    def draw(self, names: Any, uniforms: FloatArray) -> FloatArray:
+        """Return the losses of some names, by inversion."""
+        raised, points = self._quantiles
+        places = np.searchsorted(raised, self.kinds[names] + uniforms * (1 - 1e-11), "right")
+        return self.scales[names] * points[places]
+
     @cached_property
     def means(self) -> FloatArray:
         return self.scales * np.array([law.mean for law in self.laws])[self.kinds]
+
+    @cached_property
+    def variances(self) -> FloatArray:
+        own = np.array([(law.points - law.mean) ** 2 @ law.masses for law in self.laws])
+        return self.scales**2 * own[self.kinds]
 
     @cached_property
     def is_fixed(self) -> Any:

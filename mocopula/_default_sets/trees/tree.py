@@ -43,9 +43,9 @@ class Transform(ABC):
     def combine(self, first: Any, second: Any) -> Any:
         """Return it for the sum of two independent parts."""
 
-    @abstractmethod
     def weigh_part(self, weights: Any, other: Any, is_first: bool) -> Any:
         """Turn weights on the entries of a combination into those on one part, given the other."""
+        raise NotImplementedError
 
     @abstractmethod
     def work(self, names: IndexArray) -> float:

@@ -40,3 +40,24 @@ def tally(const double[::1] losses, int64_t first, int shift, int coarse, int64_
             bins[place, 1] += (offset & ((<int64_t> 1 << shift) - 1)) >> coarse
             bins[place, 2] = min(bins[place, 2], bits)
             bins[place, 3] = max(bins[place, 3], bits)
+
+
+def add_by_group(
+    const Py_ssize_t[::1] ends, const Py_ssize_t[::1] groups, const double[::1] losses,
+    const double[:, ::1] terms, const Py_ssize_t[::1] powers, double[:, ::1] sums,
+):
+    """Add each row's terms, times powers up to 4 of a group's loss in that row, to the group."""
+    cdef double[::1] totals = np.zeros(sums.shape[0]), raised = np.empty(5)
+    cdef Py_ssize_t row, place, group, column
+    with nogil:
+        for row in range(terms.shape[0]):
+            for place in range(ends[row], ends[row + 1]):
+                totals[groups[place]] += losses[place]
+            for place in range(ends[row], ends[row + 1]):
+                group = groups[place]
+                if totals[group]:
+                    raised[1], totals[group] = totals[group], 0
+                    raised[2] = raised[1] * raised[1]
+                    raised[3], raised[4] = raised[2] * raised[1], raised[2] * raised[2]
+                    for column in range(powers.shape[0]):
+                        sums[group, column] += terms[row, column] * raised[powers[column]]

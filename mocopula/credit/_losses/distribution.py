@@ -1,16 +1,19 @@
 """The law of a portfolio's loss, and its risk figures."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import FloatArray, read_only
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, read_only
+from mocopula._tables.labels import is_missing
 from mocopula._tables.text import as_html
-from mocopula.core import Estimate, EstimateArray
+from mocopula.core import Estimate
 from mocopula.core._checks import check_array, check_number
-from mocopula.core._estimate import estimates, with_error
+from mocopula.core._estimate import estimates, for_each, with_error
 
 #: Sums that are equal but for their rounding count as one loss.
 SAME_LOSS = 1e-12
@@ -21,13 +24,9 @@ class LossDistribution(ABC):
 
     #: The least chance that the law can tell from 0.
     _resolution: float
-
-    def __init__(self, losses: FloatArray, masses: FloatArray, total: float) -> None:
-        """Keep ascending losses with their masses, which may be counts."""
-        firsts = np.flatnonzero(np.diff(losses, prepend=-np.inf) > SAME_LOSS * losses)
-        masses = np.add.reduceat(masses, firsts)
-        self._losses, self._chances = read_only(losses[firsts]), masses / total
-        self._tails = np.minimum(np.append(np.cumsum(masses[::-1])[::-1], 0) / total, 1)
+    #: Marks the portfolio's names that the law is of, if others have defaulted already.
+    _is_live: BoolArray | None = None
+    _model: Any
 
     def __repr__(self) -> str:
         return f"<LossDistribution by the method {self.method!r}, mean {self.mean():.6g}>"
@@ -42,34 +41,38 @@ class LossDistribution(ABC):
     @property
     @abstractmethod
     def method(self) -> str:
-        """``"exact"`` or ``"monte-carlo"``."""
+        """``"exact"``, ``"monte-carlo"`` or ``"importance"``."""
+
+    # Pairs are a value and its error.
 
     @abstractmethod
-    def _mean_error(self, values: FloatArray, kink: float | None) -> float:
-        """Return the error of the mean of the losses, or of their excess over a kink."""
+    def _mean(self) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def _variance(self) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def _tail(self, bounds: FloatArray) -> FloatArray: ...
 
     @abstractmethod
     def _tail_error(self, bounds: FloatArray) -> FloatArray: ...
 
     @abstractmethod
+    def _quantile(self, level: float) -> float: ...
+
+    @abstractmethod
     def _quantile_error(self, level: float) -> float: ...
 
     @abstractmethod
-    def _contributions(self, level: float) -> FloatArray:
-        """Return each name's part of the expected shortfall, stacked with its error."""
+    def _excess(self, level: float, threshold: float) -> tuple[float, float]:
+        """Return the mean excess over the quantile at a level."""
 
-    def _excess_error(self, level: float, threshold: float) -> float:
-        return self._mean_error(np.maximum(self._losses - threshold, 0), threshold)
+    @abstractmethod
+    def _contributions(self, level: float, groups: IndexArray) -> FloatArray:
+        """Return each group's part of the expected shortfall, stacked with its error."""
 
     def _estimate(self, value: Any, error: Any) -> Any:
         return estimates(value, error, self.method != "exact")
-
-    def _tail(self, bounds: FloatArray) -> FloatArray:
-        return self._tails[np.searchsorted(self._losses, bounds * (1 + SAME_LOSS), "right")]
-
-    def _index(self, level: float) -> int:
-        # The allowance keeps a level that ends an atom from being rounded past it.
-        return int(np.searchsorted(-self._tails[1:], min(level - 1, 0) * (1 + 1e-13) - 2e-16))
 
     def _check_level(self, level: float) -> float:
         level = check_number("level", level, 0, 1)
@@ -80,39 +83,155 @@ class LossDistribution(ABC):
             )
         return level
 
-    def _tail_weights(self, level: float) -> tuple[float, float, float]:
-        """Return the value at risk, and the shortfall's weights on outcomes at it and above it."""
-        index = self._index(level)
-        share = max(1 - level - self._tails[index + 1], 0) / self._chances[index]
-        return self._losses[index], share / (1 - level), 1 / (1 - level)
+    def _by_level(self, level: ArrayLike, figure: Callable[[float], Any]) -> Any:
+        return for_each("level", level, lambda own: self._estimate(*figure(self._check_level(own))))
 
     def mean(self) -> Estimate:
         """Return the expected loss."""
-        return self._estimate(self._losses @ self._chances, self._mean_error(self._losses, None))
+        return self._estimate(*self._mean())
+
+    def std(self) -> Estimate:
+        """Return the standard deviation of the loss.
+
+        Returns
+        -------
+        Estimate
+            In the unit of the notionals.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> book = mc.credit.Portfolio(default_probability=0.5, recovery=0, size=4)
+        >>> print(f"{mc.credit.loss_distribution(book, mc.IndependenceCopula(4)).std():.2f}")
+        1.00
+        """
+        variance, error = self._variance()
+        value = math.sqrt(variance)
+        return self._estimate(value, error / max(2 * value, math.sqrt(error), 1e-300))
 
     def sf(self, x: ArrayLike) -> Any:
         """Return P(loss > x): an `Estimate` for a number, and an `EstimateArray` for an array."""
         bounds = check_array("x", x)
         return self._estimate(self._tail(bounds), self._tail_error(bounds))
 
-    def value_at_risk(self, level: float) -> Estimate:
-        """Return the smallest loss that is not exceeded with probability `level`."""
-        level = self._check_level(level)
-        return self._estimate(self._losses[self._index(level)], self._quantile_error(level))
+    def value_at_risk(self, level: ArrayLike) -> Any:
+        """Return the smallest loss that is not exceeded with probability `level`.
 
-    def expected_shortfall(self, level: float) -> Estimate:
-        """Return the mean of the worst ``1 - level`` of outcomes, also where the law has atoms."""
-        threshold = float(self.value_at_risk(level))
-        value = np.maximum(self._losses - threshold, 0) @ self._chances
-        error = self._excess_error(level, threshold)
-        return self._estimate(threshold + value / (1 - level), error / (1 - level))
+        The result is an `Estimate` for one level, and an `EstimateArray` for an array.
+        """
+        return self._by_level(level, lambda own: (self._quantile(own), self._quantile_error(own)))
 
-    def shortfall_contributions(self, level: float) -> EstimateArray:
+    def _shortfall(self, level: float) -> tuple[float, float]:
+        value, error = self._excess(level, threshold := self._quantile(level))
+        return threshold + value / (1 - level), error / (1 - level)
+
+    def expected_shortfall(self, level: ArrayLike) -> Any:
+        """Return the mean of the worst ``1 - level`` of outcomes, also where the law has atoms.
+
+        The result is an `Estimate` for one level, and an `EstimateArray` for an array.
+        """
+        return self._by_level(level, self._shortfall)
+
+    def shortfall_contributions(
+        self, level: ArrayLike, by: Iterable[Hashable] | None = None
+    ) -> Any:
         """Return each name's mean loss in the outcomes of `expected_shortfall`. They add up to it.
 
-        A simulated law draws its scenarios again for this.
+        Parameters
+        ----------
+        level : float or array_like
+            Confidence level, between 0 and 1, such as 0.999.
+        by : sequence, optional
+            A label for each name of the portfolio, in its order, such as ``portfolio.sectors``.
+
+        Returns
+        -------
+        EstimateArray or dict
+            The names are on the last axis. With `by`, a mapping from each label to the figure of
+            its names, in the order in which the labels first appear.
+
+        Notes
+        -----
+        A simulated law draws its scenarios again for each level.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> book = mc.credit.Portfolio(0.1, [1, 1, 2], recovery=0, sectors=["oil", "oil", "gas"])
+        >>> loss = mc.credit.loss_distribution(book, mc.ComonotoneCopula(3))
+        >>> parts = loss.shortfall_contributions(0.99, by=book.sectors)
+        >>> {sector: round(part, 6) for sector, part in parts.items()}
+        {'oil': 2.0, 'gas': 2.0}
         """
-        return self._estimate(*self._contributions(self._check_level(level)))
+        is_live = np.ones(self._model.dim, bool) if self._is_live is None else self._is_live
+        labels, groups = _groups(by, len(is_live))
+
+        def figures(own: float) -> FloatArray:
+            found = self._contributions(own, groups[is_live])
+            return np.pad(found, ((0, 0), (0, len(labels) - found.shape[1])))
+
+        parts = self._by_level(level, figures)
+        return parts if by is None else {label: parts[..., i] for i, label in enumerate(labels)}
+
+
+class TabulatedLosses(LossDistribution):
+    """A law with a mass on each of some losses."""
+
+    def __init__(self, losses: FloatArray, masses: FloatArray, total: float) -> None:
+        """Keep ascending losses with their masses, which may be counts."""
+        firsts = np.flatnonzero(np.diff(losses, prepend=-np.inf) > SAME_LOSS * losses)
+        masses = np.add.reduceat(masses, firsts)
+        self._losses, self._chances = read_only(losses[firsts]), masses / total
+        self._tails = np.minimum(np.append(np.cumsum(masses[::-1])[::-1], 0) / total, 1)
+
+    @abstractmethod
+    def _mean_error(self, values: FloatArray, kink: float | None) -> float:
+        """Return the error of the mean of the losses, or of their excess over a kink."""
+
+    def _excess_error(self, level: float, threshold: float) -> float:
+        return self._mean_error(np.maximum(self._losses - threshold, 0), threshold)
+
+    def _mean(self) -> tuple[float, float]:
+        return self._losses @ self._chances, self._mean_error(self._losses, None)
+
+    def _tail(self, bounds: FloatArray) -> FloatArray:
+        return self._tails[np.searchsorted(self._losses, bounds * (1 + SAME_LOSS), "right")]
+
+    def _index(self, level: float) -> int:
+        # The allowance keeps a level that ends an atom from being rounded past it.
+        return int(np.searchsorted(-self._tails[1:], min(level - 1, 0) * (1 + 1e-13) - 2e-16))
+
+    def _quantile(self, level: float) -> float:
+        return float(self._losses[self._index(level)])
+
+    def _excess(self, level: float, threshold: float) -> tuple[float, float]:
+        value = np.maximum(self._losses - threshold, 0) @ self._chances
+        return value, self._excess_error(level, threshold)
+
+    def _tail_weights(self, level: float) -> tuple[float, float, float]:
+        """Return the value at risk, and the shortfall's weights on outcomes at it and above it."""
+        index = self._index(level)
+        share = max(1 - level - self._tails[index + 1], 0) / self._chances[index]
+        return self._losses[index], share / (1 - level), 1 / (1 - level)
+
+
+def _groups(by: Any, size: int) -> tuple[Any, IndexArray]:
+    """Return the distinct labels, and each name's place among them."""
+    if by is None:
+        return range(size), np.arange(size)
+    if isinstance(by, str | Mapping) or not isinstance(by, Iterable) or hasattr(by, "columns"):
+        raise TypeError(f"by must be a sequence with a label for each name, got {by!r:.80}")
+    places: dict[Hashable, int] = {}
+    labels = by.tolist() if hasattr(by, "tolist") else by
+    groups = [places.setdefault(None if is_missing(x) else x, len(places)) for x in labels]
+    if len(groups) != size:
+        raise ValueError(f"by must have a label for each of the {size} names, got {len(groups)}")
+    return places, np.array(groups, np.intp)
+
+
+def by_group(figures: FloatArray, groups: IndexArray) -> FloatArray:
+    """Sum the names' values, and their errors."""
+    return np.array([np.bincount(groups, row) for row in figures])
 
 
 def tail_weights(

@@ -4,15 +4,15 @@ import numpy as np
 
 from mocopula._default_sets.loss_grid import Grid
 from mocopula._engines.failed_sets import FailedSets
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._pickles import stored
 from mocopula.core import DependenceModel
 from mocopula.core._methods import require_affordable
-from mocopula.credit._losses.distribution import LossDistribution, tail_weights
+from mocopula.credit._losses.distribution import TabulatedLosses, by_group, tail_weights
 
 
 @stored
-class ExactLosses(LossDistribution):
+class ExactLosses(TabulatedLosses):
     """Errors are those of the quadrature, and of rounding the amounts onto a grid."""
 
     method = "exact"
@@ -51,6 +51,11 @@ class ExactLosses(LossDistribution):
         gaps = self._rounding_error(self._losses) - np.abs(self._losses - kink)
         return error + float(self._chances @ np.maximum(gaps, 0) * (kink > 0)) / 2
 
+    def _variance(self) -> tuple[float, float]:
+        squares = (self._losses - self._losses @ self._chances) ** 2
+        rounding = self._chances @ self._grid.noise(self._losses) ** 2 * self._is_rounded
+        return squares @ self._chances, squares @ self._errors + 1.01 * rounding
+
     def _tail_error(self, bounds: FloatArray) -> FloatArray:
         beyond = np.append(np.cumsum(self._errors[::-1])[::-1], 0)
         return beyond[np.searchsorted(self._losses, bounds, "right")] + self._mass_near(bounds)
@@ -63,7 +68,7 @@ class ExactLosses(LossDistribution):
         moved = self._losses[[self._index(level + side * tail_error) for side in (-1, 1)]]
         return float(self._rounding_error(value) + np.abs(moved - value).max())
 
-    def _contributions(self, level: float) -> FloatArray:
+    def _contributions(self, level: float, groups: IndexArray) -> FloatArray:
         sets, grid = FailedSets(self._model), self._grid
         law = sets.law(self._bounds)
         require_affordable(4 * law.work(len(grid.support)), self._model.dim)
@@ -74,4 +79,5 @@ class ExactLosses(LossDistribution):
         # Rounding can swap outcomes across the threshold, and they hold different names.
         swapped = float(self._mass_near(np.array(threshold))) * above * (threshold > 0)
         relative = float(self._tail_error(np.array(threshold))) * above
-        return np.stack([parts, (relative + 1e-12) * parts + swapped * grid.amounts / 4])
+        errors = (relative + 1e-12) * parts + swapped * grid.amounts / 4
+        return by_group(np.stack([parts, errors]), groups)

@@ -40,6 +40,12 @@ class Bins(NamedTuple):
         table[:, 2] = np.iinfo(np.int64).max
         return table
 
+    def tally(self, losses: FloatArray, table: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Add losses to a table, and return their bins."""
+        tally(losses, self.first, _SHIFT, _COARSE, table)
+        places = 1 + (np.maximum(losses.view(np.int64) - self.first, 0) >> _SHIFT)
+        return np.minimum(places, self.size - 1) * (losses > 0)
+
     def summarise(self, parts: Iterable[FloatArray]) -> Summary:
         table = self.empty()
         for losses in parts:

@@ -6,36 +6,49 @@ from functools import partial
 import numpy as np
 
 from mocopula._default_sets.loss_grid import exact_grid, rounded_grid
+from mocopula._default_sets.trees.severities import Severities
 from mocopula._engines.failed_sets import FailedSets
 from mocopula._engines.scenarios import Simulation
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula.core import DependenceModel, NoExactMethodError, _checks
 from mocopula.core._margins.mapping import MarginMap
+from mocopula.core._margins.sequence import Margins
 from mocopula.core._methods import exact_or_simulated, require_affordable
 from mocopula.credit._losses.distribution import LossDistribution
 from mocopula.credit._losses.exact import ExactLosses
+from mocopula.credit._losses.exposure import Exposure
 from mocopula.credit._losses.histogram import MOST_SCENARIOS
-from mocopula.credit._losses.simulated import Exposure, SimulatedLosses
-from mocopula.credit._portfolio import Portfolio, default_times
+from mocopula.credit._losses.importance import WeightedLosses
+from mocopula.credit._losses.inverted import InvertedLosses
+from mocopula.credit._losses.simulated import SimulatedLosses
+from mocopula.credit._portfolio import Portfolio, default_times, live_model
 
 _POINTS = 1 << 15
 
 
-def _thresholds(portfolio: Portfolio, model: DependenceModel, horizon: float) -> FloatArray:
+def _thresholds(hazards: Margins | None, model: DependenceModel, horizon: float) -> FloatArray:
     """Move the horizon onto the model's own scale, which spares transforming every draw."""
     horizons = np.full(model.dim, horizon)
-    if portfolio._hazard is None:
+    if hazards is None:
         return horizons
     bounds = MarginMap(
-        model._margins, portfolio._hazard, False, lambda: model._on_margins.compares_bounds
+        model._margins, hazards, False, lambda: model._on_margins.compares_bounds
     ).backward(horizons)
-    return np.where(portfolio._hazard.cum_hazards(horizons) == 0, -np.inf, bounds)
+    return np.where(hazards.cum_hazards(horizons) == 0, -np.inf, bounds)
+
+
+def _inverted(model: DependenceModel, severities: Severities, horizon: float) -> InvertedLosses:
+    losses = InvertedLosses(model, horizon, severities)
+    require_affordable(losses._inversion.work(), model.dim)
+    return losses.solved()
 
 
 def _exact(
     model: DependenceModel, amounts: FloatArray, horizon: float, method: str, points: int | None
-) -> ExactLosses:
+) -> LossDistribution:
     sets = FailedSets(model)
+    if points is None and sets.inverts(amounts, horizon):
+        return _inverted(model, Severities.fixed(amounts), horizon)
     bounds = sets.bounds(np.array([horizon]))[0]
     grid = exact_grid(amounts)
     if grid is None and method == "auto":
@@ -58,6 +71,7 @@ def loss_distribution(
     workers: int = 1,
     executor: Executor | None = None,
     progress: bool = False,
+    level: float = 0.999,
 ) -> LossDistribution:
     """Return the law of the summed notional × (1 − recovery) of the names that default.
 
@@ -69,15 +83,23 @@ def loss_distribution(
         With one component for each name.
     horizon : float
         In years.
-    method : {"auto", "exact", "monte-carlo"}
-        ``"auto"`` is exact where that needs no rounding and takes seconds at most.
+    method : {"auto", "exact", "monte-carlo", "importance"}
+        ``"auto"`` is exact where that needs no rounding and takes seconds at most. See
+        :doc:`/credit`.
     points : int, optional
-        The size of the grid onto which ``"exact"`` rounds losses that share none. By default
-        32,768, or fewer for a slow model.
+        The size of a grid onto which ``"exact"`` rounds certain losses that share none. By default
+        a large book on a tree of factors is not rounded, and any other gets up to 32,768 points.
     n : int
         The number of scenarios. The memory does not grow with it.
     rng, workers, executor, progress
         As in `mocopula.monte_carlo`.
+    level : float
+        The confidence level at which ``"importance"`` aims.
+
+    Returns
+    -------
+    LossDistribution
+        In the unit of the notionals, without the names that have defaulted already.
 
     Examples
     --------
@@ -87,17 +109,29 @@ def loss_distribution(
     >>> round(loss.expected_shortfall(0.99))
     10
     """
-    joined = default_times(portfolio, model)
-    _checks.check_choice("method", method, ("auto", "exact", "monte-carlo"))
+    joined, live = default_times(portfolio, model), portfolio._live
+    _checks.check_choice("method", method, ("auto", "exact", "monte-carlo", "importance"))
     n = _checks.check_draws(n, high=MOST_SCENARIOS)
     horizon = _checks.check_non_negative("horizon", horizon)
     points = None if points is None else _checks.check_integer("points", points, 2, 1 << 22)
+    level = _checks.check_number("level", level, 0, 1)
     amounts = portfolio.notional * (1 - portfolio.recovery)
+    severities = portfolio._severities(amounts, is_lost=True)
+    amounts, severities = amounts[live], severities and severities.take(live)
 
     def simulated() -> LossDistribution:
-        exposure = Exposure(model, _thresholds(portfolio, model, horizon), amounts)
+        own = live_model(portfolio, model)
+        thresholds = _thresholds(portfolio._live_hazards, own, horizon)
+        exposure = Exposure(own, thresholds, amounts, severities)
         how = Simulation("monte-carlo", n, rng, workers, executor, progress)
+        if method == "importance":
+            return WeightedLosses(exposure.aimed(level), how)
         return SimulatedLosses(exposure, how)
 
     exact = partial(_exact, joined, amounts, horizon, method, points)
-    return exact_or_simulated(joined._on_margins, method, exact, simulated)
+    if severities is not None:
+        exact = partial(_inverted, joined, severities, horizon)
+    losses = exact_or_simulated(joined._on_margins, method, exact, simulated)
+    if len(amounts) < len(portfolio):
+        losses._is_live = ~portfolio.defaulted
+    return losses

@@ -3,69 +3,32 @@
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mocopula._engines.scenarios import Simulation
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._pickles import stored
-from mocopula.core import DependenceModel, NoExactMethodError
+from mocopula.core import NoExactMethodError
 from mocopula.core._checks import check_rng
 from mocopula.core._chunks import Chunk, run_chunks
-from mocopula.core._hooks import scatter
 from mocopula.core._standard_errors import warn_of_no_hit, widening
-from mocopula.credit._losses._kernel import total_losses
-from mocopula.credit._losses.distribution import SAME_LOSS, LossDistribution, tail_weights
-from mocopula.credit._losses.histogram import MEAN_ERROR, Bins
+from mocopula.credit._losses._kernel import add_by_group
+from mocopula.credit._losses.distribution import SAME_LOSS, TabulatedLosses, tail_weights
+from mocopula.credit._losses.exposure import Exposure, Rows
+from mocopula.credit._losses.histogram import MEAN_ERROR
 
 #: A loss that more scenarios share counts as an atom.
 _ATOM = 10
+#: For contributions, the sums hold these powers of a scenario's weight and of a group's loss.
+_OF_WEIGHT = np.array([1, 2, 2, 4, 4, 4, 4])
+_OF_LOSS = np.array([1, 1, 2, 1, 2, 3, 4, 1, 1, 1, 1], dtype=np.intp)
 
 
 @stored
-@dataclass(frozen=True, eq=False)
-class Exposure:
-    """A name loses its amount if its draw is at most its threshold."""
-
-    model: DependenceModel
-    thresholds: FloatArray
-    amounts: FloatArray
-
-    def _draws(self, chunk: Chunk) -> FloatArray:
-        """Return the scenarios of `losses`. Any failure that brings no loss may be at inf."""
-        if (lister := self.model._on_margins.failure_lister(self.thresholds)) is not None:
-            draws = np.empty((chunk.stop - chunk.start, self.model.dim))
-            scatter(lister, draws, chunk.rng())
-            return draws
-        return self.model._on_margins.draw(chunk, max(self.thresholds.max(), 0))
-
-    def losses(self, chunk: Chunk) -> FloatArray:
-        if (lister := self.model._on_margins.failure_lister(self.thresholds)) is None:
-            return total_losses(self._draws(chunk), self.thresholds, self.amounts)
-        n = chunk.stop - chunk.start
-        rows, names, _ = lister(n, chunk.rng())
-        return np.bincount(rows, self.amounts.take(names), n).astype(float, copy=False)
-
-    def tail_sums(self, ranges: FloatArray, weights: list[float], chunk: Chunk) -> FloatArray:
-        """Sum three powers of the shortfall's weights, and count the losses in some ranges.
-
-        The first range is the threshold. There is a column for the scenarios in which each name
-        defaults, and a last one for all.
-        """
-        draws = self._draws(chunk)
-        losses = total_losses(draws, self.thresholds, self.amounts)
-        rows = np.flatnonzero(losses >= ranges.min() * (1 - SAME_LOSS))
-        low, high = ranges[0]
-        powers = tail_weights(losses[rows], low, high, *weights) ** np.c_[[1, 2, 4]]
-        terms = np.vstack([powers, *(tail_weights(losses[rows], a, b, 1, 0) for a, b in ranges)])
-        return np.column_stack([terms @ (draws[rows] <= self.thresholds), terms.sum(axis=1)])
-
-
-@stored
-class SimulatedLosses(LossDistribution):
+class SimulatedLosses(TabulatedLosses):
     """Errors are standard errors, plus what binning the losses can add.
 
     Where no scenario contributes to a figure, its error is what a single one could contribute.
@@ -78,21 +41,48 @@ class SimulatedLosses(LossDistribution):
         rng = check_rng(how.rng)
         # An executor may be closed by the time that the scenarios are needed again.
         self._again = how._replace(rng=copy.deepcopy(rng), executor=None)
-        bins = Bins.covering(exposure.amounts)
-        table = bins.empty()
-        self._run(exposure.losses, partial(bins.add, table), how._replace(rng=rng), bins.summarise)
-        counts, losses, self._least, self._greatest = bins.read(table)
+        counts, losses, self._least, self._greatest = self._tally(how._replace(rng=rng))
         self._masses = counts / how.n
         super().__init__(losses, counts, how.n)
         if not losses.any() and self._most:
             warn_of_no_hit(how.n, "had a loss")
 
+    @property
+    def _model(self) -> Any:
+        return self._exposure.model
+
+    def _tally(self, how: Simulation) -> tuple[FloatArray, ...]:
+        """Return the count, the mean, the least and the greatest loss of each bin with any."""
+        bins = self._exposure.bins
+        table = bins.empty()
+        self._run(self._exposure.losses, partial(bins.add, table), how, bins.summarise)
+        return bins.read(table)
+
+    def _adjusted(self, weights: Any) -> Any:
+        """Return what scenarios with these weights count."""
+        return 1.0
+
+    def _spread(self, values: FloatArray) -> tuple[float, float]:
+        """Return one scenario's variance of some values, and the share of those that decide it."""
+        squares = (values - values @ self._chances) ** 2
+        variance = squares @ self._chances
+        return variance, variance**2 / (squares**2 @ self._chances)
+
+    def _tail_spread(self, bounds: FloatArray) -> FloatArray:
+        """Return the standard errors of the tail."""
+        tails = self._tail(bounds)
+        errors = np.sqrt(tails * (1 - tails) / (self._scenarios - 1))
+        return errors * widening(self._scenarios * np.minimum(tails, 1 - tails))
+
+    def _level_spread(self, level: float) -> float:
+        """Return the standard error of the tail at a quantile."""
+        return math.sqrt(level * (1 - level) / self._scenarios)
+
     def _run(
         self, task: Callable[[Chunk], Any], collect: Any, how: Simulation, merge: Any = None
     ) -> None:
-        self._exposure.model._on_margins.sampler()
         run_chunks(
-            task, collect, how.n, self._exposure.model.dim,
+            task, collect, how.n, self._exposure.prepare(),
             rng=how.rng, workers=how.workers, executor=how.executor, progress=how.progress,
             merge=merge,
         )  # fmt: skip
@@ -100,7 +90,7 @@ class SimulatedLosses(LossDistribution):
     @property
     def _most(self) -> float:
         """The largest loss that can happen."""
-        return float(self._exposure.amounts @ (self._exposure.thresholds > -np.inf))
+        return float(self._exposure.largest @ (self._exposure.thresholds > -np.inf))
 
     @cached_property
     def _surely(self) -> float:
@@ -110,7 +100,8 @@ class SimulatedLosses(LossDistribution):
             cum_hazards = exposure.model._margins.cum_hazards(exposure.thresholds)
         except NoExactMethodError:
             return 0.0
-        return float(exposure.amounts @ (cum_hazards == np.inf))
+        is_fixed = exposure.severities is None or exposure.severities.is_fixed
+        return float(exposure.amounts @ ((cum_hazards == np.inf) & is_fixed))
 
     def _bin_of(self, losses: Any) -> Any:
         return np.maximum(np.searchsorted(self._least, losses, "right") - 1, 0)
@@ -124,29 +115,35 @@ class SimulatedLosses(LossDistribution):
             return max(self._most - (kink or 0), 0) / self._scenarios
         if len(values) == 1:
             return (self._most - self._surely) / self._scenarios
-        squares = ((values - values @ self._chances) / values.max()) ** 2
-        variance = squares @ self._chances
-        factor = values.max() * widening(
-            self._scenarios * variance**2 / (squares**2 @ self._chances)
-        )
+        variance, deciding = self._spread(values / values.max())
+        factor = values.max() * widening(np.array(self._scenarios * deciding))
         binning = MEAN_ERROR * self._masses @ (self._greatest * (self._greatest > self._least))
         if kink is not None:
             binning += self._masses[self._bin_of(kink)] * self._width_at(kink)
         return float(factor * math.sqrt(variance / (self._scenarios - 1)) + binning)
 
+    def _variance(self) -> tuple[float, float]:
+        if len(self._losses) == 1:
+            return 0.0, (self._most - self._surely) ** 2 / self._scenarios
+        squares = (self._losses - self._losses @ self._chances) ** 2
+        within = self._masses @ (self._greatest - self._least) ** 2 / 4
+        if not np.ptp(squares):
+            return squares[0], squares[0] / self._scenarios + within
+        variance, deciding = self._spread(squares / squares.max())
+        error = widening(np.array(self._scenarios * deciding)) * (variance / self._scenarios) ** 0.5
+        return squares @ self._chances, squares.max() * error + within
+
     def _tail_error(self, bounds: FloatArray) -> FloatArray:
         tails, inner = self._tail(bounds), bounds * (1 + SAME_LOSS)
         unseen = (tails == 0) & (inner < self._most)
         unseen |= (tails == 1) & (inner >= self._surely)
-        errors = np.sqrt(tails * (1 - tails) / (self._scenarios - 1))
-        errors = errors * widening(self._scenarios * np.minimum(tails, 1 - tails))
-        own = self._bin_of(bounds)
+        errors, own = self._tail_spread(bounds), self._bin_of(bounds)
         splits = (self._least[own] <= inner) & (inner < self._greatest[own])
         return np.where(unseen, self._resolution, errors) + splits * self._masses[own]
 
     def _quantile_range(self, level: float) -> tuple[float, float]:
-        """Return the order statistics that lie two binomial standard deviations to each side."""
-        spread = 2 * math.sqrt(level * (1 - level) / self._scenarios)
+        """Return the order statistics that lie two standard deviations to each side."""
+        spread = 2 * self._level_spread(level)
         low, high = (self._losses[self._index(level + side * spread)] for side in (-1, 1))
         high = max(high, self._most) if level + spread >= 1 else high
         if high == low:
@@ -161,29 +158,49 @@ class SimulatedLosses(LossDistribution):
     def _excess_error(self, level: float, threshold: float) -> float:
         # The true value at risk may be an atom lower, and more of the tail random.
         others = threshold, self._quantile_range(level)[0]
-        return max(LossDistribution._excess_error(self, level, each) for each in others)
+        return max(TabulatedLosses._excess_error(self, level, each) for each in others)
 
-    def _contributions(self, level: float) -> FloatArray:
-        n, amounts = self._scenarios, self._exposure.amounts
+    def _tail_sums(self, level: float, groups: IndexArray, scales: FloatArray) -> FloatArray:
+        """Draw the scenarios again, and sum over those of the shortfall, for each group.
+
+        The last four columns count the losses at the value at risk, at the ends of the range in
+        which it may lie, and within that range. A last row is for a loss of 1 in every scenario.
+        """
         threshold, *weights = self._tail_weights(level)
         low, high = self._quantile_range(level)
         bins = self._bin_of([[threshold, threshold], [low, low], [high, high], [low, high]])
         ranges = np.column_stack([self._least[bins[:, 0]], self._greatest[bins[:, 1]]])
-        sums = np.zeros((3 + len(ranges), len(amounts) + 1))
-        task = partial(self._exposure.tail_sums, ranges, weights)
-        self._run(task, sums.__iadd__, self._again._replace(rng=copy.deepcopy(self._again.rng)))
-        failed, survived = sums[:, :-1], np.maximum(sums[:, -1:] - sums[:, :-1], 0)
-        shares = failed[0] / n
-        # The value at risk is random too, so a name's default varies about its chance there: over
-        # the range in which it may lie, or at an atom in that range.
-        rows = [*(3 + np.flatnonzero(sums[3:-1, -1] > _ATOM)), -1]
-        centres = failed[rows] / sums[rows, -1:]
-        second, fourth = (
-            failed[row] * (1 - centres) ** power + survived[row] * centres**power
-            for row, power in ((1, 2), (2, 4))
-        )
-        variances = np.maximum(second / n - (shares - centres) ** 2, 0) / (n - 1)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            errors = (widening(second**2 / fourth) * np.sqrt(variances)).max(axis=0)
-        one = (self._exposure.thresholds > -np.inf) / (1 - level) / n
-        return amounts * np.stack([shares, np.maximum(errors, one)])
+        sums = np.zeros((len(scales) + 1, len(_OF_LOSS)))
+
+        def add(rows: Rows) -> None:
+            own = tail_weights(rows.losses, *ranges[0], *weights) * self._adjusted(rows.weights)
+            counts = [tail_weights(rows.losses, a, b, 1, 0) for a, b in ranges]
+            terms, labels = (
+                np.column_stack([own[:, None] ** _OF_WEIGHT, *counts]),
+                groups[rows.names],
+            )
+            add_by_group(rows.ends, labels, rows.amounts / scales[labels], terms, _OF_LOSS, sums)
+            sums[-1] += terms.sum(axis=0)
+
+        task = partial(self._exposure.tail, ranges.min() * (1 - SAME_LOSS))
+        self._run(task, add, self._again._replace(rng=copy.deepcopy(self._again.rng)))
+        return sums.T
+
+    def _contributions(self, level: float, groups: IndexArray) -> FloatArray:
+        n, exposure = self._scenarios, self._exposure
+        largest = np.zeros(groups.max() + 1)
+        np.maximum.at(largest, groups, exposure.largest * (exposure.thresholds > -np.inf))
+        sums = self._tail_sums(level, groups, np.where(largest > 0, largest, 1))
+        own, whole = sums[:, :-1], sums[:, -1:]
+        shares = own[0] / n
+        # The value at risk is random too, so a group's loss varies about its mean there: over the
+        # range in which it may lie, or at an atom in that range.
+        rows = [*(7 + np.flatnonzero(whole[7:-1] > _ATOM)), -1]
+        c = own[rows] / whole[rows].clip(1)
+        second = (own[2] - c * (2 * own[1] - c * whole[1])).clip(1e-150)
+        fourth = own[6] - c * (4 * own[5] - c * (6 * own[4] - c * (4 * own[3] - c * whole[3])))
+        variances = np.maximum(second / n - (shares - c) ** 2, 0) / (n - 1)
+        errors = (widening(second**2 / fourth.clip(second**2 / n)) * np.sqrt(variances)).max(axis=0)
+        # What one more scenario of the tail would add, at a typical weight.
+        one = 1 / (1 - level) / n if exposure.aim is None else whole[1] / whole[0].clip(1e-300) / n
+        return largest * np.stack([shares, np.maximum(errors, one)])

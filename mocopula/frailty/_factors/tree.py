@@ -34,5 +34,5 @@ def factors_of(component: FactorComponent, time: float) -> list[Factor]:
         sampler = partial(_increments, term, duration) if is_drawn else None
         factors.append(PositiveFactor(names, slopes, law, sampler))
     if parts.killing:
-        factors.append(Shock(names, np.full(len(names), parts.killing * reading)))
+        factors.append(Shock.on(names, np.full(len(names), parts.killing * reading)))
     return factors

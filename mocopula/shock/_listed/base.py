@@ -210,7 +210,7 @@ class ListedShocks(PoissonShockLaw, ShockModel):
         cum_hazards, alone = by_entry.cum_hazards(x[names]), offsets[:-1][sizes == 1]
         bases[names[alone]] += cum_hazards[alone]
         shared = (slice(*offsets[shock : shock + 2]) for shock in np.flatnonzero(sizes > 1))
-        return FactorTree.of([Shock(names[own], cum_hazards[own]) for own in shared], bases)
+        return FactorTree.of([Shock.on(names[own], cum_hazards[own]) for own in shared], bases)
 
     def _tree_law(self, x: FloatArray) -> TreeLaw | None:
         # Few names sum over all their sets, which keeps the digits of every entry.
