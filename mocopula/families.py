@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from mocopula import bernstein as bf
 from mocopula._engines.parametric import Family, Range
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.classical import (
     ClaytonCopula,
     FrankCopula,
@@ -18,9 +20,10 @@ from mocopula.classical import (
     StudentTCopula,
 )
 from mocopula.core import Copula, DependenceModel
-from mocopula.core._checks import check_choice, check_dim, check_number
+from mocopula.core._checks import check_choice, check_dim, check_memory, check_number
+from mocopula.core._frozen import Frozen
 from mocopula.core._hooks import Origin
-from mocopula.frailty import LevyFrailty
+from mocopula.frailty import FactorLevyFrailty, LevyFrailty
 from mocopula.semilinear import ExtendibleSemilinearCopula
 
 __all__ = ["FAMILIES", "from_kendall_tau"]
@@ -202,6 +205,59 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
         # Sensitivities are by the parameter that built a model.
         model._store(_origin=Origin(partial(from_kendall_tau, family, drift=drift), float(tau)))
     return model
+
+
+@dataclass(frozen=True, eq=False)
+class SectorFamily(Frozen):
+    """Builds a model from the taus within the sectors, and a last one between them."""
+
+    family: str
+    #: Each name's sector, or -1.
+    labels: IndexArray
+
+    def __post_init__(self) -> None:
+        check_choice("family", self.family, ("gaussian", "t", *LEVY_FAMILIES))
+
+    def _elliptical(self, within: FloatArray, between: float) -> DependenceModel:
+        common, members = _correlation(between), np.flatnonzero(self.labels >= 0)
+        shape = len(self.labels), 1 + len(within)
+        check_memory(
+            f"{shape[0]} names in {len(within)} sectors", 4 * math.prod(shape), "use fewer"
+        )
+        loadings, own = np.zeros(shape), np.sqrt((np.sin(math.pi / 2 * within) - common).clip(0))
+        loadings[:, 0] = math.sqrt(common)
+        loadings[members, 1 + self.labels[members]] = own[self.labels[members]]
+        loadings = loadings[:, np.append(True, own > 0)]
+        if self.family == "t":
+            return StudentTCopula.from_loadings(loadings, 4)
+        return GaussianCopula.from_loadings(loadings)
+
+    def _levy(self, within: FloatArray, between: float) -> DependenceModel:
+        taus, dim = np.append(within, between), len(self.labels)
+        psi = _bernstein_function(self.family, taus.max(), 0.0)
+        shares = taus / (1 + taus) * (1 + taus.max()) / (taus.max() or 1)
+        shares *= self.family != "independent"
+        names, members = np.arange(dim), np.flatnonzero(self.labels >= 0)
+        rows = np.concatenate([members, names, names])
+        columns = np.append(self.labels[members], np.repeat(len(within) + np.arange(2), dim))
+        # The label -1 picks the last share, which is that of the common factor.
+        drifts = np.where(shares > 1 - 1e-15, 0, 1 - shares)[self.labels]
+        weights = csc_array((np.append(np.ones(len(rows) - dim), drifts), (rows, columns)))
+        sizes = np.append(shares[:-1] - shares[-1], shares[-1])
+        psis = [size * psi for size in sizes[sizes > 0].tolist()] + [bf.Drift(1.0)]
+        return FactorLevyFrailty(psis, weights[:, np.append(sizes > 0, True)])
+
+    def __call__(self, taus: FloatArray, dim: int) -> DependenceModel:
+        if not 0 <= taus[-1] == taus.min() <= taus.max() <= 1:
+            raise ValueError(f"need 0 <= between <= within <= 1, got {taus}")
+        count = self.labels.max() + 1
+        within = np.resize(taus[:-1], count)
+        # A sector of one name has no pair.
+        within[np.bincount(self.labels + 1, None, count + 1)[1:] < 2] = taus[-1]
+        build = self._levy if self.family in LEVY_FAMILIES else self._elliptical
+        model = build(within, float(taus[-1]))
+        model._store(_origin=Origin(self, taus))
+        return model
 
 
 def _with_drift(family: str, dim: int, cap: float, share: float, drift: float) -> DependenceModel:

@@ -3,7 +3,7 @@
 They need Matplotlib: ``pip install "mocopula[plot]"``.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,15 @@ from mocopula.core import DependenceModel, JointModel, _checks
 from mocopula.credit import Calibration, LossDistribution
 from mocopula.frailty import FrailtyModel
 
-__all__ = ["calibration", "count_laws", "frailty_path", "loss_tails", "pairs", "shock_sizes"]
+__all__ = [
+    "calibration",
+    "contributions",
+    "count_laws",
+    "frailty_path",
+    "loss_tails",
+    "pairs",
+    "shock_sizes",
+]
 
 # Smaller probabilities would squeeze the rest of a picture flat.
 _LEAST_SHOWN = 1e-12
@@ -47,7 +55,9 @@ def _labelled(name: str, given: Any, kind: type) -> Mapping[Any, Any]:
     return items
 
 
-def _finish(ax: Axes, artists: Sequence[Any], labels: Iterable[Any], **settings: Any) -> Axes:
+def _finish(
+    ax: Axes, artists: Sequence[Any], labels: Iterable[Any], place: Any = None, **settings: Any
+) -> Axes:
     ax.set(**settings)
     ax.grid(alpha=0.3)
     if (listed := list(labels)) != [None]:
@@ -55,7 +65,7 @@ def _finish(ax: Axes, artists: Sequence[Any], labels: Iterable[Any], **settings:
             artists = [*earlier.legend_handles, *artists]
             listed = [text.get_text() for text in earlier.get_texts()] + listed
         # The search for the best place is slow among many dots.
-        place: Any = "best" if ax.lines else "upper left"
+        place = place or ("best" if ax.lines else "upper left")
         # Labels are set afterwards: Matplotlib hides "_name" and reads "$...$" as a formula.
         legend = ax.legend(artists, ["label"] * len(artists), loc=place)
         for text, label in zip(legend.get_texts(), listed, strict=True):
@@ -137,6 +147,74 @@ def loss_tails(
     return _finish(
         ax, lines, items, yscale="log", xlabel="Loss", ylabel="Probability of a larger loss"
     )
+
+
+def contributions(
+    losses: LossDistribution | Mapping[str, LossDistribution],
+    level: float,
+    ax: Axes | None = None,
+    *,
+    by: Iterable[Hashable] | None = None,
+    most: int = 25,
+) -> Axes:
+    """Draw the largest contributions to the expected shortfall as bars, with two errors.
+
+    Parameters
+    ----------
+    losses : LossDistribution or mapping
+        One, or a mapping from labels to laws of one portfolio.
+    level : float
+        Confidence level, such as 0.999.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    by : sequence, optional
+        A label for each name, such as the portfolio's `sectors` or `names`.
+    most : int
+        How many bars to draw for each law. The others share a last one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from matplotlib.figure import Figure
+    >>> from mocopula import plot
+    >>> book = mc.credit.Portfolio(0.1, [1, 1, 3], sectors=["oil", "oil", "gas"])
+    >>> loss = mc.credit.loss_distribution(book, mc.GaussianCopula(0.3, 3))
+    >>> ax = plot.contributions(loss, 0.99, Figure().subplots(), by=book.sectors)
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['gas', 'oil']
+    """
+    items, level = (
+        _labelled("losses", losses, LossDistribution),
+        _checks.check_number("level", level),
+    )
+    most, by = _checks.check_integer("most", most, 1), list(by) if isinstance(by, Iterator) else by
+    found = (loss.shortfall_contributions(level, by) for loss in items.values())
+    parts = [
+        own if by is not None else {f"Name {i}": x for i, x in enumerate(own)} for own in found
+    ]
+    if any(list(own) != list(parts[0]) for own in parts):
+        raise ValueError("losses must all be of one portfolio, but their numbers of names differ")
+    values = np.array([list(own.values()) for own in parts])
+    errors = np.array([[x.error for x in own.values()] for own in parts])
+    order, labels = np.argsort(-values.sum(axis=0), kind="stable"), list(parts[0])
+    shown, rest = order[:most], order[most:]
+    titles = ["(none)" if labels[i] is None else str(labels[i]) for i in shown]
+    titles += [f"{len(rest):,} other{'s' * (len(rest) > 1)}"] * bool(len(rest))
+    ax, height, bars = _axes(ax), 0.8 / len(parts), []
+    for index, (own, error) in enumerate(zip(values, errors, strict=True)):
+        widths = np.append(own[shown], own[rest].sum())[: len(titles)]
+        spreads = np.append(2 * error[shown], np.nan)[: len(titles)]
+        places = np.arange(len(titles)) + height * (index + 0.5) - 0.4
+        bars.append(ax.barh(places, widths, height, xerr=spreads, error_kw={"lw": 0.8}))
+    ax.set_yticks(range(len(titles)), titles, parse_math=False)
+    ax.yaxis.set_inverted(True)
+    xlabel = f"Contribution to the expected shortfall at {100 * level:.10g}%"
+    return _finish(ax, bars, items, place="best", xlabel=xlabel)
 
 
 def _laws(ax: Axes, laws: Mapping[Any, Any], first: int, xlabel: str) -> Axes:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mocopula._default_sets.loss_grid import count_grid
 from mocopula._engines import moments
@@ -14,6 +15,7 @@ from mocopula._engines.extremes import FirstFailure, LastFailure
 from mocopula._engines.failed_sets import FailedSets
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula.core import DependenceModel, Estimate, Margin, NoExactMethodError, _checks
+from mocopula.core._estimate import for_each
 from mocopula.core._hooks import Effort
 from mocopula.core._measures import measured, per_draw
 from mocopula.core._methods import require_affordable
@@ -61,16 +63,36 @@ def _exact_quantile(law: Margin, level: float, effort: Effort) -> Estimate:
     return Estimate(value, error)
 
 
-def _draws(model: DependenceModel, of: int | str, level: float, n: int, rng: Seed) -> FloatArray:
-    if _checks.check_integer("n", n, 10) * (1 - level) < 10:
-        raise ValueError(f"level={level!r} needs n of at least {10 / (1 - level):,.0f}, got {n}")
+def _shared_draws(
+    model: DependenceModel, of: int | str, n: int, rng: Seed
+) -> Callable[[float], FloatArray]:
+    """Return a function that checks a level, and gives the same draws for each."""
 
     def pick(draws: FloatArray) -> FloatArray:
         if isinstance(of, int):
             return draws[:, of].copy()
         return draws.min(axis=1) if of == "first" else draws.max(axis=1)
 
-    return per_draw(model._on_margins, pick, n, rng)
+    drawn = cache(lambda: per_draw(model._on_margins, pick, n, rng))
+
+    def draws_for(level: float) -> FloatArray:
+        if _checks.check_integer("n", n, 10) * (1 - level) < 10:
+            raise ValueError(
+                f"level={level!r} needs n of at least {10 / (1 - level):,.0f}, got {n}"
+            )
+        return drawn()
+
+    return draws_for
+
+
+def _by_level(model: DependenceModel, level: Any, method: str, *ways: Callable[..., Any]) -> Any:
+    """Return an exact or else a simulated figure for each level."""
+
+    def figure(given: float) -> Estimate:
+        own = _checks.check_number("level", given, 0, 1, "[)")
+        return measured(model._on_margins, method, *(partial(way, own) for way in ways))
+
+    return for_each("level", level, figure)
 
 
 def _sample_quantile(draws: FloatArray, level: Any) -> Any:
@@ -79,27 +101,32 @@ def _sample_quantile(draws: FloatArray, level: Any) -> Any:
 
 def value_at_risk(
     model: DependenceModel,
-    level: float,
+    level: ArrayLike,
     of: int | str = 0,
     *,
     method: str = "auto",
     n: int = 1_000_000,
     rng: Seed = None,
-) -> Estimate:
+) -> Any:
     """Return the smallest time by which a failure has come with probability `level`.
 
     Parameters
     ----------
     model : DependenceModel
         The law of the failure times.
-    level : float
+    level : float or array_like
         From 0, which gives the start of the range, to below 1.
     of : int, "first" or "last"
         A component, the earliest of all, or the latest.
     method : {"auto", "exact", "monte-carlo"}
         ``"auto"`` simulates only where nothing exact is feasible. The result says which it was.
     n, rng
-        The number of draws, and their seed.
+        The number of draws, and their seed. All levels share them.
+
+    Returns
+    -------
+    Estimate or EstimateArray
+        In the shape of `level`.
 
     Examples
     --------
@@ -109,14 +136,14 @@ def value_at_risk(
     0.693147181
     """
     subject = _check_subject(check_model(model), of)
-    level = _checks.check_number("level", level, 0, 1, "[)")
+    draws_for = _shared_draws(model, subject, n, rng)
 
-    def exact() -> Estimate:
+    def exact(level: float) -> Estimate:
         law, effort = _law(model, subject)
         return _exact_quantile(law, level, effort)
 
-    def simulated() -> Estimate:
-        draws = _draws(model, subject, level, n, rng)
+    def simulated(level: float) -> Estimate:
+        draws = draws_for(level)
         spread = 2 * math.sqrt(level * (1 - level) / n)
         below, low, value, high, above = _sample_quantile(draws, level + spread * np.arange(-2, 3))
         if level * n < 10:
@@ -126,7 +153,7 @@ def value_at_risk(
             low, high = below, above
         return Estimate(value, (high - low) / 4 if high > low else 0, True)
 
-    return measured(model._on_margins, method, exact, simulated)
+    return _by_level(model, level, method, exact, simulated)
 
 
 def _tail_power(model: DependenceModel, of: int | str, *, upper_only: bool = False) -> float:
@@ -155,27 +182,27 @@ def _warn_of_infinite_variance(subject: str) -> None:
 
 def conditional_tail_expectation(
     model: DependenceModel,
-    level: float,
+    level: ArrayLike,
     of: int | str = 0,
     *,
     method: str = "auto",
     n: int = 1_000_000,
     rng: Seed = None,
-) -> Estimate:
+) -> Any:
     """Return E[X | X > value at risk], which may be ``inf``.
 
     The arguments are those of `value_at_risk`. For a continuous law, the level 0 gives the mean.
     """
     subject = _check_subject(check_model(model), of)
-    level = _checks.check_number("level", level, 0, 1, "[)")
+    draws_for = _shared_draws(model, subject, n, rng)
 
-    def exact() -> Estimate:
+    def exact(level: float) -> Estimate:
         law, effort = _law(model, subject)
         start = _exact_quantile(law, level, effort)
         mean = moments.mean_beyond(law, float(start), effort=effort)
         return Estimate(mean, mean.error + start.error * (mean < math.inf))
 
-    def simulated() -> Estimate:
+    def simulated(level: float) -> Estimate:
         if (power := _tail_power(model, subject, upper_only=True)) <= 1:
             if subject != "first":
                 return Estimate(math.inf)
@@ -183,7 +210,7 @@ def conditional_tail_expectation(
                 "no component has a finite mean, so draws cannot tell whether the first failure "
                 "has one"
             )
-        draws = _draws(model, subject, level, n, rng)
+        draws = draws_for(level)
         start = _sample_quantile(draws, level)
         if not (share := np.mean(draws > start)):
             raise ValueError(f"no draw exceeds the value at risk {start:g}, so no tail has a mean")
@@ -200,7 +227,7 @@ def conditional_tail_expectation(
             error = max(_simulated_mean(draws[draws > start], power > 2, "the tail").error, *steps)
         return Estimate(start + excess, error, True)
 
-    return measured(model._on_margins, method, exact, simulated)
+    return _by_level(model, level, method, exact, simulated)
 
 
 def _of_pair(

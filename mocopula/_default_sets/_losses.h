@@ -35,9 +35,37 @@ ALWAYS_INLINE void add_narrow(
 }
 
 /* Adds a multiple of one row to another. */
-ALWAYS_INLINE void gain_narrow(double *target, const double *source, double factor, ptrdiff_t size) {
+ALWAYS_INLINE void gain_narrow(
+    double *target, const double *source, double factor, ptrdiff_t size
+) {
     ptrdiff_t at;
     for (at = 0; at < size; at++) target[at] += factor * source[at];
+}
+
+/* Sums products in lanes, as the compiler may not reorder one sum. */
+ALWAYS_INLINE double dot_narrow(const double *left, const double *right, ptrdiff_t size) {
+    Lanes first = {0}, second = {0};
+    double total = 0;
+    ptrdiff_t at, lane;
+    for (at = 0; at + 2 * LANES <= size; at += 2 * LANES) {
+        first += *(const Lanes *) (left + at) * *(const Lanes *) (right + at);
+        second += *(const Lanes *) (left + at + LANES) * *(const Lanes *) (right + at + LANES);
+    }
+    for (; at < size; at++) total += left[at] * right[at];
+    for (lane = 0; lane < LANES; lane++) total += LANE(first, lane) + LANE(second, lane);
+    return total;
+}
+
+/* The mean payoff before a name, from that after it. */
+ALWAYS_INLINE void before_narrow(
+    const double *later, double *earlier, ptrdiff_t count, ptrdiff_t size, double survives,
+    double lower, double upper
+) {
+    ptrdiff_t at;
+    for (at = 0; at < count; at++) {
+        earlier[at] = later[at] * survives
+            + (later[at + size] * lower + later[at + size + 1] * upper);
+    }
 }
 
 /* Multiplies complex values by q + p * wave. Imaginary parts lie a stride beyond the real ones. */
@@ -74,6 +102,17 @@ ALWAYS_INLINE double weigh_narrow(
 
 WIDE void gain_wide(double *target, const double *source, double factor, ptrdiff_t size) {
     gain_narrow(target, source, factor, size);
+}
+
+WIDE double dot_wide(const double *left, const double *right, ptrdiff_t size) {
+    return dot_narrow(left, right, size);
+}
+
+WIDE void before_wide(
+    const double *later, double *earlier, ptrdiff_t count, ptrdiff_t size, double survives,
+    double lower, double upper
+) {
+    before_narrow(later, earlier, count, size, survives, lower, upper);
 }
 
 WIDE void multiply_wide(

@@ -3,7 +3,7 @@
 A failed name adds its size, or one more with the chance in `shares`.
 """
 
-from libc.math cimport nextafter
+from libc.math cimport fabs, nextafter
 
 import numpy as np
 
@@ -20,6 +20,10 @@ cdef extern from "_losses.h" nogil:
         double *, const double *, const double *, const double *, double, double, Py_ssize_t,
         const double *, double *,
     )
+    double dot_narrow(const double *, const double *, Py_ssize_t)
+    double dot_wide(const double *, const double *, Py_ssize_t)
+    void before_narrow(const double *, double *, Py_ssize_t, Py_ssize_t, double, double, double)
+    void before_wide(const double *, double *, Py_ssize_t, Py_ssize_t, double, double, double)
     void gain_narrow(double *, const double *, double, Py_ssize_t)
     void gain_wide(double *, const double *, double, Py_ssize_t)
     void multiply_narrow(double *, const double *, double, double, Py_ssize_t, Py_ssize_t)
@@ -75,19 +79,7 @@ def sum_laws(
 
 
 cdef inline double dot(const double *left, const double *right, Py_ssize_t size) noexcept nogil:
-    # Four sums, as the compiler may not reorder one.
-    cdef double first = 0, second = 0, third = 0, fourth = 0
-    cdef Py_ssize_t at = 0
-    while at + 4 <= size:
-        first += left[at] * right[at]
-        second += left[at + 1] * right[at + 1]
-        third += left[at + 2] * right[at + 2]
-        fourth += left[at + 3] * right[at + 3]
-        at += 4
-    while at < size:
-        first += left[at] * right[at]
-        at += 1
-    return first + second + third + fourth
+    return (dot_wide if has_wide() else dot_narrow)(left, right, size)
 
 
 def given_each_name(
@@ -132,11 +124,9 @@ def given_each_name(
                     dot(&laws[name, 0], later + size + 1, highs[name] + 1) if shares[name] else 0
                 )
                 reach -= size + (shares[name] > 0)
-                for at in range(reach):
-                    earlier[at] = (
-                        later[at] * survives + later[at + size] * lower
-                        + later[at + size + 1] * upper
-                    )
+                (before_wide if has_wide() else before_narrow)(
+                    later, earlier, reach, size, survives, lower, upper
+                )
                 later, earlier = earlier, later
                 spend(&work, reach + 20)
     return result
@@ -222,12 +212,12 @@ def convolutions(const double[:, ::1] short_rows, const double[:, ::1] long_rows
     with nogil:
         for row in range(long_rows.shape[0]):
             low, high = 0, long_rows.shape[1]
-            while high > 1 and long_rows[row, high - 1] < NEGLIGIBLE:
+            while high > 1 and fabs(long_rows[row, high - 1]) < NEGLIGIBLE:
                 high -= 1
-            while low < high - 1 and long_rows[row, low] < NEGLIGIBLE:
+            while low < high - 1 and fabs(long_rows[row, low]) < NEGLIGIBLE:
                 low += 1
             for at in range(short_rows.shape[1]):
-                if short_rows[row, at] >= NEGLIGIBLE:
+                if fabs(short_rows[row, at]) >= NEGLIGIBLE:
                     (gain_wide if has_wide() else gain_narrow)(
                         &sums[row, at + low], &long_rows[row, low], short_rows[row, at], high - low
                     )
@@ -243,7 +233,7 @@ def correlations(const double[:, ::1] payoffs, const double[:, ::1] laws):
     with nogil:
         for row in range(laws.shape[0]):
             for at in range(laws.shape[1]):
-                if not -NEGLIGIBLE < laws[row, at] < NEGLIGIBLE:
+                if fabs(laws[row, at]) >= NEGLIGIBLE:
                     (gain_wide if has_wide() else gain_narrow)(
                         &means[row, 0], &payoffs[row, at], laws[row, at], means.shape[1]
                     )
@@ -255,7 +245,7 @@ def multiply_waves(
     double[:, :, ::1] values, const double[:, ::1] failed, const double[:, ::1] survived,
     const double[:, :, ::1] waves,
 ):
-    """Multiply each row by every name's survived + failed * wave. Real parts lie above imaginary."""
+    """Multiply each row by every name's survived + failed * wave, as real and imaginary planes."""
     cdef Py_ssize_t size = values.shape[2], block, row, name, work = 0
     cdef Py_ssize_t names = max(1, 16384 // size)
     with nogil:

@@ -102,7 +102,7 @@ class FailedSets:
 
     def inversion(self, time: float, severities: Severities, effort: float = 1.0) -> Inversion:
         """Return the law of the summed severities of the names that fail by a time."""
-        times = np.full(self.model.dim, time)
+        times = np.full(self.model.dim, float(time))
         if len(severities.laws) > _MOST_LAWS:
             raise NoExactMethodError(
                 f"an exact law takes up to {_MOST_LAWS - 1} different laws of recovery, got "

@@ -22,8 +22,8 @@ from mocopula.core._hooks import ScoreMap, WeightedSampler
 from mocopula.core._model import DependenceModel
 from mocopula.core._standard_errors import Moments, RunningMoments
 
-#: Maps one model's sets and its source's draws to values ``(n, k)``.
-Statistic = Callable[[FailedSets, FloatArray], FloatArray]
+#: Maps one model's sets, its source's draws and any uniforms to values ``(n, k)``.
+Statistic = Callable[..., FloatArray]
 
 #: Scramblings of the Sobol sequence, whose scatter gives the error.
 REPLICATIONS = 32
@@ -52,6 +52,8 @@ class Scenarios(Frozen):
     #: For importance sampling: the statistic vanishes unless `rank` names reach these.
     cum_hazards: FloatArray | None = None
     rank: int = 1
+    #: Whether the statistic also gets a uniform for each draw, independent of all the draws.
+    has_uniforms: bool = False
 
     @cached_property
     def _sets(self) -> list[FailedSets]:
@@ -93,24 +95,33 @@ class Scenarios(Frozen):
     def _importance_samplers(self) -> list[WeightedSampler]:
         return [self._importance_sampler(sets) for sets in self._sets]
 
-    def _values(self, draw: Callable[[int], tuple[FloatArray, Any]]) -> FloatArray:
+    def _values(self, draw: Callable[[int], tuple[FloatArray, Any]], rng: Any) -> FloatArray:
+        """The generator is that of any uniforms, which all models share."""
         total: Any = 0.0
+        uniforms: list[FloatArray] = []
         for index, (sets, factor) in enumerate(zip(self._sets, self.factors, strict=True)):
             draws, weights = draw(index)
-            total = total + self.statistic(sets, draws) * np.reshape(factor * weights, (-1, 1))
+            uniforms = uniforms or ([rng.random(draws.shape)] if rng else [])
+            values = self.statistic(sets, draws, *uniforms)
+            total = total + values * np.reshape(factor * weights, (-1, 1))
         return total
 
+    def _other_rng(self, chunk: Chunk) -> np.random.Generator | None:
+        return chunk.other_rng() if self.has_uniforms else None
+
     def _plain(self, chunk: Chunk) -> Moments:
-        return Moments.of(self._values(lambda i: (self._sources[i].draw(chunk), 1.0)))
+        rng = self._other_rng(chunk)
+        return Moments.of(self._values(lambda i: (self._sources[i].draw(chunk), 1.0), rng))
 
     def _weighted(self, chunk: Chunk) -> Moments:
-        rows = chunk.stop - chunk.start
-        return Moments.of(self._values(lambda i: self._importance_samplers[i](rows, chunk.rng())))
+        rows, samplers = chunk.stop - chunk.start, self._importance_samplers
+        rng = self._other_rng(chunk)
+        return Moments.of(self._values(lambda i: samplers[i](rows, chunk.rng()), rng))
 
     def _replication(self, points: int, chunk: Chunk) -> Moments:
         from scipy.stats.qmc import Sobol
 
-        maps = self._score_maps
+        maps, rng = self._score_maps, self._other_rng(chunk)
         size = max(size for size, _ in maps)
         engine = Sobol(size, bits=32, seed=chunk.rng())
         block = min(points, 1 << max(0, (CHUNK_VALUES // size).bit_length() - 1))
@@ -122,7 +133,8 @@ class Scenarios(Frozen):
         for _ in range(points // block):
             checkpoint()
             # The middle of each cell of the lattice, so that no score is infinite.
-            total += self._values(partial(draw, ndtri(engine.random(block) + 2.0**-33))).sum(0)
+            scores = ndtri(engine.random(block) + 2.0**-33)
+            total += self._values(partial(draw, scores), rng).sum(axis=0)
         return Moments.of(total[None] / points)
 
     def offers_importance(self) -> bool:

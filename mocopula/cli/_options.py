@@ -2,7 +2,7 @@
 
 import os
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -40,9 +40,14 @@ def declare_portfolio(parser: ArgumentParser, scenarios: int) -> None:
     add = parser.add_argument
     add("--tau", type=float, metavar="T",
         help=f"Kendall's tau (default: {_TAU}; gaussian and t prefer loadings)")  # fmt: skip
+    add("--within", type=float, metavar="T",
+        help="in place of --tau: that of two names in one of FILE's sectors")  # fmt: skip
+    add("--between", type=float, metavar="T", help="with --within: that of any other pair")
     add("--scenarios", type=count, default=scenarios, metavar="N", help=f"(default: {scenarios})")
     add("--seed", type=count, metavar="S", help="makes the figures repeatable")
     add("--workers", type=int, default=-1, metavar="W", help="threads (default: all processors)")
+    # Scripts may have shortened --workers to this, which --within would make ambiguous.
+    add("--w", dest="workers", type=int, default=SUPPRESS, help=SUPPRESS)
     add("--progress", action=BooleanOptionalAction, help="show a bar (default: on a terminal)")
 
 
@@ -86,11 +91,24 @@ def tau(options: Namespace) -> float:
     return _TAU if options.tau is None else options.tau
 
 
+def uses_sectors(options: Namespace) -> bool:
+    if (options.within is None) != (options.between is None):
+        raise ValueError("--within and --between go together")
+    if options.within is not None and options.tau is not None:
+        raise ValueError("give either --tau, or --within and --between")
+    return options.within is not None
+
+
 def uses_loadings(family: str, book: mc.credit.Portfolio, options: Namespace) -> bool:
-    return family in ("gaussian", "t") and options.tau is None and book.loadings is not None
+    has_tau = options.tau is not None or uses_sectors(options)
+    return family in ("gaussian", "t") and not has_tau and book.loadings is not None
 
 
 def model(family: str, book: mc.credit.Portfolio, options: Namespace) -> mc.DependenceModel:
+    if uses_sectors(options):
+        if book.sectors is None:
+            raise ValueError("--within needs a portfolio with a column sector")
+        return mc.credit.sector_model(book, family, within=options.within, between=options.between)
     if book.loadings is None or not uses_loadings(family, book, options):
         return mc.from_kendall_tau(family, tau(options), len(book))
     if family == "t":
@@ -144,9 +162,17 @@ def simulation(options: Namespace, stack: ExitStack) -> dict[str, Any]:
 
 def used_tau(families: list[str], book: mc.credit.Portfolio, options: Namespace) -> float | None:
     ignored = (f == "independent" or uses_loadings(f, book, options) for f in families)
-    return None if all(ignored) else tau(options)
+    return None if uses_sectors(options) or all(ignored) else tau(options)
 
 
-def heading(book: mc.credit.Portfolio, period: str, years: float, tau: float | None) -> str:
+def sector_taus(options: Namespace) -> dict[str, float]:
+    return {"within": options.within, "between": options.between} if uses_sectors(options) else {}
+
+
+def heading(
+    book: mc.credit.Portfolio, period: str, years: float, tau: float | None, options: Namespace
+) -> str:
     names = f"{len(book):,} name{'s' * (len(book) > 1)}, {period} {years:g} y"
+    if uses_sectors(options):
+        return f"{names}, Kendall's tau {options.within:g} in a sector, else {options.between:g}"
     return names if tau is None else f"{names}, Kendall's tau {tau:g}"

@@ -30,14 +30,19 @@ def _for_json(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def as_csv(records: list[Record]) -> str:
+    rows = list(map(_flat, records))
+    return csv_lines([list(rows[0]), *(list(row.values()) for row in rows)])
+
+
 def show(form: str, records: list[Record], table: str, **context: Any) -> None:
     """Print the table, or the records as CSV, or the records and their context as JSON."""
-    rows = list(map(_flat, records))
     if form == "csv":
-        text = csv_lines([list(rows[0]), *(list(row.values()) for row in rows)])
-        print(text.replace("\r\n", "\n"), end="")
+        print(as_csv(records).replace("\r\n", "\n"), end="")
     elif form == "json":
-        results = [{key: _for_json(value) for key, value in row.items()} for row in rows]
+        results = [
+            {key: _for_json(value) for key, value in row.items()} for row in map(_flat, records)
+        ]
         print(json.dumps(context | {"results": results}, indent=2))
     else:
         print(table)
@@ -52,21 +57,21 @@ def tabulated(titles: list[str], records: list[Record]) -> str:
     return aligned([titles, *(row[: len(titles)] for row in cells)])
 
 
-def open_plot(path: str | None, stack: ExitStack) -> Callable[[str, Any, str], None]:
+def open_plot(path: str | None, stack: ExitStack, flag: str = "--plot") -> Callable[..., None]:
     """Check the picture's name and open it now, so that a fault costs no computation."""
     if path is None:
-        return lambda *_: None
+        return lambda *_, **__: None
     from mocopula import plot  # noqa: I001  # first, as it explains a missing Matplotlib
     from matplotlib.figure import Figure
 
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in ("png", "svg", "pdf"):
-        raise ValueError(f"--plot must end in .png, .svg or .pdf, got {path!r}")
+        raise ValueError(f"{flag} must end in .png, .svg or .pdf, got {path!r}")
     file = stack.enter_context(replacing(path))
 
-    def draw(picture: str, subject: Any, title: str) -> None:
+    def draw(picture: str, subject: Any, title: str, **keywords: Any) -> None:
         figure = Figure(figsize=(8, 5), dpi=120, layout="constrained")
-        ax = getattr(plot, picture)(subject, figure.subplots())
+        ax = getattr(plot, picture)(subject, ax=figure.subplots(), **keywords)
         ax.set_title(title, fontsize="medium", parse_math=False)
         figure.savefig(file, format=kind)
 

@@ -53,7 +53,15 @@ def run(options: Namespace, stack: ExitStack) -> None:
         )
     ]
     tau = _options.used_tau(families, book, options)
-    title = _options.heading(book, "maturity", options.maturity, tau)
+    title = _options.heading(book, "maturity", options.maturity, tau, options)
     table = _output.tabulated([key.replace("_", " ") for key in records[0]], records)
     text = f"{title}; fractions, with errors in brackets\n{table}"
-    _output.show(options.format, records, text, names=len(book), maturity=options.maturity, tau=tau)
+    _output.show(
+        options.format,
+        records,
+        text,
+        names=len(book),
+        maturity=options.maturity,
+        tau=tau,
+        **_options.sector_taus(options),
+    )

@@ -52,6 +52,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
         names = book.names
         if options.file and path.exists() and path.samefile(options.file):
             raise ValueError(f"--output would overwrite the portfolio {options.file}")
+    elif _options.uses_sectors(options):
+        raise ValueError("--within needs a FILE with sectors, and no --size")
     elif options.file is None:
         size = check_integer("--size", options.size, 1)
         model = from_kendall_tau(options.family, _options.tau(options), size)  # type: ignore[assignment]

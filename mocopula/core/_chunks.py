@@ -67,6 +67,10 @@ class Chunk(NamedTuple):
         seed: Any = _Seed(self.entropy + self.start.to_bytes(16))
         return np.random.Generator(np.random.SFC64(seed))
 
+    def other_rng(self) -> np.random.Generator:
+        """Return a second generator, independent of the first."""
+        return self._replace(entropy=self.entropy + b"other").rng()
+
 
 def check_workers(workers: Any) -> int:
     """Return a number of threads; -1 stands for every processor."""
@@ -154,14 +158,16 @@ def run_chunks(
     executor: Executor | None = None,
     progress: bool = False,
     merge: Merge | None = None,
+    has_large_results: bool = False,
 ) -> None:
     """Run `task` on each chunk of `n` rows, and hand the results to `collect` in order.
 
     With `merge`, a worker returns one summary for each run of chunks. The runs depend on the number
-    of workers, so what is collected must not.
+    of workers, so what is collected must not. Large results travel in short runs.
     """
     workers = check_workers(workers)
-    longest = _LONGEST_RUN if executor is None and merge is None else _LONGEST_SUMMARISED
+    is_short = has_large_results or (executor is None and merge is None)
+    longest = _LONGEST_RUN if is_short else _LONGEST_SUMMARISED
     if executor is not None:
         _check_executor(executor, task)
         workers = max(workers, check_workers(-1))

@@ -146,8 +146,8 @@ class Transitions(NamedTuple):
 class Origin(NamedTuple):
     """The call ``build(value, dim)`` that made a model, where that was not its constructor."""
 
-    build: Callable[[float, int], Any]
-    value: float
+    build: Callable[[Any, int], Any]
+    value: float | FloatArray
 
 
 def scatter(lister: FailureLister, out: FloatArray, rng: np.random.Generator) -> None:

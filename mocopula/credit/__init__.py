@@ -13,6 +13,7 @@ from mocopula.credit._losses.methods import loss_distribution
 from mocopula.credit._portfolio import Portfolio
 from mocopula.credit._pricing.greeks import Greeks, greeks
 from mocopula.credit._pricing.price import Price, price
+from mocopula.credit._sectors import sector_model
 
 __all__ = [
     "Calibration",
@@ -34,6 +35,7 @@ __all__ = [
     "loss_distribution",
     "price",
     "read_quotes",
+    "sector_model",
 ]
 
 publish(globals(), __name__)

@@ -244,6 +244,12 @@ class Portfolio:
         is_whole = isinstance(self._live, slice)
         return self._hazard if self._hazard is None or is_whole else self._hazard.take(self._live)
 
+    @property
+    def _traits(self) -> list[Any]:
+        """Arrays in which names must agree to lose alike."""
+        random = self._severities(self.notional, is_lost=True)
+        return [self.notional, self.recovery, *([random.kinds] if random else [])]
+
     def _severities(self, means: FloatArray, *, is_lost: bool) -> Severities | None:
         """Return amounts with these means that vary like losses or recoveries, if those do."""
         return self._recoveries and self._recoveries.severities(means, is_lost=is_lost)

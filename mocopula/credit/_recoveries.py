@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mocopula._default_sets.trees.severities import WHOLE, Severities, ShareLaw
+from mocopula._default_sets.trees.severities import FEW_ATOMS, WHOLE, Severities, ShareLaw
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core._checks import check_number
 from mocopula.core._margins.scipy_laws import is_distribution
@@ -27,7 +27,7 @@ def has_laws(recovery: Any) -> bool:
 
 def _on_grid(law: ScipyMargin) -> ShareLaw:
     """Return a law's atoms if they are few, and else split its mass between even points."""
-    if (atoms := law._atoms) is not None and len(atoms[0]) <= 16:
+    if (atoms := law._atoms) is not None and len(atoms[0]) <= FEW_ATOMS:
         return ShareLaw(*atoms)
     nodes, weights = np.polynomial.legendre.leggauss(4)
     tails = law.sf((np.arange(_CELLS)[:, None] + (1 + nodes) / 2) / _CELLS) @ weights / 2
@@ -76,11 +76,17 @@ class Recoveries:
                 shares.append(_on_grid(law))
         return kinds, shares
 
+    @cached_property
+    def _lost(self) -> list[ShareLaw]:
+        whole, *laws = self._kinds[1]
+        return [
+            whole,
+            *(ShareLaw(1 - x.points[::-1], x.masses[::-1], x.is_continuous) for x in laws),
+        ]
+
     def severities(self, means: FloatArray, *, is_lost: bool) -> Severities:
         """Return random amounts with these means: in proportion to what is lost, or recovered."""
-        kinds, (whole, *laws) = self._kinds
-        if is_lost:
-            laws = [ShareLaw(1 - x.points[::-1], x.masses[::-1], x.is_continuous) for x in laws]
+        kinds, (whole, *laws) = self._kinds[0], self._lost if is_lost else self._kinds[1]
         own = np.broadcast_to(np.array(kinds, np.intp), means.shape).copy()
         shares = np.array([1, *(law.mean or 1 for law in laws)])
         return Severities(means / shares[own], own, (whole, *laws))

@@ -17,7 +17,7 @@ from mocopula._default_sets.trees.moments import TwoMoments
 from mocopula._default_sets.trees.severities import Severities
 from mocopula._default_sets.trees.spectrum import Spectrum
 from mocopula._default_sets.trees.tree import FactorTree, Rules, work_of
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, bits_of
+from mocopula._numerics.arrays import BoolArray, FloatArray, Function, IndexArray, bits_of
 from mocopula._numerics.work import SECOND
 
 _FEWEST, _MOST = 256, 1 << 14
@@ -28,8 +28,8 @@ _FLOOR = 1e-13
 #: The absolute error of a tail probability, from series and sums.
 _NOISE = 2e-12
 _MOST_DOMINANT = 4
-#: What more frequencies may cost, and how large their tables may be.
-_MOST_WORK, _MOST_WAVES = 0.7 * SECOND, 1 << 23
+#: What more frequencies may cost for 10,000 names, and how large their tables may be.
+_MOST_WORK, _MOST_WAVES = 0.3 * SECOND, 1 << 23
 
 
 def _filter(count: int, share: float = 1.0) -> FloatArray:
@@ -42,18 +42,41 @@ def _largest_nearby(values: FloatArray, reach: int) -> FloatArray:
     return np.asarray(maximum_filter1d(values, 2 * reach + 1, mode="nearest"))
 
 
+def _from_above(values: FloatArray, step: float) -> FloatArray:
+    """Integrate rows from each point on, by the trapezoid rule."""
+    return (np.cumsum(values[:, ::-1], axis=1)[:, ::-1] - values / 2) * step
+
+
 class Tails(NamedTuple):
-    """P(sum > x) and its error at ascending points, between which both are linear."""
+    """P(sum > x) and its error at ascending points from 0, between which both are linear."""
 
     points: FloatArray
     tails: FloatArray
     errors: FloatArray
+    #: Of the mean excess over each point. A blur moves it far less than the errors add up to.
+    excess_errors: FloatArray
+    #: The mean of the sum.
+    expected: float
 
-    def mean(self, values: FloatArray) -> FloatArray:
-        """Return the means of functions above their errors, from their values at the points."""
-        steps, both = np.diff(values, axis=0), np.stack([self.tails, self.errors])
-        tails, errors = (both[:, 1:] + both[:, :-1]) / 2
-        return np.stack([values[0] + tails @ steps, errors @ np.abs(steps)])
+    def mean(self, functions: Function) -> FloatArray:
+        """Return the means of some monotone functions, which give columns, above their errors."""
+        values, both = 1.0 * functions(self.points), np.stack([self.tails, self.errors])
+        (tails, errors), widths = (both[:, 1:] + both[:, :-1]) / 2, np.diff(self.points)
+        steps = np.diff(values, axis=0)
+        # Only where a function bends between two points does the fall of the tail matter.
+        middles = functions((self.points[1:] + self.points[:-1]) / 2)
+        bends = -np.diff(self.tails) @ np.abs(middles + steps / 2 - values[1:])
+        as_steps = np.stack([values[0] + tails @ steps, errors @ np.abs(steps) + bends])
+        # As a sum of kinks, of which the one at 0 has a known mean.
+        wide = np.flatnonzero(widths > 1e-9 * self.points[1:] + 1e-290)
+        slopes = steps[wide] / widths[wide, None]
+        kinks = self.excess_errors[wide[1:]] @ np.abs(np.diff(slopes, axis=0))
+        gap, rest = (
+            self.expected - tails @ widths,
+            errors @ np.abs(steps) - errors[wide] @ np.abs(steps[wide]),
+        )
+        as_kinks = np.stack([as_steps[0] + slopes[0] * gap, kinks + bends + np.abs(rest)])
+        return np.where(as_kinks[1] < as_steps[1], as_kinks, as_steps)
 
 
 class _Pass(NamedTuple):
@@ -150,9 +173,13 @@ class Inversion:
     def _survey(self) -> _Pass:
         return self._pass(self._live.scales[~self._is_dominant].sum() or 1.0, _FEWEST, 1.7)
 
+    @property
+    def _budget(self) -> float:
+        return self.effort * _MOST_WORK * max(1, self.tree.dim / 10_000)
+
     def work(self) -> float:
         """Return about the cost of `tails`."""
-        return 8 * self._survey.work + self.effort * _MOST_WORK
+        return 8 * self._survey.work + self._budget
 
     def _rule_errors(self, final: _Pass, values: Any) -> tuple[FloatArray, FloatArray]:
         """Return the tails, and the errors that the rules leave in them."""
@@ -170,10 +197,9 @@ class Inversion:
         tails = survey.tails(survey.mean()[0]).sum(axis=0)
         reach = survey.points[np.flatnonzero(tails > _NOISE).max(initial=_OVERSAMPLING)]
         reach = min(reach, self._live.scales[~self._is_dominant].sum() or 1.0)
-        mean = (self._live.means * self.chances)[~self._is_dominant].sum() or reach
-        budget = max(self.effort * _MOST_WORK, 1.5 * survey.work)
+        budget = max(self._budget, 1.5 * survey.work)
         final, everyone = self._pass(reach, _FEWEST, 1.7), np.arange(self.tree.dim)
-        while final.spectrum.count < min(_MOST, 30 * reach / mean):
+        while final.spectrum.count < _MOST:
             finer = self._pass(reach, 2 * final.spectrum.count, 1.7)
             if finer.work > budget or finer.spectrum.table_size(everyone) > _MOST_WAVES:
                 break
@@ -204,48 +230,69 @@ class Inversion:
         # A failure multiplies the function by about exp(-loss).
         losses = 1 - np.fft.rfft(lumps).real / total
         omega = np.arange(len(losses)) * (2 * math.pi / (size * cell))
-        first = max(1, min(omega.searchsorted(highest / 3), np.argmax(losses > 0.5) or size))
-        lows = np.minimum.accumulate(losses[first:])
-        new = np.flatnonzero(np.diff(np.log(lows.clip(1e-4)) // 0.05, prepend=np.inf))
         failures = points[:, None] / typical
-        lumpy = np.exp(-0.3 * failures * (0.95 * lows[new] - 1e-4).clip(0))
-        return (lumpy * (math.pi / omega[first + new])).max(
-            axis=1, initial=cell / 2 * (counts.sum() > 0.99 * total)
-        )
+
+        def beyond(first: int) -> FloatArray:
+            lows = np.minimum.accumulate(losses[first:])
+            new = np.flatnonzero(np.diff(np.log(lows.clip(1e-4)) // 0.05, prepend=np.inf))
+            lumpy = np.exp(-0.3 * failures * (0.95 * lows[new] - 1e-4).clip(0))
+            least = cell / 2 * (counts.sum() > 0.99 * total)
+            return (lumpy * (math.pi / omega[first + new])).max(axis=1, initial=least)
+
+        # Comparing with half the frequencies covers the lower ones. But with many failures the
+        # spectrum ends where it first dies out, and misses every later rise.
+        valley = max(1, int(np.argmax(losses > 0.9 * losses.max().clip(max=1))))
+        unseen = beyond(max(valley, int(omega.searchsorted(highest / 3))))
+        return np.where(failures[:, 0] > 12, beyond(valley), unseen)
 
     @cached_property
-    def _by_sets(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """For each set of the dominant names: the others' tails, their errors, and no loss."""
+    def _by_sets(self) -> tuple[FloatArray, ...]:
+        """For each set of the dominant names: the others' tails, two errors, and no loss."""
+        from scipy.optimize import isotonic_regression
+
         final, values = self._final
-        tails, errors = self._rule_errors(final, values)
-        blurred = np.abs(final.tails(values[0], 0.5) - tails)
-        errors += 3 * _largest_nearby(blurred, 3 * _OVERSAMPLING)
+        (tails, of_rules), step = self._rule_errors(final, values), final.points[1]
         masses = (values[0, :, :1] - values[0, :, -1:]).real.clip(0)
-        kept = np.maximum.accumulate(tails.clip(0, masses)[:, ::-1], axis=1)[:, ::-1]
+        # This evens out the ripples beside an atom, and keeps their integral.
+        kept = np.clip([isotonic_regression(row, increasing=False).x for row in tails], 0, masses)
         kept[:, :1], kept[:, -1] = masses, 0
-        highest = final.spectrum.step * final.spectrum.count
-        falls = _largest_nearby(np.abs(np.diff(kept, append=0)), _OVERSAMPLING)
-        errors += falls / final.points[1] * self._lumpiness(final.points, highest)
+        blurred, reach = final.tails(values[0], 0.5) - tails, 3 * _OVERSAMPLING
+        densities = _largest_nearby(np.abs(np.diff(kept, append=0)), _OVERSAMPLING) / step
+        lumps = 2 * self._lumpiness(final.points, final.spectrum.step * final.spectrum.count)
         bends = _largest_nearby(np.abs(np.diff(kept, 2, prepend=masses, append=0)), _OVERSAMPLING)
-        errors += np.abs(kept - tails) + bends / 8 + 1e-7 * kept + _NOISE
-        errors[:, 0] = 1e-7 * masses[:, 0] + _NOISE
-        return kept, np.minimum(errors, masses + _NOISE), values[0, :, -1].real.clip(0)
+        smooth = of_rules + 1e-7 * kept + _NOISE
+        errors = smooth + 3 * _largest_nearby(np.abs(blurred), reach) + densities * lumps
+        errors += _largest_nearby(np.abs(kept - tails), 1) + bends / 8
+        # A law of recovery lies on a grid, which blurs too.
+        cell = self._live.cells.max()
+        errors += np.minimum(bends * (cell / step) ** 2, densities * cell)
+        errors[:, 1:reach] += np.abs(kept[:, :1] - kept[:, 1:2])
+        excess = _from_above(smooth, step) + np.abs(_from_above(kept - tails, step))
+        excess += 3 * _largest_nearby(np.abs(_from_above(blurred, step)), reach)
+        excess += densities * (lumps**2 + step**2 + cell**2) / 6
+        return kept, np.minimum(errors, masses + _NOISE), excess, values[0, :, -1].real.clip(0)
 
     def _at(self, x: FloatArray) -> FloatArray:
-        """Return P(set, sum > x) above its error, by set."""
+        """Return P(set, sum > x), its error, and that of the mean excess, by set."""
         points, parts = self._final[0].points, []
-        for shift, tails, errors, zero in zip(self._shifts, *self._by_sets, strict=True):
-            own = np.interp(x - shift, points, tails, tails[0] + zero)
-            parts.append([own, np.interp(x - shift, points, errors, right=0)])
+        for shift, tails, errors, excess, zero in zip(self._shifts, *self._by_sets, strict=True):
+            own, whole = x - shift, tails[0] + zero
+            of_tail = np.interp(own, points, errors, right=_NOISE)
+            parts.append([
+                np.interp(own, points, tails, whole),
+                np.where(own > 0, of_tail, 2e-7 * whole + _NOISE),
+                np.interp(own, points, excess, right=0) - 1e-7 * whole * own.clip(max=0),
+            ])  # fmt: skip
         return np.swapaxes(parts, 0, 1)
 
     def tails(self) -> Tails:
         """Return the law of the sum."""
         # An atom is a fall between two points that all but meet.
-        before = self._shifts[1:] * (1 - 1e-14)
-        points = np.union1d(self._shifts[:, None] + self._final[0].points, before)
-        tails, errors = self._at(points).sum(axis=1)
-        return Tails(points, np.minimum.accumulate(tails.clip(0, 1)), errors)
+        around = np.append(self._shifts[1:] * (1 - 1e-14), self._shifts * (1 + 1e-14) + 1e-300)
+        points = np.union1d(self._shifts[:, None] + self._final[0].points, around)
+        tails, errors, excess = self._at(points).sum(axis=1)
+        tails, expected = np.minimum.accumulate(tails.clip(0, 1)), self._live.means @ self.chances
+        return Tails(points, tails, errors, excess, float(expected))
 
     def variance(self) -> tuple[float, float]:
         """Return the variance of the sum, and its error."""
@@ -253,7 +300,7 @@ class Inversion:
         assert rules is not None
         fine, coarse = rules.mean(TwoMoments(self._live, self.chances))[:, 1]
         # A law of recovery on a grid has a little more variance than its own.
-        spread = (self._live.scales * ~self._live.is_fixed) ** 2 @ self.chances * 2.5e-7
+        spread = self._live.cells**2 @ self.chances / 4
         left_out = 100 * _FLOOR * self._live.scales.sum() ** 2
         return fine, abs(fine - coarse) + spread + min(left_out, 1e-3 * fine) + 1e-12 * fine
 
@@ -285,7 +332,7 @@ class Inversion:
         parts = np.stack(
             [fine, 2 * np.abs(fine - self._of_others(threshold, count // 2, 1.2 * scale))]
         )
-        by_set = self._at(np.array([threshold]))[..., 0]
+        by_set = self._at(np.array([threshold]))[:2, :, 0]
         # What is missing from the chance lies in an atom at the threshold.
         nearest = np.abs(self._shifts - threshold).argmin()
         by_set[0, nearest] += max(chance - by_set[0].sum(), 0) * (self._shifts[nearest] > 0)

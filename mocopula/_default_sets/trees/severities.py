@@ -12,7 +12,7 @@ from mocopula._pickles import stored
 
 #: The order of the Taylor series that serve small amounts.
 ORDER = 12
-_FEW_ATOMS, _OVERSAMPLING = 16, 128
+FEW_ATOMS, _OVERSAMPLING = 16, 128
 
 
 @stored
@@ -64,7 +64,7 @@ class ShareLaw:
 
     def waves(self, scales: FloatArray, step: float, first: int, count: int, power: int = 0) -> Any:
         """Return E[X^power exp(iωX)], by scale and by multiple of a step, for X = scale × share."""
-        if len(self.points) > _FEW_ATOMS:
+        if len(self.points) > FEW_ATOMS:
             t = np.outer(scales, step * np.arange(first, first + count))
             waves = self._spline(t, power) * (-1j * scales[:, None]) ** power
             # Higher frequencies would see the grid.
@@ -122,6 +122,12 @@ class Severities:
     def variances(self) -> FloatArray:
         own = np.array([(law.points - law.mean) ** 2 @ law.masses for law in self.laws])
         return self.scales**2 * own[self.kinds]
+
+    @cached_property
+    def cells(self) -> FloatArray:
+        """The step of the grid on which each name's loss lies, or 0 if its atoms are its own."""
+        sizes = np.array([len(law.points) for law in self.laws])
+        return self.scales * ((sizes > FEW_ATOMS) / sizes)[self.kinds]
 
     @cached_property
     def is_fixed(self) -> Any:

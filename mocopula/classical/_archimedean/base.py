@@ -245,6 +245,11 @@ class ArchimedeanCopula(ExponentialScaleCopula):
         nodes = self._log_frailties_at
         return FactorForm(self._frailty_scores, nodes, self._cum_hazards_given, self._mixture)
 
+    @cached_property
+    def _may_tie(self) -> bool:
+        # A pair tells, and the density of many names is slow to set up.
+        return super()._may_tie if self.dim <= 2 else self._marginal(np.arange(2))._may_tie
+
     @property
     def _own_parameter(self) -> Parameter | None:
         if "theta" not in (self._arguments() or ()):

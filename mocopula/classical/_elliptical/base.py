@@ -33,6 +33,8 @@ from mocopula.core._unit_cube import Formula
 _MOST_FOR_BOX = 5e7
 _MOST_FOR_COUNT = 1.5e9
 _MOST_INTEGRATED = 200
+#: Beyond so many names, no grid over several factors at once is worth a look.
+_MOST_COMPARED = 2000
 _MOST_COUNTED_BY_BOXES = 6
 #: Below this, a grid over several factors has no digits.
 _LEAST_ON_GRID = 1e-18
@@ -245,6 +247,8 @@ class EllipticalCopula(ExponentialScaleCopula):
         """Whether a tree serves exact laws better than a grid over all factors at once."""
         if self._structure.loadings.shape[1] == 1 or not self._loadings.forks:
             return False
+        if self.dim > _MOST_COMPARED:
+            return True
         work = self._sector_law(np.linspace(0.01, 0.1, self.dim)).work(self.dim + 1)
         return work < min(self._mixture(np.ones(self.dim)).work(self.dim + 1), 1e12)
 

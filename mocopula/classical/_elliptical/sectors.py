@@ -39,9 +39,9 @@ def _from_anchors(covariance: FloatArray, anchors: IndexArray) -> FloatArray | N
 
 def _from_two_sectors(covariance: FloatArray, first: int, second: int) -> FloatArray | None:
     """Return the common loadings, if they are proportional to the loadings within each sector."""
-    ratios = np.abs(covariance[first]) / (np.abs(covariance[second]) + 1e-300)
+    ratios = np.abs(covariance[first]) / (np.abs(covariance[second]) + 1e-100)
     ratios[[first, second]] = np.nan
-    is_first = ratios**2 > np.nanmin(ratios) * np.nanmax(ratios)
+    is_first = ratios > np.sqrt(np.nanmin(ratios)) * np.sqrt(np.nanmax(ratios))
     is_first[first], loadings = True, np.zeros(len(covariance))
     for own in map(np.flatnonzero, (is_first, ~is_first)):
         if len(own) < 3 or (found := _from_anchors(covariance, own[:3])) is None:

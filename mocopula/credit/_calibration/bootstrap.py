@@ -8,14 +8,19 @@ from numpy.typing import ArrayLike
 from mocopula.core import PiecewiseHazard
 from mocopula.core._checks import check_integer, check_number
 from mocopula.credit._calibration._kernel import LastRate
-from mocopula.credit._contracts.base import premium_dates
+from mocopula.credit._contracts.base import check_accrual, premium_dates
 from mocopula.credit._curve import as_curve, by_maturity, warn_unless_fractions
 
 _INSTANT = 1e12
 
 
 def bootstrap_hazard(
-    maturities: Any, spreads: ArrayLike, recovery: float, discount: Any, frequency: int = 4
+    maturities: Any,
+    spreads: ArrayLike,
+    recovery: float,
+    discount: Any,
+    frequency: int = 4,
+    accrual: float = 1.0,
 ) -> PiecewiseHazard:
     """Return the piecewise constant hazard rate under which each quoted swap is fair.
 
@@ -34,6 +39,8 @@ def bootstrap_hazard(
         A number is a flat, continuously compounded rate.
     frequency : int
         Premium payments a year.
+    accrual : float
+        The premium that a spread of 1 earns in a year. ``365 / 360`` gives Act/360.
 
     Examples
     --------
@@ -46,7 +53,7 @@ def bootstrap_hazard(
     times, quotes = by_maturity("maturities", maturities, "spreads", spreads, 0.0)
     for end in times[[0, -1]]:
         check_number("each maturity", end, 0, 1000, "(]")
-    loss = 1 - check_number("recovery", recovery, 0, 1, "[)")
+    loss = (1 - check_number("recovery", recovery, 0, 1, "[)")) / check_accrual(accrual)
     curve, frequency = as_curve(discount), check_integer("frequency", frequency, 1, 366)
     warn_unless_fractions("spreads", quotes, stacklevel=2)
     rates: list[float] = []

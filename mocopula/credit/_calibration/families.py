@@ -72,7 +72,7 @@ def named_family(
     response_rate: float,
     drift: Any,
 ) -> Family:
-    """Return a family whose starting values suit the quotes."""
+    """Return a family whose starting values suit the quotes. Only one has hazards of its own."""
     if check_family(name, ("factor-shock",)) == "factor-shock":
         hazard, longest = rough_hazard(quotes, recovery), max(quote.maturity for quote in quotes)
         ranges = {
@@ -95,4 +95,4 @@ def named_family(
         family = Family(
             name, {"correlation": Range(0, 0.999, 0.2)}, partial(GaussianCopula, dim=size)
         )
-    return with_hazards(family, quotes, recovery)
+    return family

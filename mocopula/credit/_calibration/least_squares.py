@@ -13,7 +13,7 @@ from mocopula.core import Copula, DependenceModel, _checks
 from mocopula.credit._calibration.families import named_family, with_hazards
 from mocopula.credit._calibration.quotes import TrancheQuote, check_quotes
 from mocopula.credit._curve import DiscountCurve, as_curve
-from mocopula.credit._portfolio import Portfolio
+from mocopula.credit._portfolio import Portfolio, default_times
 from mocopula.credit._pricing.price import price
 from mocopula.families import LEVY_FAMILIES
 
@@ -29,7 +29,7 @@ class Calibration(Report):
     family: str
     """The family's name."""
     model: DependenceModel
-    """The fitted law of the default times, margins included."""
+    """The fitted law of the live names' default times, margins included."""
     parameters: dict[str, float]
     """By name."""
     quotes: list[TrancheQuote]
@@ -129,6 +129,16 @@ class _Problem:
         return best.x, best.status != 0
 
 
+def _book(portfolio: Any, size: int, recovery: float) -> Portfolio:
+    if portfolio is None:
+        return Portfolio(recovery=_checks.check_number("recovery", recovery, 0, 1, "[)"), size=size)
+    if not isinstance(portfolio, Portfolio):
+        raise TypeError(f"portfolio must be a Portfolio, got {portfolio!r:.80}")
+    if size not in (125, len(portfolio)) or recovery != 0.4:
+        raise ValueError("give either portfolio, or size and recovery, not both")
+    return portfolio
+
+
 def calibrate(
     quotes: Any,
     family: Any,
@@ -140,6 +150,7 @@ def calibrate(
     drift: float | str = 0.0,
     bounds: Any = None,
     start: Any = None,
+    portfolio: Portfolio | None = None,
 ) -> Calibration:
     """Fit a family to quotes, by least squares on exact prices.
 
@@ -165,6 +176,9 @@ def calibrate(
         For a function: a pair ``(low, high)`` for each argument, in order or by name.
     start : list or mapping, optional
         For a function: where to begin. By default, well inside the bounds.
+    portfolio : Portfolio, optional
+        In place of `size` and `recovery`: the names' own notionals and recoveries. If it has
+        hazards, they are kept, and only the dependence is fitted.
 
     Examples
     --------
@@ -174,16 +188,24 @@ def calibrate(
     (True, True)
     """
     listed, curve = check_quotes(quotes), as_curve(discount)
-    recovery = _checks.check_number("recovery", recovery, 0, 1, "[)")
-    book = Portfolio(recovery=recovery, size=size)
+    book = _book(portfolio, size, recovery)
+    dim = len(book.notional[book._live])
+    recovery = min(float(book._shares @ book.recovery), 0.999999)
     if callable(family):
         chosen = user_family(family, bounds, start)
-        if isinstance(chosen.model(chosen.table[2]), Copula):
-            chosen = with_hazards(chosen, listed, recovery)
+        needs_hazards = isinstance(chosen.model(chosen.table[2]), Copula)
     else:
         check_no_bounds(family, bounds, start)
         response_rate = _checks.check_number("response_rate", response_rate, 0, math.inf, "(]")
-        chosen = named_family(family, listed, len(book), recovery, response_rate, drift)
+        chosen = named_family(family, listed, dim, recovery, response_rate, drift)
+        needs_hazards = family != "factor-shock"
+        if book.hazard is not None and not needs_hazards:
+            raise ValueError(
+                '"factor-shock" fits hazards of its own, which those of the portfolio would '
+                "replace; use a portfolio without hazards, or another family"
+            )
+    if needs_hazards and book.hazard is None:
+        chosen = with_hazards(chosen, listed, recovery)
     if response_rate != math.inf and family != "factor-shock":
         raise ValueError(f'response_rate goes with "factor-shock", not with {family!r}')
     if drift and chosen.name.removeprefix("survival-") not in LEVY_FAMILIES:
@@ -194,7 +216,7 @@ def calibrate(
             "fit as well"
         )
     problem = _Problem(chosen, listed, book, curve)
-    point, converged = problem.solve()
+    point, converged = problem.solve() if chosen.ranges else (problem.start, True)
     values, fitted = problem.values(point), read_only(problem.fitted(point))
-    model, parameters = chosen.model(values), chosen.named(values)
+    model, parameters = default_times(book, chosen.model(values)), chosen.named(values)
     return Calibration(chosen.name, model, parameters, listed, fitted, converged)

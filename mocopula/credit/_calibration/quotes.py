@@ -29,6 +29,8 @@ class TrancheQuote(Frozen):
         The running premium.
     upfront : float
         Paid by the buyer of protection, per unit of the tranche's notional.
+    accrual : float
+        The premium that a spread of 1 earns in a year. ``365 / 360`` gives Act/360.
     """
 
     attachment: float
@@ -36,17 +38,21 @@ class TrancheQuote(Frozen):
     maturity: float
     spread: float
     upfront: float = 0.0
+    accrual: float = 1.0
 
     def __post_init__(self) -> None:
         self._store(upfront=check_number("upfront, a fraction,", self.upfront, -1, 1))
         self._store(spread=check_number("spread", self.spread, 0, ends="[)"))
         own = self.tranche
+        self._store(accrual=own.accrual)
         self._store(attachment=own.attachment, detachment=own.detachment, maturity=own.maturity)
 
     @cached_property
     def tranche(self) -> Tranche:
         """The contract that is quoted."""
-        return Tranche(self.attachment, self.detachment, self.maturity, self.spread)
+        return Tranche(
+            self.attachment, self.detachment, self.maturity, self.spread, 4, self.accrual
+        )
 
     @property
     def _label(self) -> str:

@@ -25,6 +25,11 @@ def check_maturity(maturity: Any) -> float:
     return check_number("maturity", maturity, 0, 1000, "(]")
 
 
+def check_accrual(accrual: Any) -> float:
+    """Return the premium that a spread of 1 earns in a year."""
+    return check_number("accrual, a factor such as 365 / 360,", accrual, 0.5, 2, "[]")
+
+
 def premium_dates(maturity: float, frequency: int) -> FloatArray:
     """Return 0 and the payment dates, counted back from maturity. A short period comes first."""
     periods = max(1, math.ceil(maturity * frequency - 1e-9))
@@ -70,12 +75,14 @@ class Swap(Contract):
 
     spread: float
     frequency: int
+    accrual: float = 1.0
 
     def _check_premiums(self) -> None:
         self._store(
             maturity=check_maturity(self.maturity),
             spread=check_number("spread", self.spread),
             frequency=check_integer("frequency", self.frequency, 1, 366),
+            accrual=check_accrual(self.accrual),
         )
         warn_unless_fractions("spread", self.spread, stacklevel=4)
 
@@ -85,10 +92,10 @@ class Swap(Contract):
 
     def _premiums(self, discount: Discount) -> FloatArray:
         """Return the value of each period's premium."""
-        return np.diff(self._dates) * discount(self._dates[1:])
+        return self.accrual * np.diff(self._dates) * discount(self._dates[1:])
 
     def _premiums_by_maturity(self, curve: DiscountCurve) -> FloatArray:
         # All dates move, and so only the first period grows.
         derivatives = self._premiums(curve._derivative)
-        derivatives[0] += curve._factor(self._dates[1:2])[0]
+        derivatives[0] += self.accrual * curve._factor(self._dates[1:2])[0]
         return derivatives

@@ -5,13 +5,14 @@ Each has two legs: payments for defaults, and payments that defaults end. Values
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._default_sets.trees.severities import Severities
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula.core._checks import check_integer
 
 _SHARES = np.linspace(0, 1, 65)
@@ -20,9 +21,10 @@ _SHARES = np.linspace(0, 1, 65)
 class Defaults:
     """Simulated default times, with scenarios by row, and the summaries that contracts share."""
 
-    def __init__(self, times: FloatArray) -> None:
-        self.times = times
-        self._sums: dict[tuple[bytes, bytes], FloatArray] = {}
+    def __init__(self, times: FloatArray, uniforms: FloatArray | None = None) -> None:
+        """The uniforms, in the shape of the times, draw any random amounts."""
+        self.times, self._uniforms = times, uniforms
+        self._sums: dict[Hashable, FloatArray] = {}
 
     def __len__(self) -> int:
         return len(self.times)
@@ -45,13 +47,16 @@ class Defaults:
         tied = self.times[rows] == times[:, None]
         return rows, np.maximum(times, 0), tied @ amounts / tied.sum(axis=1)
 
-    def sums_by(self, dates: FloatArray, amounts: FloatArray) -> FloatArray:
+    def sums_by(self, dates: FloatArray, payment: "Payment") -> FloatArray:
         """Return the summed amounts of the names that have defaulted by each date."""
-        key = dates.tobytes(), amounts.tobytes()
+        key = dates.tobytes(), payment.amounts.tobytes(), payment.laws
         if key not in self._sums:
             rows, names = np.nonzero(self.times <= dates[-1])
             cells = rows * len(dates) + np.searchsorted(dates, self.times[rows, names])
-            sums = np.bincount(cells, amounts[names], len(self) * len(dates))
+            amounts = payment.amounts[names]
+            if payment.severities is not None and self._uniforms is not None:
+                amounts = payment.severities.draw(names, self._uniforms[rows, names])
+            sums = np.bincount(cells, amounts, len(self) * len(dates))
             self._sums[key] = sums.reshape(len(self), len(dates)).cumsum(axis=1)
         return self._sums[key]
 
@@ -76,6 +81,10 @@ class CashFlows(ABC):
     @abstractmethod
     def check(self, dim: int) -> None:
         """Refuse what the engines would misread, for a portfolio of so many names."""
+
+    @abstractmethod
+    def seasoned(self, defaulted: BoolArray) -> "CashFlows":
+        """Return what is still to be paid on the other names, after these have defaulted."""
 
     @abstractmethod
     def largest_change(self) -> FloatArray:
@@ -121,6 +130,12 @@ class AtDefault(CashFlows):
         _check_shape("legs", self.undisturbed, (2,))
         _check_shape("amounts", self.amounts, (dim,))
 
+    def seasoned(self, defaulted: BoolArray) -> "AtDefault":
+        rank, amounts = self.rank - int(defaulted.sum()), self.amounts[~defaulted]
+        if rank > 0:
+            return replace(self, rank=rank, amounts=amounts)
+        return AtDefault(1, self.maturity, (Leg(), Leg()), 0 * amounts)
+
     def largest_change(self) -> FloatArray:
         times = np.linspace(0, self.maturity, 257)[1:]
         largest = [np.abs(leg.change(times)).max() for leg in self.legs]
@@ -144,6 +159,31 @@ class Payment(NamedTuple):
     function: Callable[[FloatArray], FloatArray]
     #: What one unit of the function on each date adds to each leg, in shape ``(2, dates)``.
     weights: FloatArray
+    #: If the amounts are only the means of random ones.
+    severities: Severities | None = None
+    #: What one unit adds to each leg if it is there from the start. By default the first leg has
+    #: paid for it already, and the second feels it on every date.
+    settled: FloatArray | None = None
+
+    @property
+    def largest(self) -> FloatArray:
+        """The most that each name can add."""
+        return self.amounts if self.severities is None else self.severities.scales
+
+    @property
+    def laws(self) -> Hashable:
+        return self.severities and self.severities.laws
+
+
+@dataclass(frozen=True)
+class _Beyond:
+    """What a function gains beyond a start."""
+
+    function: Callable[[FloatArray], FloatArray]
+    start: float
+
+    def __call__(self, sums: FloatArray) -> FloatArray:
+        return 1.0 * self.function(self.start + sums) - self.function(np.array([self.start]))
 
 
 @dataclass(eq=False)
@@ -162,7 +202,7 @@ class OnDates(CashFlows):
         _check_shape("undisturbed", self.undisturbed, (2,))
         if not (self.payments and np.diff(self.dates, prepend=0).min() > 0):
             raise ValueError("cash flows need a payment, and dates that are positive and ascending")
-        for amounts, function, weights in self.payments:
+        for amounts, function, weights, *_ in self.payments:
             _check_shape("amounts", amounts, (dim,))
             _check_shape("weights", weights, (2, len(self.dates)))
             sums = np.cumsum(np.sort(amounts))
@@ -176,18 +216,29 @@ class OnDates(CashFlows):
 
     @cached_property
     def least_defaults(self) -> int:  # type: ignore[override]
-        worst = [each.function(np.cumsum(-np.sort(-each.amounts))) for each in self.payments]
+        worst = [each.function(np.cumsum(-np.sort(-each.largest))) for each in self.payments]
         return 1 + int(np.count_nonzero(~np.any(worst, axis=0)[:-1]))
+
+    def seasoned(self, defaulted: BoolArray) -> "OnDates":
+        payments, undisturbed = [], self.undisturbed
+        for amounts, function, weights, severities, settled in self.payments:
+            start = amounts[defaulted].sum(keepdims=True)
+            effect = weights.sum(axis=1) * [0, 1] if settled is None else settled
+            undisturbed = undisturbed + function(start) * effect
+            rest = _Beyond(function, start.item())
+            random = severities and severities.take(~defaulted)
+            payments.append(Payment(amounts[~defaulted], rest, weights, random))
+        return OnDates(self.dates, payments, undisturbed, needs_check=False)
 
     def largest_change(self) -> FloatArray:
         total = np.zeros(2)
-        for amounts, function, weights in self.payments:
-            from_each_date = np.abs(np.cumsum(weights[:, ::-1], axis=1))
-            total += np.abs(function(amounts.sum(keepdims=True))) * from_each_date.max(axis=1)
+        for each in self.payments:
+            from_each_date = np.abs(np.cumsum(each.weights[:, ::-1], axis=1)).max(axis=1)
+            total += np.abs(each.function(each.largest.sum(keepdims=True))) * from_each_date
         return total
 
     def changes(self, defaults: Defaults) -> FloatArray:
         total = np.zeros((len(defaults), 2))
-        for amounts, function, weights in self.payments:
-            total += function(defaults.sums_by(self.dates, amounts)) @ weights.T
+        for each in self.payments:
+            total += each.function(defaults.sums_by(self.dates, each)) @ each.weights.T
         return total

@@ -38,12 +38,15 @@ class NthToDefault(Swap):
         The running premium, as a fraction a year.
     frequency : int
         Premium payments a year. Their dates count back from maturity.
+    accrual : float
+        The premium that a spread of 1 earns in a year. ``365 / 360`` gives Act/360.
     """
 
     rank: int
     maturity: float
     spread: float = 0.0
     frequency: int = 4
+    accrual: float = 1.0
 
     def __post_init__(self) -> None:
         self._store(rank=_checks.check_integer("rank", self.rank, 1))
@@ -51,7 +54,7 @@ class NthToDefault(Swap):
 
     def _with_legs(self, portfolio: Portfolio, *legs: Leg) -> AtDefault:
         losses = portfolio._shares * len(portfolio) * (1 - portfolio.recovery)
-        key = type(self), self.maturity, self.frequency
+        key = type(self), self.maturity, self.frequency, self.accrual
         return AtDefault(self.rank, self.maturity, legs, losses, self._dates[1:], key)
 
     def _cash_flows(self, portfolio: Portfolio, discount: Discount) -> AtDefault:
@@ -60,7 +63,7 @@ class NthToDefault(Swap):
 
         def with_accrual(times: FloatArray) -> FloatArray:
             starts = dates[np.searchsorted(dates[1:-1], times)]
-            return paid.at_default(times) + (times - starts) * discount(times)
+            return paid.at_default(times) + self.accrual * (times - starts) * discount(times)
 
         return self._with_legs(portfolio, Leg(discount), Leg(with_accrual, paid.otherwise))
 
@@ -68,7 +71,8 @@ class NthToDefault(Swap):
         paid = _while_alive(self._dates[1:], self._premiums_by_maturity(curve))
 
         def with_accrual(times: FloatArray) -> FloatArray:
-            return paid.at_default(times) - (times > self._dates[1]) * curve._factor(times)
+            shorter = self.accrual * (times > self._dates[1])
+            return paid.at_default(times) - shorter * curve._factor(times)
 
         return self._with_legs(portfolio, Leg(), Leg(with_accrual, paid.otherwise))
 

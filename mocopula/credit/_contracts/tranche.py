@@ -48,6 +48,8 @@ class Tranche(Swap):
         The running premium, as a fraction a year.
     frequency : int
         Premium payments a year. Their dates count back from maturity.
+    accrual : float
+        The premium that a spread of 1 earns in a year. ``365 / 360`` gives Act/360.
     """
 
     attachment: float
@@ -55,6 +57,7 @@ class Tranche(Swap):
     maturity: float
     spread: float = 0.0
     frequency: int = 4
+    accrual: float = 1.0
 
     def __post_init__(self) -> None:
         low = check_number("attachment, a fraction,", self.attachment, 0, 1, "[)")
@@ -67,11 +70,16 @@ class Tranche(Swap):
         shares, recovery = portfolio._shares, portfolio.recovery
         width = self.detachment - self.attachment
         on_losses = np.stack([_on_dates(paid, -1), -_on_dates(premiums / 2, 1)])
-        payments = [Payment(shares * (1 - recovery), _Layer(self.attachment, width), on_losses)]
-        if shares @ recovery > 1 - self.detachment:
-            # Recoveries amortise the tranche from the top, which only ends premiums.
-            amortised = _Layer(1 - self.detachment, width)
-            payments.append(Payment(shares * recovery, amortised, on_losses * [[0], [1]]))
+        ended = np.array([0, -premiums.sum()])
+        lost, recovered = shares * (1 - recovery), shares * recovery
+        laws = portfolio._severities(lost, is_lost=True)
+        payments = [Payment(lost, _Layer(self.attachment, width), on_losses, laws, ended)]
+        # Recoveries amortise the tranche from the top, which only ends premiums.
+        layer = _Layer(1 - self.detachment, width)
+        laws = portfolio._severities(recovered, is_lost=False)
+        amortisation = Payment(recovered, layer, on_losses * [[0], [1]], laws, ended)
+        if amortisation.largest.sum() > 1 - self.detachment:
+            payments.append(amortisation)
         return OnDates(self._dates[1:], payments, np.array([0, premiums.sum()]), needs_check=False)
 
     @property

@@ -1,8 +1,12 @@
 """The exact law of a portfolio's loss."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from mocopula._default_sets.loss_grid import Grid
+from mocopula._default_sets.set_law import SetLaw
 from mocopula._engines.failed_sets import FailedSets
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._pickles import stored
@@ -25,7 +29,7 @@ class ExactLosses(TabulatedLosses):
             (pmf, errors), losses = sets.counts(bounds[None])[:, 0], grid.support
             noise = np.zeros(len(pmf))
         else:
-            law = sets.law(bounds)
+            law = self._law
             (pmf, errors, _), losses, noise = law.pmf(grid), law.support(grid), law.noise(grid)
         held = np.flatnonzero(pmf > 0)
         order = held[np.argsort(losses[held])]
@@ -33,6 +37,13 @@ class ExactLosses(TabulatedLosses):
         places = np.maximum(np.searchsorted(self._losses, losses, "right") - 1, 0)
         self._errors = np.bincount(places, errors, len(self._losses))
         self._is_rounded = bool(noise.any())
+
+    @cached_property
+    def _law(self) -> SetLaw:
+        return FailedSets(self._model).law(self._bounds)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_law"}
 
     def _rounding_error(self, losses: FloatArray) -> FloatArray:
         """Return how far rounding may have moved outcomes near these losses."""
@@ -69,8 +80,7 @@ class ExactLosses(TabulatedLosses):
         return float(self._rounding_error(value) + np.abs(moved - value).max())
 
     def _contributions(self, level: float, groups: IndexArray) -> FloatArray:
-        sets, grid = FailedSets(self._model), self._grid
-        law = sets.law(self._bounds)
+        law, grid = self._law, self._grid
         require_affordable(4 * law.work(len(grid.support)), self._model.dim)
         threshold, at, above = self._tail_weights(level)
         parts = law.contributions(

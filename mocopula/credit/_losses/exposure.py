@@ -115,7 +115,7 @@ class Exposure(Frozen):
         if self.severities is None:
             losses = lists.sums(self.amounts)
         else:
-            amounts = self.severities.draw(names, chunk.rng().spawn(1)[0].random(len(names)))
+            amounts = self.severities.draw(names, chunk.other_rng().random(len(names)))
             losses = FailedLists(ends, np.arange(len(names), dtype=np.int32)).sums(amounts)
         if is_kept is None:
             return Rows(losses, weights, ends, names, amounts)

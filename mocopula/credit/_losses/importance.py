@@ -13,6 +13,8 @@ from mocopula.core._standard_errors import widening
 from mocopula.credit._losses.distribution import SAME_LOSS
 from mocopula.credit._losses.simulated import SimulatedLosses
 
+_LAST = 100
+
 
 @stored
 class WeightedLosses(SimulatedLosses):
@@ -42,7 +44,9 @@ class WeightedLosses(SimulatedLosses):
         masses = first - self._gap * self._squares
         self._scale = how.n / masses.sum()
         losses = np.clip((of_losses[0] - self._gap * of_losses[1]) / masses, least, greatest)
-        self._resolution *= min(masses[-1] / counts[-1], 1)
+        # One more scenario beyond them all could weigh as much as the heavier of the last ones.
+        last = np.cumsum(counts[::-1])[::-1] - counts < _LAST
+        self._resolution *= min(math.sqrt(self._fourths[last].sum() / self._squares[last].sum()), 1)
         return masses * self._scale, losses, least, greatest
 
     def _adjusted(self, weights: Any) -> Any:
@@ -69,7 +73,8 @@ class WeightedLosses(SimulatedLosses):
         fourth = fourths[places] * (1 - centres) ** 4 + (fourths[0] - fourths[places]) * centres**4
         variances = np.maximum(second - (self._tails[places] - centres) ** 2, 0)
         events = self._scenarios * second**2 / np.maximum(fourth, 1e-300)
-        return widening(events) * np.sqrt(variances / (self._scenarios - 1))
+        errors = widening(events) * np.sqrt(variances / (self._scenarios - 1))
+        return np.maximum(errors, self._resolution * (second > 0))
 
     def _level_spread(self, level: float) -> float:
         index = self._index(level)

@@ -30,12 +30,16 @@ class InvertedLosses(LossDistribution):
 
     def solved(self) -> "InvertedLosses":
         """Do the work."""
-        self._points, self._tails, self._errors = self._inversion.tails()
-        self._expected = float(self._severities.means @ self._inversion.chances)
+        found = self._inversion.tails()
+        self._points, self._tails, self._errors, self._excess_errors, self._expected = found
         return self
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_inversion"}
+
+    @cached_property
+    def _most(self) -> float:
+        return float(self._severities.scales.sum())
 
     def _mean(self) -> tuple[float, float]:
         return self._expected, 1e-14 * self._expected
@@ -44,19 +48,21 @@ class InvertedLosses(LossDistribution):
         return self._inversion.variance()
 
     def _tail(self, bounds: FloatArray) -> FloatArray:
-        return np.interp(bounds, self._points, self._tails, left=1)
+        tails = np.interp(bounds, self._points, self._tails, left=1)
+        return tails * (bounds < self._most)
 
     def _tail_error(self, bounds: FloatArray) -> FloatArray:
         errors = np.interp(bounds, self._points, self._errors, left=0)
-        return errors * (bounds < self._severities.scales.sum())
+        return errors * (bounds < self._most)
 
     def _crossing(self, tails: FloatArray, chance: float) -> float:
         """Return the first loss at which a falling tail is down to a chance."""
         if not (stop := int(np.searchsorted(-tails, -chance))):
             return 0.0
         if stop == len(tails):
-            return float(self._severities.scales.sum())
-        return float(np.interp(chance, tails[[stop, stop - 1]], self._points[[stop, stop - 1]]))
+            return self._most
+        loss = np.interp(chance, tails[[stop, stop - 1]], self._points[[stop, stop - 1]])
+        return min(float(loss), self._most)
 
     def _quantile(self, level: float) -> float:
         return self._crossing(self._tails, 1 - level)
@@ -72,7 +78,11 @@ class InvertedLosses(LossDistribution):
         if not threshold:
             return self._mean()
         points = np.append(threshold, self._points[self._points > threshold])
-        value, error = np.trapezoid([self._tail(points), self._tail_error(points)], points)
+        value, error = np.trapezoid(
+            [np.interp(points, self._points, y) for y in (self._tails, self._errors)], points
+        )
+        error = min(error, np.interp(threshold, self._points, self._excess_errors))
+        value = min(value, (1 - level) * (self._most - threshold))
         # The shortfall is stationary in the threshold, whose error counts only with the tail's.
         slip = self._quantile_error(level) * float(self._tail_error(np.array(threshold)))
         return value, error + slip

@@ -84,7 +84,7 @@ class SimulatedLosses(TabulatedLosses):
         run_chunks(
             task, collect, how.n, self._exposure.prepare(),
             rng=how.rng, workers=how.workers, executor=how.executor, progress=how.progress,
-            merge=merge,
+            merge=merge, has_large_results=merge is None,
         )  # fmt: skip
 
     @property

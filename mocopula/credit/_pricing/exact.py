@@ -26,18 +26,21 @@ _PARAMETER_STEP = 3e-4
 class Exact:
     """Exact figures. In each result, axis 0 is (values, errors) and axis 1 the contracts."""
 
-    def __init__(self, deal: Deal) -> None:
-        self._deal, self._sets, self._flows = (
-            deal,
-            FailedSets(deal.model),
-            deal.checked_cash_flows(),
-        )
+    def __init__(self, deal: Deal, *, may_invert: bool = True) -> None:
+        self._deal, self._sets = deal, FailedSets(deal.model)
+        self._flows = deal.checked_cash_flows()
         #: Each engine, with the places of its contracts.
         self._engines: list[tuple[Any, list[int]]] = []
         for kind, engine in _ENGINES.items():
             if own := [place for place, each in enumerate(self._flows) if type(each) is kind]:
                 flows = [self._flows[place] for place in own]
-                self._engines.append((engine(flows, self._sets, deal.curve), own))
+                self._engines.append((engine(flows, self._sets, deal.curve, may_invert), own))
+
+    @cached_property
+    def _on_grids(self) -> "Exact | None":
+        """The engine for derivatives by the law, if this one has inverted a law and so has none."""
+        is_inverted = any(engine.is_inverted for engine, _ in self._engines)
+        return Exact(self._deal, may_invert=False) if is_inverted else None
 
     def _legs(self, flows: list[CashFlows], version: Hashable) -> list[list[Sum]]:
         """Return each contract's legs. `version` tells these cash flows from their derivatives."""
@@ -77,10 +80,9 @@ class Exact:
 
     def by_maturity(self) -> FloatArray:
         """Return the derivatives by the maturity: of the payments, and of who has defaulted."""
-        deal, weights = self._deal, self._deal.leg_weights
-        moved = [
-            each._cash_flows_by_maturity(deal.portfolio, deal.curve) for each in deal.contracts
-        ]
+        if self._on_grids:
+            return self._on_grids.by_maturity()
+        moved, weights = self._deal.cash_flows_by_maturity(), self._deal.leg_weights
         result = np.array([value.total() for value in self._values(moved, "maturity")])
         for engine, own in self._engines:
             result[own] += engine.by_later_dates(weights[own])
@@ -88,6 +90,8 @@ class Exact:
 
     def by_hazards(self, by_node: bool) -> FloatArray:
         """Return the derivatives by the shifts of `hazard_shapes`."""
+        if self._on_grids:
+            return self._on_grids.by_hazards(by_node)
         if any(engine.needs_one_clock for engine, _ in self._engines):
             raise NoExactMethodError(
                 f"a shifted hazard changes whose loss is paid in a tie; {SIMULATE_INSTEAD}"
@@ -112,6 +116,8 @@ class Exact:
 
     def by_parameter(self, parameter: Parameter) -> FloatArray:
         """Return the derivatives by each entry of the parameter, flattened."""
+        if self._on_grids:
+            return self._on_grids.by_parameter(parameter)
         derivatives, first = parameter.derivatives, self._tables[0]
         if derivatives is not None and first.derivatives.has_formula(np.ones(self._deal.model.dim)):
             result = self._by_chain_rule(lambda table: table.by_parameter(derivatives))

@@ -21,7 +21,11 @@ _GRADING = 3
 class ExactAtDefault:
     """One table holds the laws of all ranks. Each list of unequal amounts adds `Triggers`."""
 
-    def __init__(self, flows: list[AtDefault], sets: FailedSets, curve: DiscountCurve) -> None:
+    is_inverted = False
+
+    def __init__(
+        self, flows: list[AtDefault], sets: FailedSets, curve: DiscountCurve, may_invert: bool
+    ) -> None:
         self._flows, self._sets, self._curve = flows, sets, curve
         self._ranks = np.unique([each.rank for each in flows])
         self._maturities = np.unique([each.maturity for each in flows])

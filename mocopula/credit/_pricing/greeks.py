@@ -108,15 +108,23 @@ class Greeks:
     @property
     def hazard(self) -> EstimateArray:
         """By a parallel shift of each name's hazard rate, with the copula fixed."""
-        return self._by_hazards(False)
+        live, figures = self._by_hazards(False), np.zeros((2, len(self._deal.portfolio)))
+        figures[:, self._deal.portfolio._live] = live, live.error
+        return EstimateArray(figures[0], figures[1], live.simulated)
 
     @property
     def hazard_by_node(self) -> list[EstimateArray]:
         """For each name, by each rate of its `PiecewiseHazard`. Any other margin has one node."""
         flat = self._by_hazards(True)
         names = [name for name, _ in hazard_shapes(self._deal.model._margins, True)]
+        places = iter(np.split(np.arange(len(flat)), np.flatnonzero(np.diff(names)) + 1))
+        book = self._deal.portfolio
+        nodes = np.ones(len(book), dtype=int)
+        if book._hazard is not None and book.defaulted.any():
+            nodes = np.bincount([name for name, _ in hazard_shapes(book._hazard, True)])
         return [
-            flat[own] for own in np.split(np.arange(len(flat)), np.flatnonzero(np.diff(names)) + 1)
+            EstimateArray(np.zeros(count), 0, flat.simulated) if is_gone else flat[next(places)]
+            for count, is_gone in zip(nodes, book.defaulted, strict=True)
         ]
 
     @property
@@ -125,7 +133,7 @@ class Greeks:
 
         The two entries of a pair in a correlation matrix move together.
         """
-        if (parameter := self._deal.model._parameter) is None:
+        if (parameter := self._deal.parameter) is None:
             return None
         shape = parameter.value.shape
         return self._get("dependence", lambda engine: engine.by_parameter(parameter), shape)

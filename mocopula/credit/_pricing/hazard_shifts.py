@@ -16,8 +16,8 @@ from mocopula.credit._pricing.deal import Deal
 #: At most this many names are shifted in a group that has one derivative by symmetry.
 _MOST_SHIFTED = 4
 
-#: Maps default times ``(n, dim)`` to values ``(n, contracts)``.
-Values = Callable[[FloatArray], FloatArray]
+#: Maps default times ``(n, dim)``, and which scenarios they are of, to values ``(n, contracts)``.
+Values = Callable[[FloatArray, IndexArray], FloatArray]
 
 
 class _Shift(NamedTuple):
@@ -64,7 +64,9 @@ class HazardShifts(NamedTuple):
         like = equal = np.arange(len(margins))
         if sets.compares_bounds:
             like = sets.source._like_names(labels_of(sets.map.clocks))
-            equal = sets.source._like_names(labels_of(like, book.notional, book.recovery))
+            equal = sets.source._like_names(
+                labels_of(like, *(own[book._live] for own in book._traits))
+            )
             # Margins of one law may still differ in their nodes.
             equal = labels_of(equal, margins.kinds) if by_node else equal
         peers = {equal[own[0]]: own[:_MOST_SHIFTED].tolist() for own in equal_rows(equal[:, None])}
@@ -103,7 +105,7 @@ class HazardShifts(NamedTuple):
     def derivatives(self, values: Values, sets: FailedSets, draws: FloatArray) -> FloatArray:
         """Return each scenario's differences, in shape ``(n, contracts, columns)``."""
         cum_hazards, times = sets.map.target_cum_hazards(draws), sets.map.forward(draws)
-        base = values(times)
+        base = values(times, np.arange(len(times)))
         result = np.zeros((*base.shape, self.columns.max() + 1))
         if may_tie := sets.source._may_tie:
             shocks, order = draws / sets.source._tie_scales, self._tie_order(draws)
@@ -122,7 +124,7 @@ class HazardShifts(NamedTuple):
                 )
                 sides = (is_tied * (2.0 * is_later - 1))[some]
                 own[some] = _separate_ties(own[some], name, moved[some], sides)
-                before[some] = values(own[some])
+                before[some] = values(own[some], rows[some])
             own[:, name] = moved
-            result[rows, :, column] += weight * (values(own) - before)
+            result[rows, :, column] += weight * (values(own, rows) - before)
         return result

@@ -9,7 +9,7 @@ import numpy as np
 
 from mocopula._engines.failed_sets import FailedSets
 from mocopula._engines.scenarios import Scenarios, Simulation
-from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core import DependenceModel
 from mocopula.core._checks import NoExactMethodError, check_draws, warn
 from mocopula.core._hooks import Parameter
@@ -25,7 +25,9 @@ from mocopula.credit._pricing.hazard_shifts import HazardShifts
 _MOST_FOR_FULL_STEPS = 200_000
 _HAZARD_STEP, _MATURITY_STEP, _PARAMETER_STEP = 0.1, 0.02, 0.015
 
-Statistic = Callable[[Deal, FailedSets, FloatArray], FloatArray]
+Statistic = Callable[..., FloatArray]
+#: They draw the recoveries, if those are random.
+Uniforms = FloatArray | None
 
 
 def _value_changes(flows: list[CashFlows], weights: FloatArray, defaults: Defaults) -> FloatArray:
@@ -41,24 +43,28 @@ def _undisturbed(deal: Deal, discount: Discount | None = None) -> FloatArray:
 # The statistics. Each gives shape (n, contracts × columns), and 0 where no default matters.
 
 
-def _legs(deal: Deal, sets: FailedSets, draws: FloatArray) -> FloatArray:
-    defaults = Defaults(sets.map.forward(draws))
+def _legs(deal: Deal, sets: FailedSets, draws: FloatArray, uniforms: Uniforms = None) -> FloatArray:
+    defaults = Defaults(sets.map.forward(draws), uniforms)
     legs = np.stack([each.changes(defaults) for each in deal.cash_flows()], 1)
     # The sum gives the covariance of the legs.
     return np.concatenate([legs, legs.sum(axis=2, keepdims=True)], axis=2).reshape(len(draws), -1)
 
 
 def _values(
-    discounts: list[Discount], deal: Deal, sets: FailedSets, draws: FloatArray
+    discounts: list[Discount],
+    deal: Deal,
+    sets: FailedSets,
+    draws: FloatArray,
+    uniforms: Uniforms = None,
 ) -> FloatArray:
-    defaults = Defaults(sets.map.forward(draws))
+    defaults = Defaults(sets.map.forward(draws), uniforms)
     changes = [_value_changes(deal.cash_flows(d), deal.leg_weights, defaults) for d in discounts]
     return np.stack(changes, 2).reshape(len(draws), -1)
 
 
 def _maturity_stencil(contract: Contract, deal: Deal, shrink: float) -> tuple[Deal, FloatArray]:
     """Return the contract at three maturities, and their weights in the derivative."""
-    rank = contract._cash_flows(deal.portfolio, deal.curve._factor).least_defaults
+    rank = replace(deal, contracts=[contract]).cash_flows()[0].least_defaults
     # A high rank's law is like a high power of time, and a curve's knot is a kink.
     share = shrink * min(_MATURITY_STEP, 0.1 / rank)
     knots = np.append(deal.curve.times, deal.model._margins.knots)
@@ -68,8 +74,10 @@ def _maturity_stencil(contract: Contract, deal: Deal, shrink: float) -> tuple[De
     return replace(deal, contracts=shortened), np.array([1.5, -2, 0.5]) / step
 
 
-def _by_maturity(shrink: float, deal: Deal, sets: FailedSets, draws: FloatArray) -> FloatArray:
-    defaults, columns = Defaults(sets.map.forward(draws)), []
+def _by_maturity(
+    shrink: float, deal: Deal, sets: FailedSets, draws: FloatArray, uniforms: Uniforms = None
+) -> FloatArray:
+    defaults, columns = Defaults(sets.map.forward(draws), uniforms), []
     for contract in deal.contracts:
         three, weights = _maturity_stencil(contract, deal, shrink)
         columns.append(_value_changes(three.cash_flows(), three.leg_weights, defaults) @ weights)
@@ -77,11 +85,15 @@ def _by_maturity(shrink: float, deal: Deal, sets: FailedSets, draws: FloatArray)
 
 
 def _by_hazards(
-    shifts: HazardShifts, deal: Deal, sets: FailedSets, draws: FloatArray
+    shifts: HazardShifts, deal: Deal, sets: FailedSets, draws: FloatArray, uniforms: Uniforms = None
 ) -> FloatArray:
-    values = partial(_value_changes, deal.cash_flows(), deal.leg_weights)
-    derivatives = shifts.derivatives(lambda times: values(Defaults(times)), sets, draws)
-    return derivatives.reshape(len(draws), -1)
+    flows, weights = deal.cash_flows(), deal.leg_weights
+
+    def values(times: FloatArray, rows: IndexArray) -> FloatArray:
+        own = None if uniforms is None else uniforms[rows]
+        return _value_changes(flows, weights, Defaults(times, own))
+
+    return shifts.derivatives(values, sets, draws).reshape(len(draws), -1)
 
 
 class Simulated:
@@ -113,7 +125,7 @@ class Simulated:
         part = replace(deal, contracts=[deal.contracts[index] for index in indices])
         return Scenarios(
             tuple(models) or (deal.model,), tuple(factors), partial(statistic, part), cum_hazards,
-            self._flows[indices[0]].least_defaults,
+            self._flows[indices[0]].least_defaults, deal.portfolio.recovery_laws is not None,
         )  # fmt: skip
 
     def _mean(self, statistic: Statistic, *models_and_factors: Any, **keywords: Any) -> FloatArray:
