@@ -74,7 +74,9 @@ def test_the_refusal_of_five_sectors_is_readable():
     psi = mc.bernstein.Gamma(1)
     book = mc.credit.Portfolio(np.linspace(0.01, 0.03, 125))
     hierarchy = mc.FactorLevyFrailty.hierarchical(psi, [(psi, 25)] * 5)
+    # The sectors' factors leak into each other, so they form no tree.
     loadings = np.c_[np.full(125, 0.4), np.repeat(0.5 * np.eye(5), 25, axis=0)]
+    loadings += np.random.default_rng(0).uniform(0, 0.05, loadings.shape)
     for model in hierarchy, mc.GaussianCopula.from_loadings(loadings):
         with pytest.raises(mc.NoExactMethodError, match='method="monte-carlo"') as caught:
             mc.credit.loss_distribution(book, model, method="exact")

@@ -201,3 +201,47 @@ def test_certain_and_impossible_defaults(tmp_path, capsys):
     assert (row["par_spread"], row["annuity"]) == ("inf", "0.0")
     (tmp_path / "safe.csv").write_text("pd\n0\n")
     assert "0 (0)" in output(capsys, *QUICK, tmp_path / "safe.csv", "--plot", tmp_path / "a.png")
+
+
+@pytest.fixture
+def sectors(tmp_path):
+    rows = ["=oil,0.1,1,0.5,a", "=oil,0.2,2,0.5,b", "gas,0.1,3,0.5,c", ",0.1,1,0.5,d"]
+    (path := tmp_path / "book.csv").write_text("\n".join(["sector,pd,ead,lgd,name", *rows]))
+    return str(path)
+
+
+@pytest.mark.parametrize("method", ["exact", "importance"])
+@pytest.mark.parametrize(("by", "labels"), [("name", "abcd"), ("sector", ["'=oil", "gas", ""])])
+def test_contributions_under_a_sector_model(sectors, tmp_path, capsys, method, by, labels):
+    table, picture = tmp_path / "parts.csv", tmp_path / "parts.png"
+    options = ["--within", "0.3", "--between", "0.1", "--method", method, "--format", "json"]
+    options += ["--contributions", str(table), "--contributions", str(picture), "--by", by]
+    assert main([*QUICK, sectors, "--family", "gaussian", *options]) == 0
+    shown, book = json.loads(capsys.readouterr().out), credit.Portfolio.read(sectors)
+    model = credit.sector_model(book, "gaussian", within=0.3, between=0.1)
+    loss = credit.loss_distribution(book, model, method=method, n=20_000, rng=3, level=0.99)
+    assert (shown["within"], shown["between"], shown["tau"]) == (0.3, 0.1, None)
+    assert shown["results"][0]["expected_shortfall"] == loss.expected_shortfall(0.99)
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    assert [row[by] for row in rows] == list(labels)
+    total = sum(float(row["contribution"]) for row in rows)
+    assert total == pytest.approx(loss.expected_shortfall(0.99))
+    assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        (["--within", "0.3"], "go together"),
+        (["--within", "0.3", "--between", "0.1", "--tau", "0.2"], "either --tau"),
+        (["--within", "0.1", "--between", "0.3"], "at least between"),
+        (["--contributions", "book.csv"], "overwrite the portfolio"),
+        (["--contributions", "parts.txt"], ".csv"),
+        (["--contributions", "parts.csv", "--w", "0"], "workers"),
+    ],
+)
+def test_bad_sector_options_touch_no_file(sectors, tmp_path, monkeypatch, capsys, options, named):
+    monkeypatch.chdir(tmp_path)
+    assert main([*QUICK, sectors, *options]) != 0
+    assert named in capsys.readouterr().err
+    assert os.listdir() == ["book.csv"]

@@ -78,6 +78,8 @@ def test_a_dask_cluster_gives_the_same_bits_even_if_a_worker_dies(capsys):
         assert main(command) == main([*command, "--scheduler", cluster.scheduler_address]) == 0
         lines = capsys.readouterr().out.splitlines()
         assert lines[: len(lines) // 2] == lines[len(lines) // 2 :]
+        aimed = {"method": "importance", "n": 30_000}
+        assert figures(**aimed, executor=executor) == figures(**aimed)
         victim = min(client.run(os.getpid).values())
 
         def kill(submitted):

@@ -84,3 +84,16 @@ def test_models_and_prices_in_a_notebook():
 def test_bad_arguments(call):
     with pytest.raises(TypeError, match="must be"):
         call()
+
+
+def test_contributions_show_the_largest_and_add_up(ax):
+    book = credit.Portfolio(0.1, [1, 4, 2, 3])
+    losses = {
+        label: credit.loss_distribution(book, mc.GaussianCopula(correlation, 4))
+        for label, correlation in zip(LABELS, (0.1, 0.5), strict=True)
+    }
+    plot.contributions(losses, 0.9, ax, by=["a", r"$\oops$", "b", None], most=2)
+    assert [text.get_text() for text in ax.get_yticklabels()] == [r"$\oops$", "(none)", "2 others"]
+    widths = np.reshape([bar.get_width() for bar in ax.patches], (2, 3))
+    assert_allclose(widths.sum(axis=1), [x.expected_shortfall(0.9) for x in losses.values()])
+    assert legend(ax) == LABELS

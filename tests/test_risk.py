@@ -158,3 +158,14 @@ def test_the_first_failure_under_a_full_matrix_is_simulated_at_once():
     first = np.sort(-10 * stats.norm.logsf(normals.min(axis=1)))
     assert found.simulated
     assert abs(found - first[950_000:].mean()) < 6 * found.error
+
+
+@pytest.mark.parametrize("method", ["exact", "monte-carlo"])
+@pytest.mark.parametrize("measure", [mc.risk.value_at_risk, mc.risk.conditional_tail_expectation])
+def test_an_array_of_levels_gives_the_figure_of_each(measure, method):
+    model, how = mc.ClaytonCopula(2, 3).with_margins(0.5), {"method": method, "n": 5000, "rng": 1}
+    found = measure(model, [[0.5, 0.9]], "first", **how)
+    each = [measure(model, level, "first", **how) for level in (0.5, 0.9)]
+    assert found.tolist() == [each]
+    assert found.error.tolist() == [[figure.error for figure in each]]
+    assert found.simulated == (method != "exact")

@@ -252,7 +252,7 @@ class Portfolio:
 
     def _severities(self, means: FloatArray, *, is_lost: bool) -> Severities | None:
         """Return amounts with these means that vary like losses or recoveries, if those do."""
-        return self._recoveries and self._recoveries.severities(means, is_lost=is_lost)
+        return self._recoveries.severities(means, is_lost=is_lost) if self._recoveries else None
 
     @property
     def names(self) -> tuple[str, ...] | None:

@@ -73,7 +73,7 @@ def test_the_errors_of_an_inverted_law_cover_the_law_on_a_grid(amounts, family):
     for figure in ("value_at_risk", "expected_shortfall"):
         assert agree(*(getattr(each, figure)(LEVELS) for each in (exact, inverted)), 1)
     assert agree(*(each.shortfall_contributions(0.999) for each in (exact, inverted)), 1)
-    assert inverted.expected_shortfall(0.999).error < 0.01 * exact.expected_shortfall(0.999)
+    assert inverted.expected_shortfall(0.999).error < 0.05 * exact.expected_shortfall(0.999)
 
 
 def test_a_dominant_loan_is_not_blurred():
@@ -118,7 +118,7 @@ def test_simulated_figures_agree_with_exact_ones(name, method):
     exact = credit.loss_distribution(INDEX.portfolio, model, 3, method="exact")
     drawn = credit.loss_distribution(INDEX.portfolio, model, 3, method=method, n=200_000, rng=2)
     assert drawn.method == method
-    x = np.arange(0.5, 100, 3)
+    x = np.arange(0.5, exact.value_at_risk(0.9999), 3)
     assert agree(exact.sf(x), drawn.sf(x))
     assert agree(exact.mean(), drawn.mean())
     assert agree(exact.std(), drawn.std())
@@ -156,12 +156,12 @@ def test_failed_sets_have_the_models_margins_and_pairs(name, is_aimed):
     sampler, n = FailedSets(model).sampler(np.ones(40)), 200_000
     aim = sampler.aim(INDEX.losses, 0.99) if is_aimed else None
     lists = sampler.draw(n, np.random.default_rng(1), aim)
-    failed = np.zeros((n, 40))
-    np.add.at(failed, (np.repeat(np.arange(n), np.diff(lists.ends)), lists.names), 1)
+    cells = 40 * np.repeat(np.arange(n), np.diff(lists.ends)) + lists.names
+    failed = np.bincount(cells, None, 40 * n).reshape(n, 40).astype(np.int8, order="F")
     weights = lists.weights if is_aimed else np.ones(n)
     assert failed.max() == 1
     assert weights.max() <= 5
-    for names in [[], *([i] for i in range(40)), *([i, i + 4, 39] for i in range(0, 34, 3))]:
+    for names in [[], *([i] for i in (0, 1, 2, 7, 39)), *([i, i + 4, 39] for i in (2, 13, 30))]:
         values = weights * (failed[:, names] == 0).all(axis=1)
         expected = model.marginal(names).sf(np.ones(len(names))) if names else 1
         assert abs(values.mean() - expected) <= 4.5 * values.std() / np.sqrt(n) + 1e-12

@@ -161,7 +161,7 @@ def test_equal_weights_are_the_levy_frailty():
 
 
 def test_large_models_answer_narrow_boxes_and_refuse_the_rest():
-    model = Factor([bf.Gamma(1.0) + bf.Poisson(1.0)], np.linspace(0.5, 2, 125))
+    model = Factor([bf.Gamma(1.0) + bf.Pareto(0.5, 1.0)], np.linspace(0.5, 2, 125))
     lower, upper = np.full((2, 125), [[0.1], [np.inf]])
     lower[3], upper[3] = 0, 0.1
     exact = model.sf(lower) - model.sf(np.full(125, 0.1))

@@ -277,7 +277,7 @@ def test_intensity_paths():
         (lambda: FactorShock(1, IMPACTS, 0).hazard_jump(0, 1, {1: 1, 2: 1}), "distinct times"),
         (lambda: FactorShock(0, IMPACTS, OWN).conditional_hazard(0, 1, {2: 1}), "cannot happen"),
         (lambda: FactorShock(0, IMPACTS, OWN).default_correlation(0, 2), "rate of 0"),
-        (lambda: FactorShock(1, [[0.1]] * 20, np.arange(20.0)).count_pmf(1), "monte_carlo"),
+        (lambda: FactorShock(1, [[0.1]] * 20, 0, np.arange(1, 21)).count_pmf(1), "monte_carlo"),
         (lambda: general().sample(1, horizon=-1), "horizon"),
         (lambda: mc.stepwise.advance(general(), [True] * 4, 1), "Markov"),
     ],

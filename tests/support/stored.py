@@ -220,6 +220,11 @@ READERS = {
 }
 
 
+def is_later_default(name, value):
+    """Tell whether a field is newer than the fixtures, and has the value that they imply."""
+    return name == "accrual" and value == 1
+
+
 def contents(value):
     """Return what an object holds, as a flat list of numbers and texts."""
     for kind, read in READERS.items():
@@ -228,9 +233,8 @@ def contents(value):
     if value is None or isinstance(value, str):
         return [value]
     if is_dataclass(value):
-        return contents(
-            [getattr(value, field.name) for field in fields(value) if field.name[0] != "_"]
-        )
+        held = [(field.name, getattr(value, field.name)) for field in fields(value)]
+        return contents([x for name, x in held if name[0] != "_" and not is_later_default(name, x)])
     if np.ndim(value) == 0 if isinstance(value, np.ndarray) else not hasattr(value, "__len__"):
         return [float(value)]
     return [item for part in value for item in contents(part)]

@@ -45,7 +45,9 @@ def _buckets(chances: FloatArray, slopes: FloatArray) -> tuple[IndexArray, Index
     if by_slope > 1:
         order = order[np.lexsort([slopes[order], labels])]
         ranks = np.arange(len(order)) - np.searchsorted(labels, labels)
-        labels = labels * by_slope + ranks * by_slope // np.bincount(labels)[labels]
+        labels = (labels * by_slope + ranks * by_slope // np.bincount(labels)[labels]).astype(
+            np.intp
+        )
     return order, np.flatnonzero(np.diff(labels, prepend=-1))
 
 

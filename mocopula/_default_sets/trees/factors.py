@@ -155,7 +155,7 @@ class Shock(Factor):
             return cls(names, cum_hazards)
         masses = np.array([np.exp(-most), -np.expm1(-most)])
         law = FactorLaw(atoms=np.array([-np.inf, np.inf]), atom_masses=masses)
-        return PositiveFactor(names, 1.0 * (cum_hazards > 0), law)
+        return PositiveFactor(names, np.sign(cum_hazards), law)
 
     def rule(self, exposure: float, fineness: Fineness) -> EvenGrid:
         # Between two of the slopes, its value does not matter.
@@ -164,4 +164,4 @@ class Shock(Factor):
         return ends[1:], np.stack([masses, masses])
 
     def shifts(self, values: FloatArray, slopes: FloatArray) -> FloatArray:
-        return KILLING * (values[:, None] <= slopes)
+        return np.where(values[:, None] <= slopes, KILLING, 0.0)

@@ -111,7 +111,7 @@ class FactorTree:
             sharpness = self._exposure(child, own, fineness)
             if isinstance(self.factor_of(child), NormalFactor):
                 # As far as the slopes are those of the child's factor, its noise blurs the change.
-                ratio = own @ inner / (inner @ inner)
+                ratio = float(own @ inner / (inner @ inner))
                 rest = fineness.exposure(child.names, own - ratio * inner)
                 sharpness = min(sharpness, ratio**2 / 0.64 + rest)
             total += sharpness

@@ -58,8 +58,8 @@ class ScipyMargin(Margin):
 
         law = self.distribution
         family: Any = getattr(law, "dist", None)
-        named = getattr(stats, getattr(family, "name", ""), False)
-        if type(named) is not type(family) or self._is_discrete:
+        named: Any = getattr(stats, getattr(family, "name", ""), False)
+        if named.__class__ is not family.__class__ or self._is_discrete:
             return StandardForm(self)
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds

@@ -28,6 +28,13 @@ class LossDistribution(ABC):
     _is_live: BoolArray | None = None
     _model: Any
 
+    def __init__(self, losses: FloatArray, masses: FloatArray, total: float) -> None:
+        """Keep ascending losses with their masses, which may be counts."""
+        firsts = np.flatnonzero(np.diff(losses, prepend=-np.inf) > SAME_LOSS * losses)
+        masses = np.add.reduceat(masses, firsts)
+        self._losses, self._chances = read_only(losses[firsts]), masses / total
+        self._tails = np.minimum(np.append(np.cumsum(masses[::-1])[::-1], 0) / total, 1)
+
     def __repr__(self) -> str:
         return f"<LossDistribution by the method {self.method!r}, mean {self.mean():.6g}>"
 
@@ -175,14 +182,7 @@ class LossDistribution(ABC):
 
 
 class TabulatedLosses(LossDistribution):
-    """A law with a mass on each of some losses."""
-
-    def __init__(self, losses: FloatArray, masses: FloatArray, total: float) -> None:
-        """Keep ascending losses with their masses, which may be counts."""
-        firsts = np.flatnonzero(np.diff(losses, prepend=-np.inf) > SAME_LOSS * losses)
-        masses = np.add.reduceat(masses, firsts)
-        self._losses, self._chances = read_only(losses[firsts]), masses / total
-        self._tails = np.minimum(np.append(np.cumsum(masses[::-1])[::-1], 0) / total, 1)
+    """A law that reads its figures from the masses on some losses."""
 
     @abstractmethod
     def _mean_error(self, values: FloatArray, kink: float | None) -> float:

@@ -52,8 +52,9 @@ class Exposure(Frozen):
 
     @property
     def bins(self) -> Bins:
-        least = [] if self.severities is None else self.largest / 1024
-        return Bins.covering(np.append(self.largest, least))
+        if self.severities is None:
+            return Bins.covering(self.amounts)
+        return Bins.covering(np.append(self.largest, self.largest / 1024))
 
     @cached_property
     def _any_sampler(self) -> SetSampler | None:

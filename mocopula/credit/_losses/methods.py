@@ -37,7 +37,7 @@ def _thresholds(hazards: Margins | None, model: DependenceModel, horizon: float)
     return np.where(hazards.cum_hazards(horizons) == 0, -np.inf, bounds)
 
 
-def _inverted(model: DependenceModel, severities: Severities, horizon: float) -> InvertedLosses:
+def _inverted(model: DependenceModel, severities: Severities, horizon: float) -> LossDistribution:
     losses = InvertedLosses(model, horizon, severities)
     require_affordable(losses._inversion.work(), model.dim)
     return losses.solved()

@@ -65,8 +65,8 @@ class SimulatedLosses(TabulatedLosses):
     def _spread(self, values: FloatArray) -> tuple[float, float]:
         """Return one scenario's variance of some values, and the share of those that decide it."""
         squares = (values - values @ self._chances) ** 2
-        variance = squares @ self._chances
-        return variance, variance**2 / (squares**2 @ self._chances)
+        variance = float(squares @ self._chances)
+        return variance, variance**2 / float(squares**2 @ self._chances)
 
     def _tail_spread(self, bounds: FloatArray) -> FloatArray:
         """Return the standard errors of the tail."""

@@ -260,8 +260,8 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
             return super()._count_pmf(x)
         if self._has_single_factor and (x == x[:, :1]).all():
             return np.array([self._mixture(row).counts().value for row in x])
-        if (pmf := self._counts_by_trees(x)) is not None:
-            return pmf
+        if (of_trees := self._counts_by_trees(x)) is not None:
+            return of_trees
         return boxes.count_pmf(*self._shock_list, x)
 
     def _count_effort(self, x: FloatArray) -> Effort:
