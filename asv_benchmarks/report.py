@@ -25,6 +25,7 @@ MODULES = [
     "evaluation",
     "exact",
     "losses",
+    "books",
     "pricing",
     "fitting",
     "scaling",

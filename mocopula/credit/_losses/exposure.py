@@ -19,7 +19,7 @@ from mocopula.credit._losses._kernel import total_losses
 from mocopula.credit._losses.histogram import Bins
 
 #: Skipping pays from so many names on, and up to this mean chance. Its chunks are so much longer.
-_FEWEST, _LIKELIEST, _LONGER = 32, 0.15, 32
+_FEWEST, _LIKELIEST, _LONGER = 32, 0.3, 32
 
 
 class Rows(NamedTuple):
