@@ -41,7 +41,7 @@ losses = {
 }
 for label, loss in losses.items():
     shortfall = loss.expected_shortfall(0.999)
-    print(f"{label}: mean {loss.mean():.0f}, shortfall {shortfall:.1f} ± {shortfall.error:.1f}")
+    print(f"{label}: mean {loss.mean():.0f}, shortfall {shortfall:.2f} ± {shortfall.error:.2g}")
 
 _, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4), layout="constrained")
 plot.loss_tails(losses, left)
