@@ -26,10 +26,12 @@ if TYPE_CHECKING:
         EstimateArray,
         GompertzHazard,
         JointModel,
+        LifeTable,
         Margin,
         NoExactMethodError,
         PiecewiseHazard,
         TailDependence,
+        WeibullHazard,
         monte_carlo,
     )
     from mocopula.families import FAMILIES, from_kendall_tau
@@ -87,6 +89,7 @@ __all__ = [
     "JointModel",
     "LatentPaths",
     "LevyFrailty",
+    "LifeTable",
     "LoopingDefault",
     "Margin",
     "MarkovDefault",
@@ -100,6 +103,7 @@ __all__ = [
     "StudentTCopula",
     "TailDependence",
     "UpperSemilinearCopula",
+    "WeibullHazard",
     "bernstein",
     "credit",
     "datasets",

@@ -40,6 +40,7 @@ _VERSION_1 = {
     "core._checks": "NoExactMethodError",
     "core._copula": "Copula CopulaOf",
     "core._estimate": "Estimate EstimateArray TailDependence",
+    "core._extremes": "LastFailure",
     "core._hazards": "HazardSum LomaxMargin",
     "core._joint": "JointModel",
     "core._level_copula": "_Levels",
@@ -101,7 +102,7 @@ _VERSION_1 = {
 #: Version 1 stored these as caches, which are dropped and built again.
 _DISCARDED = {"FactorLaw", "Simulated", "_Levels"}
 #: Together, these import every class that can be stored.
-_PACKAGES = "families", "credit", "options", "inference", "reference"
+_PACKAGES = "families", "risk", "credit", "options", "inference", "reference"
 
 _by_name: dict[str, Any] = {}
 

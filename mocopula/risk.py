@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._default_sets.loss_grid import count_grid
-from mocopula._engines import moments
 from mocopula._engines.correlation import correlation
-from mocopula._engines.extremes import FirstFailure, LastFailure
 from mocopula._engines.failed_sets import FailedSets
 from mocopula._numerics.arrays import FloatArray, Seed
+from mocopula._numerics.work import Effort
 from mocopula.core import DependenceModel, Estimate, Margin, NoExactMethodError, _checks
 from mocopula.core._estimate import for_each
-from mocopula.core._hooks import Effort
+from mocopula.core._margins import moments
 from mocopula.core._measures import measured, per_draw
 from mocopula.core._methods import require_affordable
 from mocopula.core._model import check_model
+from mocopula.core._order_statistics import OrderStatistic
 from mocopula.core._standard_errors import Moments
 
 __all__ = ["conditional_tail_expectation", "pearson_correlation", "solvency_bonus", "value_at_risk"]
@@ -41,12 +41,15 @@ def _law(model: DependenceModel, of: int | str) -> tuple[Margin, Effort]:
         return law, moments.CHEAP._replace(error=law._noise)
     sets = FailedSets(model)
     if of == "first":
-        law, effort = FirstFailure(model), sets.sf_effort()
+        law, effort = model.order_statistic(1), sets.sf_effort()
     else:
         middle = model._margins.times(np.ones(model.dim)).clip(max=1e300).max(keepdims=True)
         x = sets.bounds(middle)[0]
         error = 0 if sets.source._factor_form else sets.source._count_effort(x).error
-        law, effort = LastFailure(model), Effort(sets.work(count_grid(model.dim), x), error)
+        law, effort = (
+            model.order_statistic(model.dim),
+            Effort(sets.work(count_grid(model.dim), x), error),
+        )
     require_affordable(_EVALUATIONS * effort.work, model.dim)
     return law, effort
 
@@ -54,7 +57,7 @@ def _law(model: DependenceModel, of: int | str) -> tuple[Margin, Effort]:
 def _exact_quantile(law: Margin, level: float, effort: Effort) -> Estimate:
     """Return a quantile, with how far the error of the law can move it."""
     value = float(law.ppf(level))
-    if not (isinstance(law, FirstFailure | LastFailure) and math.isfinite(value)):
+    if not (isinstance(law, OrderStatistic) and math.isfinite(value)):
         return Estimate(value)
     error = 1e-12 * abs(value)
     if level and (noise := effort.error + 1e-15) > 1e-12 * min(level, 1 - level):
@@ -292,6 +295,22 @@ def pearson_correlation(
     return measured(model._on_margins, method, exact, simulated)
 
 
+def _mean_given(pair: DependenceModel, y: float, effort: Effort) -> Estimate:
+    """Return the mean of the first component, given that the second exceeds `y`."""
+    cum_hazard = pair._margins[1].cumulative_hazard(y)
+
+    def beside(x: FloatArray, other: float) -> FloatArray:
+        return np.column_stack([x, np.full_like(x, other)])
+
+    return moments.mean_on_range(
+        pair._margins[0],
+        lambda x: cum_hazard + pair.logsf(beside(x, y)),
+        lambda x: cum_hazard + np.log(pair.probability([-np.inf, y], beside(x, np.inf))),
+        np.append(pair._margins.knots, y),
+        effort,
+    )
+
+
 def solvency_bonus(
     model: DependenceModel,
     y: float,
@@ -320,7 +339,7 @@ def solvency_bonus(
             given = moments.mean_beyond(own, y)
         else:
             part = model.marginal(pair)
-            given = moments.mean_given(part, y, FailedSets(part).sf_effort())
+            given = _mean_given(part, y, FailedSets(part).sf_effort())
         return Estimate(given - mean, given.error + mean.error)
 
     def measure(first: FloatArray, second: FloatArray) -> Estimate:

@@ -11,12 +11,11 @@ from mocopula._engines.failed_sets import FailedSets
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.cubature import integrate_plane
 from mocopula._numerics.quadrature import QuadratureError
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import REFINEMENT_BUDGET, cost
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._estimate import Estimate
 from mocopula.core._hooks import FactorForm
 from mocopula.core._margins.base import Margin
-from mocopula.core._methods import REFINEMENT_BUDGET
 from mocopula.core._model import DependenceModel
 
 _TOLERANCE = 1e-9

@@ -16,12 +16,13 @@ from mocopula._default_sets.trees.severities import Severities
 from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._engines.kinks import around_crossings
 from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.work import REFINEMENT_BUDGET, Effort
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._hooks import Effort, Hooks
+from mocopula.core._hooks import Hooks
 from mocopula.core._margins.derived import ImplicitMargin
 from mocopula.core._margins.mapping import MarginMap, times_at
-from mocopula.core._methods import REFINEMENT_BUDGET, require_affordable
+from mocopula.core._methods import require_affordable
 from mocopula.core._model import DependenceModel
 
 _FEWEST_POINTS = 1024

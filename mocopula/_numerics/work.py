@@ -9,8 +9,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import NamedTuple
 
 SECOND = 1e9
+#: What one integral or grid may spend on being finer.
+REFINEMENT_BUDGET = 3 * SECOND
+
+
+class Effort(NamedTuple):
+    """The cost of a result, and its error."""
+
+    work: float
+    error: float = 0.0
 
 
 def cost(*, calls: float = 0, values: float = 0, products: float = 0) -> float:

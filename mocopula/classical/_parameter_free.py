@@ -10,10 +10,10 @@ from mocopula._default_sets._conditional import poisson_binomial
 from mocopula._default_sets.set_law import ListedSets
 from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, mass_between
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import NoExactMethodError, check_dim
 from mocopula.core._copula import ExponentialScaleCopula
-from mocopula.core._hooks import Effort, FactorForm, Sampler, ScoreMap, independent_form
+from mocopula.core._hooks import FactorForm, Sampler, ScoreMap, independent_form
 
 _MOST_LISTED = 10_000
 

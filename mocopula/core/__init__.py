@@ -6,6 +6,7 @@ from mocopula.core._copula import Copula
 from mocopula.core._estimate import Estimate, EstimateArray, TailDependence
 from mocopula.core._joint import JointModel
 from mocopula.core._margins.base import ConstantHazard, GompertzHazard, Margin, PiecewiseHazard
+from mocopula.core._margins.lifetimes import LifeTable, WeibullHazard
 from mocopula.core._model import DependenceModel
 from mocopula.core._monte_carlo import monte_carlo
 
@@ -17,10 +18,12 @@ __all__ = [
     "EstimateArray",
     "GompertzHazard",
     "JointModel",
+    "LifeTable",
     "Margin",
     "NoExactMethodError",
     "PiecewiseHazard",
     "TailDependence",
+    "WeibullHazard",
     "monte_carlo",
 ]
 

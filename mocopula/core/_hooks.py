@@ -19,7 +19,7 @@ from mocopula._default_sets.set_law import SetLaw
 from mocopula._default_sets.trees.lattice import TreeLaw
 from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_dim
 from mocopula.core._margins.base import Margin
@@ -105,13 +105,6 @@ def independent_form(rate: float) -> FactorForm:
     return FactorForm(
         0, lambda scores: np.zeros(len(scores)), lambda _, own: log_ndtr(-own) / -rate, mixture
     )
-
-
-class Effort(NamedTuple):
-    """The cost of a result, and its error."""
-
-    work: float
-    error: float = 0.0
 
 
 class Parameter(NamedTuple):

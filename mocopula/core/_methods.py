@@ -21,8 +21,6 @@ OR_BY_METHOD = ' (or pass method="monte-carlo")'
 _BUDGETS = {"auto": 30, "exact": 600}
 #: Nobody expects to wait for so few names.
 _SMALL, _BUDGETS_IF_SMALL = 10, {"auto": 5, "exact": 15}
-#: What one integral or grid may spend on being finer.
-REFINEMENT_BUDGET = 3 * SECOND
 
 _method = ContextVar("method", default="exact")
 

@@ -17,6 +17,7 @@ from mocopula.core._chunks import Chunk, run_chunks
 from mocopula.core._estimate import Estimate, TailDependence
 from mocopula.core._frozen import Frozen
 from mocopula.core._hooks import Hooks, OfPoints, Origin, Parameter, Sampler
+from mocopula.core._margins.base import Margin
 
 if TYPE_CHECKING:
     from mocopula.core._copula import Copula
@@ -218,6 +219,40 @@ class DependenceModel(Frozen, Hooks):
     def marginal(self, indices: ArrayLike) -> "DependenceModel":
         """Return the model of the given components, in the same family where that is closed."""
         return self._marginal(_checks.check_indices("indices", indices, self.dim))
+
+    def order_statistic(self, rank: int) -> Margin:
+        """Return the law of the time at which a given number of names have failed.
+
+        Parameters
+        ----------
+        rank : int
+            From 1, for the first failure, to `dim`. A system that works while k of its n names
+            work fails at the rank n − k + 1.
+
+        Returns
+        -------
+        Margin
+            With a hazard rate, quantiles and a mean.
+
+        See Also
+        --------
+        count_pmf
+
+        Notes
+        -----
+        The first failure needs `sf`, and the others `count_pmf`, whose limits they share. The
+        hazard rate is a numerical derivative, with about eight digits.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> two_of_three = mc.IndependenceCopula(3).with_margins(1.0).order_statistic(2)
+        >>> print(f"{two_of_three.mean():.6f}")
+        0.833333
+        """
+        from mocopula.core._order_statistics import OrderStatistic
+
+        return OrderStatistic(self, _checks.check_integer("rank", rank, 1, self.dim))
 
     def copula(self) -> "Copula":
         """Return the law of F(X), where F applies each margin's distribution function."""

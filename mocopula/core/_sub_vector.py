@@ -7,7 +7,8 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches
 from mocopula._numerics.symmetry import labels_of
-from mocopula.core._hooks import Effort, Transitions
+from mocopula._numerics.work import Effort
+from mocopula.core._hooks import Transitions
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import DependenceModel
 

@@ -14,10 +14,10 @@ from mocopula._default_sets.set_law import ListedSets, SetLaw
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches, equal_rows
 from mocopula._numerics.sparse import incidence_of, rows_of
 from mocopula._numerics.symmetry import labels_of, like_rows
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.core import _checks, _measures
 from mocopula.core._checks import NoExactMethodError
-from mocopula.core._hooks import Effort, Sampler, Transitions
+from mocopula.core._hooks import Sampler, Transitions
 from mocopula.core._margins.base import ConstantHazard
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import PreparedModel

@@ -26,6 +26,8 @@ def _cum_hazard(hazard: Any, t: Any) -> Any:
             return getattr(hazard, "rate", hazard) * t
         case mc.GompertzHazard(initial, growth):
             return initial * (mp.expm1(growth * t) / growth if growth else t)
+        case mc.WeibullHazard(rate, shape):
+            return rate * mp.mpf(t) ** shape
         case mc.PiecewiseHazard(times, rates):
             ends = pairwise([0, *(min(t, mp.mpf(end)) for end in times[:-1]), t])
             return mp.fdot(rates.tolist(), (stop - start for start, stop in ends))

@@ -11,11 +11,11 @@ from scipy.sparse import block_diag
 from mocopula._default_sets.forward_recursion import ForwardRecursion, Step, read_one
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches, mass_between, time_between
 from mocopula._numerics.quadrature import integrate
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import Effort, OwnScale, Sampler
+from mocopula.core._hooks import OwnScale, Sampler
 from mocopula.core._margins.draws import UNIFORM
 from mocopula.semilinear._kernel import from_table
 from mocopula.semilinear._table import Section, Table, tabulate

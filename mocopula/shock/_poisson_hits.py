@@ -19,12 +19,11 @@ from mocopula._numerics.arrays import (
 from mocopula._numerics.cubature import integrate_plane
 from mocopula._numerics.quadrature import QuadratureError
 from mocopula._numerics.uniformisation import evolve
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import REFINEMENT_BUDGET, Effort, cost
 from mocopula.core import Estimate, Margin, _fallbacks, _measures
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._hooks import Effort, OfPoints
+from mocopula.core._hooks import OfPoints
 from mocopula.core._margins.sequence import Margins
-from mocopula.core._methods import REFINEMENT_BUDGET
 from mocopula.core._model import DependenceModel, PreparedModel
 from mocopula.shock._base import TIES_HAVE_MASS, ShockModel
 from mocopula.shock._death_chain.boxes import chain_of_hazards, check_chain_size

@@ -10,10 +10,10 @@ from mocopula._default_sets.set_law import SetLaw
 from mocopula._numerics.arrays import FloatArray, IndexArray, time_between
 from mocopula._numerics.quadrature import graded_edges, integrate
 from mocopula._numerics.uniformisation import TransientLaw
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.core import _measures
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import Effort, WeightedSampler
+from mocopula.core._hooks import WeightedSampler
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards
 from mocopula.shock._base import FatalShockLaw

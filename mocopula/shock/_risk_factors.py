@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, hyp2f1
 
-from mocopula._engines.extremes import LastFailure
 from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, read_only
 from mocopula._numerics.quadrature import integrate, integrate_each
 from mocopula._numerics.sparse import incidence_of
@@ -317,7 +316,7 @@ class MultipleRiskFactor(PoissonHits):
     def last_default(self) -> Margin:
         """Return the law of the latest failure, for homogeneous names or for up to 12."""
         self.count_pmf(0.0)
-        return LastFailure(self)
+        return self.order_statistic(self.dim)
 
     def _pearson_correlation(self, i: int, j: int) -> float:
         both = self.exposure[[i, j]]

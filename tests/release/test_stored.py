@@ -101,3 +101,12 @@ def test_pickles_open_in_a_process_that_has_imported_nothing():
     old = RELEASED["objects-6cce886-loss"][0][0]
     for data in old, pickle.dumps(pickle.loads(old)):
         assert b"Loss" in subprocess.check_output([sys.executable, "-P", "-c", code], input=data)
+
+
+def test_a_last_default_of_version_1_opens():
+    model = mc.MultipleRiskFactor([1.0, 2.0], [1.0, 1.0], [[1, 0], [1, 1]], [True, False])
+    # The call that version 1 wrote, around today's bytes of the model.
+    data = b"cmocopula.core._extremes\nLastFailure\n(" + pickle.dumps(model, 0)[:-1] + b"tR."
+    opened = pickle.loads(data)
+    for each in (opened, pickle.loads(pickle.dumps(opened))):
+        assert each.cdf(2) == pytest.approx(model.cdf([2, 2]), rel=1e-12)

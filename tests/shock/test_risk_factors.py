@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 
 import mocopula as mc
 from mocopula import MultipleRiskFactor, risk
-from mocopula._engines import correlation, moments
+from mocopula._engines import correlation
+from mocopula.core._margins import moments
 
 from laws import assert_counts, assert_events, assert_relative, box_by_differences
 from models import MODELS

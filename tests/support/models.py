@@ -123,6 +123,14 @@ MODELS = {
     "survival-copula-of": GAMMA.survival_copula(),
     "joint": GAMMA.with_margins(UNLIKE),
     "joint-alike": GAMMA.survival_copula().with_margins(stats.weibull_min(2.0)),
+    "joint-lives": GAMMA.with_margins(
+        [
+            mc.WeibullHazard(0.3, 0.7),
+            mc.LifeTable([0, 1, 3, 4], [10, 8, 3, 1], 0.5),
+            0.2 + mc.GompertzHazard(0.1, 0.5),
+            2 * mc.WeibullHazard(0.3, 2),
+        ]
+    ),
     "joint-density": mc.IndependenceCopula(4).with_margins(UNLIKE),
     "joint-atoms": GAMMA.with_margins([stats.poisson(3.0), mc.GompertzHazard(1, -1), 1.0, 2.0]),
     "marshall-olkin": mc.MarshallOlkin(SHOCKS),

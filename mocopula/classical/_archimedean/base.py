@@ -15,11 +15,11 @@ from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches, log_complement, time_between
 from mocopula._numerics.inversion import first_reaching
 from mocopula._numerics.quadrature import graded_edges, integrate
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import Effort, FactorForm, OwnScale, Parameter
+from mocopula.core._hooks import FactorForm, OwnScale, Parameter
 from mocopula.core._margins.draws import UNIFORM, Scale
 from mocopula.core._margins.scipy_margin import ScipyMargin
 from mocopula.core._unit_cube import Formula

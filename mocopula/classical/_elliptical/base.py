@@ -13,7 +13,7 @@ from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics._random import add_normal
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula._numerics.lookup import LookupTable
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.classical._elliptical.correlation import Correlation
 from mocopula.classical._elliptical.factors import NormalFactors
 from mocopula.classical._elliptical.mixture import NormalMixture
@@ -24,7 +24,7 @@ from mocopula.classical._elliptical.tree import Loadings, NormalTreeLaw
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, warn
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._frozen import describe
-from mocopula.core._hooks import Effort, FactorForm, OwnScale, Parameter, ScoreMap
+from mocopula.core._hooks import FactorForm, OwnScale, Parameter, ScoreMap
 from mocopula.core._margins.draws import Scale
 from mocopula.core._methods import require_affordable
 from mocopula.core._unit_cube import Formula

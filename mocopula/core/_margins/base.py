@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import exprel
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, log_complement, product, read_only
 from mocopula._tables.labels import aligned
 from mocopula.core._checks import check_array, check_number, check_positive, check_vector
+from mocopula.core._estimate import Estimate
 from mocopula.core._frozen import Frozen
 
 
@@ -31,7 +33,13 @@ class Margin(Frozen, ABC):
     Working with :math:`H` keeps both tails accurate. Every method takes a number or an array.
     A subclass supplies ``_hazard``, ``_cumulative_hazard`` and ``_inverse_cumulative_hazard``,
     which get float arrays.
+
+    Hazards add: ``margin + other`` is the earlier of two independent causes, and ``c * margin`` has
+    a proportional hazard. Makeham's law is ``0.0007 + GompertzHazard(0.00005, 0.092)``.
     """
+
+    # Lets NumPy's scalars defer to __radd__ and __rmul__.
+    __array_priority__ = 1.0
 
     @abstractmethod
     def _hazard(self, x: FloatArray) -> FloatArray: ...
@@ -116,6 +124,42 @@ class Margin(Frozen, ABC):
         with np.errstate(divide="ignore"):
             cum_hazard = 0.0 - np.log(check_array("probability", probability, 0, 1))
         return self.inverse_cumulative_hazard(cum_hazard)
+
+    def mean(self) -> Estimate:
+        """Return the mean lifetime.
+
+        Returns
+        -------
+        Estimate
+            It is ``inf`` if the tail is too heavy for a mean, or if the name may never fail.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> print(f"{(0.25 + mc.WeibullHazard(0.25, 1)).mean():.9f}")
+        2.000000000
+        """
+        from mocopula.core._margins.moments import mean_beyond
+
+        return mean_beyond(self, -math.inf)
+
+    def __add__(self, other: Any) -> "Margin":
+        from mocopula.core._margins.derived import earlier_of
+
+        return earlier_of(self, other)
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: float) -> "Margin":
+        from mocopula.core._margins.derived import add_hazards
+
+        if isinstance(factor, np.ndarray) and factor.ndim:
+            raise TypeError(
+                "a margin takes one factor at a time, as in [c * margin for c in factors]"
+            )
+        return add_hazards([(check_number("a margin's factor", factor, 0, ends="[)"), self)])
+
+    __rmul__ = __mul__
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
         cum_hazard = self._cumulative_hazard(x)
@@ -243,6 +287,15 @@ class PiecewiseHazard(PiecewiseForm):
     def _cum_hazards(self) -> FloatArray:  # type: ignore[override]
         return np.concatenate([[0.0], np.cumsum(np.diff(self._starts) * self.rates[:-1])])
 
+    def _mean_excess(self, start: float) -> float | None:
+        if not is_curve(self) or not self.rates[-1]:
+            return None
+        starts = np.maximum(self._starts, start)
+        reached = np.exp(self._cumulative_hazard(np.array(start)) - self._cumulative_hazard(starts))
+        widths = np.diff(starts)
+        within = widths * exprel(-self.rates[:-1] * widths)
+        return float(reached @ np.append(within, 1 / self.rates[-1]))
+
     @property
     def has_atom(self) -> bool:
         """Whether the last rate is 0, so that the name may never fail."""
@@ -313,6 +366,14 @@ class UniformMargin(Margin):
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
         return np.where((x >= 0) & (x <= 1), 0.0, -np.inf)
+
+
+def is_curve(margin: Margin) -> bool:
+    """Tell whether a margin's hazard rate is finite and piecewise constant."""
+    if isinstance(margin, PiecewiseHazard):
+        # A subclass may have changed the law.
+        return type(margin)._cumulative_hazard is PiecewiseForm._cumulative_hazard
+    return type(margin) is ConstantHazard and margin.rate < np.inf
 
 
 def mirrored(cum_hazard: FloatArray) -> FloatArray:

@@ -6,16 +6,9 @@ import numpy as np
 
 from mocopula._numerics._piecewise import apply_lines, find_pieces
 from mocopula._numerics.arrays import FloatArray, IndexArray, first_equal
-from mocopula.core._margins.base import ConstantHazard, Margin, PiecewiseForm, PiecewiseHazard
+from mocopula.core._margins.base import Margin, PiecewiseForm, PiecewiseHazard
 
 _ZERO = np.zeros(1)
-
-
-def is_curve(margin: Margin) -> bool:
-    """Tell whether a margin's hazard rate is finite and piecewise constant."""
-    return type(margin) is PiecewiseHazard or (
-        type(margin) is ConstantHazard and margin.rate < np.inf
-    )
 
 
 class Curves(PiecewiseForm):

@@ -9,8 +9,14 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, product
 from mocopula._numerics.inversion import Inverse
-from mocopula.core._margins.base import ConstantHazard, Margin, PiecewiseHazard, StandardForm
-from mocopula.core._margins.sequence import Margins
+from mocopula.core._margins.base import (
+    ConstantHazard,
+    Margin,
+    PiecewiseHazard,
+    StandardForm,
+    is_curve,
+)
+from mocopula.core._margins.sequence import Margins, as_margin, is_one_margin
 
 
 def onto_atoms(x: FloatArray, margins: Margins) -> FloatArray:
@@ -51,12 +57,27 @@ class HazardSum(ImplicitMargin):
 
     @property
     def has_atom(self) -> bool:
-        return all(hazard.has_atom for hazard in self.hazards)
+        jumps = any(hazard._is_discrete for hazard in self.hazards)
+        return jumps or all(hazard.has_atom for hazard in self.hazards)
+
+    @property
+    def _is_discrete(self) -> bool:
+        return all(hazard._is_discrete for hazard in self.hazards)
+
+    def __repr__(self) -> str:
+        terms = zip(self.weights, self.hazards, strict=True)
+        return " + ".join(
+            repr(w) if each == _UNIT else f"{w!r} * " * (w != 1) + repr(each) for w, each in terms
+        )
 
     @property
     def _standard_form(self) -> StandardForm:
-        if len(self.hazards) > 1 or not 1e-20 < self.weights[0] < 1e20:
+        if not 1e-20 < self.weights[0] < 1e20:
             return StandardForm(self)
+        if len(self.hazards) > 1:
+            # Rounded, so that all multiples of one sum share it.
+            ratios = tuple(float(f"{weight / self.weights[0]:.13e}") for weight in self.weights)
+            return StandardForm(HazardSum(ratios, self.hazards), self.weights[0])
         form = self.hazards[0]._standard_form
         return form._replace(multiple=form.multiple * self.weights[0])
 
@@ -118,19 +139,29 @@ def add_hazards(terms: Iterable[tuple[float, Margin]]) -> Margin:
             pending += [(weight * inner, part) for inner, part in parts]
         elif weight > 0:
             merged[id(hazard)] = (float(weight) + merged.get(id(hazard), (0.0,))[0], hazard)
-    if not merged:
+    if not merged or constant == np.inf:
         return ConstantHazard(constant)
     weights, hazards = zip(*merged.values(), *[(constant, _UNIT)] * (constant > 0), strict=True)
     if weights == (1,):
         return hazards[0]
     total = HazardSum(weights, hazards)
-    if not all(isinstance(hazard, PiecewiseHazard) for _, hazard in merged.values()):
+    if not all(is_curve(hazard) for _, hazard in merged.values()):
         return total
     times = np.unique(np.concatenate([getattr(hazard, "times", []) for hazard in hazards]))
     return PiecewiseHazard(times, total._hazard(times))
 
 
 _UNIT = ConstantHazard(1.0)
+
+
+def earlier_of(first: Margin, other: Any) -> Margin:
+    """Return the sum of a user's two hazards."""
+    if not is_one_margin(other):
+        raise TypeError(f"a margin adds to a hazard rate or to another margin, got {other!r:.80}")
+    both = first, as_margin("a hazard rate", other)
+    if negative := [each for each in both if each.ppf(0) < 0]:
+        raise ValueError(f"only lifetimes add, but {negative[0]!r} has negative values")
+    return add_hazards((1, each) for each in both)
 
 
 def shared_margins(keys: Iterable[Any], build: Callable[[Any], Margin]) -> Margins:

@@ -15,7 +15,7 @@ import numpy as np
 from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import FloatArray, Function, first_equal
 from mocopula._numerics.lookup import LookupTable
-from mocopula.core._margins.base import Margin, PiecewiseHazard, UniformMargin, mirrored
+from mocopula.core._margins.base import Margin, PiecewiseHazard, UniformMargin, is_curve, mirrored
 from mocopula.core._margins.curves import Curves, Lines
 from mocopula.core._margins.sequence import Margins, Rescaled
 
@@ -121,7 +121,7 @@ def _through(scale: Scale, is_reversed: bool, margin: Margin | None, x: FloatArr
 
 
 def _is_piecewise(margin: Margin) -> bool:
-    return type(margin) in (Curves, PiecewiseHazard)
+    return isinstance(margin, Curves) or (isinstance(margin, PiecewiseHazard) and is_curve(margin))
 
 
 def _has_lines(margins: Margins) -> bool:

@@ -12,8 +12,14 @@ from mocopula._numerics.symmetry import labels_of_keys
 from mocopula._numerics.work import spend
 from mocopula._pickles import stored
 from mocopula.core._checks import check_array, check_number
-from mocopula.core._margins.base import ConstantHazard, ExponentialForm, Margin, StandardForm
-from mocopula.core._margins.curves import Curves, is_curve
+from mocopula.core._margins.base import (
+    ConstantHazard,
+    ExponentialForm,
+    Margin,
+    StandardForm,
+    is_curve,
+)
+from mocopula.core._margins.curves import Curves
 from mocopula.core._margins.scipy_laws import is_distribution
 from mocopula.core._margins.scipy_margin import ScipyMargin
 

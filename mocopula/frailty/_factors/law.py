@@ -24,12 +24,12 @@ from mocopula._numerics.arrays import (
 )
 from mocopula._numerics.sparse import incidence_of
 from mocopula._numerics.symmetry import labels_of, labels_of_keys, like_rows
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula._tables.labels import aligned, first_labels
 from mocopula.bernstein import AdditiveProcess
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_matrix
-from mocopula.core._hooks import Effort, Sampler, Transitions
+from mocopula.core._hooks import Sampler, Transitions
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, shared_margins
 from mocopula.core._margins.sequence import Margins

@@ -10,8 +10,7 @@ from scipy.special import gammaln, xlogy
 from mocopula._default_sets.forward_recursion import ForwardRecursion, Step, read_one
 from mocopula._default_sets.loss_grid import Grid
 from mocopula._numerics.arrays import FloatArray, IndexArray
-from mocopula._numerics.work import cost, spend
-from mocopula.core._hooks import Effort
+from mocopula._numerics.work import Effort, cost, spend
 from mocopula.shock._death_chain._kernel import Stretches
 from mocopula.shock._death_chain.boxes import TopRows, count_work, stretches_of
 

@@ -12,7 +12,8 @@ from mocopula._default_sets.set_law import SetLaw
 from mocopula._numerics._random import alias_table
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, time_between
 from mocopula._numerics.uniformisation import TransientLaw, evolve
-from mocopula.core._hooks import Effort, FactorForm, FailureLister, Sampler, independent_form
+from mocopula._numerics.work import Effort
+from mocopula.core._hooks import FactorForm, FailureLister, Sampler, independent_form
 from mocopula.core._margins.base import ConstantHazard
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._paths import Paths

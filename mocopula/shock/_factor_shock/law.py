@@ -24,9 +24,9 @@ from mocopula._numerics.arrays import (
 from mocopula._numerics.quadrature import integrate
 from mocopula._numerics.symmetry import labels_of, labels_of_keys, like_rows
 from mocopula._numerics.tabulation import interpolated
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import NoExactMethodError
-from mocopula.core._hooks import Effort, Sampler, ScoreMap, Transitions, not_markov
+from mocopula.core._hooks import Sampler, ScoreMap, Transitions, not_markov
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import ImplicitMargin, add_hazards, gained
 from mocopula.core._margins.sequence import Margins

@@ -26,9 +26,9 @@ from mocopula._numerics.arrays import (
 )
 from mocopula._numerics.sparse import incidence_of, rows_of, subsets_of
 from mocopula._numerics.symmetry import labels_of, like_rows
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import check_dim, check_subset
-from mocopula.core._hooks import Effort, ScoreMap, Transitions
+from mocopula.core._hooks import ScoreMap, Transitions
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, gained, shared_margins
 from mocopula.core._margins.sequence import Margins

@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from mocopula._default_sets.set_law import ListedSets
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches, bits_of, equal_rows
 from mocopula._numerics.sparse import rows_of, union_moves
-from mocopula._numerics.work import cost, spend
+from mocopula._numerics.work import Effort, cost, spend
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._hooks import Effort, Transitions
+from mocopula.core._hooks import Transitions
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import gained
 from mocopula.core._margins.sequence import Margins

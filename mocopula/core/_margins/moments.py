@@ -6,14 +6,11 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, Function, log_complement
 from mocopula._numerics.quadrature import QuadratureError, errors_of, integrate, integrate_tails
-from mocopula._numerics.work import cost
+from mocopula._numerics.work import REFINEMENT_BUDGET, Effort, cost
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import Effort
 from mocopula.core._margins.base import Margin
 from mocopula.core._margins.scipy_margin import ScipyMargin
-from mocopula.core._methods import REFINEMENT_BUDGET
-from mocopula.core._model import DependenceModel
 
 #: In the logarithm of the distance. Most tails are nil or a power by the end of these edges.
 _NEAR = np.array([0, 1, 2, 3, 5, 8, 12, 18, 26, 38, 54, 78.0])
@@ -95,7 +92,7 @@ def _log_cdf(law: Margin) -> Function:
     return lambda x: log_complement(-law._cumulative_hazard(x))
 
 
-def _mean(
+def mean_on_range(
     law: Margin, log_sf: Function, log_cdf: Function, knots: FloatArray, effort: Effort
 ) -> Estimate:
     """Return the mean of a law that lives on the range of `law`."""
@@ -136,7 +133,7 @@ def mean_beyond(
     if start == -math.inf:
         if (closed := law._mean_excess(0.0)) is not None:
             return Estimate(closed)
-        mean = _mean(law, _log_sf(law), _log_cdf(law), law._knots, effort)
+        mean = mean_on_range(law, _log_sf(law), _log_cdf(law), law._knots, effort)
         return Estimate(mean, mean.error + _lost_tail(law, 0))
     start = max(start, float(law.ppf(0))) if cum_hazard == 0 and not law.has_atom else start
     if (closed := law._mean_excess(start)) is not None:
@@ -144,22 +141,6 @@ def mean_beyond(
     log_sf, scale = _log_sf(law), _scale(law, start)
     excess = _outwards(lambda x: cum_hazard + log_sf(x), start, scale, law._knots, effort)
     return Estimate(start + excess, excess.error + _lost_tail(law, cum_hazard) + 1e-15 * abs(start))
-
-
-def mean_given(pair: DependenceModel, y: float, effort: Effort) -> Estimate:
-    """Return the mean of the first component, given that the second exceeds `y`."""
-    cum_hazard = pair._margins[1].cumulative_hazard(y)
-
-    def beside(x: FloatArray, other: float) -> FloatArray:
-        return np.column_stack([x, np.full_like(x, other)])
-
-    return _mean(
-        pair._margins[0],
-        lambda x: cum_hazard + pair.logsf(beside(x, y)),
-        lambda x: cum_hazard + np.log(pair.probability([-np.inf, y], beside(x, np.inf))),
-        np.append(pair._margins.knots, y),
-        effort,
-    )
 
 
 def tail_power(law: Margin, upper_only: bool) -> float:
