@@ -41,6 +41,7 @@ if TYPE_CHECKING:
         FrailtyModel,
         LatentPaths,
         LevyFrailty,
+        SharedFrailty,
     )
     from mocopula.markov import LoopingDefault, MarkovDefault
     from mocopula.semilinear import (
@@ -98,6 +99,7 @@ __all__ = [
     "NoExactMethodError",
     "PiecewiseHazard",
     "SemilinearCopula",
+    "SharedFrailty",
     "ShockModel",
     "ShockSemilinearCopula",
     "StudentTCopula",

@@ -251,7 +251,9 @@ def test_steps_compose_or_are_refused(model):
             alive = mc.stepwise.advance(model, alive, dt, start=start, rng=rng)
         except ValueError as error:
             families = mc.ShockModel | mc.FrailtyModel | mc.MarkovDefault
-            has_memory = isinstance(model, mc.FactorShock | mc.MultipleRiskFactor)
+            has_memory = isinstance(
+                model, mc.FactorShock | mc.MultipleRiskFactor | mc.SharedFrailty
+            )
             if (isinstance(model, families) and not has_memory) or "bias" not in str(error):
                 raise
             return

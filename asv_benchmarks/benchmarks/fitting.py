@@ -58,3 +58,24 @@ class RoundedTimes:
         model = mc.from_kendall_tau("gamma", 0.3, dim).with_margins(0.2)
         years = np.ceil(model.sample(3000, rng=1))
         return units(lambda: mc.inference.fit("marshall-olkin", years, resolution=1), repeat=3)
+
+
+class CensoredRows:
+    """100,000 censored pairs with Weibull margins, or 1,000 censored rows of 125 names."""
+
+    params = cases(["Clayton", "Frank", "Gumbel", "Marshall–Olkin", "Gaussian, 125 names"])
+    param_names = ("model",)
+    unit = "units"
+
+    def track_rows(self, kind: str) -> float:
+        n, margins = 100_000, [mc.WeibullHazard(rate, 1.7) for rate in (0.04, 0.05)]
+        if kind == "Marshall–Olkin":
+            model = mc.MarshallOlkin({0: 0.01, 1: 0.02, (0, 1): 0.03})
+        elif kind.startswith("Gaussian"):
+            model = mc.GaussianCopula.from_loadings(np.linspace(0.3, 0.7, 125))
+            n, margins = 1000, np.linspace(0.01, 0.05, 125)
+        else:
+            model = mc.from_kendall_tau(kind.lower(), 0.4, 2)
+        times = model.with_margins(margins).sample(n, rng=1)
+        rows = times.clip(max=6), times <= 6
+        return units(lambda: model.with_margins(margins).log_likelihood(*rows), 3)

@@ -13,7 +13,14 @@ from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, mass_be
 from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import NoExactMethodError, check_dim
 from mocopula.core._copula import ExponentialScaleCopula
-from mocopula.core._hooks import FactorForm, Sampler, ScoreMap, independent_form
+from mocopula.core._hooks import (
+    FactorForm,
+    Sampler,
+    ScoreMap,
+    independent_form,
+    require_exact_times,
+)
+from mocopula.core._paths import Paths
 
 _MOST_LISTED = 10_000
 
@@ -74,6 +81,10 @@ class IndependenceCopula(ParameterFreeCopula):
     def _logsf(self, x: FloatArray) -> FloatArray:
         return -x.sum(axis=1)
 
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        return self._logsf(paths.times)
+
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         return np.zeros(len(cum_hazards))
 
@@ -106,6 +117,13 @@ class ComonotoneCopula(ParameterFreeCopula):
 
     def _logsf(self, x: FloatArray) -> FloatArray:
         return -x.max(axis=1)
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        is_last = paths.times == paths.times.max(axis=1, keepdims=True)
+        # A name that is censored at the very time of a failure would have outlived it.
+        is_possible = (paths.observed == is_last).all(axis=1) | ~paths.observed.any(axis=1)
+        return np.where(is_possible, self._logsf(paths.times), -np.inf)
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         raise NoExactMethodError("all components are tied, so the copula has no density")

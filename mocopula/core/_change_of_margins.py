@@ -11,6 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._chunks import Chunk, run_chunks
@@ -21,9 +22,9 @@ from mocopula.core._hooks import (
     Sampler,
     guarded_box,
     guarded_logsf,
-    no_likelihood,
     not_markov,
 )
+from mocopula.core._likelihood import left_censored
 from mocopula.core._margins.base import UniformMargin
 from mocopula.core._margins.derived import gained
 from mocopula.core._margins.draws import InPlace
@@ -217,21 +218,72 @@ class ChangeOfMargins:
             self.source._advance(alive, ends[0], ends[1] - ends[0], rng)
         return None
 
-    def log_likelihood(self, paths: Paths) -> FloatArray:
-        if self.target is None:
-            return self.source._log_likelihood(paths)
-        if not self.map.has_one_clock:
-            raise no_likelihood(self.source, " with these margins")
-        times, of_source = paths.events.times[:, None], self.source._log_likelihood
-        if (factor := self.map.factor) is not None:
-            jacobian = paths.sum_of_logs(np.full(len(times), factor if paths.step is None else 1))
-            return of_source(paths.divided(factor)) - jacobian
-        moved = of_source(paths.on_clock(lambda x: np.minimum(self.map.backward(x), 1e300)))
+    # Likelihoods.
+
+    def _on_source(self, paths: Paths) -> Paths:
+        """Return the paths at the source's times, with their ties."""
+        source, working = self.source, self.source._working_margins
+        if self.is_identity:
+            x = paths.times
+        elif source._may_tie:
+            x = self.map.backward(paths.times)
+        else:
+            reached = self.map.source_cum_hazards(paths.times)
+            x = working.times(np.where(paths.observed, reached.clip(*EDGES), reached))
+        x = np.clip(x, np.maximum(working.earliest, -1e300), 1e300)
+        return Paths(x, paths.observed, is_reversed=self.is_reversed, may_tie=source._may_tie)
+
+    def _require_one_clock(self, paths: Paths) -> None:
+        is_needed = paths.step is not None or self.source._may_tie
+        if is_needed and (np.ptp(self.map.clocks) or (self.is_reversed and paths.step)):
+            raise TypeError(
+                f"these margins move the ties of this {type(self.source).__name__} onto curves, or "
+                "its grid onto several, so it has no likelihood; that needs its own margins, or "
+                "one change of time for all names"
+            )
+
+    def log_likelihood(self, paths: Paths, *, parts_ties: bool = False) -> FloatArray:
+        """With `parts_ties`, equal times get their density even under a chain that cannot tie."""
+        source = self.source
+        if not self.is_identity:
+            self._require_one_clock(paths)
         if paths.step is not None:
-            return moved
-        own, working = self.target[0], self.source._working_margins[0]
-        source_times = working._inverse_cumulative_hazard(own._cumulative_hazard(times))
-        return moved + paths.sum_of_logs((own._hazard(times) / working._hazard(source_times))[:, 0])
+            if (factor := 1.0 if self.is_identity else self.map.factor) is not None:
+                return source._log_likelihood(paths if factor == 1 else paths.divided(factor))
+            return source._log_likelihood(
+                paths.on_clock(lambda x: self.map.backward(x).clip(0, 1e300))
+            )
+        own = self._on_source(paths)
+        if self.is_identity and own.may_tie and np.array_equal(own.times, paths.times):
+            # These remember their events from one model to the next.
+            own = paths
+        if parts_ties and not own.may_tie and source._factor_form is None:
+            own = own.untied()
+        if self.is_reversed and not source._reads_left_censoring:
+            result = left_censored(source._log_likelihood, source._working_margins.earliest, own)
+        else:
+            result = source._log_likelihood(own)
+        if self.is_identity:
+            is_early = paths.observed & (paths.times < source._working_margins.earliest)
+            return np.where(is_early.any(axis=1), -np.inf, result)
+        return self._with_jacobian(result, paths, own)
+
+    def _with_jacobian(self, logs: FloatArray, paths: Paths, own: Paths) -> FloatArray:
+        are_first, working = (
+            own.on_lines(self.source._tie_scales).are_first,
+            self.source._working_margins,
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if not self.is_reversed:
+                # The survival functions agree, and so cancel.
+                ratios = self.margins.hazards(paths.times) / working.hazards(own.times)
+                gains = _elementwise.log(np.where(are_first, ratios, 1)) @ np.ones(paths.dim)
+                if np.isfinite(gains).all():
+                    return logs + gains
+            densities = self.margins.log_densities(paths.times)
+            is_outside = (paths.observed & (densities == -np.inf)).any(axis=1) | (logs == -np.inf)
+            gains = np.where(are_first, densities - working.log_densities(own.times), 0)
+            return np.where(is_outside, -np.inf, logs + gains @ np.ones(paths.dim))
 
     # Measures of dependence.
 

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, issparse
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, Seed
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, Seed
+from mocopula._tables.labels import aligned_tables
 
 
 class NoExactMethodError(NotImplementedError, ValueError):
@@ -134,6 +135,35 @@ def check_points(name: str, values: Any, dim: int) -> FloatArray:
     if array.ndim == 0 or array.shape[-1] != dim:
         raise ValueError(f"{name} must have shape (..., {dim}), got shape {array.shape}")
     return array
+
+
+def check_observations(
+    times: Any, observed: Any, entry: Any, dim: int
+) -> tuple[FloatArray, BoolArray, FloatArray | None]:
+    """Return times, which of them are failures, and any times of entry, all of one shape."""
+    x = check_points("times", times, dim)
+
+    def beside(name: str, values: Any, low: float, high: float) -> FloatArray:
+        array = check_array(name, aligned_tables(times=times, **{name: values})[1], low, high)
+        try:
+            return np.broadcast_to(array, x.shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} must broadcast to the shape of times, {x.shape}, got {array.shape}"
+            ) from None
+
+    seen = x < np.inf
+    if observed is not None:
+        if ((flags := beside("observed", observed, 0, 1)) * (1 - flags)).any():
+            raise ValueError("observed must hold True or False, or else 1 or 0")
+        seen &= flags == 1
+    if entry is None:
+        return x, seen, None
+    if (late := (starts := beside("entry", entry, -np.inf, np.inf)) > x).any():
+        raise ValueError(
+            f"entry must not be after times, but {starts[late][0]:g} is after {x[late][0]:g}"
+        )
+    return x, seen, starts
 
 
 def check_indices(name: str, indices: Any, dim: int) -> IndexArray:

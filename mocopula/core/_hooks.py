@@ -22,6 +22,7 @@ from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula._numerics.work import Effort, cost
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_dim
+from mocopula.core._likelihood import by_differences
 from mocopula.core._margins.base import Margin
 from mocopula.core._margins.draws import Scale
 from mocopula.core._margins.sequence import Margins, as_margins
@@ -48,12 +49,13 @@ def not_markov(model: object, detail: str = "") -> ValueError:
     )
 
 
-def no_likelihood(model: object, detail: str = "") -> TypeError:
-    """Return the error for a model whose paths have no known likelihood."""
-    return TypeError(
-        f"this {type(model).__name__}{detail} has no path likelihood; that needs a Marshall–Olkin "
-        "law, a LevyFrailty or a MarkovDefault, with its own margins or one for all names"
-    )
+def require_exact_times(model: object, paths: Paths) -> None:
+    """Refuse times on a grid, for a model whose likelihood is of exact ones."""
+    if paths.step is not None:
+        raise TypeError(
+            f"this {type(model).__name__} has no likelihood for times on a grid; that needs a "
+            "Marshall–Olkin law, a LevyFrailty or a MarkovDefault"
+        )
 
 
 class OwnScale(NamedTuple):
@@ -272,9 +274,13 @@ class Hooks(ABC):
         """Clear, in a C-contiguous array ``(n, dim)``, the names that fail within the step."""
         raise not_markov(self)
 
+    #: Whether `_log_likelihood` serves paths that are reversed.
+    _reads_left_censoring: ClassVar[bool] = False
+
     def _log_likelihood(self, paths: Paths) -> FloatArray:
-        """Return the log of each row's rates of its failures, less its integrated total rate."""
-        raise no_likelihood(self)
+        """Return, by row, the log density of the failures and of the others outliving theirs."""
+        require_exact_times(self, paths)
+        return by_differences(self._box, self._working_margins, paths)
 
     # Symmetry and ties.
 

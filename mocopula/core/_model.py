@@ -18,6 +18,7 @@ from mocopula.core._estimate import Estimate, TailDependence
 from mocopula.core._frozen import Frozen
 from mocopula.core._hooks import Hooks, OfPoints, Origin, Parameter, Sampler
 from mocopula.core._margins.base import Margin
+from mocopula.core._paths import Paths
 
 if TYPE_CHECKING:
     from mocopula.core._copula import Copula
@@ -203,6 +204,57 @@ class DependenceModel(Frozen, Hooks):
     def pdf(self, x: ArrayLike) -> FloatArray:
         """Return the joint density, or raise an error that says why there is none."""
         return np.exp(self.logpdf(x))
+
+    def log_likelihood(
+        self, times: ArrayLike, observed: ArrayLike | None = None, *, entry: ArrayLike | None = None
+    ) -> FloatArray:
+        """Return the log-likelihood of each row of failure times, with censoring and late entry.
+
+        Parameters
+        ----------
+        times : array_like
+            Shape ``(..., dim)``. A time of ``inf`` says that the name never fails.
+        observed : array_like of bool, optional
+            False where a name was only seen to outlive its time. By default every name failed.
+        entry : array_like, optional
+            Each row is conditioned on all its names having outlived these times.
+
+        Returns
+        -------
+        ndarray
+            Shape ``(...)``, with ``-inf`` for a row that cannot happen.
+
+        See Also
+        --------
+        logpdf, logsf
+
+        Notes
+        -----
+        A model that can tie counts a tie once, so its likelihood is a density in the distinct
+        times. It then needs its own margins, or one change of time for all names. Any other model
+        gives equal times its ordinary density. :doc:`/likelihood` has the methods and the limits.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mocopula as mc
+        >>> model = mc.MarshallOlkin({(0,): 0.1, (1,): 0.2, (0, 1): 0.3})
+        >>> rows = model.log_likelihood([[1, 1], [1, 1]], [[True, True], [True, False]])
+        >>> np.exp(rows + 0.6).round(6)
+        array([0.3, 0.1])
+        """
+        x, seen, starts = _checks.check_observations(times, observed, entry, self.dim)
+        if not x.size:
+            return np.empty(x.shape[:-1])
+        paths = Paths(x.reshape(-1, self.dim).clip(-1e300, 1e300), seen.reshape(-1, self.dim))
+        result = self._on_margins.log_likelihood(paths, parts_ties=True).reshape(x.shape[:-1])
+        if starts is not None:
+            if (entered := self.logsf(starts)).min() == -np.inf:
+                raise ValueError("entry has a row that the names cannot all outlive")
+            result = result - entered
+        if np.isnan(result).any():
+            raise ValueError(f"the likelihood has no definite value at {x[np.isnan(result)][0]}")
+        return result[()]
 
     def count_pmf(self, t: ArrayLike) -> FloatArray:
         """Return P(exactly k components are ≤ t), from shape ``(...)`` to ``(..., dim + 1)``.

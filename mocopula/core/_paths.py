@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.special import gammaln
 
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, first_equal
 
 Shocks = tuple[tuple[int, ...], ...]
 _T = TypeVar("_T")
@@ -36,10 +36,49 @@ class Paths:
     step: float | None = None
     #: Where each entry's step begins, once another clock has made the steps unequal.
     starts: FloatArray | None = None
+    #: Whether a censored name lies below its time, as it does in the source of a flipped model.
+    is_reversed: bool = False
+    #: Whether equal times count once.
+    may_tie: bool = True
 
     @property
     def dim(self) -> int:
         return self.times.shape[1]
+
+    def take(self, rows: Any) -> "Paths":
+        """Return some rows of exact times."""
+        return replace(self, times=self.times[rows], observed=self.observed[rows])
+
+    @cached_property
+    def leaders(self) -> IndexArray:
+        """For each failure, the first name of its tie. A censored name has -1."""
+        names = np.arange(self.dim)
+        if self.may_tie:
+            events, firsts = self.events.of_entries, np.full(len(self.events.rows) + 1, self.dim)
+            np.minimum.at(firsts, events.ravel(), np.tile(names, len(events)))
+            names = firsts[events]
+        return np.where(self.observed, names, -1)
+
+    @property
+    def are_first(self) -> BoolArray:
+        """Marks one failure for each time by which the likelihood is a density."""
+        return self.leaders == np.arange(self.dim)
+
+    def on_lines(self, scales: FloatArray) -> "Paths":
+        """Return the times over each name's scale, equal where only rounding tells them apart."""
+        if not (self.may_tie and np.ptp(scales)):
+            return self
+        times = self.times / scales
+        return replace(self, times=np.take_along_axis(times, first_equal(times, 1e-12), axis=1))
+
+    def untied(self) -> "Paths":
+        """Return the paths with equal failures moved apart by a few last bits."""
+        if self.events.sizes.max(initial=0) < 2:
+            return self
+        shifts = (
+            2.0**-52 * np.arange(self.dim, 0, -1) * (self.events.sizes > 1)[self.events.of_entries]
+        )
+        return replace(self, times=self.times - np.abs(self.times) * shifts * self.observed)
 
     def divided(self, factor: float) -> "Paths":
         """Return the paths in another unit of time."""
@@ -60,7 +99,7 @@ class Paths:
     def events(self) -> Events:
         order = np.argsort(self.times, axis=1)
         times, seen = (np.take_along_axis(a, order, axis=1) for a in (self.times, self.observed))
-        opens = np.diff(times, axis=1, prepend=-1) > 0
+        opens = np.diff(times, axis=1, prepend=-np.inf) > 0
         firsts = np.flatnonzero(opens)
         sizes = np.add.reduceat(seen.ravel(), firsts, dtype=np.intp)
         indices = (np.cumsum(sizes > 0) - 1)[np.cumsum(opens) - 1].reshape(times.shape)
@@ -160,7 +199,7 @@ class Paths:
             events = np.where(left, self.events.of_entries[:, names], len(self.events.rows)).min(1)
             explains = events >= 0
             if self.step is None:
-                explains &= self.events.sizes[events] == left.sum(axis=1)
+                explains &= np.append(self.events.sizes, 0)[events] == left.sum(axis=1)
             else:
                 exposures[explains, column] -= self.spans[events[explains]]
             causes.append(events[explains])

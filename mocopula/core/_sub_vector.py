@@ -1,6 +1,6 @@
 """Some components of a model whose family is not closed under sub-vectors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches
 from mocopula._numerics.symmetry import labels_of
 from mocopula._numerics.work import Effort
-from mocopula.core._hooks import Transitions
+from mocopula.core._hooks import Transitions, require_exact_times
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import DependenceModel
+from mocopula.core._paths import Paths
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +58,14 @@ class SubVector(DependenceModel):
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self.model._box(self._widen(lower, -np.inf), self._widen(upper, np.inf))
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        times = np.maximum(self._widen(paths.times, -1e300), self.model._working_margins.earliest)
+        wide = replace(
+            paths, times=times, observed=self._widen(paths.observed.astype(float), 0) > 0
+        )
+        return self.model._log_likelihood(wide)
 
     def _sf_effort(self) -> Effort:
         return self.model._sf_effort()

@@ -1,7 +1,5 @@
 """The base class of frailty models."""
 
-from abc import abstractmethod
-
 from numpy.typing import ArrayLike
 
 from mocopula._default_sets.sampling.base import SetSampler
@@ -22,12 +20,13 @@ class FrailtyModel(DependenceModel):
     """
 
     @property
-    @abstractmethod
-    def _components(self) -> list[FactorComponent]: ...
+    def _components(self) -> list[FactorComponent]:
+        """The independent summands of the factors. A model without any has its own paths."""
+        raise NotImplementedError
 
     @property
-    @abstractmethod
-    def _factor_count(self) -> int: ...
+    def _factor_count(self) -> int:
+        return 1
 
     def _set_sampler(self, x: FloatArray) -> SetSampler | None:
         return jump_sampler(self._components, x)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, product
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, product
 from mocopula.bernstein import AdditiveProcess, Sato
 from mocopula.bernstein._additive import Clocked
 from mocopula.core import Margin
@@ -68,6 +68,26 @@ class FactorComponent:
         if names not in self._known_rates:
             self._known_rates[names] = psi.rescaled(self.weights[0]).shock_size_rates(names)
         return product(reading, self._known_rates[names])
+
+    def shock_rates(self, hit: BoolArray, spared: FloatArray, times: FloatArray) -> FloatArray:
+        """Return the rates of the jumps that kill each row's names, and spare a total weight."""
+        rates, sizes, weights = np.zeros(len(hit)), hit.sum(axis=1), hit @ self.weights
+        if self.drift:
+            return product(self.drift * weights * (sizes == 1), self.clock._hazard(times))
+        is_open = np.ones(len(hit), dtype=bool)
+        if not self.is_sato:
+            # One name's rate is a difference of ψ, as far as that keeps its digits.
+            whole, rest = self.process.psi._values(np.stack([weights + spared, spared]))
+            is_open = (sizes > 1) | (whole - rest < 1e-4 * whole)
+            rates = product(whole - rest, self.clock._hazard(times))
+        kinds: dict[tuple[bytes, float], list[int]] = {}
+        for row in np.flatnonzero(is_open).tolist():
+            kinds.setdefault((self.weights[hit[row]].tobytes(), spared[row]), []).append(row)
+        for (_, others), rows in kinds.items():
+            own = np.append(self.weights[hit[rows[0]]], [others] * bool(others))
+            (shock,) = self.process._shocks(own, np.arange(len(own))[None] < sizes[rows[0]])
+            rates[rows] = shock._hazard(times[rows])
+        return rates
 
 
 def components_of(

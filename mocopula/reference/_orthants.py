@@ -120,6 +120,8 @@ def survival(model: Any, x: Point) -> Any:
             cum_hazard = _frailties(model.psis, model.weights, x)
         case mc.AdditiveFrailty():
             cum_hazard = _frailties(model.processes, model.weights, x)
+        case mc.SharedFrailty():
+            cum_hazard = evaluate(model.psi, mp.fsum(map(_cum_hazard, model.hazards, x)))
         case mc.MultipleRiskFactor():
             cum_hazard = _risk_factors(model, x)
         case mc.FactorShock():

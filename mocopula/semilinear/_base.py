@@ -15,8 +15,10 @@ from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import OwnScale, Sampler
+from mocopula.core._hooks import OwnScale, Sampler, require_exact_times
+from mocopula.core._likelihood import by_differences
 from mocopula.core._margins.draws import UNIFORM
+from mocopula.core._paths import Paths
 from mocopula.semilinear._kernel import from_table
 from mocopula.semilinear._table import Section, Table, tabulate
 
@@ -219,6 +221,15 @@ class SemilinearCopula(ExponentialScaleCopula):
             shares = np.arange(1, between + 1) / between
             at_minimum = at_minimum[:, 1:] * shares + at_minimum[:, :-1] * shares[::-1]
         return pmf
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        result = np.full(len(paths.times), -np.inf)
+        rows = np.flatnonzero(paths.are_first.sum(axis=1) <= 2)
+        result[rows] = by_differences(
+            self._box, self._working_margins, paths.take(rows), self._noise
+        )
+        return result
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         if self.dim > 2 or self._tie_probability(np.arange(2)) > 1e-10:

@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 from mocopula._default_sets.set_law import ListedSets, SetLaw
 from mocopula._numerics.arrays import (
+    BoolArray,
     FloatArray,
     IndexArray,
     batches,
@@ -22,9 +23,10 @@ from mocopula._numerics.uniformisation import evolve
 from mocopula._numerics.work import REFINEMENT_BUDGET, Effort, cost
 from mocopula.core import Estimate, Margin, _fallbacks, _measures
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._hooks import OfPoints
+from mocopula.core._hooks import OfPoints, require_exact_times
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import DependenceModel, PreparedModel
+from mocopula.core._paths import Paths
 from mocopula.shock._base import TIES_HAVE_MASS, ShockModel
 from mocopula.shock._death_chain.boxes import chain_of_hazards, check_chain_size
 from mocopula.shock._hit_kernel import partition_sums, union_law
@@ -158,8 +160,13 @@ class PoissonHits(PreparedModel, ShockModel):
         """Count the shocks that fail 1, ..., dim homogeneous names by each time."""
 
     @abstractmethod
-    def _block_densities(self, x: FloatArray, names: IndexArray) -> FloatArray:
-        """Return, by row, the size of the mixed derivative of `logsf` by each subset of `names`."""
+    def _block_densities(
+        self, x: FloatArray, names: IndexArray, ties: BoolArray | None = None
+    ) -> FloatArray:
+        """Return, by row, the size of the mixed derivative of `logsf` by each subset of `names`.
+
+        A row of `ties` marks the further names that fail at the very time of one of `names`.
+        """
 
     @abstractmethod
     def _marginal(self, indices: IndexArray) -> "PoissonHits": ...
@@ -223,15 +230,31 @@ class PoissonHits(PreparedModel, ShockModel):
     def _logpdf(self, x: FloatArray) -> FloatArray:
         if self._may_tie:
             raise NoExactMethodError(self._why_no_density)
-        if self.dim > MOST_NAMES:
-            raise NoExactMethodError(
-                f"the density sums over all partitions of the names, and the limit is {MOST_NAMES}"
-            )
-        result = np.where((x >= 0).all(axis=1), self._joint_logsf(x), -np.inf)
-        for row in np.flatnonzero(result > -np.inf):
-            blocks = self._block_densities(x[[row]], np.arange(self.dim))[0]
-            with np.errstate(divide="ignore"):
-                result[row] += np.log(partition_sums(blocks)[-1])
+        paths = Paths(x.clip(0, 1e300), np.ones(x.shape, dtype=bool), may_tie=False)
+        return np.where(
+            ((x >= 0) & (x < np.inf)).all(axis=1), PoissonHits._log_likelihood(self, paths), -np.inf
+        )
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        leaders, everyone = paths.on_lines(self._tie_scales).leaders, np.arange(self.dim)
+        # A name that is censored at the time of a failure has outlived it.
+        x = paths.times * np.where(paths.observed, 1, 1 + 2.0**-49)
+        result = self._joint_logsf(x)
+        for rows in equal_rows(leaders):
+            if len(names := np.flatnonzero(leaders[rows[0]] == everyone)) > MOST_NAMES:
+                raise NoExactMethodError(
+                    f"the density sums over all partitions of the failures, and the limit is "
+                    f"{MOST_NAMES}, got {len(names)}"
+                )
+            ties = (leaders[rows[0]] == names[:, None]) & (everyone != names[:, None])
+            rows = rows[result[rows] > -np.inf][: len(rows) * bool(len(names))]
+            for part in batches(len(rows), 1 << 10, 1 << len(names)):
+                blocks = self._block_densities(x[rows[part]], names, ties)
+                with np.errstate(divide="ignore"):
+                    result[rows[part]] += np.log(
+                        [partition_sums(each.copy())[-1] for each in blocks]
+                    )
         return result
 
     def _rank_pair(self, i: int, j: int) -> DependenceModel:

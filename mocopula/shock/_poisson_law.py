@@ -13,9 +13,10 @@ from mocopula._numerics.uniformisation import TransientLaw
 from mocopula._numerics.work import Effort, cost
 from mocopula.core import _measures
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import WeightedSampler
+from mocopula.core._hooks import WeightedSampler, require_exact_times
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards
+from mocopula.core._paths import Paths
 from mocopula.shock._base import FatalShockLaw
 from mocopula.shock._death_chain import boxes
 from mocopula.shock._death_chain.sets import ConditionedChain, chain_effort, chain_recursion
@@ -66,6 +67,14 @@ class PoissonShockLaw(FatalShockLaw):
     @abstractmethod
     def _first_and_joint(self, names: IndexArray) -> tuple[Margin, Margin]:
         """Return the hazards of the shocks that hit any of the names, and all of them."""
+
+    @abstractmethod
+    def _event_rates(self, paths: Paths) -> FloatArray:
+        """Return the hazard rate of the shocks that hit, of the names at risk, just an event's."""
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        return self._logsf(paths.times) + paths.sum_of_logs(self._event_rates(paths))
 
     # If the names are exchangeable, the number alive is a chain. The next two hooks describe it.
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, hyp2f1
 
-from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of, read_only
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, bits_of, read_only
 from mocopula._numerics.quadrature import integrate, integrate_each
 from mocopula._numerics.sparse import incidence_of
 from mocopula._numerics.symmetry import labels_of, like_rows
@@ -232,17 +232,24 @@ class MultipleRiskFactor(PoissonHits):
                     means[row] += power * Gamma(1 / y[row]).shock_size_rates(self.dim)
         return means
 
-    def _block_densities(self, x: FloatArray, names: IndexArray) -> FloatArray:
+    def _block_densities(
+        self, x: FloatArray, names: IndexArray, ties: BoolArray | None = None
+    ) -> FloatArray:
         y, inside = self._scaled(x), bits_of(len(names))
-        alone, sizes = self._own[names] / (1 + y[:, names]), inside.sum(axis=1)
+        groups = (np.arange(self.dim) == names[:, None]) | (False if ties is None else ties)
+        is_single, sizes = groups.sum(axis=1) == 1, inside.sum(axis=1)
+        alone = is_single * self._own[names] / (1 + y[:, names])
         total = np.zeros((len(x), len(inside)))
         for power, members, is_comonotone in self._shared:
             exposed = np.isin(names, members)
             if is_comonotone:
                 top = y[:, members].max(axis=1, keepdims=True)
-                alone = alone + power * (exposed & (y[:, names] == top)) / (1 + top)
+                # The factor fails its names with the latest bound, which must be one whole tie.
+                others = np.where(groups[:, members], -1, y[:, None, members]).max(axis=2)
+                are_last = (others < y[:, names]) & (groups[:, members].sum(1) == groups.sum(1))
+                alone = alone + power * are_last / (1 + top)
             else:
-                derivatives = exposed / (1 + y[:, members].sum(axis=1, keepdims=True))
+                derivatives = (exposed & is_single) / (1 + y[:, members].sum(axis=1, keepdims=True))
                 orders = np.exp(gammaln(np.maximum(sizes, 1)))
                 total += power * orders * subset_products(derivatives, np.ones(len(names)))
         total[:, singletons(len(names))] += alone

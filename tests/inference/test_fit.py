@@ -249,7 +249,7 @@ def test_compare():
         ("marshall-olkin", [[1, 2], [3, 3]], {"shocks": [0, 1]}, "row 1"),
         ("marshall-olkin", np.ones((1, 11)), {}, "shocks="),
         ("marshall-olkin", [[1, 2]], {"observed": [[1, 0]]}, "column 1"),
-        (mc.ClaytonCopula, [[0.1, 0.2]], {"bounds": [(1, 2)]}, "no path likelihood"),
+        (mc.ClaytonCopula, [[0.1, 0.2]], {"bounds": [(1, 2)], "resolution": 0.1}, "on a grid"),
     ],
 )
 def test_bad_data(family, times, keywords, named):

@@ -141,6 +141,12 @@ MODELS = {
     "by-size": mc.ExchangeableGeneralizedMarshallOlkin(BY_SIZE),
     "by-size-1": mc.ExchangeableGeneralizedMarshallOlkin(BY_SIZE[:1]),
     "by-size-copula": mc.ExchangeableGeneralizedMarshallOlkin.from_survival_copula([bent, bent]),
+    "shared-gamma": mc.SharedFrailty(2 * bf.Gamma(2.0), [0.3, *UNLIKE[1:3]]),
+    "shared-stable": mc.SharedFrailty(
+        bf.Stable(0.6) + bf.Drift(0.2), mc.WeibullHazard(0.5, 1.5), 3
+    ),
+    "shared-cured": mc.SharedFrailty(2 * bf.Exponential(1.0) + bf.Killing(0.1), [0.5, 1.0]),
+    "shared-drawn": mc.SharedFrailty(DRAWN[0], [1.0, 2.0, 0.7]),
     "factor-shock": mc.FactorShock([0.5, 0.2], IMPACTS, [0.1, 0.0, 0.2], [2.0, 9.0, 0.7], 0.3),
     "factor-shock-alike": mc.FactorShock([0.5, 2], np.tile([0.6, 0.1], (5, 1)), 0.1, 3.0),
     "factor-shock-at-once": mc.FactorShock(

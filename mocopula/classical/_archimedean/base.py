@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,16 +12,25 @@ from mocopula._default_sets.factor_means import FactorLaw, frailty_cum_hazards, 
 from mocopula._default_sets.mixture import FrailtyMixture, Mixture
 from mocopula._numerics import _elementwise
 from mocopula._numerics._random import fill_exponential
-from mocopula._numerics.arrays import FloatArray, IndexArray, batches, log_complement, time_between
+from mocopula._numerics.arrays import (
+    FloatArray,
+    IndexArray,
+    batches,
+    log_complement,
+    time_between,
+)
 from mocopula._numerics.inversion import first_reaching
 from mocopula._numerics.quadrature import graded_edges, integrate
 from mocopula._numerics.work import Effort, cost
+from mocopula.classical._archimedean.likelihood import above, log_sum
+from mocopula.core._change_of_margins import ChangeOfMargins
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
-from mocopula.core._hooks import FactorForm, OwnScale, Parameter
+from mocopula.core._hooks import FactorForm, OwnScale, Parameter, require_exact_times
 from mocopula.core._margins.draws import UNIFORM, Scale
 from mocopula.core._margins.scipy_margin import ScipyMargin
+from mocopula.core._paths import Paths
 from mocopula.core._unit_cube import Formula
 
 #: Parameters closer to independence than this are the same to every digit, even at u = 1e-300.
@@ -33,6 +42,9 @@ _MOST_FOR_FORMULAS = 100
 def log_polynomial(log_coefficients: FloatArray, log_x: FloatArray) -> FloatArray:
     """Return the log of the polynomial with positive coefficients for x, x², ..."""
     powers = np.arange(1, len(log_coefficients) + 1)
+    if len(powers) <= 4:
+        terms = log_coefficients[:, None] + powers[:, None] * np.ravel(log_x)
+        return log_sum(terms.T).reshape(np.shape(log_x))
     return logsumexp(log_coefficients + log_x[..., None] * powers, axis=-1)
 
 
@@ -262,6 +274,37 @@ class ArchimedeanCopula(ExponentialScaleCopula):
         with np.errstate(divide="ignore", over="ignore"):
             joint = self._log_derivative(self.dim, logsumexp(rates, axis=1))
             return joint - self._log_derivative(1, rates).sum(axis=1)
+
+    @property
+    def _reads_left_censoring(self) -> bool:  # type: ignore[override]
+        return not self._is_negative
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        if self._is_negative:
+            return super()._log_likelihood(paths)
+        result = np.empty(len(paths.times))
+        counts = paths.observed @ np.ones(self.dim, dtype=np.intp)
+        for order in np.flatnonzero(np.bincount(counts)).tolist():
+            rows = np.flatnonzero(counts == order)
+            x, observed = paths.times.take(rows, axis=0), paths.observed.take(rows, axis=0)
+            failed, censored = (x[mask].reshape(len(x), -1) for mask in (observed, ~observed))
+            with np.errstate(divide="ignore", over="ignore"):
+                result[rows] = self._rows(failed, censored, paths.is_reversed)
+        return result
+
+    def _rows(self, failed: FloatArray, censored: FloatArray, are_below: bool) -> FloatArray:
+        """Return the log-likelihood of rows with equally many failures."""
+        if not (order := failed.shape[1]):
+            if are_below:
+                return np.log(self._generator_of_log(log_sum(self._log_rates(censored))))
+            return ChangeOfMargins(self).logsf(censored)
+        own = self._log_rates(failed.clip(*self._density_cum_hazards))
+        alone = sum(self._log_derivative(1, a) + b for a, b in zip(own.T, failed.T, strict=True))
+        derivative, rates = partial(self._log_derivative, order), self._log_rates(censored)
+        if are_below or not censored.shape[1]:
+            return derivative(log_sum(np.hstack([own, rates])).clip(max=1e300)) - alone
+        return above(derivative, lambda: self._frailty_law, order, log_sum(own), rates) - alone
 
     def _kendall_tau(self, i: int, j: int) -> float:
         def integrand(log_odds: FloatArray) -> FloatArray:

@@ -14,6 +14,7 @@ from mocopula._numerics._random import add_normal
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula._numerics.lookup import LookupTable
 from mocopula._numerics.work import Effort, cost
+from mocopula.classical._elliptical.conditional import given
 from mocopula.classical._elliptical.correlation import Correlation
 from mocopula.classical._elliptical.factors import NormalFactors
 from mocopula.classical._elliptical.mixture import NormalMixture
@@ -21,12 +22,14 @@ from mocopula.classical._elliptical.orthants import CommonScale, box_mass
 from mocopula.classical._elliptical.pairs import PairCdf
 from mocopula.classical._elliptical.shared_counts import shared_counts
 from mocopula.classical._elliptical.tree import Loadings, NormalTreeLaw
+from mocopula.core._change_of_margins import EDGES, ChangeOfMargins
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, warn
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._frozen import describe
-from mocopula.core._hooks import FactorForm, OwnScale, Parameter, ScoreMap
+from mocopula.core._hooks import FactorForm, OwnScale, Parameter, ScoreMap, require_exact_times
 from mocopula.core._margins.draws import Scale
 from mocopula.core._methods import require_affordable
+from mocopula.core._paths import Paths
 from mocopula.core._unit_cube import Formula
 
 # In conditional probabilities: a few seconds for a box, and half a minute for a count law.
@@ -212,6 +215,36 @@ class EllipticalCopula(ExponentialScaleCopula):
                 f"up to {errors[row]:.2g}; a matrix with few factors has all digits"
             )
         return masses
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        if self._may_tie:
+            return super()._log_likelihood(paths)
+        result = np.zeros(len(paths.times))
+        for rows in equal_rows(paths.observed + 2 * (paths.times > 0)):
+            x, is_known = paths.times[rows], paths.observed[rows[0]]
+            known, others = np.flatnonzero(is_known), np.flatnonzero(~is_known & (x[0] > 0))
+            if len(known):
+                result[rows] = self._marginal(known)._logpdf(x[:, known].clip(*EDGES))
+            if len(others):
+                result[rows] += self._logsf_given(known, others, x)
+        return result
+
+    def _logsf_given(self, known: IndexArray, others: IndexArray, x: FloatArray) -> FloatArray:
+        """Return the log of the chance that some names exceed x, given that others equal it."""
+        part, bounds = self._marginal(others), x[:, others]
+        if len(known):
+            rest = given(self._structure, known, others)
+            values, shape = self._quantiles(x[:, known].clip(*EDGES)), self._shape
+            gaps = (self._quantiles(bounds) - values @ rest.slopes) / rest.deviations
+            if shape:
+                # Each known name adds a degree of freedom, and tells of the common scale.
+                lengths = self._structure.take(known).squared_lengths(values.T)
+                gaps *= np.sqrt((shape["df"] + len(known)) / (shape["df"] + lengths))[:, None]
+                shape = {"df": min(shape["df"] + len(known), 1e12)}
+            part = self._with(rest.structure, **shape)
+            bounds = -part._log_tail(gaps)
+        return ChangeOfMargins(part).logsf(bounds) if part.dim > 1 else -bounds[:, 0]
 
     def _sf_effort(self) -> Effort:
         if self._fits(_MOST_FOR_BOX):

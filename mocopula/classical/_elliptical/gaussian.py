@@ -10,9 +10,11 @@ from mocopula._engines.importance import CELLS
 from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
+from mocopula.classical._elliptical.conditional import one_factor_rows
 from mocopula.classical._elliptical.correlation import from_correlation, from_loadings
 from mocopula.classical._elliptical.mixture import conditioned_normals
-from mocopula.core._hooks import WeightedSampler
+from mocopula.core._hooks import WeightedSampler, require_exact_times
+from mocopula.core._paths import Paths
 
 
 class GaussianCopula(EllipticalCopula):
@@ -72,6 +74,15 @@ class GaussianCopula(EllipticalCopula):
             return -self._log_tail(normals), weights
 
         return draw
+
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        require_exact_times(self, paths)
+        structure = self._structure.reduced
+        if structure.loadings.shape[1] > 1 or self.dim < 4 or structure.residuals.min() < 0.1:
+            return super()._log_likelihood(paths)
+        x = np.where(paths.observed, paths.times.clip(1e-305, 700), paths.times.clip(0, 1e100))
+        logs = one_factor_rows(structure, self._quantiles(x), paths.observed)
+        return logs - x.sum(axis=1, where=paths.observed)
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         return self._logpdf_at(self._quantiles(cum_hazards).T)

@@ -17,6 +17,7 @@ from mocopula._numerics.arrays import (
     BoolArray,
     FloatArray,
     IndexArray,
+    batches,
     bits_of,
     equal_rows,
     product,
@@ -33,6 +34,7 @@ from mocopula.core._hooks import Sampler, Transitions
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, shared_margins
 from mocopula.core._margins.sequence import Margins
+from mocopula.core._paths import Paths
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._component import FactorComponent, components_of
 from mocopula.frailty._factors import hierarchy, single_factor, tree
@@ -147,6 +149,19 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
             weights = np.cumsum(component.weights[order], axis=1)
             total += component.process._gain(before, after, weights).sum(axis=1)
         return -total
+
+    def _event_rates(self, paths: Paths) -> FloatArray:
+        events, rates = paths.events, np.zeros(len(paths.events.rows))
+        for part in batches(len(rates), 1 << 20, self.dim):
+            rows, times = events.rows[part], events.times[part]
+            hit = events.of_entries[rows] == np.arange(part.start, part.stop)[:, None]
+            spared = (paths.times[rows] >= times[:, None]) & ~hit
+            for each in self._components:
+                own_hit = hit[:, each.names]
+                own = np.flatnonzero(own_hit.sum(axis=1) == events.sizes[part])
+                others = spared[own][:, each.names] @ each.weights
+                rates[part][own] += each.shock_rates(own_hit[own], others, times[own])
+        return rates
 
     def _shock_hazards(self, hit: BoolArray) -> list[Margin]:
         """Return the hazard of the shock to each subset that a row marks."""

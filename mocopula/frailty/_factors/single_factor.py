@@ -11,7 +11,7 @@ from mocopula._default_sets.mixture import FrailtyMixture
 from mocopula._default_sets.stable_density import stable_law
 from mocopula._numerics.arrays import FloatArray
 from mocopula.bernstein import Poisson
-from mocopula.bernstein._base import Term
+from mocopula.bernstein._base import Parts, Term
 from mocopula.frailty._component import FactorComponent
 
 
@@ -32,27 +32,32 @@ def log_increment(term: Term, duration: float) -> FactorLaw | None:
     return frailty_laws.exponential_jumps_law(slope / rate, rate) if alpha == -1 else None
 
 
+def log_value(parts: Parts, duration: float) -> FactorLaw | None:
+    """Return the law of the log of one term's increment and of killing, if it is known."""
+    law: FactorLaw | None = frailty_laws.certain(-np.inf)
+    if parts.terms and duration > 1e-200:
+        law = log_increment(parts.terms[0], duration) if len(parts.terms) == 1 else None
+    if law is None or not parts.killing:
+        return law
+    spared = math.exp(-parts.killing * duration)
+    masses = np.append(spared * law.atom_masses, -math.expm1(-parts.killing * duration))
+    mass, atoms = spared * (law.mass or 0), np.append(law.atoms, np.inf)
+    return replace(law, mass=mass, atoms=atoms, atom_masses=masses)
+
+
 def has_known_law(component: FactorComponent) -> bool:
     """Tell whether a component is one term of a known law, killing, or both."""
-    terms = component.process.psi._parts().terms
-    return not terms or (len(terms) == 1 and log_increment(terms[0], 1.0) is not None)
+    return log_value(component.process.psi._parts(), 1.0) is not None
 
 
 def mixture(component: FactorComponent, own_cum_hazards: FloatArray, time: float) -> FrailtyMixture:
     """Return the law of the failed set under one shared component and the names' own hazards."""
-    parts = component.process.psi._parts()
     reading = min(float(component.clock.cumulative_hazard(time)), 1e100)
     log_weights = np.full(len(own_cum_hazards), -np.inf)
     log_weights[component.names] = np.log(component.weights)
     own_cum_hazards = np.where(time == np.inf, np.inf, own_cum_hazards)
-    law: FactorLaw | None = frailty_laws.certain(-np.inf)
-    if parts.terms and reading > 1e-200:
-        law = log_increment(parts.terms[0], 1.0 if component.is_sato else reading)
-        log_weights += math.log(reading) if component.is_sato else 0
+    if component.is_sato and reading > 1e-200:
+        log_weights, reading = log_weights + math.log(reading), 1.0
+    law = log_value(component.process.psi._parts(), reading)
     assert law is not None
-    if parts.killing:
-        spared = math.exp(-parts.killing * reading)
-        masses = np.append(spared * law.atom_masses, -math.expm1(-parts.killing * reading))
-        mass, atoms = spared * (law.mass or 0), np.append(law.atoms, np.inf)
-        law = replace(law, mass=mass, atoms=atoms, atom_masses=masses)
     return FrailtyMixture(law, log_weights, own_cum_hazards)

@@ -52,7 +52,6 @@ class LevyFrailty(ExchangeableLaw, FrailtyModel):
     dim: int
 
     _methods: ClassVar[tuple[str, ...]] = (*ExchangeableLaw._methods, "lfm")
-    _factor_count = 1
 
     def __post_init__(self) -> None:
         self._store(dim=check_dim(self.dim))

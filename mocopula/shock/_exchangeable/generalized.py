@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import betaln
 
 from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, product
@@ -12,6 +13,7 @@ from mocopula.core._hooks import Sampler
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, check_arrival, gained
 from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
+from mocopula.core._paths import Paths
 from mocopula.shock._base import ShockModel
 from mocopula.shock._death_chain.rates import hit_shares, rates_of_fewer
 from mocopula.shock._exchangeable.marshall_olkin import ExchangeableMarshallOlkin
@@ -67,6 +69,10 @@ class MarkedProcess:
                 cum_hazards = floors[index] + gains[index] * rng.random(count)
                 times = self._hazards[size - 1].inverse_cumulative_hazard(cum_hazards)
                 hit_random_subsets(rng.choice(rows, count), times, size, out, rng)
+
+
+def _log_choices(among: Any, chosen: Any) -> Any:
+    return -np.log1p(among) - betaln(among - chosen + 1, chosen + 1)
 
 
 class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
@@ -180,6 +186,18 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
             shares = np.cumprod(np.concatenate([[size / self.dim], ratios]))
             total += product(shares, hazard._cumulative_hazard(latest_first)).sum(axis=1)
         return -total
+
+    def _event_rates(self, paths: Paths) -> FloatArray:
+        _, times, sizes, at_risk, _ = paths.events
+        rates, gone = np.zeros(len(times)), self.dim - at_risk
+        for size, hazard in self._active.items():
+            # The shock's other members must be among the names that are gone.
+            own = np.flatnonzero((sizes <= size) & (size - sizes <= gone))
+            shares = np.exp(
+                _log_choices(gone[own], size - sizes[own]) - _log_choices(self.dim, size)
+            )
+            rates[own] += product(shares, hazard._hazard(times[own]))
+        return rates
 
     def _hazards_by(self, time: float) -> FloatArray:
         return self._hazards.cum_hazards(np.full(self.dim, time))

@@ -31,6 +31,7 @@ from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import ImplicitMargin, add_hazards, gained
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import DependenceModel
+from mocopula.core._paths import Paths
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
 from mocopula.shock._factor_shock.events import EventSampler
 from mocopula.shock._factor_shock.tree import factors_of
@@ -115,21 +116,31 @@ def _box_means(
     return means
 
 
-def _factor_densities(factor: DelayedFactor, x: FloatArray, names: IndexArray) -> FloatArray:
-    def blocks(cum_hazards: FloatArray, hazards: FloatArray, *_: Any) -> FloatArray:
-        products = subset_products(hazards[..., names], np.ones(len(names)))
+def _factor_densities(
+    factor: DelayedFactor, x: FloatArray, names: IndexArray, ties: BoolArray
+) -> FloatArray:
+    # A tie can only be failed at once.
+    is_single, size = ~ties.any(axis=1), 1 << len(names)
+
+    def blocks(cum_hazards: FloatArray, rates: FloatArray) -> FloatArray:
+        products = subset_products(rates, np.ones(len(names)))
         return products * np.exp(-cum_hazards.sum(axis=-1, keepdims=True))
 
-    size = 1 << len(names)
-    total = factor.over_events(x, blocks, size)
-    total[:, singletons(len(names))] += factor.initial(x)[1][:, names]
+    total = factor.over_events(
+        x, lambda sums, rates, _: blocks(sums, rates[..., names] * is_single), size
+    )
+    total[:, singletons(len(names))] += factor.initial(x)[1][:, names] * is_single
     for place in np.flatnonzero(factor.at_once[:, names].any(axis=0)):
         name = names[place]
         rate, cum_hazards, hazards = factor.sudden(x, name)
+        rate *= (-np.expm1(-factor.at_once[factor.period_of(x[:, name])][:, ties[place]])).prod(
+            axis=1
+        )
         # A name is read just after the others that share its bound.
-        cum_hazards[x == x[:, [name]]], hazards[:, name] = 0, 1
+        cum_hazards[x == x[:, [name]]], rates = 0, hazards[:, names] * is_single
+        rates[:, place] = 1
         holds = (np.arange(size) >> place & 1).astype(bool)
-        total[:, holds] += product(rate[:, None], blocks(cum_hazards, hazards)[:, holds])
+        total[:, holds] += product(rate[:, None], blocks(cum_hazards, rates)[:, holds])
     return total
 
 
@@ -278,9 +289,19 @@ class FactorShockLaw(PoissonHits):
             means[:, :1] += self.dim * one.initial(x)[0]
         return means
 
-    def _block_densities(self, x: FloatArray, names: IndexArray) -> FloatArray:
-        total = np.sum([_factor_densities(factor, x, names) for factor in self._factors], axis=0)
-        total[:, singletons(len(names))] += self._own.hazards(x)[:, names]
+    def _log_likelihood(self, paths: Paths) -> FloatArray:
+        return (
+            self._as_shocks._log_likelihood(paths)
+            if self._as_shocks
+            else super()._log_likelihood(paths)
+        )
+
+    def _block_densities(
+        self, x: FloatArray, names: IndexArray, ties: BoolArray | None = None
+    ) -> FloatArray:
+        ties = np.zeros((len(names), self.dim), dtype=bool) if ties is None else ties
+        total = np.sum([_factor_densities(f, x, names, ties) for f in self._factors], axis=0)
+        total[:, singletons(len(names))] += self._own.hazards(x)[:, names] * ~ties.any(axis=1)
         return total
 
     def _can_tie(self, names: IndexArray) -> bool:

@@ -32,6 +32,7 @@ from mocopula.core._hooks import ScoreMap, Transitions
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, gained, shared_margins
 from mocopula.core._margins.sequence import Margins
+from mocopula.core._paths import Paths
 from mocopula.shock._base import ShockModel
 from mocopula.shock._death_chain.rates import rates_of_fewer
 from mocopula.shock._listed import boxes
@@ -146,6 +147,15 @@ class ListedShocks(PoissonShockLaw, ShockModel):
             for rows in batches(len(x), 1 << 20, self._incidence.nnz)
         )
         return -np.concatenate([batch.sum(axis=1) for batch in cum_hazards])
+
+    def _event_rates(self, paths: Paths) -> FloatArray:
+        causes, times = paths.against(tuple(self._shocks))[0].tocsc(), paths.events.times
+        rates = np.zeros(len(times))
+        for hazard, events in zip(
+            self._hazards, np.split(causes.indices, causes.indptr[1:-1]), strict=True
+        ):
+            rates[events] += hazard._hazard(times[events])
+        return rates
 
     @cached_property
     def _shock_kinds(self) -> IndexArray:

@@ -1,0 +1,1 @@
+"""The shared frailty model of survival analysis."""
