@@ -94,6 +94,11 @@ def cells_of(column: Any) -> np.ndarray:
     return np.asarray(column, dtype=None if hasattr(column, "dtype") else object)
 
 
+def as_label(value: Any) -> str:
+    """Return a label as text. A gap in a column has turned whole numbers into floats."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
 def is_missing(label: Any) -> bool:
     """Tell whether a label is None, or what NumPy and pandas put in its place."""
     is_nan = isinstance(label, float | np.floating) and label != label

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mocopula._default_sets.trees.severities import Severities
 from mocopula._numerics.arrays import BoolArray, FloatArray, read_only
-from mocopula._tables.labels import aligned, first_labels, is_missing, require_same_order
+from mocopula._tables.labels import aligned, as_label, first_labels, is_missing, require_same_order
 from mocopula._tables.reading import located, read_table, table_of_columns
 from mocopula._tables.text import as_html
 from mocopula.core import Copula, DependenceModel, Margin, NoExactMethodError
@@ -54,7 +54,9 @@ def _texts(name: str, labels: Iterable[Any] | None, may_lack: bool = False) -> A
         raise TypeError(f"{name} must be a sequence of labels, got {labels!r:.80}")
     if labels is None or not may_lack:
         return None if labels is None else tuple(map(str, labels))
-    return tuple(None if is_missing(x) or not str(x).strip() else str(x) for x in labels)
+    listed = [None if is_missing(x) or not str(x).strip() else x for x in labels]
+    text = as_label if None in listed else str
+    return tuple(None if x is None else text(x) for x in listed)
 
 
 def _mask(name: str, values: ArrayLike) -> FloatArray:

@@ -10,6 +10,7 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.headers import Column, Schema
 from mocopula._tables.reading import Table
 from mocopula.core import Margin
+from mocopula.core._checks import warn
 from mocopula.core._margins.scipy_laws import is_distribution
 
 SCHEMA = Schema(
@@ -125,6 +126,8 @@ def _holds_laws(table: Table, key: str) -> bool:
 def portfolio_arguments(table: Table) -> dict[str, Any]:
     """Return the keywords of `Portfolio`."""
     _check_columns(table)
+    if any(str(title).strip().lower() == "defaulted" for title in table.unknown):
+        warn("the column defaulted is not read, so every name counts as live; pass defaulted=")
     with_laws = [key for key in ("hazard", "recovery") if _holds_laws(table, key)]
     suspects = _labelled_totals(table)
     try:

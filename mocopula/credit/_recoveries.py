@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
-from mocopula._default_sets.trees.severities import FEW_ATOMS, WHOLE, Severities, ShareLaw
+from mocopula._default_sets.trees.severities import FEW_ATOMS, LOG_ODDS, WHOLE, Severities, ShareLaw
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core._checks import check_number
 from mocopula.core._margins.scipy_laws import is_distribution
@@ -32,7 +33,8 @@ def _on_grid(law: ScipyMargin) -> ShareLaw:
     nodes, weights = np.polynomial.legendre.leggauss(4)
     tails = law.sf((np.arange(_CELLS)[:, None] + (1 + nodes) / 2) / _CELLS) @ weights / 2
     masses = -np.diff(tails, prepend=1, append=0)
-    return ShareLaw(np.linspace(0, 1, _CELLS + 1), masses.clip(0), not law._is_discrete)
+    quantiles = None if law._is_discrete else law.ppf(expit(LOG_ODDS))
+    return ShareLaw(np.linspace(0, 1, _CELLS + 1), masses.clip(0), quantiles)
 
 
 class Recoveries:
@@ -79,10 +81,7 @@ class Recoveries:
     @cached_property
     def _lost(self) -> list[ShareLaw]:
         whole, *laws = self._kinds[1]
-        return [
-            whole,
-            *(ShareLaw(1 - x.points[::-1], x.masses[::-1], x.is_continuous) for x in laws),
-        ]
+        return [whole, *(law.mirrored() for law in laws)]
 
     def severities(self, means: FloatArray, *, is_lost: bool) -> Severities:
         """Return random amounts with these means: in proportion to what is lost, or recovered."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mocopula._tables.labels import row_labels
+from mocopula._tables.labels import as_label, row_labels
 from mocopula.core import DependenceModel
 from mocopula.core._checks import check_number
 from mocopula.credit._portfolio import Portfolio
@@ -17,7 +17,7 @@ def _within(within: Any, sectors: list[str], between: float) -> list[float]:
     if not isinstance(within, Mapping) and row_labels(within) is None:
         given = {"within": within}
     else:
-        known = {str(sector): tau for sector, tau in within.items()}
+        known = {text(sector): tau for sector, tau in within.items() for text in (as_label, str)}
         if missing := [sector for sector in sectors if sector not in known]:
             raise ValueError(f"within has no tau for the sector {missing[0]!r:.60}")
         given = {f"within[{sector!r}]": known[sector] for sector in sectors}

@@ -263,3 +263,31 @@ def test_a_portfolio_without_hazards_gets_one_fitted():
     quotes = quotes_from(book, mc.GaussianCopula(0.3, 10).with_margins(0.04))
     fit = credit.calibrate(quotes, "gaussian", discount=0.03, portfolio=book)
     assert fit.parameters == pytest.approx({"correlation": 0.3, "hazard": 0.04}, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["exact", "monte-carlo"])
+@pytest.mark.parametrize("shapes", [(8, 0.4), (2, 0.5), (30, 0.2), (0.5, 20)])
+def test_a_recovery_with_an_unbounded_density(shapes, method):
+    book = credit.Portfolio(default_probability=0.1, recovery=stats.beta(*shapes), size=1)
+    loss = credit.loss_distribution(book, mc.IndependenceCopula(1), method=method, n=10**5, rng=1)
+    lost, allowed = stats.beta(*shapes[::-1]), 1 if method == "exact" else 4
+    quantile = lost.isf(0.1)
+    shortfall = 10 * lost.mean() * stats.beta(shapes[1] + 1, shapes[0]).sf(quantile)
+    for found, known in [
+        (loss.sf(0), 0.1),
+        (loss.sf(0.5), 0.1 * lost.sf(0.5)),
+        (loss.value_at_risk(0.99), quantile),
+        (loss.expected_shortfall(0.99), shortfall),
+    ]:
+        assert abs(found - known) <= allowed * found.error < 0.03
+
+
+def test_labels_pair_by_their_index_and_whole_numbers_survive_a_gap():
+    frame = pd.DataFrame({"notional": [100, 1, 1], "sector": [1, 2, None]}, index=list("abc"))
+    book = credit.Portfolio(0.1, frame.notional, 0, sectors=frame.sector[::-1])
+    assert book.sectors == ("1", "2", None)
+    model = credit.sector_model(book, "gaussian", within={1: 0.3, 2.0: 0.3}, between=0.1)
+    parts = credit.loss_distribution(book, model).shortfall_contributions(0.99, frame.sector[::-1])
+    assert parts[1] == pytest.approx(100)
+    with pytest.warns(RuntimeWarning, match="defaulted is not read"):
+        credit.Portfolio.from_columns({"pd": [0.1], "ead": [1], "lgd": [1], "Defaulted": [True]})

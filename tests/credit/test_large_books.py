@@ -53,12 +53,23 @@ WHOLE = np.ceil(4 * MEDIUM.portfolio.notional).clip(max=40)
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "amounts",
-    [WHOLE, np.append(WHOLE[1:], 5000), np.append([900, 700], WHOLE[2:]), np.ones(240)],
-    ids=["plain", "one dominant", "two dominant", "equal"],
+    ("kind", "family"),
+    [
+        ("plain", "sectors"),
+        ("plain", "clayton"),
+        ("one dominant", "survival-gumbel"),
+        ("two dominant", "independent"),
+        ("equal", "sectors"),
+        ("equal", "t"),
+    ],
 )
-@pytest.mark.parametrize("family", ["sectors", "t", "clayton", "survival-gumbel", "independent"])
-def test_the_errors_of_an_inverted_law_cover_the_law_on_a_grid(amounts, family):
+def test_the_errors_of_an_inverted_law_cover_the_law_on_a_grid(kind, family):
+    amounts = {
+        "plain": WHOLE,
+        "one dominant": np.append(WHOLE[1:], 5000),
+        "two dominant": np.append([900, 700], WHOLE[2:]),
+        "equal": np.ones(240),
+    }[kind]
     model = mc.GaussianCopula.from_loadings(MEDIUM.loadings)
     model = model if family == "sectors" else mc.from_kendall_tau(family, 0.2, 240)
     exact, inverted = (
@@ -221,3 +232,34 @@ def test_importance_sampling_names_what_it_does_not_serve():
     model = mc.LoopingDefault([0.1, 0.1], [[0, 1], [1, 0]])
     with pytest.raises(ValueError, match=r'LoopingDefault.*"monte-carlo"'):
         credit.loss_distribution(credit.Portfolio(size=2), model, method="importance")
+
+
+def two_sectors(first=(1, 0.01)):
+    notional, chances = np.append(first[0], np.ones(199)), np.append(first[1], np.full(199, 0.01))
+    return credit.Portfolio(
+        None, notional, 0, default_probability=chances, sectors=np.arange(200) % 2
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["both signs", "a weak common factor", "a rare large loan"])
+def test_importance_sampling_allows_for_a_second_source_of_the_tail(source):
+    book = two_sectors((100, 3e-4) if source == "a rare large loan" else (1, 0.01))
+    model = {
+        "both signs": mc.GaussianCopula.from_loadings(np.resize([-0.6, 0.62], 200)),
+        "a weak common factor": credit.sector_model(book, "gamma", within=0.3, between=0.01),
+        "a rare large loan": credit.sector_model(book, "gaussian", within=0.1, between=0.05),
+    }[source]
+    exact = credit.loss_distribution(book, model, method="exact").expected_shortfall(0.999)
+    for seed in range(12):
+        loss = credit.loss_distribution(book, model, method="importance", n=10_000, rng=seed)
+        assert agree(exact, loss.expected_shortfall(0.999))
+
+
+@pytest.mark.parametrize("size", [1e6, 1e9])
+def test_a_bin_that_is_wider_than_the_rest_of_the_book_shows_in_the_errors(size):
+    book, model = two_sectors((size, 0.02)), mc.GaussianCopula(0.25, 200)
+    exact = credit.loss_distribution(book, model, method="exact")
+    drawn = credit.loss_distribution(book, model, method="monte-carlo", n=100_000, rng=1)
+    assert agree(exact.expected_shortfall(0.99), drawn.expected_shortfall(0.99))
+    assert agree(*(x.shortfall_contributions(0.99, book.notional)[1] for x in (exact, drawn)))

@@ -56,11 +56,16 @@ class SetSampler(ABC):
     ) -> FailedLists: ...
 
     @abstractmethod
-    def _first_aim(self, amounts: FloatArray) -> FloatArray: ...
+    def _first_aim(self, amounts: FloatArray, level: float) -> FloatArray: ...
 
     @abstractmethod
     def _next_aim(
-        self, amounts: FloatArray, threshold: float, gains: FloatArray, scores: FloatArray
+        self,
+        aim: FloatArray,
+        amounts: FloatArray,
+        threshold: float,
+        gains: FloatArray,
+        scores: FloatArray,
     ) -> FloatArray:
         """Aim at losses beyond a threshold, from each pilot row's weighted excess over it."""
 
@@ -69,7 +74,7 @@ class SetSampler(ABC):
 
         The pilot runs have their own fixed seed, so the aim depends on the law alone.
         """
-        aim, rng = self._first_aim(amounts), np.random.default_rng(0)
+        aim, rng = self._first_aim(amounts, level), np.random.default_rng(0)
 
         def pilot(rows: slice) -> tuple[Any, ...]:
             lists = self.draw(n := rows.stop - rows.start, rng, aim)
@@ -85,7 +90,7 @@ class SetSampler(ABC):
             threshold = losses[order[np.clip(beyond, _PILOT // 10, _PILOT - 1)]]
             if not (excess := (losses - threshold).clip(0)).any():
                 excess = 1.0 * (losses >= threshold) * (losses > 0)
-            aim = self._next_aim(amounts, threshold, weights * excess, scores)
+            aim = self._next_aim(aim, amounts, threshold, weights * excess, scores)
             if beyond > _PILOT // 10:
                 break
         return aim

@@ -8,6 +8,7 @@ import math
 from functools import cache, partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from mocopula._default_sets._conditional import state_sides
 from mocopula._default_sets.sampling._kernel import cell_edges, skip_through_buckets
@@ -51,8 +52,20 @@ def _buckets(chances: FloatArray, slopes: FloatArray) -> tuple[IndexArray, Index
     return order, np.flatnonzero(np.diff(labels, prepend=-1))
 
 
+def _ratios(scores: FloatArray, aim: FloatArray) -> FloatArray:
+    """Return the density under each shift of an aim over the plain one, times its chance."""
+    joint, size, chances = np.split(aim, scores.shape[1] + np.arange(2))
+    singles = size * np.hstack([scores, -scores]) - size**2 / 2
+    logs = np.column_stack([scores @ joint - joint @ joint / 2, singles])
+    return chances * np.exp(logs.clip(max=600))
+
+
 class BucketSampler(SetSampler):
-    """An aim shifts the means of the factors' normal scores."""
+    """Importance sampling shifts the factors' normal scores: all together, or one up or down.
+
+    The single shifts reach tails with several sources. For k factors, an aim holds the joint shift,
+    the size of a single one, and then the chances of the joint one, of k up and of k down.
+    """
 
     @staticmethod
     def serves(tree: FactorTree) -> bool:
@@ -98,9 +111,12 @@ class BucketSampler(SetSampler):
         tree, weights = self._tree, None
         scores = rng.standard_normal((n, len(tree.factors)))
         if aim is not None:
-            scores += (rng.random((n, 1)) > PLAIN_SHARE) * aim
-            ratios = np.exp((scores @ aim - aim @ aim / 2).clip(max=600))
-            weights = 1 / (PLAIN_SHARE + (1 - PLAIN_SHARE) * ratios)
+            count, rows = len(tree.factors), np.flatnonzero(rng.random(n) > PLAIN_SHARE)
+            kinds = rng.choice(2 * count + 1, len(rows), p=aim[count + 1 :]) - 1
+            scores[rows[kinds < 0]] += aim[:count]
+            rows, (is_down, factors) = rows[kinds >= 0], np.divmod(kinds[kinds >= 0], count)
+            scores[rows, factors] += aim[count] * (1 - 2 * is_down)
+            weights = 1 / (PLAIN_SHARE + (1 - PLAIN_SHARE) * _ratios(scores, aim).sum(axis=1))
         fill = partial(
             skip_through_buckets, self._values(scores, rng), self._offsets, self._paths,
             self._extremes, self._terms, self._names, *_tables(tree.is_normal, tree.is_flipped),
@@ -109,16 +125,28 @@ class BucketSampler(SetSampler):
         lists = FailedLists.filled(fill, n, self.dim + 1.5 * n * self.expected)
         return lists._replace(weights=weights, scores=scores)
 
-    def _first_aim(self, amounts: FloatArray) -> FloatArray:
-        return np.zeros(len(self._tree.factors))
+    def _first_aim(self, amounts: FloatArray, level: float) -> FloatArray:
+        count = len(self._tree.factors)
+        chances = np.full(2 * count + 1, 1 / (2 * count + 1))
+        return np.concatenate([np.zeros(count), [max(ndtri(level), 0)], chances])
 
     def _next_aim(
-        self, amounts: FloatArray, threshold: float, gains: FloatArray, scores: FloatArray
+        self,
+        aim: FloatArray,
+        amounts: FloatArray,
+        threshold: float,
+        gains: FloatArray,
+        scores: FloatArray,
     ) -> FloatArray:
         if not gains.any():
-            return self._first_aim(amounts)
-        shares = gains / gains.sum()
+            return aim
+        count, shares = scores.shape[1], gains / gains.sum()
         means = shares @ scores
         # A shift that is mere noise only spreads the weights.
         is_clear = np.abs(means) > 3 * np.sqrt(shares**2 @ (scores - means) ** 2)
-        return means * is_clear
+        # Each shift gets what it explains of the tail, beside an even part for what was not seen.
+        even = np.append(1, np.full(2 * count, 1 / max(2 * count, 1)))
+        aim = np.concatenate([means * is_clear, aim[count : count + 1], even / even.sum()])
+        ratios = _ratios(scores, aim) + 1e-300
+        aim[count + 1 :] = 0.4 * aim[count + 1 :] + 0.6 * shares @ (ratios / ratios.sum(1)[:, None])
+        return aim

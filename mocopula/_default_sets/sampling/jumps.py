@@ -157,16 +157,26 @@ class JumpSampler(SetSampler):
         ratios = np.bincount(rows[own], densities, n) + aim @ self._misses
         return lists._replace(weights=1 / (PLAIN_SHARE + (1 - PLAIN_SHARE) * ratios))
 
-    def _first_aim(self, amounts: FloatArray) -> FloatArray:
-        return self._next_aim(amounts, amounts.sum() / 8, amounts, amounts)
+    def _first_aim(self, amounts: FloatArray, level: float) -> FloatArray:
+        return self._next_aim(amounts, amounts, amounts.sum() / 8, amounts, amounts)
 
     def _next_aim(
-        self, amounts: FloatArray, threshold: float, gains: FloatArray, scores: FloatArray
+        self,
+        aim: FloatArray,
+        amounts: FloatArray,
+        threshold: float,
+        gains: FloatArray,
+        scores: FloatArray,
     ) -> FloatArray:
         # A jump matters while the names at risk could lose well over the threshold.
         at_risk = self._joined(
             [np.cumsum(amounts[p.names]) * (not p.is_drift) for p in self._parts]
         )
         wanted = np.minimum(at_risk / (2 * threshold + 1e-300), 1) ** 6
+        # Each subordinator keeps a share, in case it drives a part of the tail that was not seen.
+        totals = np.bincount(self._owners, wanted * self._rates)
+        wanted *= (
+            1 + (totals.mean() / 4 / np.maximum(totals, 1e-100))[self._owners] if len(totals) else 1
+        )
         total = float(wanted @ self._rates)
         return wanted / total if 1e-200 < total < math.inf else 0 * wanted

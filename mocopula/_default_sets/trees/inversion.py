@@ -262,18 +262,17 @@ class Inversion:
         densities = _largest_nearby(np.abs(np.diff(kept, append=0)), _OVERSAMPLING) / step
         lumps = 2 * self._lumpiness(final.points, final.spectrum.step * final.spectrum.count)
         bends = _largest_nearby(np.abs(np.diff(kept, 2, prepend=masses, append=0)), _OVERSAMPLING)
+        # A law of recovery lies on a grid, which moves a sum as lumps do.
+        lumps += self._live.cells.max()
         ends = final.points - lumps, final.points + lumps
         near = np.array([np.subtract(*np.interp(ends, final.points, row)) for row in kept])
         smooth = of_rules + 1e-7 * kept + _NOISE
         errors = smooth + 3 * _largest_nearby(np.abs(blurred), reach) + 0.7 * near
         errors += 2 * _largest_nearby(np.abs(kept - tails), 1) + bends / 8
-        # A law of recovery lies on a grid, which blurs too.
-        cell = self._live.cells.max()
-        errors += np.minimum(bends * (cell / step) ** 2, densities * cell)
         errors[:, 1:reach] += np.abs(kept[:, :1] - kept[:, 1:2])
         excess = _from_above(smooth, step) + np.abs(_from_above(kept - tails, step))
         excess += 3 * _largest_nearby(np.abs(_from_above(blurred, step)), reach)
-        excess += near * lumps / 8 + densities * (step**2 + cell**2) / 6
+        excess += near * lumps / 8 + densities * step**2 / 6
         return kept, np.minimum(errors, masses + _NOISE), excess, values[0, :, -1].real.clip(0)
 
     def _at(self, x: FloatArray) -> FloatArray:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._pickles import stored
@@ -13,6 +14,7 @@ from mocopula._pickles import stored
 #: The order of the Taylor series that serve small amounts.
 ORDER = 12
 FEW_ATOMS, _OVERSAMPLING = 16, 128
+LOG_ODDS = np.linspace(-18, 18, 2049)
 
 
 @stored
@@ -22,11 +24,21 @@ class ShareLaw:
 
     points: FloatArray
     masses: FloatArray
-    #: Whether the atoms only stand for a density.
-    is_continuous: bool = False
+    #: If the atoms only stand for a density: its quantiles at the `LOG_ODDS`.
+    quantiles: FloatArray | None = None
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.quantiles is not None
+
+    def mirrored(self) -> "ShareLaw":
+        """Return the law of 1 less the share."""
+        # A density has no atom at 0, however many of its values round to it.
+        others = None if self.quantiles is None else (1 - self.quantiles[::-1]).clip(1e-17)
+        return ShareLaw(1 - self.points[::-1], self.masses[::-1], others)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ShareLaw, (self.points, self.masses, self.is_continuous)
+        return ShareLaw, (self.points, self.masses, self.quantiles)
 
     @cached_property
     def mean(self) -> float:
@@ -66,9 +78,7 @@ class ShareLaw:
         """Return E[X^power exp(iωX)], by scale and by multiple of a step, for X = scale × share."""
         if len(self.points) > FEW_ATOMS:
             t = np.outer(scales, step * np.arange(first, first + count))
-            waves = self._spline(t, power) * (-1j * scales[:, None]) ** power
-            # Higher frequencies would see the grid.
-            return waves * (t < math.pi * len(self.points)) if self.is_continuous else waves
+            return self._spline(t, power) * (-1j * scales[:, None]) ** power
         total: Any = 0
         for point, mass in zip(self.points, self.masses, strict=True):
             # As an outer product, which spares most of the sines.
@@ -102,17 +112,29 @@ class Severities:
         return Severities(self.scales[names], self.kinds[names], self.laws)
 
     @cached_property
-    def _quantiles(self) -> tuple[FloatArray, FloatArray]:
+    def _atoms(self) -> tuple[FloatArray, FloatArray]:
         """The distribution functions, each raised by its kind, and their points."""
         sums = (np.cumsum(law.masses) for law in self.laws)
         raised = [kind + own / own[-1] for kind, own in enumerate(sums)]
         return np.concatenate(raised)[:-1], np.concatenate([law.points for law in self.laws])
 
+    @cached_property
+    def _quantiles(self) -> FloatArray:
+        """By kind, with NaN for a law of atoms."""
+        none = np.full(len(LOG_ODDS), np.nan)
+        return np.array([none if law.quantiles is None else law.quantiles for law in self.laws])
+
     def draw(self, names: Any, uniforms: FloatArray) -> FloatArray:
         """Return the losses of some names, by inversion."""
-        raised, points = self._quantiles
-        places = np.searchsorted(raised, self.kinds[names] + uniforms * (1 - 1e-11), "right")
-        return self.scales[names] * points[places]
+        kinds, (raised, points) = self.kinds[names], self._atoms
+        steps = (logit(uniforms).clip(-17.99, 17.99) - LOG_ODDS[0]) / (LOG_ODDS[1] - LOG_ODDS[0])
+        low, high = (self._quantiles[kinds, steps.astype(np.intp) + k] for k in (0, 1))
+        shares = low + (high - low) * (steps % 1)
+        own = np.flatnonzero(np.isnan(shares))
+        shares[own] = points[
+            np.searchsorted(raised, kinds[own] + uniforms[own] * (1 - 1e-11), "right")
+        ]
+        return self.scales[names] * shares
 
     @cached_property
     def means(self) -> FloatArray:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, read_only
-from mocopula._tables.labels import is_missing
+from mocopula._tables.labels import is_missing, places_of, row_labels
 from mocopula._tables.text import as_html
 from mocopula.core import Estimate
 from mocopula.core._checks import check_array, check_number
@@ -26,6 +26,8 @@ class LossDistribution(ABC):
     _resolution: float
     #: Marks the portfolio's names that the law is of, if others have defaulted already.
     _is_live: BoolArray | None = None
+    #: The portfolio's pandas index, if it has one.
+    _pandas_index: Any = None
     _model: Any
 
     def __init__(self, losses: FloatArray, masses: FloatArray, total: float) -> None:
@@ -34,6 +36,11 @@ class LossDistribution(ABC):
         masses = np.add.reduceat(masses, firsts)
         self._losses, self._chances = read_only(losses[firsts]), masses / total
         self._tails = np.minimum(np.append(np.cumsum(masses[::-1])[::-1], 0) / total, 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Engines are built again, and a portfolio's own pickle has no index either.
+        left_out = "_law", "_inversion", "_pandas_index"
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def __repr__(self) -> str:
         return f"<LossDistribution by the method {self.method!r}, mean {self.mean():.6g}>"
@@ -150,6 +157,7 @@ class LossDistribution(ABC):
             Confidence level, between 0 and 1, such as 0.999.
         by : sequence, optional
             A label for each name of the portfolio, in its order, such as ``portfolio.sectors``.
+            A pandas series is paired by its index.
 
         Returns
         -------
@@ -171,7 +179,8 @@ class LossDistribution(ABC):
         {'oil': 2.0, 'gas': 2.0}
         """
         is_live = np.ones(self._model.dim, bool) if self._is_live is None else self._is_live
-        labels, groups = _groups(by, len(is_live))
+        places = places_of(self._pandas_index, row_labels(by), "the portfolio and by")
+        labels, groups = _groups(by if places is None else by.iloc[places], len(is_live))  # type: ignore[union-attr]
 
         def figures(own: float) -> FloatArray:
             found = self._contributions(own, groups[is_live])

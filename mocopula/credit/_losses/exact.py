@@ -1,7 +1,6 @@
 """The exact law of a portfolio's loss."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -41,9 +40,6 @@ class ExactLosses(TabulatedLosses):
     @cached_property
     def _law(self) -> SetLaw:
         return FailedSets(self._model).law(self._bounds)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_law"}
 
     def _rounding_error(self, losses: FloatArray) -> FloatArray:
         """Return how far rounding may have moved outcomes near these losses."""

@@ -54,7 +54,7 @@ class Exposure(Frozen):
     def bins(self) -> Bins:
         if self.severities is None:
             return Bins.covering(self.amounts)
-        return Bins.covering(np.append(self.largest, self.largest / 1024))
+        return Bins.covering(np.append(self.largest, self.largest * 2.0**-20))
 
     @cached_property
     def _any_sampler(self) -> SetSampler | None:
@@ -75,9 +75,9 @@ class Exposure(Frozen):
         """Return the exposure whose scenarios are an importance sample for a quantile."""
         if (sampler := self._any_sampler) is None:
             raise ValueError(
-                'method="importance" serves copulas, frailties and shocks with a few factors on '
-                f"each name, but not this {type(self.model._on_margins.source).__name__} with "
-                'these hazards; use method="monte-carlo"'
+                'method="importance" needs a few factors on each name, and some risk of its own '
+                f"beside them, which this {type(self.model._on_margins.source).__name__} does not "
+                'offer here; use method="monte-carlo"'
             )
         aimed = replace(self, aim=sampler.aim(self.amounts, level))
         vars(aimed)["_any_sampler"] = sampler

@@ -78,6 +78,13 @@ class WeightedLosses(SimulatedLosses):
 
     def _level_spread(self, level: float) -> float:
         index = self._index(level)
-        # From just below the quantile, in case nothing lies above it.
-        spreads = self._tail_spread(self._losses[[max(index - 1, 0), index]])
-        return float(spreads[1] or min(spreads[0], math.sqrt((1 - level) / self._scenarios)))
+        # From just below it too, as one heavy scenario may have put the quantile where it is.
+        return float(self._tail_spread(self._losses[[max(index - 1, 0), index]]).max())
+
+    def _excess_error(self, level: float, threshold: float) -> float:
+        # A loan that reaches the tail by itself does so at any weight, and may not have been seen.
+        exposure = self._exposure
+        alone = exposure.largest.max(where=exposure.thresholds > -np.inf, initial=0)
+        excess = max(alone + self._mean()[0] - self._quantile_range(level)[0], 0)
+        unseen = excess / PLAIN_SHARE / self._scenarios
+        return max(super()._excess_error(level, threshold), unseen)

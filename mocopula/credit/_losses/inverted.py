@@ -1,7 +1,6 @@
 """The law of a portfolio's loss, by inverting its characteristic function."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -33,9 +32,6 @@ class InvertedLosses(LossDistribution):
         found = self._inversion.tails()
         self._points, self._tails, self._errors, self._excess_errors, self._expected = found
         return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_inversion"}
 
     @cached_property
     def _most(self) -> float:
@@ -97,4 +93,7 @@ class InvertedLosses(LossDistribution):
         # They have fewer frequencies than the shortfall, which therefore sets their sum.
         factor = total / parts.sum() if parts.any() else 1.0
         errors += parts * (abs(factor - 1) + total.error / total)
+        # Next to an atom, the outcomes that the blur swaps may hold other names.
+        swapped = float(self._tail_error(np.array(threshold))) / (1 - level)
+        errors += np.minimum(swapped * self._severities.scales / 2, parts)
         return by_group(np.stack([factor * parts, errors]), groups)

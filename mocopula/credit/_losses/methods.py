@@ -84,7 +84,7 @@ def loss_distribution(
     horizon : float
         In years.
     method : {"auto", "exact", "monte-carlo", "importance"}
-        ``"auto"`` is exact where that needs no rounding and takes seconds at most. See
+        ``"auto"`` is exact where that needs no rounding and about half a minute at most. See
         :doc:`/credit`.
     points : int, optional
         The size of a grid onto which ``"exact"`` rounds certain losses that share none. By default
@@ -132,6 +132,7 @@ def loss_distribution(
     if severities is not None:
         exact = partial(_inverted, joined, severities, horizon)
     losses = exact_or_simulated(joined._on_margins, method, exact, simulated)
+    losses._pandas_index = portfolio._pandas_index
     if len(amounts) < len(portfolio):
         losses._is_live = ~portfolio.defaulted
     return losses

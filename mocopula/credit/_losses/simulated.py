@@ -111,15 +111,15 @@ class SimulatedLosses(TabulatedLosses):
         return float(width * (width > SAME_LOSS * loss))
 
     def _mean_error(self, values: FloatArray, kink: float | None) -> float:
-        if not values.any():
-            return max(self._most - (kink or 0), 0) / self._scenarios
-        if len(values) == 1:
-            return (self._most - self._surely) / self._scenarios
-        variance, deciding = self._spread(values / values.max())
-        factor = values.max() * widening(np.array(self._scenarios * deciding))
         binning = MEAN_ERROR * self._masses @ (self._greatest * (self._greatest > self._least))
         if kink is not None:
             binning += self._masses[self._bin_of(kink)] * self._width_at(kink)
+        if not values.any():
+            return float(max(self._most - (kink or 0), 0) / self._scenarios + binning)
+        if len(values) == 1:
+            return float((self._most - self._surely) / self._scenarios + binning)
+        variance, deciding = self._spread(values / values.max())
+        factor = values.max() * widening(np.array(self._scenarios * deciding))
         return float(factor * math.sqrt(variance / (self._scenarios - 1)) + binning)
 
     def _variance(self) -> tuple[float, float]:
@@ -203,4 +203,10 @@ class SimulatedLosses(TabulatedLosses):
         errors = (widening(second**2 / fourth.clip(second**2 / n)) * np.sqrt(variances)).max(axis=0)
         # What one more scenario of the tail would add, at a typical weight.
         one = 1 / (1 - level) / n if exposure.aim is None else whole[1] / whole[0].clip(1e-300) / n
-        return largest * np.stack([shares, np.maximum(errors, one)])
+        # Within the bin of the value at risk, the order of the outcomes is not known.
+        threshold, at, above = self._tail_weights(level)
+        swapped = self._masses[self._bin_of(threshold)] * min(at, above - at)
+        totals = np.minimum(np.bincount(groups, exposure.largest), self._width_at(threshold))
+        return np.stack(
+            [largest * shares, largest * np.maximum(errors, one) + swapped * totals / 4]
+        )
