@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from mocopula._default_sets.sampling.jumps import FixedJumps, JumpSampler, PowerJumps, Subordinator
+from mocopula._default_sets.sampling.jumps import (
+    Certain,
+    FixedJumps,
+    JumpSampler,
+    PowerJumps,
+    Subordinator,
+)
 from mocopula._numerics.arrays import FloatArray
 from mocopula.bernstein import Poisson
 from mocopula.bernstein._base import Term
@@ -23,7 +29,8 @@ def _law_of(term: Term) -> FixedJumps | PowerJumps | None:
 
 def jump_sampler(components: list[FactorComponent], x: FloatArray) -> JumpSampler | None:
     """Return a sampler of the names with X ≤ x, if every law of jumps has a closed form."""
-    subordinators = []
+    subordinators: list[Subordinator] = [Certain(np.flatnonzero(x == np.inf))]
+    x = np.where(x == np.inf, 0, x)
     for each in components:
         parts = each.process.psi._parts()
         if each.is_sato or (not each.drift and each.weights[-1] > _WIDEST * each.weights[0]):

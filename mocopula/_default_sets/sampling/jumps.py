@@ -91,6 +91,17 @@ class Subordinator:
         return rows, firsts + 1, stops, self.law.draw(self.line[firsts], self.weights[firsts], rng)
 
 
+class Certain(Subordinator):
+    """Names that fail in every row, which a drift would hit dozens of times."""
+
+    def __init__(self, names: IndexArray) -> None:
+        super().__init__(FixedJumps(1.0, 0), names, np.ones(len(names)), np.ones(len(names)))
+
+    def events(self, n: int, rng: np.random.Generator) -> tuple[Any, ...]:
+        rows, firsts = np.divmod(np.arange(n * len(self.names)), len(self.names))
+        return rows, firsts + 1, firsts + 1, np.zeros(len(rows))
+
+
 class JumpSampler(SetSampler):
     """Importance sampling adds one large jump while many names are at risk.
 

@@ -156,7 +156,10 @@ class TreeLaw(SetLaw):
         amounts = grid.outcomes * [1 - grid.shares, grid.shares]
 
         def add(names: IndexArray, _: FloatArray, sides: FloatArray, payoffs: FloatArray) -> None:
-            means = masses.given_each(names, sides, payoffs)[1:]
+            # The payoff has the mean 1, so these rows add nothing that a double could hold.
+            rows = np.flatnonzero(payoffs.max(axis=1) > 1e-22)
+            sides = np.ascontiguousarray(sides[:, rows])
+            means = masses.given_each(names, sides, payoffs[rows])[1:]
             total[names] += np.einsum("rn,orn,on->n", sides[0], means, amounts[:, names])
 
         self._rules(grid).visit(masses, payoff.astype(float), add)

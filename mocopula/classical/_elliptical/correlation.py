@@ -105,6 +105,9 @@ class Correlation:
             return self
         if self.dim <= self.loadings.shape[1] and self.given is None:
             return from_correlation(self.matrix, None)
+        # Many names on few factors: the small matrix shows at once that none can be saved.
+        if self.dim > 2000 and np.linalg.eigvalsh(self.loadings.T @ self.loadings)[0] > 1e-6:
+            return self
         left, sizes, _ = np.linalg.svd(self.loadings, full_matrices=False)
         rank = max(1, int((sizes > 1e-8).sum()))
         return Correlation(left[:, :rank] * sizes[:rank], self.residuals, None)
