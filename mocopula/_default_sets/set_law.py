@@ -1,5 +1,6 @@
 """The law of the set of failed names, in a form that gives the law of their summed amounts."""
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,6 +31,12 @@ class SetLaw(ABC):
     @abstractmethod
     def flipped(self) -> "SetLaw":
         """Return the law of the other names."""
+
+    def without_derivatives(self) -> "SetLaw":
+        """Return the law for a caller whose bounds are not the ones that it knows."""
+        other = copy.copy(self)
+        vars(other)["has_derivatives"] = False
+        return other
 
     def support(self, grid: Grid) -> FloatArray:
         """Return the loss that each entry of `pmf` stands for."""

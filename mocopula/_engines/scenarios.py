@@ -17,6 +17,7 @@ from mocopula._pickles import stored
 from mocopula.core._change_of_margins import ChangeOfMargins
 from mocopula.core._checks import check_draws
 from mocopula.core._chunks import CHUNK_VALUES, Chunk, run_chunks
+from mocopula.core._conditioning.rosenblatt import score_map
 from mocopula.core._frozen import Frozen
 from mocopula.core._hooks import ScoreMap, WeightedSampler
 from mocopula.core._model import DependenceModel
@@ -65,7 +66,7 @@ class Scenarios(Frozen):
 
     @cached_property
     def _score_maps(self) -> list[ScoreMap]:
-        maps = [found for sets in self._sets if (found := sets.source._score_map)]
+        maps = [found for sets in self._sets if (found := score_map(sets.source))]
         if len(maps) < len(self._sets) or max(size for size, _ in maps) > _MOST_SOBOL_SCORES:
             raise ValueError(
                 f'method="sobol" needs a continuous map of at most {_MOST_SOBOL_SCORES:,} '

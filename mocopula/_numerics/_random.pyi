@@ -15,4 +15,12 @@ def fill_exponential(
 def add_normal(
     deviations: FloatArray, scales: FloatArray, out: FloatArray, rng: np.random.Generator
 ) -> None: ...
+def add_normal_above(
+    deviations: FloatArray,
+    bounds: FloatArray,
+    scales: FloatArray,
+    shifts: FloatArray,
+    out: FloatArray,
+    rng: np.random.Generator,
+) -> None: ...
 def alias_table(weights: FloatArray) -> NDArray[np.uint64]: ...

@@ -248,6 +248,37 @@ def add_normal(const double[::1] deviations, const double[::1] scales, double[:,
                 out[row, column] = (out[row, column] + normal(&stream) * deviations[column]) * scale
 
 
+cdef double normal_above(Stream *stream, double bound) noexcept nogil:
+    # Beyond 0, Robert's shifted exponential is accepted at least three times in four.
+    cdef double value, rate = (bound + sqrt(bound * bound + 4)) / 2
+    while True:
+        value = normal(stream) if bound < 0 else bound + exponential(stream) / rate
+        if value > bound if bound < 0 else 2 * exponential(stream) > (value - rate) ** 2:
+            return value
+
+
+def add_normal_above(
+    const double[::1] deviations, const double[::1] bounds, const double[::1] scales,
+    const double[::1] shifts, double[:, ::1] out, rng,
+):
+    """As `add_normal`, given that each result exceeds its column's bound. Then add the shifts."""
+    cdef Stream stream = open_stream(rng), copy
+    cdef Py_ssize_t row, column
+    cdef double scale, value, gap
+    with nogil:
+        for row in range(out.shape[0]):
+            scale = scales[row]
+            for column in range(out.shape[1]):
+                value = (out[row, column] + normal(&stream) * deviations[column]) * scale
+                if value <= bounds[column] and deviations[column] > 0:
+                    gap = min((bounds[column] / scale - out[row, column]) / deviations[column], 1e8)
+                    # Through a copy, so that the stream can stay in registers.
+                    copy = stream
+                    value = out[row, column] + normal_above(&copy, gap) * deviations[column]
+                    stream, value = copy, value * scale
+                out[row, column] = value + shifts[column]
+
+
 cdef void fill_alias(
     const double[::1] weights, uint64_t[::1] entries, double[::1] share, Py_ssize_t[::1] queue
 ) noexcept nogil:

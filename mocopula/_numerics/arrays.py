@@ -24,6 +24,12 @@ def log_complement(log_probability: FloatArray) -> FloatArray:
         )
 
 
+def log_failure(log_cum_hazard: FloatArray) -> FloatArray:
+    """Return log(1 - exp(-H)) from log(H), also where H underflows."""
+    chances = -np.expm1(-np.exp(np.clip(log_cum_hazard, -40, 40)))
+    return np.where(log_cum_hazard < -40, log_cum_hazard, np.log(chances))
+
+
 def log1p_exp(x: FloatArray) -> FloatArray:
     """Return log(1 + exp(x)). NumPy's logaddexp is not vectorised, and is five times slower."""
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))

@@ -11,10 +11,14 @@ from mocopula._default_sets.set_law import ListedSets
 from mocopula._numerics._random import fill_exponential
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, mass_between
 from mocopula._numerics.work import Effort, cost
+from mocopula.classical._elliptical.gaussian import GaussianCopula
 from mocopula.core._checks import NoExactMethodError, check_dim
+from mocopula.core._conditioning.factors import given_independent
+from mocopula.core._conditioning.law import ConditionalLaw, History
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._hooks import (
     FactorForm,
+    Rosenblatt,
     Sampler,
     ScoreMap,
     independent_form,
@@ -85,6 +89,13 @@ class IndependenceCopula(ParameterFreeCopula):
         require_exact_times(self, paths)
         return self._logsf(paths.times)
 
+    def _conditional_law(self, history: History) -> ConditionalLaw:
+        return given_independent(history)
+
+    @property
+    def _rosenblatt(self) -> Rosenblatt:
+        return Rosenblatt(lambda x, _: np.maximum(x, 0), np.asarray)
+
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         return np.zeros(len(cum_hazards))
 
@@ -124,6 +135,13 @@ class ComonotoneCopula(ParameterFreeCopula):
         # A name that is censored at the very time of a failure would have outlived it.
         is_possible = (paths.observed == is_last).all(axis=1) | ~paths.observed.any(axis=1)
         return np.where(is_possible, self._logsf(paths.times), -np.inf)
+
+    def _conditional_law(self, history: History) -> ConditionalLaw | None:
+        return GaussianCopula(1.0, self.dim)._conditional_law(history)
+
+    @property
+    def _rosenblatt(self) -> Rosenblatt:
+        return GaussianCopula(1.0, self.dim)._rosenblatt
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         raise NoExactMethodError("all components are tied, so the copula has no density")

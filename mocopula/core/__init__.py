@@ -1,7 +1,9 @@
 """The base classes, margins, argument checks and the Monte Carlo driver."""
 
 from mocopula._pickles import publish
+from mocopula.core import _order_statistics  # noqa: F401  # Pickles find its classes by name.
 from mocopula.core._checks import NoExactMethodError
+from mocopula.core._conditioning import given  # noqa: F401  # Likewise.
 from mocopula.core._copula import Copula
 from mocopula.core._estimate import Estimate, EstimateArray, TailDependence
 from mocopula.core._joint import JointModel

@@ -37,6 +37,15 @@ from mocopula.core._unit_cube import by_formula
 EDGES = 1.234e-305, 654.321
 
 
+def source_likelihood(source: Hooks, paths: Paths, *, parts_ties: bool) -> FloatArray:
+    """Return the log-likelihood of exact times on the working margins, in either order."""
+    if parts_ties and not paths.may_tie and source._factor_form is None:
+        paths = paths.untied()
+    if paths.is_reversed and not source._reads_left_censoring:
+        return left_censored(source._log_likelihood, source._working_margins.earliest, paths)
+    return source._log_likelihood(paths)
+
+
 @dataclass(frozen=True, eq=False)
 class ChangeOfMargins:
     """A source's law on the `target` margins. Without those, it is the source as its hooks see it.
@@ -220,7 +229,7 @@ class ChangeOfMargins:
 
     # Likelihoods.
 
-    def _on_source(self, paths: Paths) -> Paths:
+    def on_source(self, paths: Paths) -> Paths:
         """Return the paths at the source's times, with their ties."""
         source, working = self.source, self.source._working_margins
         if self.is_identity:
@@ -253,16 +262,11 @@ class ChangeOfMargins:
             return source._log_likelihood(
                 paths.on_clock(lambda x: self.map.backward(x).clip(0, 1e300))
             )
-        own = self._on_source(paths)
+        own = self.on_source(paths)
         if self.is_identity and own.may_tie and np.array_equal(own.times, paths.times):
             # These remember their events from one model to the next.
             own = paths
-        if parts_ties and not own.may_tie and source._factor_form is None:
-            own = own.untied()
-        if self.is_reversed and not source._reads_left_censoring:
-            result = left_censored(source._log_likelihood, source._working_margins.earliest, own)
-        else:
-            result = source._log_likelihood(own)
+        result = source_likelihood(source, own, parts_ties=parts_ties)
         if self.is_identity:
             is_early = paths.observed & (paths.times < source._working_margins.earliest)
             return np.where(is_early.any(axis=1), -np.inf, result)

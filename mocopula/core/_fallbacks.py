@@ -52,14 +52,17 @@ def box_probability(
     return result
 
 
-def failed_sets(logsf: Function, x: FloatArray) -> FloatArray:
-    """Return, for each row, the chance that just the names in the bits of k have X ≤ x."""
-    dim = x.shape[1]
+def require_countable(dim: int) -> None:
     if dim > MOST_COUNTED:
         raise NoExactMethodError(
             f"the count law of {dim} names needs 2^{dim} values of the survival function, and the "
             f"limit is {MOST_COUNTED} names; {SIMULATE_INSTEAD}"
         )
+
+
+def failed_sets(logsf: Function, x: FloatArray) -> FloatArray:
+    """Return, for each row, the chance that just the names in the bits of k have X ≤ x."""
+    require_countable(dim := x.shape[1])
     exactly = _survival_at_corners(logsf, np.full(x.shape, -np.inf), x, np.ones(dim, dtype=bool))
     for name in range(dim):
         # From "these survive" to "these survive and this name does not".

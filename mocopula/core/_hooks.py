@@ -109,6 +109,14 @@ def independent_form(rate: float) -> FactorForm:
     )
 
 
+class Rosenblatt(NamedTuple):
+    """Each name's cumulative hazard given those before it, and the way back."""
+
+    #: From times, and from uniforms that spread the atoms.
+    forward: Callable[[FloatArray, FloatArray], FloatArray]
+    inverse: Callable[[FloatArray], FloatArray]
+
+
 class Parameter(NamedTuple):
     """What set a model's dependence, with a function that builds the model from another value."""
 
@@ -281,6 +289,14 @@ class Hooks(ABC):
         """Return, by row, the log density of the failures and of the others outliving theirs."""
         require_exact_times(self, paths)
         return by_differences(self._box, self._working_margins, paths)
+
+    def _conditional_law(self, history: Any) -> Any:
+        """Return a `ConditionalLaw` for a `History`, if there is more than the likelihood to it."""
+        return None
+
+    @property
+    def _rosenblatt(self) -> Rosenblatt | None:
+        return None
 
     # Symmetry and ties.
 

@@ -37,9 +37,8 @@ def by_differences(
     box: Callable[[FloatArray, FloatArray], FloatArray],
     margins: Margins,
     paths: Paths,
-    noise: float = 0.0,
 ) -> FloatArray:
-    """Extrapolate from narrow boxes around the failures. A box below `noise` counts as empty."""
+    """Extrapolate from narrow boxes around the failures."""
     if (most := paths.are_first.sum(axis=1).max(initial=0)) > MOST_DIFFERENCED:
         raise NoExactMethodError(
             f"this model's likelihood comes from differences, which serve up to {MOST_DIFFERENCED} "
@@ -60,7 +59,7 @@ def by_differences(
                 densities[halving] = masses[halving] / (high - low).prod(1, where=part.are_first)
         value, gap = _LIMITS @ densities
         is_settled = np.abs(gap) < 1e-3 * value
-        is_empty = (masses[0] <= noise) | (densities[1:3] < 0.6 * densities[:2]).all(axis=0)
+        is_empty = (masses[0] <= 0) | (densities[1:3] < 0.6 * densities[:2]).all(axis=0)
         if len(lost := np.flatnonzero(~is_settled & ~is_empty)):
             raise NoExactMethodError(
                 f"this model's likelihood comes from differences, which do not settle for row "
@@ -92,11 +91,11 @@ def left_censored(
         with np.errstate(invalid="ignore"):
             shares = (-1.0) ** subsets.sum(axis=1) @ np.exp(logs - logs[0])
         # A sum of exactly 0 says that the names cannot lie below.
-        if ((np.abs(shares) < 1e-11 * len(subsets)) & (shares != 0)).any():
+        if paths.needs_digits and ((np.abs(shares) < 1e-11 * len(subsets)) & (shares != 0)).any():
             raise NoExactMethodError(
                 "the likelihood of this flipped model loses its digits in a row whose censored "
                 "names are all but sure to have failed"
             )
         with np.errstate(divide="ignore"):
-            result[rows] = logs[0] + np.log(np.nan_to_num(shares))
+            result[rows] = logs[0] + np.log(np.nan_to_num(shares).clip(0))
     return result

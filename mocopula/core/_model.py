@@ -1,5 +1,6 @@
 """The base class of every model."""
 
+import copy
 import math
 from abc import abstractmethod
 from functools import cached_property, partial
@@ -18,6 +19,7 @@ from mocopula.core._estimate import Estimate, TailDependence
 from mocopula.core._frozen import Frozen
 from mocopula.core._hooks import Hooks, OfPoints, Origin, Parameter, Sampler
 from mocopula.core._margins.base import Margin
+from mocopula.core._margins.sequence import Margins
 from mocopula.core._paths import Paths
 
 if TYPE_CHECKING:
@@ -50,6 +52,12 @@ class DependenceModel(Frozen, Hooks):
     _origin: Origin | None = None
     #: The pandas index of the names, if the model was built from one.
     _pandas_index: Any = None
+    #: The names' margins before `given`, if that made the model.
+    _kept_margins: Margins | None = None
+
+    @property
+    def _conditioned_from(self) -> Margins | None:
+        return self._kept_margins
 
     @cached_property
     def _on_margins(self) -> ChangeOfMargins:
@@ -80,15 +88,21 @@ class DependenceModel(Frozen, Hooks):
         return _measures.tail_limits(self.marginal([i, j]))
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        if self._origin is None:
-            return super().__reduce_ex__(protocol)
-        return self._origin.build, (self._origin.value, self.dim)
+        origin = self._origin
+        reduced: Any = (
+            super().__reduce_ex__(protocol)
+            if origin is None
+            else (origin.build, (origin.value, self.dim))
+        )
+        if self._kept_margins is not None and len(reduced) == 2:
+            return *reduced, {"_kept_margins": self._kept_margins}
+        return reduced
 
     def __copy__(self) -> Any:
-        copy = super().__copy__()
+        twin = super().__copy__()
         # It would ask the original's hooks, whatever a subclass then changes in the copy.
-        vars(copy).pop("_on_margins", None)
-        return copy
+        vars(twin).pop("_on_margins", None)
+        return twin
 
     def _repr_html_(self) -> str:
         call, margins = repr(self), self._margins
@@ -270,7 +284,118 @@ class DependenceModel(Frozen, Hooks):
 
     def marginal(self, indices: ArrayLike) -> "DependenceModel":
         """Return the model of the given components, in the same family where that is closed."""
-        return self._marginal(_checks.check_indices("indices", indices, self.dim))
+        part = self._marginal(names := _checks.check_indices("indices", indices, self.dim))
+        kept = self._kept_margins
+        return part if kept is None else as_conditioned(part, kept.take(names))
+
+    def given(
+        self, failed: Any = None, survived: Any = None, *, restart: bool = False
+    ) -> "DependenceModel":
+        """Return the model of the names that have not failed, given what is known so far.
+
+        Parameters
+        ----------
+        failed : mapping, optional
+            From names to the times at which they failed. A name is an index, or a label if the
+            model was built from pandas objects.
+        survived : mapping or float, optional
+            From names to times that they have outlived, or one time for all names that are not in
+            `failed`. Nothing is known of a name in neither argument.
+        restart : bool
+            Count time from the latest time given, which every remaining name must have outlived.
+
+        Returns
+        -------
+        DependenceModel
+            Of the names that are not in `failed`, in their order. A Marshall–Olkin law or a Markov
+            chain stays in its family with `restart`, and a shared gamma frailty always does.
+
+        Raises
+        ------
+        ValueError
+            If the history cannot happen under the model.
+
+        See Also
+        --------
+        log_likelihood, marginal
+
+        Notes
+        -----
+        The result keeps its own margins in losses and prices. So a portfolio's hazards must be
+        absent, or be the margins of this model. :doc:`/conditioning` has the methods and limits.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> model = mc.GaussianCopula(0.5, dim=3).with_margins(0.02)
+        >>> rest = model.given({0: 1.0}, survived=3.0, restart=True)
+        >>> print(rest.dim, f"{rest.margins[0].cdf(1):.4f}")
+        2 0.0199
+        """
+        from mocopula.core._conditioning.given import given
+
+        return given(self, failed, survived, restart)
+
+    def rosenblatt(self, x: ArrayLike, *, rng: Seed = None) -> FloatArray:
+        """Return each name's distribution function at its time, given the names before it.
+
+        Parameters
+        ----------
+        x : array_like
+            Failure times, of shape ``(..., dim)``, with ``inf`` for a name that never fails.
+        rng : seed or numpy.random.Generator, optional
+            A time that ties with an earlier name's is an atom of its conditional law, and so is
+            ``inf``. It gets a uniform draw from the range that the atom covers.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape. For the model's own draws, its entries are independent and uniform.
+
+        See Also
+        --------
+        inverse_rosenblatt, given
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.ClaytonCopula(1.0).rosenblatt([0.5, 0.5]).round(6)
+        array([0.5     , 0.444444])
+        """
+        from mocopula.core._conditioning.rosenblatt import to_uniforms
+
+        points, generator = _checks.check_points("x", x, self.dim), _checks.check_rng(rng)
+        rows = points.reshape(-1, self.dim)
+        return to_uniforms(self._on_margins, rows, generator).reshape(points.shape)
+
+    def inverse_rosenblatt(self, u: ArrayLike) -> FloatArray:
+        """Return the failure times whose `rosenblatt` transform is `u`.
+
+        Parameters
+        ----------
+        u : array_like
+            Shape ``(..., dim)``, from 0 to 1.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape. Independent uniforms give draws of the model, with exact ties.
+
+        See Also
+        --------
+        rosenblatt, sample
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> model = mc.MarshallOlkin({(0,): 1.0, (1,): 1.0, (0, 1): 2.0})
+        >>> model.inverse_rosenblatt([0.5, 0.5]).round(6)
+        array([0.231049, 0.231049])
+        """
+        from mocopula.core._conditioning.rosenblatt import from_uniforms
+
+        points = _checks.check_array("u", _checks.check_points("u", u, self.dim), 0, 1)
+        return from_uniforms(self._on_margins, points.reshape(-1, self.dim)).reshape(points.shape)
 
     def order_statistic(self, rank: int) -> Margin:
         """Return the law of the time at which a given number of names have failed.
@@ -417,6 +542,15 @@ class OnOtherMargins(DependenceModel):
 
     def _sample(self, out: FloatArray, rng: np.random.Generator) -> None:
         self._on_margins.sampler()(out, rng)
+
+
+def as_conditioned(model: DependenceModel, margins: Margins, labels: Any = None) -> DependenceModel:
+    """Return a copy of a model that `given` made, which knows the margins that it came from."""
+    marked = copy.copy(model)
+    vars(marked)["_kept_margins"] = margins
+    if labels is not None:
+        vars(marked)["_pandas_index"] = labels
+    return marked
 
 
 def check_model(model: Any) -> DependenceModel:

@@ -40,6 +40,8 @@ class Paths:
     is_reversed: bool = False
     #: Whether equal times count once.
     may_tie: bool = True
+    #: False if a likelihood that is lost in rounding may count as 0, as beside a far larger one.
+    needs_digits: bool = True
 
     @property
     def dim(self) -> int:

@@ -16,6 +16,8 @@ from mocopula._tables.reading import located, read_table, table_of_columns
 from mocopula._tables.text import as_html
 from mocopula.core import Copula, DependenceModel, Margin, NoExactMethodError
 from mocopula.core._checks import check_array, check_integer, check_memory
+from mocopula.core._margins.base import UniformMargin
+from mocopula.core._margins.mapping import MarginMap
 from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
 from mocopula.core._model import check_model
 from mocopula.credit._curve import warn_unless_fractions
@@ -324,11 +326,27 @@ def live_model(portfolio: Portfolio, model: DependenceModel) -> DependenceModel:
     return model if model.dim == live else model.marginal(portfolio._live)
 
 
+def replacing_hazards(portfolio: Portfolio, model: DependenceModel) -> Margins | None:
+    """Return the hazards that replace the margins of a model of the live names, if any do."""
+    hazards, before = portfolio._live_hazards, model._conditioned_from
+    if before is None:
+        return hazards
+    is_bare = before.are_all(UniformMargin)
+    if is_bare or not (hazards is None or MarginMap(before, hazards).is_identity):
+        how = "as a bare copula" if is_bare else "on other margins than the portfolio's hazards"
+        raise ValueError(
+            "a conditioned model keeps its own margins, where most of the contagion lies, but this "
+            f"one was conditioned {how}; call with_margins first, as in "
+            "model.with_margins(portfolio.hazard).given(...)"
+        )
+    return None
+
+
 def default_times(portfolio: Portfolio, model: DependenceModel) -> DependenceModel:
     """Return the law of the default times of the portfolio's live names."""
     model = live_model(portfolio, model)
-    if portfolio._live_hazards is not None:
-        joined = model.with_margins(portfolio._live_hazards)
+    if (hazards := replacing_hazards(portfolio, model)) is not None:
+        joined = model.with_margins(hazards)
         try:
             joined._on_margins.map.backward(np.ones((1, model.dim)))
         except NoExactMethodError as error:

@@ -17,10 +17,11 @@ from mocopula._numerics.symmetry import labels_of, like_rows
 from mocopula._numerics.work import Effort, cost
 from mocopula.core import _checks, _measures
 from mocopula.core._checks import NoExactMethodError
+from mocopula.core._conditioning.law import ConditionalLaw, History, restarted
 from mocopula.core._hooks import Sampler, Transitions
 from mocopula.core._margins.base import ConstantHazard
 from mocopula.core._margins.sequence import Margins
-from mocopula.core._model import PreparedModel
+from mocopula.core._model import DependenceModel, PreparedModel
 from mocopula.core._paths import Paths
 from mocopula.markov import _exact, _likelihood
 from mocopula.markov._chain import MOST_DENSE, Chain, PhaseType, log_chance
@@ -284,6 +285,27 @@ class MarkovDefault(PreparedModel):
                 *self._states, paths.times[rows], paths.observed[rows]
             )
         return result
+
+    def _after(self, failed: BoolArray) -> "MarkovDefault":
+        """Return the chain of the other names, from the state in which these have failed."""
+        gone, places = set(np.flatnonzero(failed).tolist()), (np.cumsum(~failed) - 1).tolist()
+        rates = {
+            tuple(tuple(places[name] for name in state if name not in gone) for state in move): rate
+            for move, rate in self._rates.items()
+            if gone.issubset(move[0])
+        }
+        return MarkovDefault(rates, self.dim - len(gone))
+
+    def _conditional_law(self, history: History) -> ConditionalLaw | None:
+        alive = np.flatnonzero(~history.observed)
+
+        def build(present: float) -> DependenceModel | None:
+            if (history.times[alive] < present).any():
+                return None
+            chain, is_whole = self._after(history.observed), np.array_equal(history.names, alive)
+            return chain if is_whole else chain._marginal(np.searchsorted(alive, history.names))
+
+        return restarted(history, build)
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
         if self._may_tie or self._margins.first_with_atom is not None:

@@ -194,6 +194,10 @@ class LoopingDefault(MarkovDefault):
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         self._run(alive, dt, np.empty((0, self.dim)), rng)
 
+    def _after(self, failed: BoolArray) -> "LoopingDefault":
+        alive = np.flatnonzero(~failed)
+        return LoopingDefault(self._rates_given(failed)[alive], self._contagion[alive][:, alive])
+
     def _step_rates(self, before: BoolArray, after: BoolArray) -> tuple[FloatArray, FloatArray]:
         rates, new = self._rates_given(before), after & ~before
         return (rates * new).sum(axis=1) * (new.sum(axis=1) == 1), rates.sum(axis=1)

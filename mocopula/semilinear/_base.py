@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -16,10 +17,10 @@ from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
 from mocopula.core._hooks import OwnScale, Sampler, require_exact_times
-from mocopula.core._likelihood import by_differences
 from mocopula.core._margins.draws import UNIFORM
 from mocopula.core._paths import Paths
 from mocopula.semilinear._kernel import from_table
+from mocopula.semilinear._likelihood import log_likelihood
 from mocopula.semilinear._table import Section, Table, tabulate
 
 _MOST_OPERATIONS = 3e9
@@ -224,12 +225,16 @@ class SemilinearCopula(ExponentialScaleCopula):
 
     def _log_likelihood(self, paths: Paths) -> FloatArray:
         require_exact_times(self, paths)
-        result = np.full(len(paths.times), -np.inf)
-        rows = np.flatnonzero(paths.are_first.sum(axis=1) <= 2)
-        result[rows] = by_differences(
-            self._box, self._working_margins, paths.take(rows), self._noise
-        )
+        if self.dim == 1:
+            return -paths.times[:, 0]
+        result, seen = np.empty(len(paths.times)), paths.observed.any(axis=1)
+        result[~seen] = self._joint_logsf(paths.times[~seen])
+        laws, own = self._count_laws, replace(paths.take(seen), may_tie=True)
+        result[seen] = log_likelihood(self._splits_at, laws, self._noise, own)
         return result
+
+    def _splits_at(self, cum_hazards: FloatArray) -> FloatArray:
+        return self._section_at(cum_hazards).splits
 
     def _copula_logpdf(self, cum_hazards: FloatArray) -> FloatArray:
         if self.dim > 2 or self._tie_probability(np.arange(2)) > 1e-10:

@@ -16,9 +16,11 @@ from mocopula._numerics.symmetry import labels_of, like_rows
 from mocopula._tables.labels import aligned, first_labels
 from mocopula.bernstein import Gamma
 from mocopula.core import ConstantHazard, Estimate, Margin, _checks
+from mocopula.core._conditioning.law import ConditionalLaw, History, by_sampler
 from mocopula.core._hooks import Sampler
 from mocopula.core._margins.derived import LomaxMargin, add_hazards, shared_margins
 from mocopula.core._margins.sequence import Margins
+from mocopula.shock._given import choose, leaders_and_ties, partitions
 from mocopula.shock._hit_kernel import gamma_factors
 from mocopula.shock._poisson_hits import PoissonHits, singletons, subset_products
 
@@ -195,6 +197,60 @@ class MultipleRiskFactor(PoissonHits):
         powers = np.array([factor.power for factor in shared], dtype=float)
         comonotone = sum(factor.is_comonotone for factor in shared)
         return partial(gamma_factors, self.scales, self._own, powers, offsets, members, comonotone)
+
+    def _conditional_law(self, history: History) -> ConditionalLaw:
+        return by_sampler(history, self._sampler_given)
+
+    def _causes(self, y: FloatArray, groups: BoolArray) -> FloatArray:
+        """Return the weight of each shared factor as the cause of just these failures.
+
+        A row of `groups` marks the names that failed together. The last entry is for own factors.
+        """
+        failed, weights = groups.sum(axis=0) > 0, []
+        is_single, (name, *_) = failed.sum() == len(groups), np.flatnonzero(failed)
+        for power, names, is_comonotone in self._shared:
+            is_exposed = failed[names].sum() == failed.sum()
+            if is_comonotone:
+                is_last = (
+                    len(groups) == 1 and y[names].max(where=~failed[names], initial=-1) < y[name]
+                )
+                weights.append(is_exposed * is_last * power / (1 + y[name]))
+            else:
+                log_size = math.lgamma(len(groups)) - len(groups) * math.log1p(y[names].sum())
+                weights.append(is_exposed * is_single * power * math.exp(log_size))
+        return np.array([*weights, (failed.sum() == 1) * self._own[name] / (1 + y[name])])
+
+    def _sampler_given(self, history: History) -> Sampler:
+        """Each failure that an independent factor has caused adds 1 to the power of its rate."""
+        x = np.maximum(history.times, 0) * np.where(history.observed, 1, 1 + 2.0**-49)
+        (leaders, ties), y = leaders_and_ties(history), self._scaled(x)
+        groups, inside = ties | (leaders[:, None] == np.arange(self.dim)), bits_of(len(leaders))
+        blocks = self._block_densities(x[None], leaders, ties)[0]
+
+        def draw(out: FloatArray, rng: np.random.Generator) -> None:
+            caused = np.zeros((len(out), len(self._shared) + 1))
+            for block, rows in partitions(blocks, len(out), rng):
+                chosen = choose(self._causes(y, groups[inside[block]]), len(rows), rng)
+                caused[rows, chosen] += inside[block].sum()
+            with np.errstate(divide="ignore", over="ignore"):
+                gains = rng.standard_exponential((len(out), self.dim)) / self._own
+                times = y + (1 + y) * np.expm1(gains)
+                for (power, names, is_comonotone), counts in zip(
+                    self._shared, caused.T, strict=False
+                ):
+                    hits = rng.standard_exponential((len(out), 1 if is_comonotone else len(names)))
+                    if is_comonotone:
+                        top = y[names].max()
+                        hits = top + np.where(
+                            counts[:, None], 0, (1 + top) * np.expm1(hits / power)
+                        )
+                    else:
+                        rates = rng.standard_gamma(power + counts) / (1 + y[names].sum())
+                        hits = y[names] + hits / rates[:, None]
+                    times[:, names] = np.minimum(times[:, names], hits)
+                out[:] = (times * self.scales)[:, history.names]
+
+        return draw
 
     def _scaled(self, x: FloatArray, names: Any = slice(None)) -> FloatArray:
         with np.errstate(over="ignore"):

@@ -133,7 +133,10 @@ def processes_and_weights(model):
     return model.processes, model.weights
 
 
-@pytest.mark.parametrize("name", [k for k, m in MODELS.items() if isinstance(m, mc.FrailtyModel)])
+PROCESSES = (mc.LevyFrailty, mc.FactorLevyFrailty, mc.AdditiveFrailty)
+
+
+@pytest.mark.parametrize("name", [k for k, m in MODELS.items() if isinstance(m, PROCESSES)])
 @pytest.mark.long
 def test_latent_paths_drive_the_failures(name):
     model, grid = MODELS[name], np.array([0, 0.3, 0.4, 1.5])

@@ -104,7 +104,7 @@ class TreeLaw(SetLaw):
     #: The number of the factor that multiplies those, if one does.
     scale: int | None = None
 
-    @property
+    @cached_property
     def has_derivatives(self) -> bool:  # type: ignore[override]
         return self.inner_derivatives is not None
 

@@ -23,8 +23,10 @@ from mocopula._numerics.inversion import first_reaching
 from mocopula._numerics.quadrature import graded_edges, integrate
 from mocopula._numerics.work import Effort, cost
 from mocopula.classical._archimedean.likelihood import above, log_sum
-from mocopula.core._change_of_margins import ChangeOfMargins
+from mocopula.core._change_of_margins import EDGES, ChangeOfMargins
 from mocopula.core._checks import NoExactMethodError
+from mocopula.core._conditioning.factors import Frailty, GivenFrailty
+from mocopula.core._conditioning.law import ConditionalLaw, History
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
 from mocopula.core._hooks import FactorForm, OwnScale, Parameter, require_exact_times
@@ -275,14 +277,44 @@ class ArchimedeanCopula(ExponentialScaleCopula):
             joint = self._log_derivative(self.dim, logsumexp(rates, axis=1))
             return joint - self._log_derivative(1, rates).sum(axis=1)
 
-    @property
-    def _reads_left_censoring(self) -> bool:  # type: ignore[override]
-        return not self._is_negative
+    _reads_left_censoring = True
+
+    def _pair_sides(self, known: FloatArray, other: FloatArray) -> FloatArray | None:
+        """Return the logs of a pair's chances below and above `other`, if it has a formula."""
+        return None
+
+    def _of_pairs(self, paths: Paths) -> FloatArray:
+        """Return the log-likelihood by `_pair_sides`."""
+        (first, second), x = paths.observed.T, paths.times
+        result, rows = np.empty(len(x)), np.flatnonzero(first != second)
+        known, other = np.where(first[rows], x[rows].T, x[rows].T[::-1])
+        sides = self._pair_sides(known.clip(*EDGES), other)
+        assert sides is not None
+        result[rows] = sides[0 if paths.is_reversed else 1] - known
+        law, none, both = ChangeOfMargins(self), ~(first | second), first & second
+        with np.errstate(divide="ignore"):
+            result[none] = np.log(law.cdf(x[none])) if paths.is_reversed else law.logsf(x[none])
+        if both.any():
+            result[both] = ChangeOfMargins(self, self._working_margins).logpdf(x[both].clip(*EDGES))
+        return result
+
+    def _conditional_law(self, history: History) -> ConditionalLaw | None:
+        if self._is_negative:
+            return None
+        scale = Scale(self._cum_hazards_of_log, self._log_t_at)
+        frailty = Frailty(
+            self._frailty_law,
+            lambda x, _: self._log_rates(x),
+            lambda logs, _: self._cum_hazards_of_log(logs),
+            is_rising=False,
+            scale=scale,
+        )
+        return GivenFrailty(history, frailty)
 
     def _log_likelihood(self, paths: Paths) -> FloatArray:
         require_exact_times(self, paths)
-        if self._is_negative:
-            return super()._log_likelihood(paths)
+        if self.dim == 2 and self._pair_sides(np.ones(0), np.ones(0)) is not None:
+            return self._of_pairs(paths)
         result = np.empty(len(paths.times))
         counts = paths.observed @ np.ones(self.dim, dtype=np.intp)
         for order in np.flatnonzero(np.bincount(counts)).tolist():

@@ -13,12 +13,16 @@ from mocopula._numerics.arrays import (
     IndexArray,
     log1p_exp,
     log_complement,
+    product,
     time_between,
 )
 from mocopula._numerics.quadrature import integrate_each
 from mocopula.classical._archimedean.base import NEXT_TO_ZERO, ArchimedeanCopula
+from mocopula.classical._elliptical.gaussian import GaussianCopula
 from mocopula.core._change_of_margins import ChangeOfMargins
 from mocopula.core._checks import NoExactMethodError, check_dim, check_number
+from mocopula.core._conditioning.law import ConditionalLaw, History
+from mocopula.core._hooks import Rosenblatt
 from mocopula.core._margins.base import mirrored
 from mocopula.core._unit_cube import Formula, log_chances
 
@@ -180,6 +184,25 @@ class ClaytonCopula(ArchimedeanCopula):
         own = np.log1p(-power) + (power - 1) * log_complement(-cum_hazards).sum(axis=1)
         joint = (1 / power - 2) * np.maximum(log_sum, -1e200)
         return np.where(log_sum > -np.inf, own + joint, -np.inf)
+
+    def _pair_sides(self, known: FloatArray, other: FloatArray) -> FloatArray | None:
+        if not self._is_negative:
+            return None
+        power, (first, second) = self._strength, log_complement(-np.stack([known, other]))
+        shares = np.minimum(-np.expm1(power * second) * np.exp(-power * first), 1)
+        with np.errstate(divide="ignore"):
+            below = -product(1 / power - 1, -np.log1p(-shares))
+        below[shares == 1] = -np.inf
+        return np.stack([below, log_complement(below)])
+
+    def _conditional_law(self, history: History) -> ConditionalLaw | None:
+        if self.theta == -1 and self.dim == 2:
+            return GaussianCopula(-1.0)._conditional_law(history)
+        return super()._conditional_law(history)
+
+    @property
+    def _rosenblatt(self) -> Rosenblatt | None:
+        return GaussianCopula(-1.0)._rosenblatt if self.theta == -1 and self.dim == 2 else None
 
     def _draw_negative(self, out: FloatArray, rng: np.random.Generator) -> None:
         # The inverse of the conditional distribution function.

@@ -156,6 +156,17 @@ class FrankCopula(ArchimedeanCopula):
         polynomial = np.polyval(np.exp(_log_coefficients(self.dim))[::-1], z / remainder)
         return result + np.log(polynomial / remainder)
 
+    def _pair_sides(self, known: FloatArray, other: FloatArray) -> FloatArray | None:
+        if self.theta < 0:
+            known = mirrored(known)
+        theta, u, v, rest = self._strength, -expm1(-known), -expm1(-other), exp(-other)
+        # The odds of lying above. Their last factor holds its digits where the rest underflows.
+        with np.errstate(divide="ignore"):
+            odds = theta * (u - v) + log(expm1(-theta * rest) / expm1(-theta * v))
+        is_far = other > 600
+        odds[is_far] = theta * (u[is_far] - 1) - other[is_far] - math.log(exprel(-theta))
+        return -np.stack([np.maximum(odds, 0), np.maximum(-odds, 0)]) - log1p(exp(-np.abs(odds)))
+
     def _kendall_tau(self, i: int, j: int) -> float:
         # Debye's integral, with the terms that cancel for a small theta taken out.
         def excess(t: FloatArray) -> FloatArray:

@@ -14,9 +14,10 @@ from mocopula._numerics._random import add_normal
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula._numerics.lookup import LookupTable
 from mocopula._numerics.work import Effort, cost
-from mocopula.classical._elliptical.conditional import given
+from mocopula.classical._elliptical import conditional
 from mocopula.classical._elliptical.correlation import Correlation
 from mocopula.classical._elliptical.factors import NormalFactors
+from mocopula.classical._elliptical.given import conditional_law
 from mocopula.classical._elliptical.mixture import NormalMixture
 from mocopula.classical._elliptical.orthants import CommonScale, box_mass
 from mocopula.classical._elliptical.pairs import PairCdf
@@ -24,9 +25,17 @@ from mocopula.classical._elliptical.shared_counts import shared_counts
 from mocopula.classical._elliptical.tree import Loadings, NormalTreeLaw
 from mocopula.core._change_of_margins import EDGES, ChangeOfMargins
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, warn
+from mocopula.core._conditioning.law import ConditionalLaw, History
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._frozen import describe
-from mocopula.core._hooks import FactorForm, OwnScale, Parameter, ScoreMap, require_exact_times
+from mocopula.core._hooks import (
+    FactorForm,
+    OwnScale,
+    Parameter,
+    Rosenblatt,
+    ScoreMap,
+    require_exact_times,
+)
 from mocopula.core._margins.draws import Scale
 from mocopula.core._methods import require_affordable
 from mocopula.core._paths import Paths
@@ -230,20 +239,41 @@ class EllipticalCopula(ExponentialScaleCopula):
                 result[rows] += self._logsf_given(known, others, x)
         return result
 
+    def _scores(self, cum_hazards: FloatArray) -> FloatArray:
+        """Return finite quantiles, whose squares are finite too."""
+        depth = min(250 * self._shape.get("df", 3), 700)
+        return self._quantiles(cum_hazards.clip(math.exp(-depth), depth))
+
+    def _given_values(
+        self, known: IndexArray, others: IndexArray, x: FloatArray
+    ) -> tuple[Self, FloatArray, FloatArray]:
+        """Return the copula of other names given some, and by row their centres and spreads."""
+        rest, values, shape = (
+            conditional.given(self._structure, known, others),
+            self._scores(x),
+            self._shape,
+        )
+        spreads = np.tile(rest.deviations, (len(x), 1))
+        if shape:
+            # Each known name adds a degree of freedom, and tells of the common scale.
+            lengths = self._structure.take(known).squared_lengths(values.T)
+            spreads *= np.sqrt((shape["df"] + lengths) / (shape["df"] + len(known)))[:, None]
+            shape = {"df": min(shape["df"] + len(known), 1e12)}
+        return self._with(rest.structure, **shape), values @ rest.slopes, spreads
+
+    def _conditional_law(self, history: History) -> ConditionalLaw | None:
+        return None if history.is_reversed else conditional_law(self, history)
+
+    @property
+    def _rosenblatt(self) -> Rosenblatt:
+        return conditional.rosenblatt(self)
+
     def _logsf_given(self, known: IndexArray, others: IndexArray, x: FloatArray) -> FloatArray:
         """Return the log of the chance that some names exceed x, given that others equal it."""
         part, bounds = self._marginal(others), x[:, others]
         if len(known):
-            rest = given(self._structure, known, others)
-            values, shape = self._quantiles(x[:, known].clip(*EDGES)), self._shape
-            gaps = (self._quantiles(bounds) - values @ rest.slopes) / rest.deviations
-            if shape:
-                # Each known name adds a degree of freedom, and tells of the common scale.
-                lengths = self._structure.take(known).squared_lengths(values.T)
-                gaps *= np.sqrt((shape["df"] + len(known)) / (shape["df"] + lengths))[:, None]
-                shape = {"df": min(shape["df"] + len(known), 1e12)}
-            part = self._with(rest.structure, **shape)
-            bounds = -part._log_tail(gaps)
+            part, centres, spreads = self._given_values(known, others, x[:, known])
+            bounds = -part._log_tail((self._quantiles(bounds) - centres) / spreads)
         return ChangeOfMargins(part).logsf(bounds) if part.dim > 1 else -bounds[:, 0]
 
     def _sf_effort(self) -> Effort:

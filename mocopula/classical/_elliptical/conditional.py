@@ -1,7 +1,8 @@
 """The law of some correlated normals, given the values of the others."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -9,8 +10,10 @@ from scipy.special import logsumexp
 from mocopula._default_sets._conditional import state_sides
 from mocopula._default_sets.factor_means import even_step
 from mocopula._numerics import _elementwise
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches, first_equal
 from mocopula.classical._elliptical.correlation import Correlation, from_correlation, from_loadings
+from mocopula.core._hooks import Rosenblatt
+from mocopula.core._margins.mapping import SAME
 
 
 class Rest(NamedTuple):
@@ -41,6 +44,72 @@ def given(structure: Correlation, known: IndexArray, others: IndexArray) -> Rest
     correlation = (covariance / np.outer(scales, scales)).clip(-1, 1)
     np.fill_diagonal(correlation, 1)
     return Rest(slopes, np.maximum(deviations, 1e-100), from_correlation(correlation, None))
+
+
+def _in_turn(structure: Correlation) -> Iterator[tuple[FloatArray, float, FloatArray]]:
+    """Yield each name's loadings, its deviation given those before, and its gain on the factors."""
+    covariance = np.eye(structure.loadings.shape[1])
+    for loadings, residual in zip(structure.loadings, structure.residuals, strict=True):
+        shared = covariance @ loadings
+        variance = shared @ loadings + residual**2
+        deviation = math.sqrt(variance) if variance > 1e-14 or residual else 0.0
+        gain = shared / deviation if deviation else 0 * shared
+        covariance = covariance - np.outer(gain, gain)
+        yield loadings, deviation, gain
+
+
+def innovations(structure: Correlation, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the independent normals behind rows of scores, and the deviation of each name.
+
+    A name that those before it settle has the deviation 0, and its gap to that value.
+    """
+    factors, noise = np.zeros((len(x), structure.loadings.shape[1])), np.empty(x.shape)
+    deviations = np.empty(structure.dim)
+    for name, (loadings, deviations[name], gain) in enumerate(_in_turn(structure)):
+        noise[:, name] = (x[:, name] - factors @ loadings) / (deviations[name] or 1)
+        factors += np.outer(noise[:, name], gain)
+    return noise, deviations
+
+
+def _steps(copula: Any) -> Iterator[tuple[FloatArray, float, FloatArray, Any]]:
+    """Yield `_in_turn`, with a copula whose margin is that of the name's standardised noise."""
+    shape = copula._shape
+    for loadings, deviation, gain in _in_turn(copula._structure):
+        yield loadings, deviation, gain, type(copula)(0.0, **shape)
+        shape = {"df": min(shape["df"] + 1, 1e12)} if shape and deviation else shape
+
+
+def rosenblatt(copula: Any) -> Rosenblatt:
+    """Return the transform of an elliptical copula, on its cumulative hazards."""
+
+    def spreads(own: Any, lengths: FloatArray) -> FloatArray | float:
+        return np.sqrt((copula.df + lengths) / own.df) if copula._shape else 1.0
+
+    def forward(x: FloatArray, shares: FloatArray) -> FloatArray:
+        noise, lengths = innovations(copula._structure, copula._scores(x))[0], np.zeros(len(x))
+        result = -np.log1p(-shares)
+        for name, (_, deviation, _, own) in enumerate(_steps(copula)):
+            if deviation:
+                result[:, name] = -own._log_tail(noise[:, name] / spreads(own, lengths))
+                lengths += noise[:, name] ** 2
+            else:
+                result[noise[:, name] > 1e-6, name], result[noise[:, name] < -1e-6, name] = (
+                    np.inf,
+                    0,
+                )
+        return result
+
+    def inverse(cum_hazards: FloatArray) -> FloatArray:
+        scores, lengths = np.empty(cum_hazards.shape), np.zeros(len(cum_hazards))
+        factors = np.zeros((len(scores), copula._structure.loadings.shape[1]))
+        for name, (loadings, deviation, gain, own) in enumerate(_steps(copula)):
+            noise = own._scores(cum_hazards[:, name]) * spreads(own, lengths) * bool(deviation)
+            scores[:, name] = factors @ loadings + deviation * noise
+            factors, lengths = factors + np.outer(noise, gain), lengths + noise**2
+        x = -copula._log_tail(scores)
+        return np.take_along_axis(x, first_equal(x, SAME), axis=1) if copula._may_tie else x
+
+    return Rosenblatt(forward, inverse)
 
 
 def one_factor_rows(structure: Correlation, x: FloatArray, is_known: BoolArray) -> FloatArray:

@@ -37,7 +37,7 @@ def _log_density(nodes: FloatArray) -> FloatArray:
     return np.where(squares > _REACH**2, -np.inf, -squares / 2)
 
 
-def _narrow_chances(ends: FloatArray, widths: FloatArray) -> FloatArray:
+def narrow_chances(ends: FloatArray, widths: FloatArray) -> FloatArray:
     """Return the normal mass just below `ends` by a series, where a difference would cancel."""
     squares = np.clip(ends - widths / 2, -50, 50) ** 2
     series = 1 + widths**2 / 24 * (squares - 1 + widths**2 / 80 * (squares * (squares - 6) + 3))
@@ -200,7 +200,7 @@ class NormalFactors:
             low, high = np.where(low > 0, (-high, -low), (low, high))
             chances = ndtr(high) - ndtr(low)
             if narrow.any():
-                chances[:, narrow] = _narrow_chances(high[:, narrow], widths[narrow])
+                chances[:, narrow] = narrow_chances(high[:, narrow], widths[narrow])
             return chances.prod(axis=2)
 
         if not on_panels:

@@ -19,7 +19,7 @@ from mocopula._numerics.work import spend
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 5e-4, 2e-5
 _SHIFTS, _BLOCK, _LEAST_POINTS, _MOST_POINTS = 16, 256, 1 << 10, 1 << 15
 #: The tilting takes no smaller conditional deviation, with which it would not converge.
-_LEAST_DEVIATION = 0.02
+LEAST_DEVIATION = 0.02
 _FAR = 1e8
 
 
@@ -76,12 +76,12 @@ def _ordered(matrix: FloatArray, box: FloatArray) -> tuple[FloatArray, IndexArra
     return root[order], np.array(order)
 
 
-def _tilts(root: FloatArray, boxes: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the minimax shifts for boxes ``(2, m, dim)``, and the logs of the largest weights.
+def saddles(root: FloatArray, boxes: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the minimax shifts for boxes ``(2, m, dim)``, the top log weights and the means.
 
     Newton's method finds the means that the shifted, truncated normals reproduce.
     """
-    deviations = np.maximum(np.diag(root), _LEAST_DEVIATION)
+    deviations = np.maximum(np.diag(root), LEAST_DEVIATION)
     slopes, boxes = np.tril(root, -1) / deviations[:, None], boxes / deviations
     coupling = slopes + slopes.T + slopes @ slopes.T
 
@@ -109,13 +109,13 @@ def _tilts(root: FloatArray, boxes: FloatArray) -> tuple[FloatArray, FloatArray]
     # A box that a singular matrix cannot reach has no such point. Any shift leaves the mean right.
     is_found = np.linalg.norm(gaps, axis=1) < 1e-2 * (1 + np.abs(means).max(axis=1))
     bounds = (log_masses - tilts * (tilts / 2 + means)).sum(axis=1)
-    return tilts * is_found[:, None], np.where(is_found, bounds, -np.inf)
+    return tilts * is_found[:, None], np.where(is_found, bounds, -np.inf), means
 
 
-def _log_weights(
+def tilted_draws(
     root: FloatArray, box: FloatArray, scales: FloatArray, tilts: FloatArray, uniforms: FloatArray
-) -> FloatArray:
-    """Return the log likelihood ratio of each point. Arrays run over the names and the points."""
+) -> tuple[FloatArray, FloatArray]:
+    """Return the log likelihood ratios, and the scores. Arrays run over names and points."""
     scores, total = np.empty((len(root), len(scales))), np.zeros(len(scales))
     for name, (row, tilt) in enumerate(zip(root, tilts, strict=True)):
         centres = row[:name] @ scores[:name] / row[name] + tilt
@@ -130,23 +130,39 @@ def _log_weights(
             scores[name] = signs * ndtri_exp(np.minimum(logs, -1e-300))
         total += log_mass - tilt * (tilt / 2 + scores[name])
         scores[name] += tilt
-    return total
+    return total, scores
+
+
+def zoomed(scale: CommonScale, root: FloatArray, box: FloatArray, depth: float) -> FloatArray:
+    """Return a grid over the log scales at which a box's mass is within a depth of its largest."""
+    grid = scale.grid
+    for _ in range(3):
+        bounds = saddles(root, scaled(box, np.exp(grid)))[1]
+        logs = scale.log_density(grid) + (bounds if bounds.max() > -np.inf else 0)
+        inside = np.flatnonzero(logs > logs.max() - depth)
+        if len(inside) > len(grid) // 2:
+            break
+        ends = grid[max(inside[0] - 1, 0)], grid[min(inside[-1] + 1, len(grid) - 1)]
+        grid = np.linspace(*ends, len(grid))
+    return grid
+
+
+def ordered_for(
+    matrix: FloatArray, box: FloatArray, scale: CommonScale | None
+) -> tuple[FloatArray, IndexArray]:
+    """Return `_ordered` at a scale that is typical of the box."""
+    farthest = np.abs(box).max(where=np.isfinite(box), initial=1)
+    typical = np.array([1.0 if scale is None else min(1, 3 / farthest)])
+    return _ordered(matrix, scaled(box, typical)[:, 0])
 
 
 class _ScaleProposal:
     """Draws a log scale in proportion to its density times the box's largest weight there."""
 
     def __init__(self, scale: CommonScale, root: FloatArray, box: FloatArray) -> None:
-        self._scale, grid = scale, scale.grid
-        for _ in range(4):
-            tilts, bounds = _tilts(root, _scaled(box, np.exp(grid)))
-            logs = scale.log_density(grid) + (bounds if bounds.max() > -np.inf else 0)
-            self._grid, self._tilts = grid, tilts
-            inside = np.flatnonzero(logs > logs.max() - 25)
-            if len(inside) > len(grid) // 2:
-                break
-            ends = grid[max(inside[0] - 1, 0)], grid[min(inside[-1] + 1, len(grid) - 1)]
-            grid = np.linspace(*ends, len(grid))
+        self._scale, self._grid = scale, zoomed(scale, root, box, 25)
+        self._tilts, bounds, _ = saddles(root, scaled(box, np.exp(self._grid)))
+        logs = scale.log_density(self._grid) + (bounds if bounds.max() > -np.inf else 0)
         # Exponential between the points, so that the weights are continuous.
         self._logs = np.maximum(logs - logs.max(), -60)
         rises = np.diff(self._logs)
@@ -167,7 +183,7 @@ class _ScaleProposal:
         return np.exp(logs), ratios + math.log(self._ends[-1]), tilts
 
 
-def _scaled(box: FloatArray, scales: FloatArray) -> FloatArray:
+def scaled(box: FloatArray, scales: FloatArray) -> FloatArray:
     with np.errstate(over="ignore"):
         return np.clip(box[:, None] * scales[:, None], -_FAR, _FAR)
 
@@ -181,12 +197,10 @@ def box_mass(
     # Every name is mirrored towards its lower tail, so a box and its mirror image get one answer.
     signs = np.where(box[0] > -box[1], -1.0, 1.0)
     matrix, box = matrix * np.outer(signs, signs), np.sort(box * signs, axis=0)
-    farthest = np.abs(box).max(where=np.isfinite(box), initial=1)
-    typical = np.array([1.0 if scale is None else min(1, 3 / farthest)])
-    root, order = _ordered(matrix, _scaled(box, typical)[:, 0])
+    root, order = ordered_for(matrix, box, scale)
     box, dim, rng = box[:, order], len(matrix), np.random.default_rng(0)
     proposal = None if scale is None else _ScaleProposal(scale, root, box)
-    tilts = _tilts(root, _scaled(box, np.ones(1)))[0].T if scale is None else np.zeros(0)
+    tilts = saddles(root, scaled(box, np.ones(1)))[0].T if scale is None else np.zeros(0)
     engine = Sobol(dim + (scale is not None), bits=30, seed=rng)
     shifts = rng.integers(1 << 30, size=(engine.d, _SHIFTS, 1))
     most, sums, done = _MOST_POINTS >> (dim > 16) + (dim > 64), [], 0
@@ -200,7 +214,7 @@ def box_mass(
             if proposal is not None:
                 scales, logs, tilts = proposal.at(uniforms[0])
             with np.errstate(over="ignore", invalid="ignore"):
-                logs += _log_weights(root, box, scales, tilts, uniforms[-dim:])
+                logs += tilted_draws(root, box, scales, tilts, uniforms[-dim:])[0]
             sums.append(logsumexp(np.nan_to_num(logs, nan=-1e300).reshape(_SHIFTS, -1), axis=1))
         done = len(sums) * _BLOCK
         logs = logsumexp(sums, axis=0) - math.log(done)

@@ -247,18 +247,27 @@ class Margins(Sequence[Margin]):
         """Return each name's inverse cumulative hazard at its column of `cum_hazards`."""
         return self._apply("_inverse_cumulative_hazard", cum_hazards)
 
-    def times_of_names(self, cum_hazards: FloatArray, names: IndexArray) -> FloatArray:
-        """Return the inverse cumulative hazard of the name beside each value."""
+    def _of_names(self, hook: str, values: FloatArray, names: IndexArray) -> FloatArray:
+        """Apply the margin of the name beside each value."""
         if isinstance(self._stored, np.ndarray):
-            return _ConstantHazards(self._stored[names])._inverse_cumulative_hazard(cum_hazards)
+            return getattr(_ConstantHazards(self._stored[names]), hook)(values)
         if len(self._groups) == 1:
-            return self._groups[0][0]._inverse_cumulative_hazard(cum_hazards)
-        result, groups = np.empty(len(cum_hazards)), np.empty(self._dim, dtype=np.intp)
+            return getattr(self._groups[0][0], hook)(values)
+        result, groups = np.empty(len(values)), np.empty(self._dim, dtype=np.intp)
         for group, (_, columns) in enumerate(self._groups):
             groups[columns] = group
         for own in equal_rows(groups[names, None]) if len(names) else []:
-            result[own] = self[names[own[0]]]._inverse_cumulative_hazard(cum_hazards[own])
+            result[own] = getattr(self[names[own[0]]], hook)(values[own])
         return result
+
+    def times_of_names(self, cum_hazards: FloatArray, names: IndexArray) -> FloatArray:
+        return self._of_names("_inverse_cumulative_hazard", cum_hazards, names)
+
+    def cum_hazards_of_names(self, x: FloatArray, names: IndexArray) -> FloatArray:
+        return self._of_names("_cumulative_hazard", x, names)
+
+    def log_densities_of_names(self, x: FloatArray, names: IndexArray) -> FloatArray:
+        return self._of_names("_logpdf", x, names)
 
     def hazards(self, x: FloatArray) -> FloatArray:
         """Return each name's hazard rate at its column of `x`."""

@@ -21,7 +21,7 @@ from mocopula.credit._losses.histogram import MOST_SCENARIOS
 from mocopula.credit._losses.importance import WeightedLosses
 from mocopula.credit._losses.inverted import InvertedLosses
 from mocopula.credit._losses.simulated import SimulatedLosses
-from mocopula.credit._portfolio import Portfolio, default_times, live_model
+from mocopula.credit._portfolio import Portfolio, default_times, live_model, replacing_hazards
 
 _POINTS = 1 << 15
 
@@ -121,7 +121,7 @@ def loss_distribution(
 
     def simulated() -> LossDistribution:
         own = live_model(portfolio, model)
-        thresholds = _thresholds(portfolio._live_hazards, own, horizon)
+        thresholds = _thresholds(replacing_hazards(portfolio, own), own, horizon)
         exposure = Exposure(own, thresholds, amounts, severities)
         how = Simulation("monte-carlo", n, rng, workers, executor, progress)
         if method == "importance":

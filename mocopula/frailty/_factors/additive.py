@@ -1,14 +1,18 @@
 """The additive-frailty model."""
 
 from collections.abc import Iterable
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula.bernstein import AdditiveProcess, BernsteinFunction, TimeChanged
+from mocopula._numerics.arrays import IndexArray
+from mocopula.bernstein import AdditiveProcess, BernsteinFunction, Sato, TimeChanged
 from mocopula.core import Margin
 from mocopula.core._checks import check_indices
+from mocopula.core._margins.remaining import remaining
 from mocopula.frailty._factors.law import WeightedFactors, check_factors
 from mocopula.shock import GeneralizedMarshallOlkin
 
@@ -52,6 +56,19 @@ class AdditiveFrailty(WeightedFactors):
     def processes(self) -> tuple[AdditiveProcess, ...]:
         """The factors."""
         return self._factors
+
+    def _restarted(self, names: IndexArray, present: float) -> "AdditiveFrailty | None":
+        parts = [process._split() for process in self._factors]
+        if any(isinstance(part, Sato) for each in parts for part in each):
+            return None
+        later = [
+            [TimeChanged(part.psi, remaining(part._clock, present, present)) for part in each]
+            for each in parts
+        ]
+        processes = [
+            reduce(add, own) if own else old for own, old in zip(later, self._factors, strict=True)
+        ]
+        return AdditiveFrailty(processes, self._matrix[names])
 
     def shock_hazard(self, subset: ArrayLike) -> Margin:
         r"""Return the law of the shock that hits just these names, in a model of any size.

@@ -30,6 +30,7 @@ from mocopula._tables.labels import aligned, first_labels
 from mocopula.bernstein import AdditiveProcess
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_matrix
+from mocopula.core._conditioning.law import History
 from mocopula.core._hooks import Sampler, Transitions
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, shared_margins
@@ -38,9 +39,12 @@ from mocopula.core._paths import Paths
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._component import FactorComponent, components_of
 from mocopula.frailty._factors import hierarchy, single_factor, tree
+from mocopula.frailty._factors.given import weighted_victims
 from mocopula.frailty._factors.samplers import Layer, fill_earliest, layers_of
 from mocopula.shock._death_chain.sets import chain_effort
+from mocopula.shock._given import with_constant_rates
 from mocopula.shock._listed import boxes
+from mocopula.shock._listed.given import listed_sampler
 from mocopula.shock._poisson_law import PoissonShockLaw
 
 
@@ -137,6 +141,15 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         for layer in self._layers:
             layer.strike(alive, start, dt, rng)
+
+    def _restarted(self, names: IndexArray, present: float) -> Self | None:
+        return self._marginal(names) if self._has_constant_rates else None
+
+    def _sampler_given(self, history: History) -> Sampler | None:
+        victims = partial(weighted_victims, self._components, self.dim)
+        if self._has_constant_rates and (draw := with_constant_rates(victims, history)):
+            return draw
+        return listed_sampler(*self._shock_list, history) if self.dim <= self._most_listed else None
 
     def _logsf(self, x: FloatArray) -> FloatArray:
         # Between consecutive bounds, the names whose bounds lie later must see no lethal jump.

@@ -20,13 +20,16 @@ from mocopula._numerics.arrays import FloatArray, IndexArray, Seed, batches, pro
 from mocopula._numerics.quadrature import integrate
 from mocopula._numerics.work import Effort
 from mocopula._tables.labels import first_labels
-from mocopula.bernstein import BernsteinFunction, Drift
+from mocopula.bernstein import BernsteinFunction, Drift, Gamma
 from mocopula.bernstein._base import check_bernstein
 from mocopula.core import ConstantHazard, Estimate, NoExactMethodError, _checks
+from mocopula.core._conditioning.factors import GivenFrailty, proportional
+from mocopula.core._conditioning.law import ConditionalLaw, History, ThroughModel
 from mocopula.core._hooks import FactorForm, Sampler, require_exact_times
 from mocopula.core._margins.derived import check_arrival, gained, shared_margins
 from mocopula.core._margins.draws import DrawMap
 from mocopula.core._margins.mapping import SAME
+from mocopula.core._margins.remaining import remaining_lives
 from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
 from mocopula.core._model import PreparedModel
 from mocopula.core._paths import Paths
@@ -35,6 +38,17 @@ from mocopula.frailty._factors.levy import FactorLevyFrailty
 from mocopula.frailty._factors.single_factor import log_value
 from mocopula.frailty._paths import LatentPaths
 from mocopula.frailty._shared.margin import FrailMargin, log_derivatives, log_moments
+
+
+class _GivenGamma(ThroughModel):
+    """A gamma frailty stays one, and each baseline starts where its name is known to be alive."""
+
+    def __init__(self, history: History, psi: BernsteinFunction, hazards: Margins) -> None:
+        self._psi, self._hazards, self._survived = psi, hazards, history.times[history.names]
+        super().__init__(history, self.in_family(0.0), lambda x, _: x, lambda x, _: x)
+
+    def in_family(self, origin: float) -> "SharedFrailty":
+        return SharedFrailty(self._psi, remaining_lives(self._hazards, self._survived, origin))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,9 +179,28 @@ class SharedFrailty(PreparedModel, FrailtyModel):
             rates = np.log(np.where(paths.observed, self.hazards.hazards(x), 1)).sum(axis=1)
         result = rates + log_moments(cumulants)[counts, np.arange(len(x))] - self.psi._values(total)
         if killing := self.psi._parts().killing:
-            is_sudden = (paths.observed & (x <= self.hazards.earliest)).all(axis=1)
-            result[is_sudden] = math.log(-math.expm1(-killing))
+            starts = self.hazards.earliest
+            is_sudden = paths.observed & (x <= starts)
+            # Only an infinite frailty makes ties, and it spares no name.
+            result[
+                is_sudden.any(axis=1) | (paths.are_first != paths.observed).any(axis=1)
+            ] = -np.inf
+            is_killed = is_sudden.any(axis=1) & (is_sudden | (x < starts)).all(axis=1)
+            result[is_killed] = math.log(-math.expm1(-killing))
         return result
+
+    def _conditional_law(self, history: History) -> ConditionalLaw | None:
+        (drift, killing, terms), failed = self.psi._parts(), history.observed
+        power = terms[0].tempered_power() if len(terms) == 1 and not (drift or killing) else None
+        if power is not None and power.alpha == 0 and not history.is_reversed:
+            total = float(self.hazards.cum_hazards(history.times).sum())
+            if total < np.inf and (self.hazards.hazards(history.times)[failed] > 0).all():
+                psi = (power.slope + failed.sum()) * Gamma(power.rate + total)
+                return _GivenGamma(history, psi, self.hazards.take(history.names))
+        is_sudden = killing and (history.times <= self.hazards.earliest)[failed].any()
+        if self._law is None or is_sudden or not ConditionalLaw(history).is_possible:
+            return None
+        return GivenFrailty(history, proportional(self._law, self.hazards, drift))
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
         if self._margins.first_with_atom is not None:

@@ -1,23 +1,29 @@
 """The exchangeable generalized Marshall–Olkin law."""
 
+import math
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln
+from scipy.sparse import csr_array
 
 from mocopula._numerics._random import fill_exponential
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, product
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, bits_of, product
+from mocopula.core._conditioning.law import History
 from mocopula.core._hooks import Sampler
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, check_arrival, gained
+from mocopula.core._margins.remaining import remaining_lives
 from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
+from mocopula.core._model import DependenceModel
 from mocopula.core._paths import Paths
 from mocopula.shock._base import ShockModel
 from mocopula.shock._death_chain.rates import hit_shares, rates_of_fewer
 from mocopula.shock._exchangeable.marshall_olkin import ExchangeableMarshallOlkin
+from mocopula.shock._given import exchangeable_victims, log_choices, with_constant_rates
 from mocopula.shock._listed import recovery
+from mocopula.shock._listed.given import listed_sampler
 from mocopula.shock._poisson_law import PoissonShockLaw
 from mocopula.shock._subset_kernel import hit_random_subsets
 
@@ -69,10 +75,6 @@ class MarkedProcess:
                 cum_hazards = floors[index] + gains[index] * rng.random(count)
                 times = self._hazards[size - 1].inverse_cumulative_hazard(cum_hazards)
                 hit_random_subsets(rng.choice(rows, count), times, size, out, rng)
-
-
-def _log_choices(among: Any, chosen: Any) -> Any:
-    return -np.log1p(among) - betaln(among - chosen + 1, chosen + 1)
 
 
 class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
@@ -193,11 +195,27 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
         for size, hazard in self._active.items():
             # The shock's other members must be among the names that are gone.
             own = np.flatnonzero((sizes <= size) & (size - sizes <= gone))
-            shares = np.exp(
-                _log_choices(gone[own], size - sizes[own]) - _log_choices(self.dim, size)
-            )
+            shares = np.exp(log_choices(gone[own], size - sizes[own]) - log_choices(self.dim, size))
             rates[own] += product(shares, hazard._hazard(times[own]))
         return rates
+
+    def _restarted(self, names: IndexArray, present: float) -> DependenceModel:
+        hazards = remaining_lives(self._marginal(names)._hazards, present, present)
+        return ExchangeableGeneralizedMarshallOlkin(hazards)
+
+    def _sampler_given(self, history: History) -> Sampler | None:
+        if (rates := self._hazards.rates) is not None:
+            return with_constant_rates(
+                partial(exchangeable_victims, partial(rates_of_fewer, rates)), history
+            )
+        if self.dim > _MOST_DIFFERENCED:
+            return None
+        subsets = bits_of(self.dim)[1:]
+        each = [
+            add_hazards([(1 / math.comb(self.dim, k), h)]) for k, h in enumerate(self._hazards, 1)
+        ]
+        hazards = Margins(tuple(each[size - 1] for size in subsets.sum(axis=1)), len(subsets))
+        return listed_sampler(csr_array(subsets.astype(float)), hazards, history)
 
     def _hazards_by(self, time: float) -> FloatArray:
         return self._hazards.cum_hazards(np.full(self.dim, time))

@@ -1,7 +1,7 @@
 """What every exchangeable Marshall–Olkin law answers, however it was built."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from mocopula._numerics._random import alias_table
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, time_between
 from mocopula._numerics.uniformisation import TransientLaw, evolve
 from mocopula._numerics.work import Effort
+from mocopula.core._conditioning.law import History
 from mocopula.core._hooks import FactorForm, FailureLister, Sampler, independent_form
 from mocopula.core._margins.base import ConstantHazard
 from mocopula.core._margins.sequence import Margins
@@ -22,6 +23,7 @@ from mocopula.shock._death_chain import boxes
 from mocopula.shock._death_chain.boxes import MOST_IN_CHAIN, check_chain_size, constant_chain
 from mocopula.shock._death_chain.sets import ConditionedChain, chain_effort, chain_recursion
 from mocopula.shock._exchangeable.death_count import CountTables, full_chain, thinned_tables
+from mocopula.shock._given import exchangeable_victims, with_constant_rates
 from mocopula.shock._listed.samplers import LIST_METHODS, enumerate_shocks, list_sampler
 from mocopula.shock._subset_kernel import strike_random_subsets
 
@@ -176,6 +178,9 @@ class ExchangeableLaw(FatalShockLaw):
             rates = evolve(laws, moves, self._exits, spans)[places, events.at_risk - events.sizes]
             quiet = paths.quiet_stays @ self._exits[:0:-1]
         return paths.sum_of_logs(rates) - paths.log_choices - quiet
+
+    def _sampler_given(self, history: History) -> Sampler | None:
+        return with_constant_rates(partial(exchangeable_victims, self._rates_of), history)
 
     def _kendall_tau(self, i: int, j: int) -> float:
         return self._tie_probability(np.array([i, j]))

@@ -36,7 +36,7 @@ class DelayedFactor:
     excitation: FloatArray
 
     def take(self, names: IndexArray) -> "DelayedFactor":
-        depths, rates = self.depths[:, names], self.rates[:, names]
+        depths, rates = self.depths.take(names, axis=1), self.rates.take(names, axis=1)
         return DelayedFactor(self.intensity, self.stops, depths, rates, self.excitation[names])
 
     @cached_property

@@ -123,8 +123,18 @@ class EventSampler:
         for factor in self.factors:
             if factor.excitation.any():
                 excite(factor.excitation, factor.rates, factor.stops, horizon, out, rng)
+        self.strike(out, rng, (start, horizon), even)
+
+    def strike(
+        self,
+        out: FloatArray,
+        rng: np.random.Generator,
+        window: tuple[float, float],
+        even: FloatArray,
+    ) -> None:
+        """Lower `out` to the hits of the events within a window."""
         for index, source in enumerate(self._sources):
-            source.strike(out, rng, (start, horizon), iter(even.T[index :: len(self._sources)]))
+            source.strike(out, rng, window, iter(even.T[index :: len(self._sources)]))
 
     def draw_sobol(
         self, out: FloatArray, rng: np.random.Generator, horizon: float = math.inf

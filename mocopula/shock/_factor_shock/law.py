@@ -26,6 +26,7 @@ from mocopula._numerics.symmetry import labels_of, labels_of_keys, like_rows
 from mocopula._numerics.tabulation import interpolated
 from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import NoExactMethodError
+from mocopula.core._conditioning.law import ConditionalLaw, History, by_sampler, restarted
 from mocopula.core._hooks import Sampler, ScoreMap, Transitions, not_markov
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import ImplicitMargin, add_hazards, gained
@@ -34,6 +35,7 @@ from mocopula.core._model import DependenceModel
 from mocopula.core._paths import Paths
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
 from mocopula.shock._factor_shock.events import EventSampler
+from mocopula.shock._factor_shock.given import GivenEvents
 from mocopula.shock._factor_shock.tree import factors_of
 from mocopula.shock._listed.generalized import GeneralizedMarshallOlkin
 from mocopula.shock._poisson_hits import MOST_NAMES, PoissonHits, singletons, subset_products
@@ -295,6 +297,14 @@ class FactorShockLaw(PoissonHits):
             if self._as_shocks
             else super()._log_likelihood(paths)
         )
+
+    def _restarted(self, names: IndexArray, present: float) -> DependenceModel | None:
+        """Return the model of what is left of some names' lives, if no impact has a delay."""
+        return None
+
+    def _conditional_law(self, history: History) -> ConditionalLaw:
+        law = restarted(history, partial(self._restarted, history.names))
+        return law or by_sampler(history, partial(GivenEvents, self._events, self._block_densities))
 
     def _block_densities(
         self, x: FloatArray, names: IndexArray, ties: BoolArray | None = None

@@ -13,6 +13,7 @@ from mocopula._numerics.arrays import FloatArray, IndexArray, Seed, product, rea
 from mocopula._tables.labels import aligned, aligned_tables, first_labels
 from mocopula.core import _checks
 from mocopula.core._margins.derived import check_arrival
+from mocopula.core._margins.remaining import remaining_lives
 from mocopula.core._margins.sequence import Margins, as_margins
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
 from mocopula.shock._factor_shock.events import excitation_paths
@@ -224,6 +225,19 @@ class FactorShock(FactorShockLaw):
             impacts, rates = impacts[0], rates[0]
         own = self._own.take(indices)
         return FactorShock(self.intensities, impacts, own, rates, excitation, self.times)
+
+    def _restarted(self, names: IndexArray, present: float) -> "FactorShock | None":
+        part = self._marginal(names)
+        if any(factor.delayed.any() or factor.excitation.any() for factor in part._factors):
+            return None
+        intensities, own = (
+            remaining_lives(each, present, present) for each in (part.intensities, part._own)
+        )
+        is_ahead = part._factors[0].stops > present
+        impacts = part._arrays[0][is_ahead]
+        if len(impacts) == 1:
+            return FactorShock(intensities, impacts[0], own)
+        return FactorShock(intensities, impacts, own, times=self.times[is_ahead] - present)
 
     def hazard_rates(self, t: ArrayLike) -> FloatArray:
         """Return each name's true hazard rate as seen from time 0, in shape ``(..., dim)``."""

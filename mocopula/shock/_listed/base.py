@@ -28,14 +28,17 @@ from mocopula._numerics.sparse import incidence_of, rows_of, subsets_of
 from mocopula._numerics.symmetry import labels_of, like_rows
 from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import check_dim, check_subset
-from mocopula.core._hooks import ScoreMap, Transitions
+from mocopula.core._conditioning.law import History
+from mocopula.core._hooks import Sampler, ScoreMap, Transitions
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, gained, shared_margins
+from mocopula.core._margins.remaining import remaining_lives
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._paths import Paths
 from mocopula.shock._base import ShockModel
 from mocopula.shock._death_chain.rates import rates_of_fewer
 from mocopula.shock._listed import boxes
+from mocopula.shock._listed.given import listed_sampler
 from mocopula.shock._listed.importance import ConditionedShocks, earliest_hits
 from mocopula.shock._poisson_law import PoissonShockLaw
 from mocopula.shock._subset_kernel import strike_listed
@@ -273,6 +276,16 @@ class ListedShocks(PoissonShockLaw, ShockModel):
 
     def _marginal(self, indices: IndexArray) -> Self:
         return self._from_list(self._incidence[:, indices], self._values)
+
+    def _restarted(self, names: IndexArray, present: float) -> Self:
+        if isinstance(self._values[0], float):
+            return self._marginal(names)
+        return self._from_list(
+            self._incidence[:, names], remaining_lives(self._hazards, present, present)
+        )
+
+    def _sampler_given(self, history: History) -> Sampler:
+        return listed_sampler(self._incidence, self._hazards, history)
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         start = start if self._hazards.rates is None else 0

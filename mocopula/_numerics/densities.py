@@ -1,0 +1,87 @@
+"""Draws from a density in one dimension, by inverting its integral to rounding."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from mocopula._numerics.arrays import FloatArray, Function
+from mocopula._numerics.quadrature import integrate
+
+_NODES = chebyshev.chebpts2(33)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, 32))
+_UNDERFLOW = -750.0
+
+
+class Density:
+    """A density on the panels between `edges`, whose logarithm is known up to a constant."""
+
+    def __init__(self, log_density: Function, edges: FloatArray) -> None:
+        self._function = log_density
+        self._top, self.edges = _around_peak(log_density, edges)
+        #: The logarithm of the integral.
+        self.log_mass = -np.inf
+        if self._top == -np.inf:
+            return
+        panels: list[tuple[FloatArray, FloatArray]] = []
+        mass = integrate(
+            lambda x: np.exp(self.log_density(x))[:, None],
+            self.edges,
+            1,
+            # The terms of a large logarithm carry its rounding.
+            tolerance=1e-11 + 1e-14 * abs(self._top),
+            visit=lambda points, values, _: panels.append((points, values[..., 0])),
+        )[0]
+        self.log_mass = self._top + np.log(mass)
+        points, values = map(np.concatenate, zip(*panels, strict=True))
+        order = np.argsort(points[:, 0])
+        self._starts, self._halves = points[order, 0], np.ptp(points[order], axis=1) / 2
+        self._series = _TO_SERIES @ values[order].T * self._halves / mass
+        self._integrals = chebyshev.chebint(self._series, lbnd=-1)
+        within = chebyshev.chebval(_NODES[1:], self._integrals)
+        self._before = np.append(0, np.cumsum(within[:-1, -1]))
+        self._table = np.maximum.accumulate(np.append(0, self._before[:, None] + within))
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """Return the logarithm, less its largest value."""
+        return self._function(x) - self._top
+
+    def quantiles(self, chances: FloatArray) -> FloatArray:
+        """Return the points below which the given shares of the mass lie."""
+        targets = chances.clip(1e-300, 1) * self._table[-1]
+        cells = np.searchsorted(self._table, targets) - 1
+        panels, places = np.divmod(cells, len(_NODES) - 1)
+        low, high = _NODES[places], _NODES[places + 1]
+        x = low + (high - low) * (targets - self._table[cells]) / np.diff(self._table)[cells]
+        series, integrals = self._series[:, panels], self._integrals[:, panels]
+        targets = targets - self._before[panels]
+        for _ in range(3):
+            slopes = np.maximum(chebyshev.chebval(x, series, tensor=False), 1e-300)
+            x = (x - (chebyshev.chebval(x, integrals, tensor=False) - targets) / slopes).clip(
+                low, high
+            )
+        return self._starts[panels] + self._halves[panels] * (x + 1)
+
+
+def _around_peak(log_density: Function, edges: FloatArray) -> tuple[float, FloatArray]:
+    """Return the largest value, and panels that resolve it and end where the density underflows."""
+    points = np.interp(np.arange(4 * len(edges) - 3) / 4, range(len(edges)), edges)
+    logs = log_density(points)
+    if logs.max() == -np.inf:
+        return -np.inf, edges
+    near, values = points, logs
+    for _ in range(12):
+        best = int(values.argmax())
+        sides = [max(best - 1, 0), min(best + 1, len(near) - 1)]
+        peak, top, width = near[best], values[best], np.ptp(near[sides])
+        if values[sides].min() > top - 4:
+            break
+        near = np.union1d(np.linspace(near[sides[0]], near[sides[1]], 17), peak)
+        values = log_density(near)
+    held = np.append(points[logs > top + _UNDERFLOW], peak)
+    low = points.max(where=points < held.min(), initial=points[0])
+    high = points.min(where=points > held.max(), initial=points[-1])
+    # Panels widen from the peak, until the given ones are as fine.
+    steps = width * 3.0 ** np.arange(40)
+    own = np.diff(edges)[np.searchsorted(edges[1:-1], peak)]
+    steps = steps[steps < own]
+    inner = np.concatenate([edges, peak - steps, peak + steps])
+    return float(top), np.union1d(inner[(inner > low) & (inner < high)], [low, high])

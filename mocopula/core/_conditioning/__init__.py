@@ -1,0 +1,1 @@
+"""The law of some names, given what has happened to others."""
