@@ -76,7 +76,7 @@ accuracy: $(VENV)/testable
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/deep/accuracy.py
 
 test-wide: $(VENV)/testable
-	MOCOPULA_TEST_WIDTH=$(WIDTH) $(PYTEST) tests/test_equivalence.py tests/test_coverage.py tests/test_bounded_work.py
+	MOCOPULA_TEST_WIDTH=$(WIDTH) $(PYTEST) tests/test_equivalence.py tests/test_coverage.py tests/test_bounded_work.py tests/conditioning
 
 test-samplers: $(VENV)/testable
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/deep/samplers.py

@@ -75,7 +75,7 @@ class OneFactorPosterior:
 
 
 class GridPosterior:
-    """A smooth density of two or three coordinates, which `link` maps to nodes.
+    """A smooth density of up to three coordinates, which `link` maps to nodes.
 
     `steps` resolve its sharpest curvature, and `ranges` are a first guess at where it lies.
     """
@@ -112,7 +112,8 @@ class GridPosterior:
     def _logs(self, points: FloatArray) -> FloatArray:
         return np.concatenate([self._function(points[p]) for p in batches(len(points), 512)])
 
-    def _grid(self, steps: FloatArray) -> EvenGrid:
+    def grid(self, steps: FloatArray) -> EvenGrid:
+        """Return the nodes, and their weights under `trapezoid_rules`."""
         if steps.tobytes() not in self._grids:
             points, rules = even_grid(lambda x: self._logs(x) - self._top, self._ranges, steps)
             self._grids[steps.tobytes()] = self._link(points), rules
@@ -124,7 +125,7 @@ class GridPosterior:
         """As `OneFactorPosterior.mean`. Nothing below `COUNT_FLOOR` has digits."""
         return trapezoid_mean(
             conditional,
-            self._grid,
+            self.grid,
             self._steps,
             width=width,
             is_count=bool(floor),

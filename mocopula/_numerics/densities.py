@@ -6,9 +6,21 @@ from numpy.polynomial import chebyshev
 from mocopula._numerics.arrays import FloatArray, Function
 from mocopula._numerics.quadrature import integrate
 
-_NODES = chebyshev.chebpts2(33)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, 32))
 _UNDERFLOW = -750.0
+#: A panel is cut into cells, in each of which the integral is a polynomial.
+_CELLS, _DEGREE = 64, 7
+
+
+def _to_cells() -> FloatArray:
+    """Return the map from a panel's values to each cell's coefficients of x, x², ... on [0, 1]."""
+    series = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(33), 32))
+    x = (chebyshev.chebpts1(_DEGREE) + 1) / 2
+    values = chebyshev.chebval((np.arange(_CELLS)[:, None] + x) * (2 / _CELLS) - 1, series)
+    powers = values @ np.linalg.inv(np.vander(x, increasing=True)).T
+    return np.reshape(powers / np.arange(1, _DEGREE + 1) * (2 / _CELLS), (33, -1))
+
+
+_TO_CELLS = _to_cells()
 
 
 class Density:
@@ -34,11 +46,9 @@ class Density:
         points, values = map(np.concatenate, zip(*panels, strict=True))
         order = np.argsort(points[:, 0])
         self._starts, self._halves = points[order, 0], np.ptp(points[order], axis=1) / 2
-        self._series = _TO_SERIES @ values[order].T * self._halves / mass
-        self._integrals = chebyshev.chebint(self._series, lbnd=-1)
-        within = chebyshev.chebval(_NODES[1:], self._integrals)
-        self._before = np.append(0, np.cumsum(within[:-1, -1]))
-        self._table = np.maximum.accumulate(np.append(0, self._before[:, None] + within))
+        cells = values[order] @ _TO_CELLS * (self._halves / mass)[:, None]
+        self._integrals = np.ascontiguousarray(cells.reshape(-1, _DEGREE).T)
+        self._table = np.append(0, np.cumsum(self._integrals.sum(axis=0).clip(0)))
 
     def log_density(self, x: FloatArray) -> FloatArray:
         """Return the logarithm, less its largest value."""
@@ -48,17 +58,17 @@ class Density:
         """Return the points below which the given shares of the mass lie."""
         targets = chances.clip(1e-300, 1) * self._table[-1]
         cells = np.searchsorted(self._table, targets) - 1
-        panels, places = np.divmod(cells, len(_NODES) - 1)
-        low, high = _NODES[places], _NODES[places + 1]
-        x = low + (high - low) * (targets - self._table[cells]) / np.diff(self._table)[cells]
-        series, integrals = self._series[:, panels], self._integrals[:, panels]
-        targets = targets - self._before[panels]
+        targets, integrals = targets - self._table[cells], self._integrals[:, cells]
+        x = targets / np.diff(self._table)[cells]
         for _ in range(3):
-            slopes = np.maximum(chebyshev.chebval(x, series, tensor=False), 1e-300)
-            x = (x - (chebyshev.chebval(x, integrals, tensor=False) - targets) / slopes).clip(
-                low, high
-            )
-        return self._starts[panels] + self._halves[panels] * (x + 1)
+            value, slope = integrals[-1] * x, integrals[-1]
+            for coefficient in integrals[-2::-1]:
+                value += coefficient
+                slope = slope * x + value
+                value *= x
+            x = (x - (value - targets) / np.maximum(slope, 1e-300)).clip(0, 1)
+        panels, places = np.divmod(cells, _CELLS)
+        return self._starts[panels] + self._halves[panels] * (places + x) * (2 / _CELLS)
 
 
 def _around_peak(log_density: Function, edges: FloatArray) -> tuple[float, FloatArray]:

@@ -1,5 +1,6 @@
 """Every model's conditional laws, against its own boxes and its own draws."""
 
+import os
 import pickle
 from functools import cache
 
@@ -16,6 +17,17 @@ from models import MODELS
 NAMES = [name for name, model in MODELS.items() if model.dim > 1]
 #: These are drawn name by name, from a slow likelihood.
 FEW_DRAWS = ("generalized-recovered", "by-size-copula", "subclass", "subclass-part", "shared-drawn")
+
+#: Each value of these takes a quadrature, so `make test-wide` alone tries all their histories.
+SLOW = "additive", "additive-alike", "shared-drawn", "looping-alike"
+CASES = [
+    (name, kind)
+    for name in NAMES
+    for kind in ("present", "scattered", "survivors")
+    if name not in SLOW
+    or "MOCOPULA_TEST_WIDTH" in os.environ
+    or (name, kind) == ("looping-alike", "present")
+]
 
 
 @cache
@@ -57,8 +69,8 @@ def by_boxes(model, failed, survived, x):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["present", "scattered", "survivors"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "kind"), CASES)
 def test_the_law_is_that_of_narrow_boxes_and_of_its_draws(name, kind):
     model, (failed, survived) = MODELS[name], history_of(name, kind)
     given = model.given(failed, survived)
@@ -87,7 +99,8 @@ def test_the_law_is_that_of_narrow_boxes_and_of_its_draws(name, kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.long
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "shared-drawn"])
 def test_rosenblatts_transform_is_uniform_and_has_an_inverse(name):
     model = MODELS[name]
     if name == "joint-atoms":

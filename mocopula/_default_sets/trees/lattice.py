@@ -25,7 +25,7 @@ _MOST_WORK = 20 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
-class _Masses(Transform):
+class Masses(Transform):
     """The chance of each sum."""
 
     sizes: FloatArray | IndexArray
@@ -35,7 +35,7 @@ class _Masses(Transform):
     pinned: tuple[int, int] | None = None
 
     @classmethod
-    def on(cls, grid: Grid) -> "_Masses":
+    def on(cls, grid: Grid) -> "Masses":
         return cls(grid.sizes, grid.shares, grid.is_count)
 
     def factors(self, names: IndexArray, sides: FloatArray) -> Any:
@@ -118,7 +118,7 @@ class TreeLaw(SetLaw):
 
     def work(self, points: int) -> float:
         dim = self.tree.dim
-        even = _Masses(np.full(dim, (points - 1) / dim), np.zeros(dim), points == dim + 1)
+        even = Masses(np.full(dim, (points - 1) / dim), np.zeros(dim), points == dim + 1)
         return work_of(self._first_rules, even)
 
     @property
@@ -130,7 +130,7 @@ class TreeLaw(SetLaw):
         return replace(self, tree=self.tree.flipped())
 
     def pmf(self, grid: Grid) -> Mean:
-        rules, masses, scale = (self._first_rules, _Masses.on(grid), 1.0)
+        rules, masses, scale = (self._first_rules, Masses.on(grid), 1.0)
         while grid not in self._means:
             assert rules is not None
             fine, coarse = rules.mean(masses)
@@ -152,7 +152,7 @@ class TreeLaw(SetLaw):
         return self._settled[grid]
 
     def contributions(self, grid: Grid, payoff: FloatArray) -> FloatArray:
-        masses, total = _Masses.on(grid), np.zeros(self.tree.dim)
+        masses, total = Masses.on(grid), np.zeros(self.tree.dim)
         amounts = grid.outcomes * [1 - grid.shares, grid.shares]
 
         def add(names: IndexArray, _: FloatArray, sides: FloatArray, payoffs: FloatArray) -> None:
@@ -166,7 +166,7 @@ class TreeLaw(SetLaw):
         return total
 
     def _by_states(
-        self, grid: Grid, payoff: FloatArray, rules: Rules, masses: _Masses
+        self, grid: Grid, payoff: FloatArray, rules: Rules, masses: Masses
     ) -> FloatArray:
         sums = np.zeros((2, self.tree.dim))
 
@@ -187,12 +187,12 @@ class TreeLaw(SetLaw):
         The second have the state itself as a weight, and both have any factor's value.
         """
         rules = self._rules(grid) if factor is None else self._rules(grid).times_factor(factor)
-        masses = _Masses.on(grid)
+        masses = Masses.on(grid)
         return np.stack([self._by_states(grid, each, rules, masses) for each in payoffs.T], axis=-1)
 
     def by_pairs(self, grid: Grid, payoffs: FloatArray, name: int) -> FloatArray:
         """Return the mixed derivatives by one name's state and each other's, ``(dim, k)``."""
-        rules, masses = self._rules(grid), _Masses.on(grid)
+        rules, masses = self._rules(grid), Masses.on(grid)
         failed, survived = (
             np.column_stack([self._by_states(grid, each, rules, own)[0] for each in payoffs.T])
             for own in (replace(masses, pinned=(name, side)) for side in (0, 1))

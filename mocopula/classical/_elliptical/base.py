@@ -17,7 +17,7 @@ from mocopula._numerics.work import Effort, cost
 from mocopula.classical._elliptical import conditional
 from mocopula.classical._elliptical.correlation import Correlation
 from mocopula.classical._elliptical.factors import NormalFactors
-from mocopula.classical._elliptical.given import conditional_law
+from mocopula.classical._elliptical.given.choice import conditional_law
 from mocopula.classical._elliptical.mixture import NormalMixture
 from mocopula.classical._elliptical.orthants import CommonScale, box_mass
 from mocopula.classical._elliptical.pairs import PairCdf

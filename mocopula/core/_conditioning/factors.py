@@ -17,6 +17,7 @@ from mocopula._default_sets.factor_means import (
 from mocopula._default_sets.frailty_laws import certain
 from mocopula._default_sets.mixture import Mixture
 from mocopula._default_sets.posterior import OneFactorPosterior, Posterior
+from mocopula._numerics._elementwise import exp, expm1, log, log1p
 from mocopula._numerics.arrays import (
     FloatArray,
     Function,
@@ -57,6 +58,12 @@ class _Mixture(Mixture):
 
     def _average(self, conditional: Conditional, size: int) -> Mean:
         return self.posterior.mean(conditional, size, size, self.own.marks, COUNT_FLOOR)
+
+
+def cum_hazards_of(failed: FloatArray, survived: FloatArray) -> FloatArray:
+    """Return cumulative hazards from whichever chance has the digits."""
+    with np.errstate(divide="ignore"):
+        return -np.where(failed < 0.5, np.log1p(-failed.clip(0, 1)), np.log(survived))
 
 
 class GivenFactors(ConditionalLaw, ABC):
@@ -137,9 +144,7 @@ class GivenFactors(ConditionalLaw, ABC):
             mean = self.posterior.mean(
                 lambda nodes, _: np.hstack(list(sides.at(nodes))), size, size, sides.marks, 0.0
             )
-            failed, survived = mean.value.reshape(2, -1)
-            with np.errstate(divide="ignore"):
-                return -np.where(failed < 0.5, np.log1p(-failed.clip(0, 1)), np.log(survived))
+            return cum_hazards_of(*mean.value.reshape(2, -1))
 
         return np.concatenate([of_part(part) for part in batches(len(x), 128)])
 
@@ -216,6 +221,15 @@ class GivenFrailty(GivenFactors):
 
     def _log_rates_given(self, nodes: FloatArray, cum_hazards: FloatArray) -> FloatArray:
         logs = self._log_frailties(nodes)[:, None]
+        sizes = np.append(np.abs(self._at_bounds[np.isfinite(self._at_bounds)]), np.abs(logs))
+        if sizes.max() < 250:
+            # Without logarithms, at a fifth of the cost.
+            frailties, rates = np.exp(logs), np.exp(self._at_bounds)
+            if self._is_above:
+                return log(rates + cum_hazards / frailties)
+            return log(
+                log1p(exp(-cum_hazards) * expm1(-(frailties * rates).clip(max=700))) / -frailties
+            )
         with np.errstate(divide="ignore"):
             if self._is_above:
                 return np.logaddexp(self._at_bounds, np.log(cum_hazards) - logs)
