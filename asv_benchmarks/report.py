@@ -27,6 +27,7 @@ MODULES = [
     "losses",
     "books",
     "pricing",
+    "conditioning",
     "fitting",
     "scaling",
 ]

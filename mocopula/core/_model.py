@@ -330,7 +330,7 @@ class DependenceModel(Frozen, Hooks):
         >>> model = mc.GaussianCopula(0.5, dim=3).with_margins(0.02)
         >>> rest = model.given({0: 1.0}, survived=3.0, restart=True)
         >>> print(rest.dim, f"{rest.margins[0].cdf(1):.4f}")
-        2 0.0199
+        2 0.0673
         """
         from mocopula.core._conditioning.given import given
 

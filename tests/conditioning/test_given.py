@@ -175,8 +175,8 @@ def test_a_gamma_frailty_learns_from_failures_and_exposure():
         mc.GaussianCopula(0.3, 4),
         mc.GaussianCopula(MATRIX),
         mc.StudentTCopula(0.3, 5, 4),
-        mc.GaussianCopula.from_loadings(0.45 * np.sin(np.arange(24).reshape(6, 4) ** 2)),
-        mc.StudentTCopula.from_loadings(0.45 * np.sin(np.arange(24).reshape(6, 4) ** 2), 6),
+        mc.GaussianCopula.from_loadings(0.4 * np.sin(np.arange(42).reshape(7, 6) ** 2)),
+        mc.StudentTCopula.from_loadings(0.4 * np.sin(np.arange(42).reshape(7, 6) ** 2), 6),
         mc.ClaytonCopula(2.0, 4),
         mc.FrankCopula(3.0, 4),
         mc.GumbelCopula(2.0, 4).survival_copula(),
@@ -372,7 +372,7 @@ def test_rosenblatt_has_known_values_and_limits():
             model.rosenblatt(np.empty((0, 2))).shape
             == model.inverse_rosenblatt(np.empty((0, 2))).shape
         )
-    with pytest.raises(ValueError, match="u.* must be a number in"):
+    with pytest.raises(ValueError, match=r"u.* must be a number in"):
         mc.GaussianCopula(rho).inverse_rosenblatt([0.5, 1.5])
     with pytest.raises(ValueError, match="cannot happen under this model"):
         MO.rosenblatt([1.0, 1.0, 2.0, 1.0])

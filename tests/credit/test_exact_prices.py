@@ -216,7 +216,15 @@ BOOK = Portfolio(0.1, size=4)
         (lambda: RankedClaim(1, 1, lambda t: np.log(t - 1)), "payoff must be finite"),
         (lambda: credit.price(NthToDefault(5, 1), BOOK, GAMMA), "rank is 5"),
         (lambda: credit.price(NthToDefault(1, 1), BOOK, GAMMA, method="qmc"), "method"),
-        (lambda: credit.price(NthToDefault(1, 1), BOOK, GAMMA, method="sobol"), "LevyFrailty"),
+        (
+            lambda: credit.price(
+                NthToDefault(1, 1),
+                Portfolio(0.1, size=11),
+                mc.LevyFrailty(GAMMA.psi, 11),
+                method="sobol",
+            ),
+            "LevyFrailty",
+        ),
         (lambda: credit.price(Tranche(0, 1, 1), Portfolio(0.1, [0] * 4), GAMMA), "every notional"),
         (lambda: credit.price(Tranche(0, 1, 1), Portfolio(size=4), GAMMA.copula()), "bare copula"),
     ],
