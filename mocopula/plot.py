@@ -18,6 +18,9 @@ except ImportError as error:
 from mocopula.core import DependenceModel, JointModel, _checks
 from mocopula.credit import Calibration, LossDistribution
 from mocopula.frailty import FrailtyModel
+from mocopula.inference import Fit
+from mocopula.inference._curves import curves
+from mocopula.inference._sample import check_sample
 
 __all__ = [
     "calibration",
@@ -27,6 +30,7 @@ __all__ = [
     "loss_tails",
     "pairs",
     "shock_sizes",
+    "survival_curves",
 ]
 
 # Smaller probabilities would squeeze the rest of a picture flat.
@@ -298,3 +302,59 @@ def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
     ax.set_xticks(places, ticks, fontsize="small", rotation=90 * (len(places) > 8))
     ax.margins(0.08)
     return _finish(ax, artists, ["Market", fit.family], ylabel="Quote")
+
+
+def survival_curves(
+    fit: Fit,
+    times: Any,
+    observed: Any = None,
+    ax: Axes | None = None,
+    *,
+    covariates: Any = None,
+    clusters: Any = None,
+    entry: Any = None,
+) -> Axes:
+    """Draw Kaplan–Meier curves against a fit, for each margin and for the first failure.
+
+    The first failure shows the dependence, as it comes later the more the names fail together.
+
+    Parameters
+    ----------
+    fit : Fit
+        From `mocopula.inference.fit`.
+    times, observed, covariates, clusters, entry
+        The data, as they were given to the fit. Only the first nine margins are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With the estimates as steps, and the fit dashed. Under covariates the fit is averaged over
+        the individuals. With late entry, a margin's curve starts once one in twenty has entered.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from matplotlib.figure import Figure
+    >>> data = mc.datasets.retinopathy()
+    >>> fit = mc.inference.fit("shared-gamma", *data, margins="weibull")
+    >>> len(mc.plot.survival_curves(fit, *data, Figure().subplots()).lines)
+    6
+    """
+    if not isinstance(fit, Fit):
+        raise TypeError(f"fit must be the result of inference.fit, got {fit!r:.80}")
+    found = curves(fit, check_sample(times, observed, None, "up", covariates, clusters, entry), 9)
+    ax, artists = _axes(ax), []
+    for _, steps, fitted in found:
+        artists += ax.step(*steps, where="post", linewidth=1)
+        ax.plot(*fitted, "--", color=artists[-1].get_color())
+    labels = [curve.label for curve in found]
+    return _finish(
+        ax,
+        artists,
+        labels,
+        xlabel="Time",
+        ylabel="Share surviving; the fit is dashed",
+        ylim=(0, 1.02),
+    )

@@ -1,5 +1,7 @@
 """Draws from a density in one dimension, by inverting its integral to rounding."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -43,12 +45,22 @@ class Density:
             visit=lambda points, values, _: panels.append((points, values[..., 0])),
         )[0]
         self.log_mass = self._top + np.log(mass)
-        points, values = map(np.concatenate, zip(*panels, strict=True))
+        self._panels, self._mass = panels, mass
+
+    @cached_property
+    def _cells(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The panels' starts and half widths, the cells' polynomials, and the mass before each."""
+        points, values = map(np.concatenate, zip(*self._panels, strict=True))
         order = np.argsort(points[:, 0])
-        self._starts, self._halves = points[order, 0], np.ptp(points[order], axis=1) / 2
-        cells = values[order] @ _TO_CELLS * (self._halves / mass)[:, None]
-        self._integrals = np.ascontiguousarray(cells.reshape(-1, _DEGREE).T)
-        self._table = np.append(0, np.cumsum(self._integrals.sum(axis=0).clip(0)))
+        halves = np.ptp(points[order], axis=1) / 2
+        cells = values[order] @ _TO_CELLS * (halves / self._mass)[:, None]
+        integrals = np.ascontiguousarray(cells.reshape(-1, _DEGREE).T)
+        return (
+            points[order, 0],
+            halves,
+            integrals,
+            np.append(0, integrals.sum(axis=0).clip(0).cumsum()),
+        )
 
     def log_density(self, x: FloatArray) -> FloatArray:
         """Return the logarithm, less its largest value."""
@@ -56,10 +68,11 @@ class Density:
 
     def quantiles(self, chances: FloatArray) -> FloatArray:
         """Return the points below which the given shares of the mass lie."""
-        targets = chances.clip(1e-300, 1) * self._table[-1]
-        cells = np.searchsorted(self._table, targets) - 1
-        targets, integrals = targets - self._table[cells], self._integrals[:, cells]
-        x = targets / np.diff(self._table)[cells]
+        starts, halves, polynomials, table = self._cells
+        targets = chances.clip(1e-300, 1) * table[-1]
+        cells = np.searchsorted(table, targets) - 1
+        targets, integrals = targets - table[cells], polynomials[:, cells]
+        x = targets / np.diff(table)[cells]
         for _ in range(3):
             value, slope = integrals[-1] * x, integrals[-1]
             for coefficient in integrals[-2::-1]:
@@ -68,7 +81,7 @@ class Density:
                 value *= x
             x = (x - (value - targets) / np.maximum(slope, 1e-300)).clip(0, 1)
         panels, places = np.divmod(cells, _CELLS)
-        return self._starts[panels] + self._halves[panels] * (places + x) * (2 / _CELLS)
+        return starts[panels] + halves[panels] * (places + x) * (2 / _CELLS)
 
 
 def _around_peak(log_density: Function, edges: FloatArray) -> tuple[float, FloatArray]:

@@ -28,7 +28,9 @@ class Interpolant:
         return np.asarray(values, float)
 
 
-def interpolated(function: Function, x: FloatArray, knots: FloatArray) -> FloatArray:
+def interpolated(
+    function: Function, x: FloatArray, knots: FloatArray, tolerance: float = 1e-14
+) -> FloatArray:
     """Evaluate a costly, positive function at many points, by interpolating its logarithm.
 
     A range in which the interpolant does not settle is split, until few points are left in it.
@@ -49,7 +51,7 @@ def interpolated(function: Function, x: FloatArray, knots: FloatArray) -> FloatA
         values = function(middle * np.exp(half * _NODES))
         if half > 0 and ((values > 0) & (values < np.inf)).all():
             series = _TO_SERIES @ np.log(values / values[len(values) // 2])
-            if np.abs(series[-3:]).max() < 1e-14:
+            if np.abs(series[-3:]).max() < tolerance:
                 logs = chebyshev.chebval(np.log(ordered[first:last] / middle) / half, series)
                 result[order[first:last]] = values[len(values) // 2] * np.exp(logs)
                 continue

@@ -31,7 +31,7 @@ class Column(NamedTuple):
     most_bare: float = float("inf")
 
 
-def _words(title: Any) -> list[str]:
+def words_of(title: Any) -> list[str]:
     text = unicodedata.normalize("NFKC", str(title)[:200])
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).casefold()
     return re.findall(r"[^\W_]+|[%‰]", re.sub(r"basis[\s_]*points?", " bp ", text))
@@ -39,7 +39,7 @@ def _words(title: Any) -> list[str]:
 
 def _split(title: Any) -> tuple[str, int]:
     """Return a title without its case, spacing and unit, and that unit's power of ten."""
-    words = _words(title)
+    words = words_of(title)
     kept = (word for word in words if word not in _UNIT_WORDS and not _IDLE_WORDS.fullmatch(word))
     return "".join(kept), max((_UNIT_WORDS.get(word, 0) for word in words), default=0)
 
@@ -100,7 +100,7 @@ class Schema:
         """Return a title that is unknown but may mean this column, or None."""
         stems = [stem for stem, own in self._titles[0].items() if own == key]
         for title in titles:
-            stem, words = _split(title)[0], _words(title)
+            stem, words = _split(title)[0], words_of(title)
             if any(
                 own in words
                 or (

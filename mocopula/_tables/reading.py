@@ -38,7 +38,7 @@ def _is_number(cell: Any) -> bool:
     )
 
 
-def _text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell.strip()
     if cell is None or (_is_number(cell) and math.isnan(cell)) or str(cell) in ("<NA>", "NaT"):
@@ -77,14 +77,16 @@ class Table:
         """The titles of the columns that are not read."""
         used = {place for place, _ in self.places.values()}
         return [
-            title for place, title in enumerate(self.titles) if place not in used and _text(title)
+            title
+            for place, title in enumerate(self.titles)
+            if place not in used and cell_text(title)
         ]
 
     def warn_of_default(self, key: str, default: float) -> None:
         """Warn if a column of numbers goes unread while a default is used."""
         for place, cells in self.leading.items():
             if self.titles[place] in self.unknown and any(
-                Numerals([_text(cells[0])]).fits(0, mark) for mark in ".,"
+                Numerals([cell_text(cells[0])]).fits(0, mark) for mark in ".,"
             ):
                 warnings.warn(
                     f"no column gives the {key}, so it is {default:g} throughout; if "
@@ -95,11 +97,11 @@ class Table:
                 return
 
     def title(self, key: str) -> str:
-        return " ".join(_text(self.titles[self.places[key][0]]).split())
+        return " ".join(cell_text(self.titles[self.places[key][0]]).split())
 
     def fault(self, key: str, index: int, cause: str) -> ValueError:
         """Return the error for one cell."""
-        cell = _text(self.cells[key][index])
+        cell = cell_text(self.cells[key][index])
         found = f"{cell!r:.40} {cause}" if cell else "the cell is empty"
         return ValueError(f"row {self.rows[index]}, column {self.title(key)}: {found}")
 
@@ -110,12 +112,12 @@ class Table:
 
     def require(self, *keys: str) -> None:
         if missing := [key for key in keys if key not in self]:
-            titles = ", ".join(filter(None, map(_text, self.titles)))
+            titles = ", ".join(filter(None, map(cell_text, self.titles)))
             raise ValueError(f"there is no column {missing[0]}; the header has {titles:.120}")
 
     def texts(self, key: str, *, may_lack: bool = False) -> list[str]:
         """Return a column of labels."""
-        cells = self.cells[key] if self.is_text else list(map(_text, self.cells[key]))
+        cells = self.cells[key] if self.is_text else list(map(cell_text, self.cells[key]))
         if not (may_lack or all(cells)):
             raise self.fault(key, cells.index(""), "")
         return cells
@@ -131,7 +133,7 @@ class Table:
         values = np.array([float(cell) if _is_number(cell) else np.nan for cell in cells])
         texts = ["0"] * len(cells)
         for index in np.flatnonzero(np.isnan(values)):
-            texts[index] = _text(cells[index])
+            texts[index] = cell_text(cells[index])
         return Numerals(texts), values
 
     def _decimal_mark(self, columns: dict[str, Numerals]) -> str:
@@ -159,7 +161,7 @@ class Table:
             if not any(columns[key].fits(index, mark) for mark in misfits):
                 raise self.fault(key, index, f"is not a number{given}")
         (key, index), (other, place) = sorted(cells, key=lambda cell: -cell[1])
-        shown = _text(self.cells[other][place])
+        shown = cell_text(self.cells[other][place])
         raise self.fault(
             key, index, f"has another decimal mark than {shown!r:.40} in row {self.rows[place]}"
         )
@@ -205,20 +207,21 @@ class Table:
 
 
 def _is_blank(row: list[Any]) -> bool:
-    return not (row and (_text(row[0]) or any(map(_text, row))))
+    return not (row and (cell_text(row[0]) or any(map(cell_text, row))))
 
 
 def _from_rows(rows: sheets.Rows, schema: Schema, is_text: bool) -> Table:
     top = list(islice(rows, sheets.HEADER_ROWS))
     scores = [schema.score(row) for _, row in top]
     if not any(scores):
-        raise ValueError(f"no row is a header with any of the columns {', '.join(schema.columns)}")
+        known = f" with any of the columns {', '.join(schema.columns)}" * bool(schema.columns)
+        raise ValueError(f"no row is a header{known}")
     line, titles = top[start := scores.index(max(scores))]
     try:
         places = schema.match(titles)
     except ValueError as error:
         raise ValueError(f"row {line}, {error}") from None
-    width = max(place for place, title in enumerate(titles) if _text(title)) + 1
+    width = max(place for place, title in enumerate(titles) if cell_text(title)) + 1
     cells: dict[str, list[Any]] = {key: [] for key in places}
     targets = [(cells[key].append, place) for key, (place, _) in places.items()]
     others: dict[int, list[Any]] = {place: [] for place in range(min(width, _MOST_KEPT))}

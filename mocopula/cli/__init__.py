@@ -12,13 +12,19 @@ from contextlib import ExitStack
 from typing import Any, NoReturn
 
 import mocopula
-from mocopula.cli import _calibrate, _price, _risk, _sample
+from mocopula.cli import _calibrate, _fit, _price, _risk, _sample
 from mocopula.core._checks import SIMULATE_INSTEAD
 from mocopula.core._methods import OR_BY_METHOD
 
 __all__ = ["main"]
 
-_COMMANDS = {"risk": _risk, "price": _price, "calibrate": _calibrate, "sample": _sample}
+_COMMANDS = {
+    "risk": _risk,
+    "price": _price,
+    "calibrate": _calibrate,
+    "fit": _fit,
+    "sample": _sample,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -72,12 +72,17 @@ def reading(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in ("decimal", "encoding", "sheet")}
 
 
+def refuse_swallowed_file(options: Namespace, *lists: str) -> None:
+    """An option with a list takes every word that follows, so it can swallow the file."""
+    for name in lists:
+        last = given[-1] if isinstance(given := getattr(options, name), list) else ""
+        if "." in last and os.path.isfile(last):
+            raise ValueError(f"put the file {last} before --{name}")
+
+
 def portfolio(options: Namespace) -> mc.credit.Portfolio:
     if options.file is None:
-        # --family takes every word that follows, so it can swallow the file.
-        last = options.family[-1] if isinstance(options.family, list) else ""
-        if "." in last and os.path.isfile(last):
-            raise ValueError(f"put the file {last} before --family")
+        refuse_swallowed_file(options, "family")
         return mc.datasets.health_care_portfolio()
     book = mc.credit.Portfolio.read(options.file, **reading(options))
     if book.hazard is None:

@@ -28,7 +28,7 @@ from mocopula.core._likelihood import left_censored
 from mocopula.core._margins.base import UniformMargin
 from mocopula.core._margins.derived import gained
 from mocopula.core._margins.draws import InPlace
-from mocopula.core._margins.mapping import MarginMap
+from mocopula.core._margins.mapping import MarginMap, times_at
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._paths import Paths
 from mocopula.core._unit_cube import by_formula
@@ -39,7 +39,7 @@ EDGES = 1.234e-305, 654.321
 
 def source_likelihood(source: Hooks, paths: Paths, *, parts_ties: bool) -> FloatArray:
     """Return the log-likelihood of exact times on the working margins, in either order."""
-    if parts_ties and not paths.may_tie and source._factor_form is None:
+    if parts_ties and not paths.may_tie and not source._reads_equal_times:
         paths = paths.untied()
     if paths.is_reversed and not source._reads_left_censoring:
         return left_censored(source._log_likelihood, source._working_margins.earliest, paths)
@@ -238,7 +238,8 @@ class ChangeOfMargins:
             x = self.map.backward(paths.times)
         else:
             reached = self.map.source_cum_hazards(paths.times)
-            x = working.times(np.where(paths.observed, reached.clip(*EDGES), reached))
+            ends = paths.observed & ((reached == 0) | (reached == np.inf))
+            x = times_at(working, np.where(ends, reached.clip(*EDGES), reached))
         x = np.clip(x, np.maximum(working.earliest, -1e300), 1e300)
         return Paths(x, paths.observed, is_reversed=self.is_reversed, may_tie=source._may_tie)
 
@@ -281,9 +282,9 @@ class ChangeOfMargins:
             if not self.is_reversed:
                 # The survival functions agree, and so cancel.
                 ratios = self.margins.hazards(paths.times) / working.hazards(own.times)
-                gains = _elementwise.log(np.where(are_first, ratios, 1)) @ np.ones(paths.dim)
-                if np.isfinite(gains).all():
-                    return logs + gains
+                ratios = np.where(are_first, ratios, 1)
+                if ratios.min(initial=1) > 1e-300 and ratios.max(initial=1) < 1e300:
+                    return logs + _elementwise.log(ratios) @ np.ones(paths.dim)
             densities = self.margins.log_densities(paths.times)
             is_outside = (paths.observed & (densities == -np.inf)).any(axis=1) | (logs == -np.inf)
             gains = np.where(are_first, densities - working.log_densities(own.times), 0)

@@ -71,6 +71,8 @@ class ExponentialScaleCopula(PreparedModel, Copula):
     A subclass supplies `_own_scale`, or else `_build_sampler` on that scale.
     """
 
+    _reads_equal_times = True
+
     @abstractmethod
     def _box_mass(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """Return the mass of boxes whose lower bounds are 0 or more."""

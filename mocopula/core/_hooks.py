@@ -284,6 +284,8 @@ class Hooks(ABC):
 
     #: Whether `_log_likelihood` serves paths that are reversed.
     _reads_left_censoring: ClassVar[bool] = False
+    #: Whether it gives equal times their density, if the names cannot tie.
+    _reads_equal_times: ClassVar[bool] = False
 
     def _log_likelihood(self, paths: Paths) -> FloatArray:
         """Return, by row, the log density of the failures and of the others outliving theirs."""

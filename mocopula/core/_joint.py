@@ -11,7 +11,7 @@ from mocopula.core._checks import warn
 from mocopula.core._copula import Copula
 from mocopula.core._hooks import Parameter, wrapped
 from mocopula.core._margins.mapping import NEAR, SAME, MarginMap
-from mocopula.core._margins.sequence import as_margins
+from mocopula.core._margins.sequence import Margins, as_margins
 from mocopula.core._model import DependenceModel, OnOtherMargins, check_model
 
 
@@ -58,6 +58,12 @@ class JointModel(OnOtherMargins):
     @property
     def _own_parameter(self) -> Parameter | None:
         return wrapped(self.model._parameter, lambda model: JointModel(model, self.margins))
+
+    @property
+    def _conditioned_from(self) -> Margins | None:
+        # Margins that were put on a conditioned model are not replaced again either.
+        is_plain = self._as_given is not None or self.model._conditioned_from is None
+        return super()._conditioned_from if is_plain else self._margins
 
     def copula(self) -> Copula:
         """Return the law of F(X)."""

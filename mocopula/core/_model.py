@@ -52,12 +52,13 @@ class DependenceModel(Frozen, Hooks):
     _origin: Origin | None = None
     #: The pandas index of the names, if the model was built from one.
     _pandas_index: Any = None
-    #: The names' margins before `given`, if that made the model.
-    _kept_margins: Margins | None = None
+    #: If `given` made the model and it stayed in its family: the same law as a `ConditionalModel`.
+    _as_given: Any = None
 
     @property
     def _conditioned_from(self) -> Margins | None:
-        return self._kept_margins
+        """The names' margins before `given`, if that made the model."""
+        return self._as_given and self._as_given._conditioned_from
 
     @cached_property
     def _on_margins(self) -> ChangeOfMargins:
@@ -68,7 +69,7 @@ class DependenceModel(Frozen, Hooks):
     def _parameter(self) -> Parameter | None:
         """What built the model, for the sensitivity to its dependence."""
         if (origin := self._origin) is None:
-            return self._own_parameter
+            return (self._as_given or self)._own_parameter
         return Parameter(np.array(origin.value), lambda value: origin.build(value, self.dim))
 
     # The fall-backs of the hooks that need the public interface.
@@ -94,8 +95,8 @@ class DependenceModel(Frozen, Hooks):
             if origin is None
             else (origin.build, (origin.value, self.dim))
         )
-        if self._kept_margins is not None and len(reduced) == 2:
-            return *reduced, {"_kept_margins": self._kept_margins}
+        if self._as_given is not None and len(reduced) == 2:
+            return *reduced, {"_as_given": self._as_given}
         return reduced
 
     def __copy__(self) -> Any:
@@ -285,8 +286,11 @@ class DependenceModel(Frozen, Hooks):
     def marginal(self, indices: ArrayLike) -> "DependenceModel":
         """Return the model of the given components, in the same family where that is closed."""
         part = self._marginal(names := _checks.check_indices("indices", indices, self.dim))
-        kept = self._kept_margins
-        return part if kept is None else as_conditioned(part, kept.take(names))
+        return (
+            part
+            if self._as_given is None
+            else as_conditioned(part, self._as_given._marginal(names))
+        )
 
     def given(
         self, failed: Any = None, survived: Any = None, *, restart: bool = False
@@ -544,12 +548,10 @@ class OnOtherMargins(DependenceModel):
         self._on_margins.sampler()(out, rng)
 
 
-def as_conditioned(model: DependenceModel, margins: Margins, labels: Any = None) -> DependenceModel:
-    """Return a copy of a model that `given` made, which knows the margins that it came from."""
+def as_conditioned(model: DependenceModel, given: DependenceModel) -> DependenceModel:
+    """Return a copy of a model that `given` made, which knows its history."""
     marked = copy.copy(model)
-    vars(marked)["_kept_margins"] = margins
-    if labels is not None:
-        vars(marked)["_pandas_index"] = labels
+    vars(marked).update(_as_given=given, _pandas_index=given._pandas_index)
     return marked
 
 

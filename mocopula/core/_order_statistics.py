@@ -8,6 +8,7 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula._numerics.inversion import relative_gap
+from mocopula.core._checks import NoExactMethodError
 from mocopula.core._margins.base import Margin
 from mocopula.core._margins.derived import onto_atoms
 from mocopula.core._model import DependenceModel
@@ -94,6 +95,9 @@ class OrderStatistic(Margin):
         from scipy.differentiate import derivative
 
         least, lower, upper, greatest = self._range
+        # The failure may be unlikely ever to happen.
+        lower, upper = (own if own < np.inf else max(least, 0) + 1 for own in (lower, upper))
+        least = least if least < np.inf else 0.0
         inside = (x >= least) & (x < greatest) & np.isfinite(x)
         times = np.maximum(x[inside], least + 1e-12 * (lower - least) if least > -np.inf else least)
         # The steps stay clear of the knots, and at one they come from below, as a curve's rates do.
@@ -106,9 +110,16 @@ class OrderStatistic(Margin):
         sides = np.where(np.minimum(below, above) > steps, 0, np.where(below >= above, -1, 1))
         steps = np.minimum(steps, np.maximum(below, above) / 2)
         result = np.where(x >= greatest, np.inf if greatest < np.inf else 0.0, 0.0)
-        result[inside] = derivative(
-            self._cumulative_hazard, times, initial_step=steps, step_direction=sides
-        ).df.clip(0)
+        with np.errstate(invalid="ignore"):
+            found = derivative(
+                self._cumulative_hazard, times, initial_step=steps, step_direction=sides
+            )
+        if np.isnan(found.df).any():
+            raise NoExactMethodError(
+                f"the chance to outlive {times[np.isnan(found.df)][0]:g} is below the smallest "
+                "double, so the hazard rate there has no digits"
+            )
+        result[inside] = found.df.clip(0)
         return result
 
 

@@ -3,6 +3,7 @@
 from mocopula._pickles import publish
 from mocopula.inference._compare import Comparison, compare
 from mocopula.inference._copulas import fit_copula
+from mocopula.inference._counts import fit_counts
 from mocopula.inference._fit import fit
 from mocopula.inference._goodness import GoodnessOfFit, goodness_of_fit, minimum_test
 from mocopula.inference._result import Fit
@@ -14,6 +15,7 @@ __all__ = [
     "compare",
     "fit",
     "fit_copula",
+    "fit_counts",
     "goodness_of_fit",
     "minimum_test",
 ]

@@ -1,16 +1,19 @@
 """Ranking families."""
 
+import math
 from collections.abc import Iterable
-from itertools import compress
+from dataclasses import replace
 from typing import Any
 
 from mocopula._tables.text import Report, Rows
-from mocopula.families import FAMILIES, LEVY_FAMILIES
+from mocopula.families import check_family
 from mocopula.inference._copulas import fit_ranks, has_density
-from mocopula.inference._data import check_no_censoring_or_grid, check_paths, check_ranks
-from mocopula.inference._fit import Fitter
+from mocopula.inference._data import check_plain, check_ranks
+from mocopula.inference._dependence import OWN_FAMILIES, is_copula
+from mocopula.inference._fit import Fitter, RuledOutError
 from mocopula.inference._missed_dependence import warn_of_missed_dependence
-from mocopula.inference._result import Fit
+from mocopula.inference._result import Fit, warn_unless_converged
+from mocopula.inference._sample import Sample, check_sample
 
 _TEST_EACH = "test each with goodness_of_fit"
 _TIES_DECIDE = (
@@ -22,21 +25,16 @@ class Comparison(Report, tuple[Fit, ...]):
     """The fits of `compare`, from the lowest AIC up. It prints as a table."""
 
     def _parts(self) -> list[str | Rows]:
-        rows = [["family", "parameters", "log-likelihood", "AIC", "above the best"]]
-        best = self[0].aic
+        rows = [["family", "parameters", "log-likelihood", "AIC", "BIC", "above the best"]]
+        best, notes = self[0].aic or 0.0, list[str]()
         for fit in self:
-            assert fit.aic is not None
-            assert best is not None
-            figures = (f"{x:.2f}" for x in (fit.log_likelihood, fit.aic, fit.aic - best))
-            rows.append([fit.family, str(len(fit.parameters)), *figures])
-        is_pairwise = any(fit.method.startswith("pairwise") for fit in self)
-        return [rows, *["The likelihoods are products over pairs of columns."] * is_pairwise]
-
-
-def is_copula(family: Any) -> bool:
-    """Tell whether a family is fitted to ranks."""
-    is_named = isinstance(family, str) and family.removeprefix("survival-") in FAMILIES
-    return is_named and family not in LEVY_FAMILIES
+            figures = fit.log_likelihood, fit.aic, fit.bic, (fit.aic or 0.0) - best
+            cells = ("" if x is None else f"{x:.2f}" for x in figures)
+            rows.append([fit.family, str(len(fit.parameters)), *cells])
+            notes += fit._notes if fit.aic == math.inf else ()
+        if any(fit.method.startswith("pairwise") for fit in self):
+            notes.append("The likelihoods are products over pairs of columns.")
+        return [rows, *notes]
 
 
 def _refuse(first: tuple[Any, str], second: tuple[Any, str], advice: str) -> ValueError:
@@ -47,6 +45,59 @@ def _refuse(first: tuple[Any, str], second: tuple[Any, str], advice: str) -> Val
     )
 
 
+def _of_ranks(pairs: list[tuple[Any, dict[str, Any]]], data: Any) -> list[Fit]:
+    ranks, first = check_ranks(data), next(family for family, _ in pairs if is_copula(family))
+    for family, _ in pairs:
+        if not is_copula(family) and family != "independent":
+            advice = (
+                f'pass margins="weibull" or another family to fit both to times, or {_TEST_EACH}'
+            )
+            raise _refuse((first, "is fitted to ranks"), (family, "to times"), advice)
+        if not has_density(family):
+            raise ValueError(f"{family} has no density, so its ranks have no likelihood to compare")
+    labels = list(getattr(data, "columns", range(ranks.dim)))
+    fits = [fit_ranks(family, ranks, labels=labels, **keywords) for family, keywords in pairs]
+    if len({fit.method.startswith("pairwise") for fit in fits if fit.parameters}) > 1 and any(
+        keywords for _, keywords in pairs
+    ):
+        raise ValueError(
+            "with so many repeated values, one tau is fitted pair by pair and a structure is not, "
+            "so their likelihoods cannot be compared"
+        )
+    return fits
+
+
+def _or_ruled_out(fitter: Fitter, sample: Sample) -> Fit:
+    try:
+        return warn_unless_converged(fitter(sample))
+    except RuledOutError as error:
+        likelihood = fitter.likelihood(sample)
+        unknown, family = dict.fromkeys(likelihood.limits, math.nan), likelihood.dependence.family
+        method = "likelihood" if sample.step is None else "grid likelihood"
+        found = Fit(
+            likelihood.name, method, family.model(family.table[2]), unknown, unknown, (), -math.inf
+        )
+        return found._with(f"The data rule out {likelihood.name}: {error}.", size=sample.size)
+
+
+def _of_times(fitters: list[Fitter], sample: Sample) -> list[Fit]:
+    others = [each.likelihood(sample) for each in fitters if each.choice.family != "independent"]
+    kinds = {each.has_ties: each.name for each in others}
+    if len(kinds) > 1 and sample.step is None and sample.has_ties:
+        raise _refuse((kinds[True], "has ties"), (kinds[False], "has none"), _TIES_DECIDE)
+    # Independence is the limit of the other families, with their margins and their ties.
+    has_own_margins = any(each.dependence.kind != "clock" for each in others)
+    as_copula = has_own_margins if True in kinds or has_own_margins else None
+    if True in kinds and sample.step is None and sample.has_ties:
+        as_copula = False
+    fits = [_or_ruled_out(replace(fitter, as_copula=as_copula), sample) for fitter in fitters]
+    if all(fit.aic == math.inf for fit in fits):
+        raise ValueError(" ".join(fit._notes[0] for fit in fits))
+    # A family without ties, if there is one, shows the dependence that the others miss.
+    warn_of_missed_dependence(fits * (False not in kinds), sample)
+    return fits
+
+
 def compare(
     families: Iterable[Any],
     times: Any,
@@ -55,21 +106,31 @@ def compare(
     drift: float | str = 0.0,
     resolution: float | None = None,
     rounding: str = "up",
+    margins: Any = None,
+    covariates: Any = None,
+    clusters: Any = None,
+    entry: Any = None,
 ) -> Comparison:
     """Fit several families to the same data, and rank them by AIC.
 
-    They must all have ties, or all have none, or all be copulas with a density. With a
-    `resolution` the likelihoods are probabilities, and families with and without ties may mix.
-    A family under which some row is impossible raises an error that names the row. Copulas
-    on more than two columns with repeated values are ranked by a pairwise likelihood.
+    Families with ties and families without may mix only if no row has a tie, or with `resolution`,
+    under which the likelihoods are probabilities. A family under which some row is impossible comes
+    last, with a log-likelihood of ``-inf`` and no estimates.
 
     Parameters
     ----------
     families : list
-        Each is a family of `fit`, a pair of that and a dictionary of its keywords, or a copula of
-        `fit_copula`.
-    times, observed, drift, resolution, rounding
+        Each is a family of `fit`, or a pair of that and a dictionary of its own keywords.
+    times, observed, drift, resolution, rounding, covariates, clusters, entry
         As in `fit`.
+    margins : str, SciPy family or list, optional
+        As in `fit`. Without it, copulas are fitted to ranks as in `fit_copula`, whose keywords they
+        take, and other families have exponential margins. On more than two columns with repeated
+        values, the likelihood of ranks is a pairwise one.
+
+    Returns
+    -------
+    Comparison
 
     Examples
     --------
@@ -85,25 +146,18 @@ def compare(
     ):
         raise TypeError(f"families must be a non-empty list, got {families!r:.80}")
     pairs = [each if isinstance(each, tuple) else (each, {}) for each in listed]
-    fitters = [Fitter(family, **({"drift": drift} | keywords)) for family, keywords in pairs]
-    if copulas := [family for family, _ in pairs if is_copula(family)]:
-        ranks = check_ranks(times)
-        check_no_censoring_or_grid(copulas[0], observed, resolution)
-        for family, _ in pairs:
-            if family not in (*copulas, "independent"):
-                raise _refuse((copulas[0], "is fitted to ranks"), (family, "to times"), _TEST_EACH)
-            if not has_density(family):
-                raise ValueError(
-                    f"{family} has no density, so its ranks have no likelihood to compare"
-                )
-        fits = [fit_ranks(family, ranks) for family, _ in pairs]
+    for family, _ in pairs:
+        if not callable(family):
+            check_family(family, OWN_FAMILIES)
+    ranked = [
+        family for family, own in pairs if is_copula(family) and own.get("margins", margins) is None
+    ]
+    if ranked:
+        check_plain(ranked[0], observed, resolution, covariates, clusters, entry)
+        fits = _of_ranks(pairs, times)
     else:
-        paths = check_paths(times, observed, resolution, rounding)
-        have_ties = [fitter.has_ties(paths) for fitter in fitters]
-        kinds = {has: fitter.family for has, fitter in zip(have_ties, fitters, strict=True)}
-        if len(kinds) > 1 and resolution is None:
-            advice = _TIES_DECIDE if paths.tied_share else _TEST_EACH
-            raise _refuse((kinds[True], "has ties"), (kinds[False], "has none"), advice)
-        fits = [fitter(paths) for fitter in fitters]
-        warn_of_missed_dependence([fit.family for fit in compress(fits, have_ties)], paths)
+        shared = {"drift": drift, "margins": margins}
+        fitters = [Fitter.of(family, **shared | keywords) for family, keywords in pairs]
+        sample = check_sample(times, observed, resolution, rounding, covariates, clusters, entry)
+        fits = _of_times(fitters, sample)
     return Comparison(sorted(fits, key=lambda fit: fit.aic or 0.0))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,28 @@ from scipy.special import ndtri
 
 from mocopula._engines.parametric import Family, Range
 from mocopula._numerics.arrays import FloatArray
+from mocopula._tables.labels import first_labels
 from mocopula.core import _checks
-from mocopula.families import check_family, tau_family
+from mocopula.families import check_family, from_kendall_tau, tau_family
 from mocopula.inference._conditionals import CONDITIONALS
 from mocopula.inference._data import check_ranks
-from mocopula.inference._kendall import error_under, matched_tau, mean_kendall_tau, repeats_bias_tau
+from mocopula.inference._dependence import NEARLY_ONE, check_df, own_parameters
+from mocopula.inference._kendall import (
+    error_under,
+    matched_tau,
+    mean_kendall_tau,
+    repeats_bias_tau,
+    tau_of_pair,
+)
+from mocopula.inference._prediction import Predictor
 from mocopula.inference._pseudo_likelihood import IntervalLikelihood, PointLikelihood, are_points
 from mocopula.inference._ranks import Ranks
-from mocopula.inference._result import Fit
-from mocopula.inference._search import maximise
+from mocopula.inference._result import Fit, make_fit, warn_unless_converged
+from mocopula.inference._search import Maximum, maximise
+from mocopula.inference._structures import fit_structure
 
 Likelihood = PointLikelihood | IntervalLikelihood
 
-#: At the very ends of its range, a family has no density.
-_NEARLY_ONE = 0.999999
 _ONE_SIDED = "The data are too coarse to tell how strong the dependence is"
 #: A bound on the chance that pairs with one tau are said to differ.
 _FALSE_ALARMS = 0.01
@@ -35,28 +44,13 @@ def _rough_correlations(ranks: Ranks) -> FloatArray:
     return centred.T @ centred / np.outer(variances, variances) / (12 * ranks.n)
 
 
-def _tau_of_pair(family: str, pair: Ranks, drift: float) -> tuple[float, float]:
-    tau, error = mean_kendall_tau(pair)
-    if repeats_bias_tau(pair, error):
-        # A single pair may lie beyond the family's range, but not beyond the Gaussian one.
-        for name in (family, "gaussian"):
-            low, high, _ = tau_family(name, 2, drift, signed=True, cap=_NEARLY_ONE).ranges["tau"]
-            tau, own_error = matched_tau(name, pair, low, high, drift)
-            if low < tau < high:
-                return tau, own_error
-        # An empty cell says little about a rare value, but much about a frequent one.
-        rarest = min(pair.n - np.diff(cuts).max() for cuts in pair.cuts)
-        return tau, math.sqrt(pair.n) / rarest
-    return tau, error
-
-
 def describe_pairs(family: str, ranks: Ranks, drift: float, labels: list[Any]) -> list[str]:
     """Return a line on the weakest and the strongest pair, if they differ beyond their errors."""
     pairs = np.transpose(np.triu_indices(ranks.dim, 1))
     rough = _rough_correlations(ranks)[tuple(pairs.T)]
     extremes = pairs[[rough.argmin(), rough.argmax()]].tolist()
     (low, low_error, weakest), (high, high_error, strongest) = sorted(
-        (*_tau_of_pair(family, ranks.take(pair), drift), pair) for pair in extremes
+        (*tau_of_pair(family, ranks.take(pair), drift), pair) for pair in extremes
     )
     threshold = -ndtri(_FALSE_ALARMS / (len(pairs) * (len(pairs) - 1)))
     # A pair that is strong by chance has too small an error, so the larger one serves for both.
@@ -95,11 +89,13 @@ def _maximum(family: Family, likelihood: Likelihood, n: int, start: float) -> tu
     else:
         n, floor = n * len(likelihood.pairs), -np.inf
     start = float(np.clip(start, low + 0.01, high - 0.01))
-    (tau,), _, _, converged = maximise(
+    found = maximise(
         replace(family, ranges={"tau": Range(low, high, start)}),
         lambda values: float(np.maximum(likelihood.rows(values[0]), floor).sum()),
         n,
+        profiles=False,
     )
+    (tau,), converged = found.values, found.converged
     end = high if tau > 0 else low
     # With an empty corner cell the likelihood is flat up to ±1, but for the error of quadrature.
     if isinstance(likelihood, IntervalLikelihood) and abs(end) > 0.99:
@@ -128,21 +124,21 @@ def _why_irregular(name: str, tau: float, n: int) -> str | None:
     return None
 
 
-def fit_ranks(name: str, ranks: Ranks, method: str = "auto", drift: float = 0.0) -> Fit:
-    """Fit a named family to checked ranks."""
-    _checks.check_choice("method", method, ("auto", "kendall", "pseudo-likelihood"))
+def _with_one_tau(name: str, ranks: Ranks, method: str, drift: float) -> Fit:
     drift = _checks.check_number("drift, which ranks cannot fit,", drift, 0, 1, "[)")
     is_smooth = has_density(check_family(name))
-    family = tau_family(name, ranks.dim, drift, signed=True, cap=_NEARLY_ONE if is_smooth else 1)
+    family = tau_family(name, ranks.dim, drift, signed=True, cap=NEARLY_ONE if is_smooth else 1)
     if not is_smooth and method == "pseudo-likelihood":
         raise ValueError(f'the family {name!r} has no density; use method="kendall"')
     method = ("pseudo-likelihood" if is_smooth else "kendall") if method == "auto" else method
     if not family.ranges:
-        return Fit(name, method, family.model(np.zeros(0)).copula(), {}, {}, (), 0.0)
+        return Fit(name, method, family.model(np.zeros(0)).copula(), {}, {}, (), 0.0)._with(
+            size=ranks.n, predictor=_predictor(name, 0.0, ranks.dim, drift)
+        )
 
     (low, high, _), (tau_b, error) = family.ranges["tau"], mean_kendall_tau(ranks)
     on_points, tau, converged = are_points(ranks, tau_b), tau_b, True
-    notes, log_likelihood, penalty = [], None, 1.0
+    notes, log_likelihood, penalty, is_unbounded = [], None, 1.0, False
 
     def likelihood_near(tau: float) -> Likelihood:
         return PointLikelihood(family, ranks) if on_points else IntervalLikelihood(name, ranks, tau)
@@ -180,29 +176,80 @@ def fit_ranks(name: str, ranks: Ranks, method: str = "auto", drift: float = 0.0)
         log_likelihood = float(likelihood_near(tau).rows(tau).sum())
     if ranks.dim > 2:
         notes.append(f"tau is one for all {math.comb(ranks.dim, 2):,} pairs of columns.")
-    return Fit(
-        name,
-        method,
-        family.model(np.array([tau])).copula(),
-        {"tau": tau},
-        {"tau": error if is_inside else math.nan},
-        () if is_inside else ("tau",),
-        log_likelihood,
-        converged,
-    )._with(*notes, penalty=penalty)
+    derived = own_parameters(name, low < 0)
+
+    def shown(value: float) -> FloatArray:
+        return np.array([value, *(each(np.array([value])) for each, *_ in derived.values())])
+
+    step = 1e-5 * min(tau - low, high - tau)
+    slopes = (
+        (shown(tau + step) - shown(tau - step)) / (2 * step)
+        if step > 1e-15
+        else shown(tau) * np.nan
+    )
+    # From an end, the interval is that of Kendall's tau itself.
+    scores = np.linspace(0.1, 4, 40)
+    reach = np.clip(tau + np.sign(low + high - 2 * tau) * scores * error, low, high)
+    profiles = {} if is_inside or is_unbounded else {0: (scores, np.array(list(map(shown, reach))))}
+    spread = np.outer(slopes, slopes) * error**2
+    found = Maximum(
+        np.array([tau]), shown(tau), spread, np.array([not is_inside]), converged, profiles
+    )
+    limits, predictor = {"tau": (low, high)}, _predictor(name, tau, ranks.dim, drift)
+    result = make_fit(name, method, predictor, limits, derived, found, log_likelihood)
+    return result._with(*notes, penalty=penalty, size=ranks.n)
 
 
-def fit_copula(family: str, data: Any, *, method: str = "auto", drift: float = 0.0) -> Fit:
+def _predictor(name: str, tau: float, dim: int, drift: float) -> Predictor:
+    of_size = partial(from_kendall_tau, name, tau, drift=drift)
+    return Predictor("copula", of_size(dim).copula(), of_size)
+
+
+def fit_ranks(
+    name: str,
+    ranks: Ranks,
+    method: str = "auto",
+    drift: float = 0.0,
+    structure: str = "exchangeable",
+    df: float | str = 4.0,
+    factors: int = 1,
+    labels: list[Any] | None = None,
+) -> Fit:
+    """Fit a named family to checked ranks."""
+    _checks.check_choice("method", method, ("auto", "kendall", "pseudo-likelihood"))
+    _checks.check_choice("structure", structure, ("exchangeable", "factor", "full"))
+    df, factors = check_df(check_family(name), df), _checks.check_integer("factors", factors, 1)
+    if factors > 1 and structure != "factor":
+        raise ValueError(f'factors goes with structure="factor", not with {structure!r}')
+    if structure == "exchangeable" and df == 4:
+        return _with_one_tau(name, ranks, method, drift)
+    if name.removeprefix("survival-") not in ("gaussian", "t"):
+        raise ValueError(f'structure={structure!r} goes with "gaussian" or "t", not with {name!r}')
+    return fit_structure(
+        name, ranks, method, structure, df, factors, labels or list(range(ranks.dim))
+    )
+
+
+def fit_copula(
+    family: str,
+    data: Any,
+    *,
+    method: str = "auto",
+    drift: float = 0.0,
+    structure: str = "exchangeable",
+    df: float | str = 4.0,
+    factors: int = 1,
+) -> Fit:
     """Fit a named family to the ranks of complete data, whatever their margins.
 
-    **There is one tau for all pairs of columns.** Where the pairs clearly differ, the printed
-    result gives their range. A value that repeats in a column, from rounding or as a flag, stands
-    for the interval of ranks that it covers. See :doc:`/inference`.
+    **By default there is one tau for all pairs of columns.** Where the pairs clearly differ, the
+    printed result gives their range. A value that repeats in a column, from rounding or as a flag,
+    stands for the interval of ranks that it covers. See :doc:`/inference`.
 
     Parameters
     ----------
     family : str
-        Any name that `mocopula.from_kendall_tau` knows. Its parameter is tau.
+        Any name that `mocopula.from_kendall_tau` knows.
     data : array_like or data frame
         Shape ``(n, dim)``, with no censoring.
     method : {"auto", "kendall", "pseudo-likelihood"}
@@ -212,6 +259,13 @@ def fit_copula(family: str, data: Any, *, method: str = "auto", drift: float = 0
         instead, and the result says so.
     drift : float
         For the Lévy frailties: the share of ψ(1) that is drift.
+    structure : {"exchangeable", "factor", "full"}
+        For ``"gaussian"`` and ``"t"``: one tau, a loading of each column on each factor, or a
+        correlation for each pair. The matrix is always positive definite.
+    df : float or "fit"
+        For ``"t"``: the degrees of freedom.
+    factors : int
+        For ``structure="factor"``: their number.
 
     Returns
     -------
@@ -225,11 +279,14 @@ def fit_copula(family: str, data: Any, *, method: str = "auto", drift: float = 0
     >>> print(f"{fit.parameters['tau']:.1f} ± {fit.standard_errors['tau']:.2f}")
     0.5 ± 0.02
     """
-    found = fit_ranks(family, ranks := check_ranks(data), method, drift)
+    ranks = check_ranks(data)
+    labels = list(getattr(data, "columns", range(ranks.dim)))
+    found = fit_ranks(family, ranks, method, drift, structure, df, factors, labels)
     for note in found._notes:
         if note.startswith(_ONE_SIDED):
             _checks.warn(note)
-    if ranks.dim == 2 or not found.parameters:
-        return found
-    labels = list(getattr(data, "columns", range(ranks.dim)))
-    return found._with(*describe_pairs(family, ranks, drift, labels))
+    if structure != "exchangeable":
+        vars(found.model)["_pandas_index"] = first_labels(getattr(data, "T", None))
+    if ranks.dim > 2 and "tau" in found.parameters:
+        found = found._with(*describe_pairs(family, ranks, drift, labels))
+    return warn_unless_converged(found)

@@ -14,7 +14,7 @@ from mocopula.inference._ranks import Ranks
 OFFSETS = {"up": 0.0, "nearest": 0.5, "down": 1.0}
 
 
-def _refuse(name: str, given: Any, values: Any, bad: BoolArray, cause: str) -> None:
+def refuse(name: str, given: Any, values: Any, bad: BoolArray, cause: str) -> None:
     if bad.any():
         row, column = np.argwhere(bad)[0].tolist()
         label = list(given.columns)[column] if hasattr(given, "columns") else column
@@ -46,35 +46,33 @@ def check_table(name: str, given: Any, missing: str = "is missing") -> FloatArra
     if values.dtype.kind not in "biuf":
         cells = np.asarray(given, dtype=object)
         bad = np.vectorize(_is_no_number)(cells) | (values.dtype.kind in "mM")
-        _refuse(name, given, cells, bad, "is not a number")
+        refuse(name, given, cells, bad, "is not a number")
     values = np.where(
         np.ma.getmask(given) if np.ma.isMA(given) else False, np.nan, values.astype(float)
     )
-    _refuse(name, given, values, np.isnan(values), missing)
+    refuse(name, given, values, np.isnan(values), missing)
     return values
 
 
-def on_grid(paths: Paths, offset: float, step: float) -> Paths:
-    """Return exact paths as they would be recorded on a grid. Censoring must be on it already."""
-    ends = (np.ceil(paths.times / step - offset % 1 - 1e-9) + offset % 1) * step
-    return Paths(
-        np.where(paths.observed, np.maximum(ends, (offset or 1) * step), ends), paths.observed, step
-    )
+def on_grid(times: FloatArray, observed: BoolArray, offset: float, step: float) -> FloatArray:
+    """Return exact times as they would be recorded on a grid. Censoring must be on it already."""
+    ends = (np.ceil(times / step - offset % 1 - 1e-9) + offset % 1) * step
+    return np.where(observed, np.maximum(ends, (offset or 1) * step), ends)
 
 
 def check_paths(times: Any, observed: Any, resolution: Any, rounding: Any) -> Paths:
     """Return checked data. On a grid, each time becomes the end of its step."""
     censor = "give the time up to which it was seen alive, and False in observed"
     values = check_table("times", times, f"is missing; if the name was censored, {censor}")
-    _refuse("times", times, values, values < 0, "is negative")
-    _refuse("times", times, values, values == np.inf, f"is not finite; {censor}")
+    refuse("times", times, values, values < 0, "is negative")
+    refuse("times", times, values, values == np.inf, f"is not finite; {censor}")
     observed = aligned_tables(times=times, observed=observed)[1]
     flags = np.ones(values.shape) if observed is None else check_table("observed", observed)
     if flags.shape != values.shape:
         raise ValueError(
             f"observed must have the shape of times, {values.shape}, got {flags.shape}"
         )
-    _refuse("observed", observed, flags, ~np.isin(flags, (0, 1)), "is neither 0 nor 1")
+    refuse("observed", observed, flags, ~np.isin(flags, (0, 1)), "is neither 0 nor 1")
     if not (seen := flags > 0).any():
         raise ValueError("every entry is censored: with no failures, no rate can be estimated")
     if not values.any():
@@ -90,10 +88,10 @@ def check_paths(times: Any, observed: Any, resolution: Any, rounding: Any) -> Pa
     cause = (
         f"is censored within a step; censor where one ends, halfway between multiples of {step:g}"
     )
-    _refuse("times", times, values, is_off & ~seen & (rounding == "nearest"), cause)
-    _refuse("times", times, values, is_off, f"is no multiple of {step:g}")
+    refuse("times", times, values, is_off & ~seen & (rounding == "nearest"), cause)
+    refuse("times", times, values, is_off, f"is no multiple of {step:g}")
     cause = 'is a failure before the first step has ended; pass rounding="nearest" or "down"'
-    _refuse("times", times, values, seen & (counts + offset == 0), cause)
+    refuse("times", times, values, seen & (counts + offset == 0), cause)
     return Paths((counts + np.where(seen, offset, offset % 1)) * step, seen, step)
 
 
@@ -109,7 +107,10 @@ def check_ranks(data: Any) -> Ranks:
     return Ranks.of(values)
 
 
-def check_no_censoring_or_grid(family: str, observed: Any, resolution: Any) -> None:
+def check_plain(family: str, *keywords: Any) -> None:
     """Refuse the keywords that a fit to ranks cannot use."""
-    if observed is not None or resolution is not None:
-        raise ValueError(f"{family} is fitted to ranks, which take neither observed nor resolution")
+    if any(keyword is not None for keyword in keywords):
+        raise ValueError(
+            f"without margins=, {family} is fitted to ranks, which take neither observed, "
+            'resolution, covariates, clusters nor entry; pass margins="weibull" or another family'
+        )

@@ -1,219 +1,209 @@
-"""Maximum likelihood from the paths of failures."""
+"""Maximum likelihood from failure times."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from mocopula._engines.parametric import Family, Range, check_no_bounds, user_family
+from mocopula._engines.parametric import Family
 from mocopula._numerics.arrays import FloatArray
-from mocopula.core import DependenceModel, _checks
-from mocopula.core._paths import Paths, Shocks
-from mocopula.families import LEVY_FAMILIES, check_family, tau_family
-from mocopula.frailty import LevyFrailty
-from mocopula.inference._data import check_paths
+from mocopula.core._paths import Shocks
+from mocopula.inference._dependence import Choice
+from mocopula.inference._joint import JointLikelihood
 from mocopula.inference._missed_dependence import warn_of_missed_dependence
-from mocopula.inference._result import Fit
+from mocopula.inference._result import Fit, make_fit, warn_unless_converged
+from mocopula.inference._sample import Sample, check_sample
 from mocopula.inference._search import Maximum, maximise
 from mocopula.inference._shock_rates import best_grid_rates, best_rates, best_size_rates
-from mocopula.markov import LoopingDefault
 from mocopula.markov._likelihood import MOST_STATES_ON_GRID
-from mocopula.shock import ExchangeableMarshallOlkin, MarshallOlkin
 from mocopula.shock._listed.grid_likelihood import grid_likelihood
 
-OWN_FAMILIES = ("marshall-olkin", "exchangeable", "freund")
-_MOST_FOR_ALL_SUBSETS = 10
-_MOST_SHOCKS = 5000
-_MOST_SIZES = 500
-_MOST_SIZES_ON_GRID = 20
 # Stands for the log-likelihood of an impossible row, so that a search can back away from it.
 _IMPOSSIBLE = -1e5
+_MOST_SEARCHED = 200
+_FIRST_TAUS = -0.5, -0.15, 0.05, 0.2, 0.45, 0.7, 0.9
 
 
-def _rows(model: DependenceModel, paths: Paths) -> FloatArray:
-    if model.dim != paths.dim:
-        raise ValueError(
-            f"times has {paths.dim} columns, but the family's models have {model.dim} names"
-        )
-    return model._on_margins.log_likelihood(paths)
+class RuledOutError(ValueError):
+    """Some row is impossible under every model of a family."""
 
 
-def _impossible(name: str, paths: Paths, row: int, may_round: bool = True) -> ValueError:
-    size = int(paths.events.sizes[paths.events.rows == row].max(initial=0))
+def _impossible(name: str, sample: Sample, row: int, may_round: bool = True) -> RuledOutError:
+    firsts = np.cumsum([0, *map(len, sample.blocks)])
+    block = int(np.searchsorted(firsts, row, "right")) - 1
+    events = sample.paths[block].events
+    size = int(events.sizes[events.rows == row - firsts[block]].max(initial=0))
     cause = f"has {size} names failing together, which is" if size > 1 else "is"
-    may_round &= size > 1 and paths.step is None
+    may_round &= size > 1 and sample.step is None
     advice = "; if rounding made the tie, pass resolution=" * may_round
-    return ValueError(f"times, row {row}: this row {cause} impossible under {name}{advice}")
+    subject = "row" if sample.labels is None else "cluster"
+    return RuledOutError(
+        f"times, {sample.name_of_row(row)}: this {subject} {cause} impossible under {name}{advice}"
+    )
 
 
-def _most_sizes(paths: Paths) -> int:
-    return _MOST_SIZES if paths.step is None else _MOST_SIZES_ON_GRID
+def _check_shocks(sample: Sample, shocks: Shocks) -> None:
+    """Refuse data under which some rate has no estimate."""
+    (paths,), titles = sample.paths, sample.titles or []
 
+    def refuse(columns: Any, cause: str) -> None:
+        if columns.any():
+            raise ValueError(f"times, column {titles[columns.argmax()]!r}: {cause}")
 
-def _shock_list(shocks: Any, paths: Paths) -> Shocks:
-    dim = paths.dim
-    if shocks is None:
-        if dim > _MOST_FOR_ALL_SUBSETS:
-            sizes = '"exchangeable" or ' * (dim <= _most_sizes(paths))
-            raise ValueError(
-                f"{dim} names have 2^{dim} - 1 subsets, and the limit is {_MOST_FOR_ALL_SUBSETS} "
-                f"names; list some in shocks=, or fit {sizes}a Lévy frailty"
-            )
-        return tuple(s for size in range(dim) for s in combinations(range(dim), size + 1))
-    if isinstance(shocks, str) or not hasattr(shocks, "__iter__"):
-        raise TypeError(f"shocks must be a list of tuples of indices, got {shocks!r:.80}")
-    listed = tuple(_checks.check_subset("shocks", shock, dim) for shock in shocks)
-    if not 0 < len(set(filter(None, listed))) == len(listed) <= _MOST_SHOCKS:
-        raise ValueError(
-            f"shocks must be 1 to {_MOST_SHOCKS} distinct, non-empty subsets, got {shocks!r:.80}"
-        )
-    return listed
-
-
-def _best_shock_rates(paths: Paths, shocks: Shocks) -> Maximum:
-    if (instant := ~paths.times.any(axis=0)).any():
-        raise ValueError(f"times, column {instant.argmax()}: all are 0, so it has no rate")
-    causes, exposures = paths.against(shocks)
+    refuse(~paths.times.any(axis=0), "all are 0, so it has no rate")
     if paths.step is None:
-        unexplained = paths.events.rows[causes.sum(axis=1) == 0]
+        unexplained = paths.events.rows[paths.against(shocks)[0].sum(axis=1) == 0]
     else:
         rates = np.full(len(shocks), 1 / paths.step)
         unexplained = np.flatnonzero(grid_likelihood(paths, shocks).rows(rates) == -np.inf)
     if len(unexplained):
-        raise _impossible("these shocks", paths, unexplained[0])
-    if (spared := ~paths.observed.any(axis=0)).any():
-        raise ValueError(f"times, column {spared.argmax()}: it has no failure, so it has no rate")
-    if paths.step is None:
-        return best_rates(causes, np.ones(causes.shape[0]), exposures.sum(axis=0))
-    outlived = paths.times > paths.observed * paths.step * (1 + 1e-9)
-    if (early := ~outlived.any(axis=0)).any():
-        raise ValueError(
-            f"times, column {early.argmax()}: it never outlives a step, so its rate has no bound"
-        )
-    return best_grid_rates(paths, shocks)
+        raise _impossible("these shocks", sample, unexplained[0])
+    refuse(~paths.observed.any(axis=0), "it has no failure, so it has no rate")
+    if paths.step is not None:
+        outlived = paths.times > paths.observed * paths.step * (1 + 1e-9)
+        refuse(~outlived.any(axis=0), "it never outlives a step, so its rate has no bound")
 
 
-def _of_shocks(shocks: Shocks, dim: int, *rates: float) -> MarshallOlkin:
-    return MarshallOlkin(dict(zip(shocks, rates, strict=True)), dim)
+def _best_rates(likelihood: JointLikelihood, values: FloatArray) -> Maximum:
+    """Return the best rates of free shocks, on the clock of some values."""
+    blocks, entries, _ = likelihood.scaled(values)
+    if likelihood.name == "exchangeable":
+        return best_size_rates(blocks, entries)
+    (paths,), shocks = blocks, likelihood.dependence.rates
+    if paths.step is not None:
+        return best_grid_rates(paths, shocks)
+    causes, exposures = paths.against(shocks)
+    before = [entries[0][:, list(shock)].max(axis=1).sum() if entries else 0 for shock in shocks]
+    return best_rates(causes, np.ones(causes.shape[0]), exposures.sum(axis=0) - before)
 
 
-def _of_sizes(*rates: float) -> ExchangeableMarshallOlkin:
-    return ExchangeableMarshallOlkin(np.array(rates))
+def _over_clocks(likelihood: JointLikelihood, size: int) -> Maximum:
+    """Search the clock alone, with the best rates for each. Their own errors add to the clock's."""
+    count, ranges = len(likelihood.dependence.rates), list(likelihood.family.ranges.items())
 
+    def with_rates(clock: FloatArray) -> tuple[Maximum, FloatArray]:
+        rates = _best_rates(likelihood, np.append(np.zeros(count), clock))
+        return rates, np.append(rates.values, clock)
 
-def _freund(*rates: float) -> LoopingDefault:
-    return LoopingDefault.freund(rates[:2], rates[2:])
+    if count == len(ranges):
+        return with_rates(np.zeros(0))[0]
 
+    def log_likelihood(clock: FloatArray) -> float:
+        try:
+            return max(float(likelihood.rows(with_rates(clock)[1]).sum()), _IMPOSSIBLE * size)
+        except ValueError:
+            return _IMPOSSIBLE * size
 
-def _scaled(family: Family, *values: float) -> LevyFrailty:
-    unit: Any = family.build(*values[:-1])
-    return LevyFrailty(values[-1] * unit.psi, unit.dim)
-
-
-def _levy_family(name: str, paths: Paths, drift: Any, rate: float) -> Family:
-    family = tau_family(name, paths.dim, drift, cap=1)
-    ranges = family.ranges | {"scale": Range(0, np.inf, rate)}
-    if "tau" in ranges:
-        if paths.dim == 1:
-            raise ValueError(
-                f'one name shows no dependence, so {name!r} cannot be fitted; use "independent"'
-            )
-        # Tau is the chance that a pair fails together.
-        high = ranges["tau"].high
-        ranges["tau"] = Range(0, high, float(np.clip(paths.tied_share, 1e-3 * high, 0.8 * high)))
-    return replace(family, ranges=ranges, build=partial(_scaled, family))
+    family = Family("", dict(ranges[count:]), Family, lambda x: likelihood.shown(with_rates(x)[1]))
+    outer = maximise(family, log_likelihood, size, profiles=False)
+    rates, values = with_rates(outer.values)
+    factor, covariance = likelihood.rate_factor(values), outer.covariance
+    covariance[:count, :count] += rates.covariance * factor**2
+    return Maximum(
+        values,
+        outer.shown,
+        covariance,
+        np.append(rates.on_boundary, outer.on_boundary),
+        outer.converged and rates.converged,
+        {index: (scores, own * factor) for index, (scores, own) in rates.profiles.items()},
+    )
 
 
 @dataclass(frozen=True)
 class Fitter:
-    """A family with its options, which can be fitted to any paths."""
+    """A family with its options and its margins, which can be fitted to any sample."""
 
-    family: Any
-    shocks: Any = None
-    drift: Any = 0.0
-    bounds: Any = None
-    start: Any = None
+    choice: Choice
+    margins: Any = "exponential"
+    #: Whether independent names get a margin each, as under a copula. By default they do if the
+    #: margins or the covariates ask for more than one rate.
+    as_copula: bool | None = None
 
-    def chosen(self, paths: Paths) -> Family:
-        """Return the family for these data, whose rates set its starting values."""
-        name, dim = self.family, paths.dim
-        if self.shocks is not None and name != "marshall-olkin":
-            raise ValueError(f'shocks goes with "marshall-olkin", not with {name!r}')
-        if callable(name):
-            return user_family(name, self.bounds, self.start)
-        check_no_bounds(check_family(name, OWN_FAMILIES), self.bounds, self.start)
-        free = Range(0, np.inf, paths.observed.sum() / paths.times.sum())
-        if name in LEVY_FAMILIES:
-            return _levy_family(name, paths, self.drift, free.start)
-        if name == "marshall-olkin":
-            shocks = _shock_list(self.shocks, paths)
-            return Family(name, dict.fromkeys(shocks, free), partial(_of_shocks, shocks, dim))
-        if name == "exchangeable":
-            if dim > (most := _most_sizes(paths)):
-                raise ValueError(
-                    f"free shock-size rates serve up to {most} names here, got {dim}; "
-                    "fit a Lévy frailty"
-                )
-            return Family(name, dict.fromkeys(range(1, dim + 1), free), _of_sizes)
-        if name == "freund":
-            rates = "before_0", "before_1", "after_0", "after_1"
-            return Family(name, dict.fromkeys(rates, free), _freund)
-        advice = "use fit_copula"
-        if not paths.observed.all():
-            advice = (
-                'fit_copula takes no censoring, so fit a Lévy frailty such as "gamma", or "freund" '
-                "for two names without ties"
-            )
-        raise ValueError(f"{name!r} is a copula with no times of its own; {advice}")
+    @classmethod
+    def of(cls, family: Any, margins: Any = "exponential", **options: Any) -> "Fitter":
+        return cls(Choice(family, **options), "exponential" if margins is None else margins)
 
-    def has_ties(self, paths: Paths) -> bool:
-        """Tell whether the family's typical model has ties."""
-        family = self.chosen(paths)
-        return family.model(family.table[2])._on_margins.source._may_tie
+    def likelihood(self, sample: Sample) -> JointLikelihood:
+        is_rich = self.margins != "exponential" or sample.covariates is not None
+        as_copula = is_rich if self.as_copula is None else self.as_copula
+        as_copula &= self.choice.family == "independent"
+        return JointLikelihood(self.choice, self.margins, sample, as_copula=as_copula)
 
-    def _serves_grid(self, paths: Paths) -> bool:
+    def _serves_grid(self, sample: Sample) -> bool:
         """Tell whether `resolution` is sure to work. A function may return a chain too large."""
-        return not callable(self.family) or 2**paths.dim <= MOST_STATES_ON_GRID
+        return not callable(self.choice.family) or 2**sample.dim <= MOST_STATES_ON_GRID
 
-    def _maximum(self, family: Family, paths: Paths) -> Maximum:
-        if self.family == "marshall-olkin":
-            return _best_shock_rates(paths, tuple(family.ranges))
-        if self.family == "exchangeable" and paths.step is None:
-            return best_size_rates(paths)
-        first = _rows(family.model(family.table[2]), paths)
-        if paths.step is None and not self.has_ties(paths) and (first == -np.inf).any():
-            raise _impossible(family.name, paths, int(first.argmin()), self._serves_grid(paths))
-
+    def _maximum(self, likelihood: JointLikelihood, profiles: bool) -> Maximum:
+        name, sample, family = self.choice.family, likelihood.sample, likelihood.family
+        size = sum(len(paths.events.rows) for paths in sample.paths)
+        if name == "marshall-olkin":
+            _check_shocks(sample, likelihood.dependence.rates)
+        is_plain = not likelihood.groups and sample.entry is None and name == "marshall-olkin"
+        if name in ("marshall-olkin", "exchangeable") and (sample.step is None or is_plain):
+            return _over_clocks(likelihood, size)
+        if len(family.ranges) > _MOST_SEARCHED:
+            raise ValueError(
+                f"this fit would search {len(family.ranges)} parameters, and the limit is "
+                f"{_MOST_SEARCHED}; use fewer columns, shocks or covariates, or pass clusters= for "
+                "one margin for all"
+            )
+        start = family.table[2]
+        first = likelihood.rows(start)
+        is_settled = (
+            sample.step is None
+            and not likelihood.has_ties
+            and likelihood.dependence.kind == "clock"
+        )
+        if is_settled and (first == -np.inf).any():
+            raise _impossible(family.name, sample, int(first.argmin()), self._serves_grid(sample))
         impossible = min(_IMPOSSIBLE, 10 * first[first > -np.inf].min(initial=0))
 
         def log_likelihood(values: FloatArray) -> float:
             try:
-                rows = _rows(family.model(values), paths)
+                rows = likelihood.rows(values)
             except ValueError:
                 # A bound may lie outside the models' own range.
                 return 2 * impossible * len(first)
             return float(np.where(rows > -np.inf, rows, impossible).sum())
 
-        explore = callable(self.family) and self.start is None
-        return maximise(family, log_likelihood, len(paths.events.rows), explore=explore)
+        if likelihood.dependence.kind != "clock" and "tau" in family.ranges:
+            own = family.ranges["tau"]
+            taus = [tau for tau in _FIRST_TAUS if own.low < tau < own.high]
+            best = max(taus, key=lambda tau: log_likelihood(np.append(tau, start[1:])))
+            family = replace(family, ranges=family.ranges | {"tau": own._replace(start=best)})
+        explore = callable(name) and self.choice.start is None
+        return maximise(family, log_likelihood, size, explore=explore, profiles=profiles)
 
-    def __call__(self, paths: Paths) -> Fit:
-        family = self.chosen(paths)
-        values, errors, on_boundary, converged = self._maximum(family, paths)
-        rows = _rows(model := family.model(values), paths)
-        if rows.min() == -np.inf:
-            raise _impossible(family.name, paths, int(rows.argmin()), self._serves_grid(paths))
-        return Fit(
-            family.name,
-            "likelihood" if paths.step is None else "grid likelihood",
-            model,
-            family.named(values),
-            dict(zip(family.ranges, errors.tolist(), strict=True)),
-            tuple(name for name, is_on in zip(family.ranges, on_boundary, strict=True) if is_on),
+    def __call__(self, sample: Sample, *, profiles: bool = True) -> Fit:
+        likelihood = self.likelihood(sample)
+        found = self._maximum(likelihood, profiles)
+        if (rows := likelihood.rows(found.values)).min() == -np.inf:
+            raise _impossible(
+                likelihood.name, sample, int(rows.argmin()), self._serves_grid(sample)
+            )
+        errors = likelihood.split(
+            np.sqrt(np.diag(found.covariance))[: len(found.values)], bare=True
+        )[1]
+        groups = zip(likelihood.groups, likelihood.split(found.values)[1], errors, strict=True)
+        notes = [
+            f"The coefficient of {name} runs off to infinity: one side of it has no failures."
+            for group, values, own in groups
+            for name in group.run_off(values, own)
+        ]
+        return make_fit(
+            likelihood.name,
+            "likelihood" if sample.step is None else "grid likelihood",
+            likelihood.predictor(found.values),
+            likelihood.limits,
+            likelihood.dependence.derived,
+            found._replace(converged=found.converged and not notes),
             float(rows.sum()),
-            converged,
+        )._with(
+            *notes,
+            size=sample.size,
+            needs_ties=likelihood.has_ties,
+            data=sample.describe(),
+            coefficients=tuple(name for group in likelihood.groups for name in group.coefficients),
         )
 
 
@@ -228,19 +218,27 @@ def fit(
     start: Any = None,
     resolution: float | None = None,
     rounding: str = "up",
+    margins: Any = "exponential",
+    covariates: Any = None,
+    clusters: Any = None,
+    entry: Any = None,
+    df: float | str = 4.0,
 ) -> Fit:
-    """Fit a family by the likelihood of the path of failures, in which ties count exactly.
+    """Fit a family's dependence and its margins together, by maximum likelihood with censoring.
 
-    **Equal times in a row are read as one shock.** Times that were rounded to days or months hold
-    false ties, which overstate the dependence: pass `resolution` for them. See :doc:`/inference`.
+    **A family with ties reads equal times in a row as one shock.** Times that were rounded to days
+    or months hold false ties, which overstate the dependence: pass `resolution` for them. See
+    :doc:`/inference`.
 
     Parameters
     ----------
     family : str or callable
-        ``"marshall-olkin"``, ``"exchangeable"``, ``"freund"``, a Lévy frailty of
-        `mocopula.from_kendall_tau`, or a function from parameters to any such model.
+        ``"marshall-olkin"``, ``"exchangeable"``, ``"freund"``, ``"shared-gamma"``,
+        ``"shared-inverse-gaussian"``, ``"shared-stable"``, any name that
+        `mocopula.from_kendall_tau` knows, or a function from parameters to a model.
     times : array_like or data frame
-        Shape ``(n, dim)``: the time of each failure, or of its censoring.
+        Shape ``(n, dim)``, or ``(n,)`` with `clusters`: the time of each failure, or of its
+        censoring.
     observed : array_like or data frame, optional
         In the same shape: false where the name was last seen alive.
     shocks : list of tuples, optional
@@ -255,15 +253,37 @@ def fit(
         The step to which the times were rounded. A Markov chain may then have up to 64 states.
     rounding : {"up", "nearest", "down"}
         How they were rounded. With ``"up"``, a failure is recorded at the end of its step.
+    margins : str, SciPy family or list
+        ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"lomax"``, ``"lognormal"``,
+        ``"loglogistic"``, or a family such as ``scipy.stats.gamma``. Under a copula or a shared
+        frailty each column has its own, and a list may name one for each. Shock, Lévy and Markov
+        families run on one clock, which is one of the first three.
+    covariates : data frame, mapping or array_like, optional
+        Shape ``(n, p)``. Each multiplies the hazard by exp(coefficient × value), given the frailty
+        if it is a shared one. A column of categories becomes an indicator of each but the first.
+    clusters : array_like, optional
+        A label for each individual. The other data are then in long form, with a row for each, and
+        all individuals have one baseline. The family must be exchangeable.
+    entry : array_like or data frame, optional
+        The time at which each name came under observation, in the shape of `times`, or one time for
+        each row. A row is in the data only because all its names outlived these.
+    df : float or "fit"
+        For ``"t"``: the degrees of freedom.
 
     Returns
     -------
     Fit
+        A parameter of one column has that column's title, as in ``"shape[loss]"``.
+
+    See Also
+    --------
+    fit_copula, fit_counts, compare, goodness_of_fit
 
     Warns
     -----
     RuntimeWarning
-        If the times are dependent without ties, and the family's dependence shows as ties.
+        If the times are dependent without ties, and the family's dependence shows as ties; or if
+        the search did not converge.
 
     Examples
     --------
@@ -272,7 +292,8 @@ def fit(
     >>> print(f"{fit.parameters[0, 1]:.8f} {fit.log_likelihood:.6f}")
     0.00125355 -831.685642
     """
-    paths = check_paths(times, observed, resolution, rounding)
-    found = (fitter := Fitter(family, shocks, drift, bounds, start))(paths)
-    warn_of_missed_dependence([found.family] * fitter.has_ties(paths), paths)
+    sample = check_sample(times, observed, resolution, rounding, covariates, clusters, entry)
+    fitter = Fitter(Choice(family, shocks, drift, bounds, start, df), margins)
+    found = warn_unless_converged(fitter(sample))
+    warn_of_missed_dependence([found], sample)
     return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -13,19 +13,14 @@ from mocopula.core import DependenceModel, _checks
 from mocopula.core._chunks import CHUNK_VALUES, Chunk, run_chunks
 from mocopula.core._model import check_model
 from mocopula.core._paths import Paths
-from mocopula.inference._compare import is_copula
+from mocopula.families import check_family
 from mocopula.inference._copulas import fit_ranks
-from mocopula.inference._data import (
-    OFFSETS,
-    check_no_censoring_or_grid,
-    check_paths,
-    check_ranks,
-    check_table,
-    on_grid,
-)
+from mocopula.inference._data import OFFSETS, check_plain, check_ranks, check_table, on_grid
+from mocopula.inference._dependence import OWN_FAMILIES, is_copula
 from mocopula.inference._fit import Fitter
 from mocopula.inference._ranks import Ranks
 from mocopula.inference._result import Fit
+from mocopula.inference._sample import Sample, check_sample
 
 # A fitted model's expected summary is the mean over this many simulated data sets.
 _COPIES = 8
@@ -83,88 +78,131 @@ def _follow_up(ends: FloatArray, lost: BoolArray, rng: np.random.Generator) -> F
     return np.where(lost, ends, np.append(times, np.inf)[np.searchsorted(cum_hazards, reached)])
 
 
-def _fit_to_ranks(family: str, keywords: dict[str, Any], paths: Paths) -> Fit:
-    return fit_ranks(family, Ranks.of(paths.times), **keywords)
+def _fit_to_ranks(family: str, keywords: dict[str, Any], sample: Sample) -> Fit:
+    return fit_ranks(family, Ranks.of(sample.paths[0].times), **keywords)
 
 
 @dataclass(frozen=True, eq=False)
 class _Bootstrap:
     """Draws data as they were recorded, and compares their summaries with a fitted model's."""
 
-    fitter: Callable[[Paths], Fit]
-    data: Paths
+    fitter: Callable[[Sample], Fit]
+    data: Sample
     on_ranks: bool
     offset: float
+    #: Not if the family reads equal times as a coincidence of rounding.
+    counts_ties: bool
+
+    @cached_property
+    def _is_present(self) -> BoolArray:
+        return self.data.padded >= 0
+
+    @cached_property
+    def _entry(self) -> FloatArray:
+        return np.zeros(len(self.data.times)) if self.data.entry is None else self.data.entry
+
+    @cached_property
+    def _stays(self) -> tuple[FloatArray, BoolArray, BoolArray]:
+        """By row: how long each name was seen, whether it was censored, and if it left last."""
+        stays = np.where(self._is_present, (self.data.times - self._entry)[self.data.padded], 0)
+        is_last = stays >= stays.max(axis=1, keepdims=True) * (
+            1 - 1e-4 * (self.data.entry is not None)
+        )
+        return stays, ~self.data.observed[self.data.padded] & self._is_present, is_last
 
     @cached_property
     def _ends_by_row(self) -> bool:
         """Whether the names of a row leave the study together, as a rule."""
-        has_censored = ~self.data.observed.all(axis=1)
-        return bool(self.data.hides_states.sum() <= 0.1 * has_censored.sum())
+        _, is_lost, is_last = self._stays
+        return bool((is_lost & ~is_last).any(axis=1).sum() <= 0.1 * is_lost.any(axis=1).sum())
 
     def _censoring(self, rng: np.random.Generator) -> FloatArray:
         """Keep the known censoring times, and draw those that a failure has hidden."""
-        times, observed = self.data.times, self.data.observed
-        if not self._ends_by_row:
-            return np.column_stack(
-                [_follow_up(*pair, rng) for pair in zip(times.T, ~observed.T, strict=True)]
-            )
-        ends = times.max(axis=1)
-        drawn = _follow_up(ends, (~observed & (times == ends[:, None])).any(axis=1), rng)
-        return np.where(observed, drawn[:, None], times)
+        data, (stays, is_lost, is_last) = self.data, self._stays
+        drawn, own = np.empty(len(data.times)), data.times - self._entry
+        if self._ends_by_row:
+            ends = _follow_up(stays.max(axis=1), (is_lost & is_last).sum(axis=1) > 0, rng)
+            drawn[data.padded[self._is_present]] = ends.repeat(self._is_present.sum(axis=1))
+        else:
+            for members in [slice(None)] if data.titles is None else data.padded.T:
+                drawn[members] = _follow_up(own[members], ~data.observed[members], rng)
+        return np.where(data.observed, self._entry + drawn, data.times)
+
+    def _draw(self, found: Fit, rng: np.random.Generator) -> Sample:
+        data = self.data
+        if self.on_ranks:
+            # Each column takes the data's own ranks, and so repeats as they do.
+            times = found.model.sample(data.size, rng=rng)
+            np.put_along_axis(times, np.argsort(times, axis=0), self._sorted_columns, axis=0)
+            return replace(data, times=times.ravel())
+        assert found._predictor is not None
+        times = found._predictor.draw(data, rng)
+        ends = np.minimum(self._censoring(rng), 1e6 * data.times.max())
+        times, observed = np.minimum(times, ends), times <= ends
+        if data.step is not None:
+            times = on_grid(times, observed, self.offset, data.step)
+            # A failure within the step of its entry has no place on the grid.
+            times[
+                observed & (times - data.step * (1 - 1e-9) < self._entry) & (self._entry > 0)
+            ] += data.step
+        return replace(data, times=times, observed=observed)
 
     @cached_property
     def _sorted_columns(self) -> FloatArray:
-        return np.sort(self.data.times, axis=0)
+        return np.sort(self.data.paths[0].times, axis=0)
 
-    def _draw(self, model: DependenceModel, rng: np.random.Generator) -> Paths:
-        times = model.sample(len(self.data.times), rng=rng)
-        if self.on_ranks:
-            # Each column takes the data's own ranks, and so repeats as they do.
-            np.put_along_axis(times, np.argsort(times, axis=0), self._sorted_columns, axis=0)
-            return Paths(times, self.data.observed)
-        ends = np.minimum(self._censoring(rng), 1e6 * self.data.times.max())
-        paths = Paths(np.minimum(times, ends), times <= ends)
-        return paths if self.data.step is None else on_grid(paths, self.offset, self.data.step)
-
-    @staticmethod
-    def _failure_times(paths: Paths) -> list[FloatArray]:
-        failures = np.where(paths.observed, paths.times, np.inf)
-        return [failures, failures.min(axis=1), failures.max(axis=1)]
+    def _failure_times(self, sample: Sample) -> list[FloatArray]:
+        """Return all, first and last failures. With late entry, the last two count from that."""
+        times = np.where(sample.observed, sample.times, np.inf)
+        failures, stays = (
+            np.where(self._is_present, x[self.data.padded], np.inf)
+            for x in (times, times - self._entry)
+        )
+        return [failures, stays.min(axis=1), stays.max(axis=1, where=self._is_present, initial=0)]
 
     @cached_property
     def _quantiles(self) -> list[FloatArray]:
         views = (view[view < np.inf] for view in self._failure_times(self.data))
         return [np.quantile(view, _SHARES) if len(view) else view for view in views]
 
-    def _summary(self, paths: Paths) -> FloatArray:
+    def _summary(self, sample: Sample) -> FloatArray:
         """Count the ties of each size, and all, first and last failures up to fixed times."""
-        views, events = self._failure_times(paths), paths.events
-        fails_all = (events.sizes == events.at_risk) & (events.sizes > 1)
-        kinds = np.where(fails_all, -1, np.ceil(np.log2(events.sizes)))
-        ties = np.bincount(kinds.astype(int) + 1, minlength=paths.dim.bit_length() + 2)
+        views, ties = self._failure_times(sample), np.zeros(sample.dim.bit_length() + 2)
+        for events in (paths.events for paths in sample.paths):
+            fails_all = (events.sizes == events.at_risk) & (events.sizes > 1)
+            kinds = np.where(fails_all, -1, np.ceil(np.log2(events.sizes)))
+            ties += np.bincount(kinds.astype(int) + 1, minlength=len(ties))
         early = [
             (view <= quantile).sum()
             for view, quantiles in zip(views, self._quantiles, strict=True)
             for quantile in quantiles
         ]
         by_name = (views[0] <= self._quantiles[0][len(_SHARES) // 2]).sum(axis=0)
+        by_name = by_name[: len(by_name) * (sample.titles is not None)]
+        if not self.counts_ties:
+            ties = ties[:0]
         return np.concatenate(
-            [ties, early, by_name if paths.dim <= _MOST_NAMED else [by_name.std()]]
+            [ties, early, by_name if len(by_name) <= _MOST_NAMED else [by_name.std()]]
         )
 
-    def gaps(self, paths: Paths, model: DependenceModel, rng: np.random.Generator) -> FloatArray:
-        expected = [self._summary(self._draw(model, rng)) for _ in range(_COPIES)]
-        return self._summary(paths) - np.mean(expected, axis=0)
+    def gaps(self, sample: Sample, found: Fit, rng: np.random.Generator) -> FloatArray:
+        expected = [self._summary(self._draw(found, rng)) for _ in range(_COPIES)]
+        return self._summary(sample) - np.mean(expected, axis=0)
 
-    def replicate(self, model: DependenceModel, chunk: Chunk) -> FloatArray:
-        rng = chunk.rng()
+    def replicate(self, found: Fit, chunk: Chunk) -> FloatArray:
+        rng, cause = chunk.rng(), ""
         for _ in range(_MOST_ATTEMPTS):
-            paths = self._draw(model, rng)
+            sample = self._draw(found, rng)
             # The real data could be fitted, so the comparison is with draws that can be too.
-            if (paths.observed.any(axis=0) >= self.data.observed.any(axis=0)).all():
-                return self.gaps(paths, self.fitter(paths).model, rng)
-        raise ValueError("the data hold too few failures for a bootstrap")
+            is_seen = [each.observed[self.data.padded].any(axis=0) for each in (sample, self.data)]
+            try:
+                if sample.observed.any() and (
+                    sample.titles is None or (is_seen[0] >= is_seen[1]).all()
+                ):
+                    return self.gaps(sample, self.fitter(sample), rng)
+            except ValueError as error:
+                cause = f": {error}"
+        raise ValueError(f"the data hold too few failures for a bootstrap{cause}")
 
 
 def goodness_of_fit(
@@ -179,19 +217,29 @@ def goodness_of_fit(
     progress: bool = False,
     resolution: float | None = None,
     rounding: str = "up",
+    margins: Any = None,
+    covariates: Any = None,
+    clusters: Any = None,
+    entry: Any = None,
     **keywords: Any,
 ) -> GoodnessOfFit:
     """Test whether a family fits, by a parametric bootstrap. See :doc:`/inference`.
 
     Parameters
     ----------
-    family, times, observed, resolution, rounding, **keywords
-        As in `fit`. The name of a copula is fitted as in `fit_copula`, and where the data repeat
-        values, its draws are made to repeat them too.
+    family, times, observed, resolution, rounding, covariates, clusters, entry, **keywords
+        As in `fit`. Each draw keeps the data's covariates, clusters and entry times.
+    margins : str, SciPy family or list, optional
+        As in `fit`. Without it, a copula is fitted to ranks as in `fit_copula`, and where the data
+        repeat values, its draws are made to repeat them too.
     replications : int
         How many data sets to draw and fit. The least p-value is 1 / (replications + 1).
     rng, workers, executor, progress
         As in `mocopula.monte_carlo`.
+
+    Returns
+    -------
+    GoodnessOfFit
 
     Examples
     --------
@@ -201,19 +249,28 @@ def goodness_of_fit(
     True
     """
     replications = _checks.check_integer("replications", replications, 1)
-    fitter: Callable[[Paths], Fit]
-    if on_ranks := is_copula(family):
-        check_no_censoring_or_grid(family, observed, resolution)
+    fitter: Callable[[Sample], Fit]
+    if on_ranks := is_copula(family) and margins is None:
+        check_plain(
+            check_family(family, OWN_FAMILIES), observed, resolution, covariates, clusters, entry
+        )
         uniforms, fitter = check_ranks(times).uniforms, partial(_fit_to_ranks, family, keywords)
-        data = Paths(uniforms, uniforms > 0)
+        data, counts_ties = Sample.of(Paths(uniforms, uniforms > 0)), True
     else:
-        data = check_paths(times, observed, resolution, rounding)
-        fitter = Fitter(family, **keywords)
-    bootstrap, model = _Bootstrap(fitter, data, on_ranks, OFFSETS[rounding]), fitter(data).model
+        data = check_sample(times, observed, resolution, rounding, covariates, clusters, entry)
+        fitter = partial(own := Fitter.of(family, margins, **keywords), profiles=False)
+        likelihood = own.likelihood(data)
+        counts_ties = (
+            likelihood.dependence.kind == "clock" or likelihood.has_ties or data.step is not None
+        )
+    bootstrap, found = (
+        _Bootstrap(fitter, data, on_ranks, OFFSETS[rounding], counts_ties),
+        fitter(data),
+    )
     generator = _checks.check_rng(rng)
-    rows = [bootstrap.gaps(data, model, generator)]
+    rows = [bootstrap.gaps(data, found, generator)]
     run_chunks(
-        partial(bootstrap.replicate, model), rows.append, replications, CHUNK_VALUES,
+        partial(bootstrap.replicate, found), rows.append, replications, CHUNK_VALUES,
         rng=generator, workers=workers, executor=executor, progress=progress,
     )  # fmt: skip
     # The real data enter the scales too, which keeps all rows exchangeable. 1 is one count.

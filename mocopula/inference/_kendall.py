@@ -7,9 +7,10 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core import DependenceModel
-from mocopula.families import from_kendall_tau
+from mocopula.families import from_kendall_tau, tau_family
 from mocopula.inference._cells import Cells
 from mocopula.inference._conditionals import CONDITIONALS
+from mocopula.inference._dependence import NEARLY_ONE
 from mocopula.inference._kernel import concordances
 from mocopula.inference._ranks import Ranks
 
@@ -153,3 +154,19 @@ def error_under(model: DependenceModel, n: int) -> float:
     """Return the standard error of Kendall's tau for n draws of a model, from a fixed sample."""
     draws = model.sample(_DRAWS, rng=0)
     return mean_kendall_tau(Ranks.of(draws))[1] * math.sqrt(_DRAWS / n)
+
+
+def tau_of_pair(family: str, pair: Ranks, drift: float) -> tuple[float, float]:
+    """Return the tau of two columns, allowing for their repeats, and its error."""
+    tau, error = mean_kendall_tau(pair)
+    if repeats_bias_tau(pair, error):
+        # A single pair may lie beyond the family's range, but not beyond the Gaussian one.
+        for name in (family, "gaussian"):
+            low, high, _ = tau_family(name, 2, drift, signed=True, cap=NEARLY_ONE).ranges["tau"]
+            tau, own_error = matched_tau(name, pair, low, high, drift)
+            if low < tau < high:
+                return tau, own_error
+        # An empty cell says little about a rare value, but much about a frequent one.
+        rarest = min(pair.n - np.diff(cuts).max() for cuts in pair.cuts)
+        return tau, math.sqrt(pair.n) / rarest
+    return tau, error

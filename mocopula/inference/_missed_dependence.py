@@ -10,6 +10,8 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula.core._checks import warn
 from mocopula.core._paths import Paths
 from mocopula.inference._ranks import Ranks
+from mocopula.inference._result import Fit
+from mocopula.inference._sample import Sample
 
 #: For each of the two tests, the chance that it takes independent names for dependent ones.
 _FALSE_ALARMS = 1e-4
@@ -46,19 +48,20 @@ def _shows_dependence(paths: Paths, tied_share: float) -> bool:
     return bool(np.triu(abs(scores.T @ scores) > threshold * np.sqrt(variances), 1).any())
 
 
-def warn_of_missed_dependence(families: Sequence[str], paths: Paths) -> None:
-    """Warn if these families, which have ties, cannot see the dependence."""
-    if not families or paths.dim < 2:
+def warn_of_missed_dependence(fits: Sequence[Fit], sample: Sample) -> None:
+    """Warn if those of the fitted families whose dependence shows as ties cannot see it."""
+    families = [fit.family for fit in fits if fit._needs_ties]
+    # Covariates and late entry make the ranks of independent names correlate.
+    if not families or sample.dim < 2 or sample.covariates is not None or sample.entry is not None:
         return
+    paths = max((own for own in sample.paths if own.dim > 1), key=lambda own: own.times.size)
     share = paths.tied_share
     if share >= 0.1 or not _shows_dependence(paths, share):
         return
-    if paths.observed.all():
+    if paths.observed.all() and sample.titles is not None:
         advice = 'fit a copula with a density, such as fit_copula("gaussian", times)'
     else:
-        advice = 'fit "freund", whose dependence needs no ties'
-        advice += ", to two columns at a time" * (paths.dim > 2)
-        advice += ", after leaving out the rows with ties" * (share > 0)
+        advice = 'fit a copula such as "clayton", or "shared-gamma", whose dependence needs no ties'
     warn(
         f"the times are dependent but have {'hardly any' if share else 'no'} ties, and the "
         f"dependence of {' and '.join(families)} shows as ties, so the fit misses it; {advice}"

@@ -1,11 +1,20 @@
 """The result of a fit."""
 
 import copy
+import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+from scipy.special import expit, logit, ndtr, ndtri
+
+from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.text import Report, Rows
-from mocopula.core import DependenceModel
+from mocopula.core import DependenceModel, _checks
+from mocopula.inference._prediction import Predictor
+from mocopula.inference._search import Maximum, Profile
+
+Limits = tuple[float, float]
 
 
 def _digits(value: float, error: float) -> str:
@@ -13,17 +22,55 @@ def _digits(value: float, error: float) -> str:
     return f"{value:.7g}" if 0.999 < abs(value) < 1 and not error > 1e-4 else f"{value:.4g}"
 
 
+def _interval(value: float, margin: float, low: float, high: float) -> Limits:
+    """Return a normal interval on the scale that stretches the range over the real line."""
+    if not (margin < math.inf and low < value < high):
+        return low, high
+    steps, below, above = np.array([-margin, margin]), value - low, high - value
+    with np.errstate(over="ignore"):
+        if math.isfinite(high - low):
+            width = high - low
+            ends = low + width * expit(logit(below / width) + steps * width / below / above)
+        elif math.isfinite(low) or math.isfinite(high):
+            gap = min(below, -above, key=abs)
+            ends = value + gap * np.expm1(steps / gap)
+        else:
+            ends = value + steps
+    return max(float(ends[0]), low), min(float(ends[1]), high)
+
+
+def _up_to_ends(value: float, margin: float, low: float, high: float) -> Limits:
+    """Return the interval in a range whose ends may be the truth.
+
+    Next to an end, the stretched scale would never reach that end, and overshoot on the other side.
+    """
+    below, above = _interval(value, margin, low, high)
+    return (
+        low if value - margin <= low else max(below, value - 1.5 * margin),
+        high if value + margin >= high else min(above, value + 1.5 * margin),
+    )
+
+
+def _from_end(value: float, score: float, profile: Profile | None, limits: Limits) -> Limits:
+    """Return the interval of an estimate at an end, as far as its likelihood has fallen."""
+    far = max(limits, key=lambda end: abs(end - value))
+    if profile is not None and len(profile[0]):
+        scores, values = np.append(0, profile[0]), np.append(value, profile[1])
+        far = float(np.interp(score, scores, values, right=limits[int(values[-1] > value)]))
+    return min(value, far), max(value, far)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Report):
-    """The result of `fit` or `fit_copula`. It prints as a table."""
+    """The result of `fit`, `fit_copula` or `fit_counts`. It prints as a table."""
 
     family: str
     """The family's name."""
     method: str
-    """``"likelihood"``, ``"grid likelihood"``, ``"pseudo-likelihood"``,
+    """``"likelihood"``, ``"grid likelihood"``, ``"count likelihood"``, ``"pseudo-likelihood"``,
     ``"pairwise pseudo-likelihood"`` or ``"kendall"``."""
     model: DependenceModel
-    """The fitted model."""
+    """The fitted model, at covariates 0. For clusters it has the size of the largest."""
     parameters: dict[Any, float]
     """By name; for shocks, by subset or by size."""
     standard_errors: dict[Any, float]
@@ -35,16 +82,37 @@ class Fit(Report):
     converged: bool = True
     """Whether the search ended at a maximum."""
 
+    # A pickle of version 1 has only the first two of these, so all need a default in the class.
+
     #: Lines to print under the table.
     _notes: tuple[str, ...] = field(default=(), init=False)
     #: What a parameter counts for in the AIC.
     _penalty: float = field(default=1.0, init=False)
+    #: The number of rows or clusters, and a line on the data.
+    _size: int | None = field(default=None, init=False)
+    _data: str = field(default="", init=False)
+    _covariance: Any = field(default=None, init=False)
+    #: By name, the value and the error of each derived figure.
+    _derived: Any = field(default=None, init=False)
+    #: By name, the range of each parameter and figure, and the `Profile` of those at an end.
+    _limits: Any = field(default=None, init=False)
+    _profiles: Any = field(default=None, init=False)
+    _coefficients: tuple[str, ...] = field(default=(), init=False)
+    #: Whether the family's dependence shows as ties.
+    _needs_ties: bool = field(default=False, init=False)
+    _predictor: Predictor | None = field(default=None, init=False)
 
-    def _with(self, *notes: str, penalty: float | None = None) -> Self:
-        """Return a copy with further notes."""
+    def _with(self, *notes: str, **fields: Any) -> Self:
+        """Return a copy with further notes, and with private fields by their bare names."""
         other = copy.copy(self)
-        vars(other).update(_notes=self._notes + notes, _penalty=penalty or self._penalty)
+        vars(other).update({f"_{name}": value for name, value in fields.items()})
+        vars(other)["_notes"] = self._notes + notes
         return other
+
+    def _criterion(self, weight: float) -> float | None:
+        if self.log_likelihood is None:
+            return None
+        return weight * self._penalty * len(self.parameters) - 2 * self.log_likelihood
 
     @property
     def aic(self) -> float | None:
@@ -52,18 +120,190 @@ class Fit(Report):
 
         A pairwise likelihood uses each entry several times, so its effective number is taken.
         """
-        if self.log_likelihood is None:
-            return None
-        return 2 * self._penalty * len(self.parameters) - 2 * self.log_likelihood
+        return self._criterion(2)
+
+    @property
+    def bic(self) -> float | None:
+        """As `aic`, with the log of the number of rows, clusters or periods in place of 2."""
+        return None if self._size is None else self._criterion(math.log(self._size))
+
+    @property
+    def derived(self) -> dict[str, float]:
+        """Figures that follow from tau, such as a frailty's variance. No criterion counts them."""
+        return {name: value for name, (value, _) in (self._derived or {}).items()}
+
+    @property
+    def covariance(self) -> FloatArray:
+        """That of the estimates, in the order of `parameters`, with NaN where it is not known."""
+        if self._covariance is not None:
+            return np.array(self._covariance)
+        size = len(self.parameters)
+        _checks.check_memory(f"a covariance of {size} parameters", size**2, "use standard_errors")
+        matrix = np.full((size, size), np.nan)
+        np.fill_diagonal(matrix, np.square(list(self.standard_errors.values())))
+        return matrix
+
+    def confidence_intervals(
+        self, level: float = 0.95, *, derived: bool = False
+    ) -> dict[Any, Limits]:
+        """Return an interval for each parameter, which stays within the parameter's range.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level, between 0 and 1.
+        derived : bool
+            Return the intervals of the `derived` figures instead.
+
+        Returns
+        -------
+        dict
+            From each name to the pair ``(low, high)``.
+
+        Notes
+        -----
+        An interval is a normal one in the logarithm of a positive parameter, and in the log odds of
+        a bounded one. It includes an end of a bounded range that the plain normal interval reaches.
+        From an estimate on the boundary, it reaches as far as the profile likelihood allows.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> fit = mc.inference.fit("marshall-olkin", *mc.datasets.retinopathy())
+        >>> print("{:.4f} to {:.4f}".format(*fit.confidence_intervals()[0, 1]))
+        0.0006 to 0.0027
+        """
+        score = float(ndtri((1 + _checks.check_number("level", level, 0, 1)) / 2))
+        figures = self._figures(derived)
+        intervals = {}
+        for name, (value, error) in figures.items():
+            limits = (self._limits or {}).get(name) or _usual_limits(name, value)
+            if math.isnan(error):
+                intervals[name] = _from_end(value, score, (self._profiles or {}).get(name), limits)
+            else:
+                is_closed = derived or math.isfinite(limits[1] - limits[0])
+                intervals[name] = (_up_to_ends if is_closed else _interval)(
+                    value, score * error, *limits
+                )
+        return intervals
+
+    def _figures(self, derived: bool) -> dict[Any, tuple[float, float]]:
+        if derived:
+            return dict(self._derived or {})
+        return {
+            name: (value, self.standard_errors[name]) for name, value in self.parameters.items()
+        }
+
+    def model_for(self, covariates: Any = None, dim: int | None = None) -> DependenceModel:
+        """Return the model of new subjects, to predict with.
+
+        Parameters
+        ----------
+        covariates : mapping, data frame or array_like, optional
+            One value of each for all names, or a row for each name. Categories are given as they
+            were to the fit. By default all are 0, and each category is at its reference.
+        dim : int, optional
+            The number of names, if the family has one baseline for all. By default the number of
+            rows of `covariates` if there are several, and else that of `model`.
+
+        Returns
+        -------
+        DependenceModel
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> fit = mc.inference.fit("gamma", *mc.datasets.retinopathy(), margins="weibull")
+        >>> fit.model_for(dim=5).count_pmf(12).shape
+        (6,)
+        """
+        return (self._predictor or Predictor("clock", self.model)).model_for(covariates, dim)
+
+    def _row(self, name: Any, value: float, error: float, ends: Limits) -> list[str]:
+        remark = "on the boundary" if math.isnan(error) else f"{error:.2g}"
+        row = [
+            str(name),
+            _digits(value, error),
+            remark,
+            " to ".join(_digits(end, error) for end in ends),
+        ]
+        if name in self._coefficients:
+            return [
+                *row,
+                f"{math.exp(min(value, 700)):.4g}",
+                f"{2 * ndtr(-abs(value) / error):.2g}",
+            ]
+        return row + ["", ""] * bool(self._coefficients)
 
     def _parts(self) -> list[str | Rows]:
         title = f"{self.family}, by {self.method}{'' if self.converged else ' (did not converge)'}"
         if self.log_likelihood is not None:
             title += f": log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}"
-        rows = [["parameter", "estimate", "standard error"]]
-        for name, value in self.parameters.items():
-            error = self.standard_errors[name]
-            remark = "on the boundary" if name in self.on_boundary else f"{error:.2g}"
-            rows.append([str(name), _digits(value, error), remark])
-        shown = rows if len(rows) <= 40 else [*rows[:30], ["..."] * 3, *rows[-5:]]
-        return [title, shown, *self._notes]
+            title += "" if self.bic is None else f", BIC {self.bic:.3f}"
+        header = ["parameter", "estimate", "standard error", "95 % interval"]
+        own, derived = (
+            [
+                self._row(name, *figure, ends)
+                for (name, figure), ends in zip(
+                    self._figures(kind).items(),
+                    self.confidence_intervals(derived=kind).values(),
+                    strict=True,
+                )
+            ]
+            for kind in (False, True)
+        )
+        header += ["hazard ratio", "p-value"] * bool(self._coefficients)
+        # Derived figures stand beside tau, which is the first parameter.
+        rows = [header, *own[:1], *([f"({name})", *cells] for name, *cells in derived), *own[1:]]
+        shown = rows if len(rows) <= 40 else [*rows[:30], ["..."] * len(header), *rows[-5:]]
+        return [title, shown, *[self._data] * bool(self._data), *self._notes]
+
+
+def _usual_limits(name: Any, value: float) -> Limits:
+    """Return the range of a parameter of a fit that was stored without its ranges."""
+    if name in ("tau", "drift"):
+        return -1.0 * (value < 0), 1.0
+    return (0.0 if value >= 0 else -math.inf), math.inf
+
+
+def make_fit(
+    family: str,
+    method: str,
+    predictor: Predictor,
+    limits: dict[Any, Limits],
+    derived: dict[str, Any],
+    estimate: Maximum,
+    log_likelihood: float | None,
+) -> Fit:
+    """Return a fit from the figures of a search. `derived` has each function and its range."""
+    names, count = [*limits, *derived], len(limits)
+    is_end = np.append(estimate.on_boundary, np.repeat(estimate.on_boundary[:1], len(derived)))
+    covariance = np.where(is_end | is_end[:, None], np.nan, estimate.covariance)
+    values, errors = estimate.shown.tolist(), np.sqrt(np.diag(covariance)).tolist()
+    profiles = {}
+    for index, (scores, rows) in estimate.profiles.items():
+        for place in [index, *range(count, len(names) if index == 0 else 0)]:
+            profiles[names[place]] = scores, rows[:, place] if rows.ndim > 1 else rows
+    return Fit(
+        family,
+        method,
+        predictor.model_for(None, None),
+        dict(zip(limits, values, strict=False)),
+        dict(zip(limits, errors, strict=False)),
+        tuple(name for name, is_on in zip(limits, estimate.on_boundary, strict=True) if is_on),
+        log_likelihood,
+        estimate.converged,
+    )._with(
+        covariance=covariance[:count, :count],
+        derived=dict(zip(derived, zip(values[count:], errors[count:], strict=True), strict=True)),
+        limits=limits | {name: (low, high) for name, (_, low, high) in derived.items()},
+        profiles=profiles,
+        predictor=predictor,
+    )
+
+
+def warn_unless_converged(found: Fit) -> Fit:
+    if not found.converged:
+        why = " ".join(found._notes) or "Its estimates may not be at the maximum."
+        _checks.warn(f"the fit of {found.family} did not converge. {why}")
+    return found

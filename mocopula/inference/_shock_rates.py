@@ -12,10 +12,25 @@ from scipy.special import gammaln
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula.core._paths import Paths, Shocks
-from mocopula.inference._search import Maximum, standard_errors
+from mocopula.inference._search import Maximum, covariance_of
 from mocopula.shock._listed.grid_likelihood import grid_likelihood
 
 _MOST_STEPS = 200
+
+
+def _maximum(
+    rates: FloatArray, information: FloatArray, slopes: FloatArray, converged: bool
+) -> Maximum:
+    """Return the result from the positive rates' information, and the slopes at the others."""
+    inside, scores = rates > 0, np.linspace(0.1, 4, 40)
+    covariance = np.zeros((len(rates), len(rates)))
+    covariance[np.ix_(inside, inside)] = covariance_of(information)
+    # The likelihood falls at least as fast as its tangent, with the other rates held.
+    profiles = {
+        index: (scores, scores**2 / (-2 * slopes[index]))
+        for index in np.flatnonzero(~inside & (slopes < 0)).tolist()
+    }
+    return Maximum(rates, rates, covariance, ~inside, converged, profiles)
 
 
 def best_rates(causes: csr_array, counts: FloatArray, exposures: FloatArray) -> Maximum:
@@ -54,13 +69,11 @@ def best_rates(causes: csr_array, counts: FloatArray, exposures: FloatArray) -> 
         ):
             share /= 2
         means = (1 - share) * means + share * proposal
-    rates, errors = np.zeros(len(exposures)), np.full(len(exposures), np.nan)
-    inside = means > 1e-8
-    rates[used[inside]] = (means / exposures[used])[inside]
-    errors[used[inside]] = (
-        standard_errors(information()[np.ix_(inside, inside)]) / exposures[used][inside]
-    )
-    return Maximum(rates, errors, rates == 0, converged)
+    rates, inside = np.zeros(len(exposures)), means > 1e-8
+    rates[used[inside]], scales = (means / exposures[used])[inside], exposures[used][inside]
+    slopes = causes.T @ (counts / (design @ means)) - exposures
+    own = information()[np.ix_(inside, inside)] * np.outer(scales, scales)
+    return _maximum(rates, own, slopes, converged)
 
 
 def best_grid_rates(paths: Paths, shocks: Shocks) -> Maximum:
@@ -90,8 +103,8 @@ def best_grid_rates(paths: Paths, shocks: Shocks) -> Maximum:
         options={"ftol": 1e-14, "gtol": 1e-6, "maxiter": 5 * _MOST_STEPS, "maxcor": 30},
     ).x  # fmt: skip
     inside = np.flatnonzero(means > 1e-8)
-    rates, errors = np.zeros(len(shocks)), np.full(len(shocks), np.nan)
-    gradient = loss(means)[1]
+    rates, gradient = np.zeros(len(shocks)), loss(means)[1]
+    slopes = -gradient * exposures
     is_least = bool(np.delete(gradient, inside).min(initial=0) > -1e-3)
     # Most of all subsets have no rate, and the others alone are far cheaper.
     likelihood = grid_likelihood(paths, tuple(shocks[shock] for shock in inside))
@@ -101,8 +114,8 @@ def best_grid_rates(paths: Paths, shocks: Shocks) -> Maximum:
     information = (information / steps[:, None] + information.T / steps) / 2
     newton = np.linalg.lstsq(information, gradient, rcond=1e-10)[0]
     rates[inside] = (means - newton * (np.abs(newton) < 0.01 * means).all()) / exposures
-    errors[inside] = standard_errors(information) / exposures
-    return Maximum(rates, errors, rates == 0, is_least and bool(abs(gradient @ newton) < 1e-3))
+    converged = is_least and bool(abs(gradient @ newton) < 1e-3)
+    return _maximum(rates, information * np.outer(exposures, exposures), slopes, converged)
 
 
 def _log_binomial(n: Any, k: Any) -> FloatArray:
@@ -110,19 +123,23 @@ def _log_binomial(n: Any, k: Any) -> FloatArray:
     return np.where(inside, gammaln(n + 1) - gammaln(abs(k) + 1) - gammaln(abs(n - k) + 1), -np.inf)
 
 
-def best_size_rates(paths: Paths) -> Maximum:
+def best_size_rates(blocks: list[Paths], entries: list[FloatArray]) -> Maximum:
     """A shock of a given size hits a hypergeometric number of the names at risk."""
-    dim, sizes = paths.dim, np.arange(1, paths.dim + 1)
+    dim = blocks[-1].dim
+    sizes, stays = np.arange(1, dim + 1), np.zeros(dim)
 
     def chances(at_risk: Any, hit: Any) -> FloatArray:
         ways = _log_binomial(at_risk, hit) + _log_binomial(dim - at_risk, sizes - hit)
         return np.exp(ways - _log_binomial(dim, sizes))
 
-    kinds, counts = np.unique(
-        paths.events.at_risk * (dim + 1) + paths.events.sizes, return_counts=True
-    )
+    keys = [paths.events.at_risk * (dim + 1) + paths.events.sizes for paths in blocks]
+    kinds, counts = np.unique(np.concatenate(keys), return_counts=True)
     causes = chances(*np.divmod(kinds[:, None], dim + 1))
-    exposures = paths.stays.sum(axis=0) @ (1 - chances(sizes[::-1, None], 0))
+    for paths in blocks:
+        stays[dim - paths.dim :] += paths.stays.sum(axis=0)
+    for entry in entries:
+        stays[dim - entry.shape[1] :] -= np.diff(np.sort(entry).sum(axis=0), prepend=0)
+    exposures = stays @ (1 - chances(sizes[::-1, None], 0))
     return best_rates(
         csr_array(causes / causes.max(axis=1, keepdims=True)), counts.astype(float), exposures
     )

@@ -33,7 +33,7 @@ def test_retinopathy():
     assert_allclose(
         [found.log_likelihood, found.aic], [-831.685642, 1669.371284], rtol=0, atol=1e-6
     )
-    assert repr(found).splitlines()[-1].split()[:3] == ["(0,", "1)", "0.001254"]
+    assert repr(found).splitlines()[-2].split()[:3] == ["(0,", "1)", "0.001254"]
     frames = (pd.DataFrame(part, columns=["treated", "untreated"]) for part in EYES)
     assert fit("marshall-olkin", *frames).parameters == found.parameters
 
@@ -208,7 +208,11 @@ def test_compare():
     assert repr(ranked).splitlines()[1].split()[-1] == "0.00"
     for families in (["freund", "marshall-olkin"], ["gaussian", "gamma"]):
         with pytest.raises(ValueError, match="different reference measures"):
-            inference.compare(families, FREUND.sample(50, rng=1))
+            inference.compare(families, EYES[0])
+    assert (
+        inference.compare(["marshall-olkin", "freund"], FREUND.sample(500, rng=1))[0].family
+        == "freund"
+    )
 
 
 @pytest.mark.parametrize(
@@ -242,14 +246,18 @@ def test_compare():
         ),
         ("gamma", [[0, 2]], {"resolution": 1}, "rounding="),
         ("gamma", [[1, 2]], {"shocks": [(0,)]}, "shocks goes with"),
-        ("gaussian", [[1, 2]], {}, "fit_copula"),
         ("freund", [[1, 2], [3, 3]], {}, "row 1: this row has 2 names failing together"),
         ("freund", [[1, 2, 3]], {}, "3 columns"),
         ("armageddon", [[1, 2, 3], [3, 3, 4]], {}, "row 1"),
         ("marshall-olkin", [[1, 2], [3, 3]], {"shocks": [0, 1]}, "row 1"),
         ("marshall-olkin", np.ones((1, 11)), {}, "shocks="),
         ("marshall-olkin", [[1, 2]], {"observed": [[1, 0]]}, "column 1"),
-        (mc.ClaytonCopula, [[0.1, 0.2]], {"bounds": [(1, 2)], "resolution": 0.1}, "on a grid"),
+        (
+            lambda theta: mc.ClaytonCopula(theta, 3),
+            [[0.1, 0.2, 0.3]],
+            {"bounds": [(1, 2)], "resolution": 0.1},
+            "on a grid",
+        ),
     ],
 )
 def test_bad_data(family, times, keywords, named):

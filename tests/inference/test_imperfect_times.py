@@ -111,7 +111,7 @@ def test_dependence_without_ties_warns(family):
     assert [each.filename for each in caught] == [__file__]
     assert fit_copula("gaussian", times).parameters["tau"] > 0.25
     censored = np.minimum(times, 1), times <= 1
-    with pytest.warns(RuntimeWarning, match='"freund".*two columns at a time') as caught:
+    with pytest.warns(RuntimeWarning, match='"shared-gamma"') as caught:
         compare([family, "stable"], *censored)
     assert len(caught) == 1
     assert fit("freund", *(part[:, :2] for part in censored)).model.kendall_tau() > 0.1

@@ -295,7 +295,9 @@ class ArchimedeanCopula(ExponentialScaleCopula):
         with np.errstate(divide="ignore"):
             result[none] = np.log(law.cdf(x[none])) if paths.is_reversed else law.logsf(x[none])
         if both.any():
-            result[both] = ChangeOfMargins(self, self._working_margins).logpdf(x[both].clip(*EDGES))
+            result[both] = ChangeOfMargins(self, self._working_margins).logpdf(
+                x[both].clip(EDGES[0])
+            )
         return result
 
     def _conditional_law(self, history: History) -> ConditionalLaw | None:
@@ -306,6 +308,7 @@ class ArchimedeanCopula(ExponentialScaleCopula):
             self._frailty_law,
             lambda x, _: self._log_rates(x),
             lambda logs, _: self._cum_hazards_of_log(logs),
+            lambda x, _: -x - self._log_derivative(1, self._log_rates(x.clip(*EDGES))),
             is_rising=False,
             scale=scale,
         )
@@ -331,6 +334,9 @@ class ArchimedeanCopula(ExponentialScaleCopula):
             if are_below:
                 return np.log(self._generator_of_log(log_sum(self._log_rates(censored))))
             return ChangeOfMargins(self).logsf(censored)
+        failed = failed.clip(EDGES[0])
+        if not censored.shape[1] and np.isin(failed, EDGES).any():
+            return self._logpdf(failed)
         own = self._log_rates(failed.clip(*self._density_cum_hazards))
         alone = sum(self._log_derivative(1, a) + b for a, b in zip(own.T, failed.T, strict=True))
         derivative, rates = partial(self._log_derivative, order), self._log_rates(censored)

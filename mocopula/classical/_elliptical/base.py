@@ -234,7 +234,7 @@ class EllipticalCopula(ExponentialScaleCopula):
             x, is_known = paths.times[rows], paths.observed[rows[0]]
             known, others = np.flatnonzero(is_known), np.flatnonzero(~is_known & (x[0] > 0))
             if len(known):
-                result[rows] = self._marginal(known)._logpdf(x[:, known].clip(*EDGES))
+                result[rows] = self._marginal(known)._logpdf(x[:, known].clip(EDGES[0]))
             if len(others):
                 result[rows] += self._logsf_given(known, others, x)
         return result
@@ -242,7 +242,7 @@ class EllipticalCopula(ExponentialScaleCopula):
     def _scores(self, cum_hazards: FloatArray) -> FloatArray:
         """Return finite quantiles, whose squares are finite too."""
         depth = min(250 * self._shape.get("df", 3), 700)
-        return self._quantiles(cum_hazards.clip(math.exp(-depth), depth))
+        return self._quantiles(cum_hazards.clip(math.exp(-depth), depth if self._shape else 1e6))
 
     def _given_values(
         self, known: IndexArray, others: IndexArray, x: FloatArray

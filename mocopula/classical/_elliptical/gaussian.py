@@ -80,7 +80,7 @@ class GaussianCopula(EllipticalCopula):
         structure = self._structure.reduced
         if structure.loadings.shape[1] > 1 or self.dim < 4 or structure.residuals.min() < 0.1:
             return super()._log_likelihood(paths)
-        x = np.where(paths.observed, paths.times.clip(1e-305, 700), paths.times.clip(0, 1e100))
+        x = np.where(paths.observed, paths.times.clip(1e-305, 1e100), paths.times.clip(0, 1e100))
         logs = one_factor_rows(structure, self._quantiles(x), paths.observed)
         return logs - x.sum(axis=1, where=paths.observed)
 

@@ -142,7 +142,9 @@ class StudentTCopula(EllipticalCopula):
         return self._factor_box(box, True) if value < 1e-18 and not deep else value
 
     def _factor_boxes(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        return np.array([self._factor_box(box, False) for box in np.stack([lower, upper], axis=1)])
+        # Censored rows often repeat.
+        boxes, places = np.unique(np.stack([lower, upper], axis=1), axis=0, return_inverse=True)
+        return np.array([self._factor_box(box, False) for box in boxes])[places.ravel()]
 
     def _average(self, conditional: Conditional, size: int, bounds: FloatArray) -> Mean:
         if self._factors.needs_panels:

@@ -1,7 +1,9 @@
 """Conditional laws of names that are independent given factors, whose law the history changes."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
@@ -25,6 +27,7 @@ from mocopula._numerics.arrays import (
     batches,
     log_complement,
     log_failure,
+    product,
     time_between,
 )
 from mocopula._numerics.work import Effort, cost
@@ -42,6 +45,8 @@ class Sides:
     at: Function
     #: Values of a single factor near which they change quickly.
     marks: FloatArray
+    #: From nodes to the density at the span's end, on a scale of the law's own, if there is one.
+    densities: Function | None = None
 
 
 @dataclass(eq=False)
@@ -49,9 +54,17 @@ class _Mixture(Mixture):
     posterior: Posterior
     own: Sides
     dim: int
+    #: Returns the derivatives of the densities' scale by the caller's bounds.
+    slopes: Callable[[], FloatArray] | None
 
     def __post_init__(self) -> None:
         self.nodes = self.posterior.nodes
+        self.has_derivatives = self.slopes is not None and self.own.densities is not None
+
+    def _by_bounds(self, nodes: FloatArray) -> FloatArray:
+        assert self.slopes is not None
+        assert self.own.densities is not None
+        return product(self.own.densities(nodes), self.slopes())
 
     def _sides(self, nodes: FloatArray) -> FloatArray:
         return self.own.at(nodes)
@@ -77,6 +90,10 @@ class GivenFactors(ConditionalLaw, ABC):
     @abstractmethod
     def _times_given(self, nodes: FloatArray, cum_hazards: FloatArray) -> FloatArray:
         """Return the oriented times at which names gain cumulative hazards beyond their bounds."""
+
+    @abstractmethod
+    def _slopes(self, x: FloatArray) -> FloatArray:
+        """Return the derivatives of the scale of `Sides.densities`, at a time for each name."""
 
     @property
     def is_possible(self) -> bool:
@@ -115,8 +132,10 @@ class GivenFactors(ConditionalLaw, ABC):
         with np.errstate(divide="ignore"):
             return np.log(self.box(x, np.full_like(x, np.inf)))
 
-    def set_law(self, x: FloatArray) -> Mixture:
-        return _Mixture(self.posterior, self._sides(x, np.arange(self.dim)), self.dim)
+    def set_law(self, x: FloatArray, slopes: Callable[[], FloatArray] | None = None) -> Mixture:
+        x = np.maximum(x, self.bounds)
+        both = slopes and cache(lambda: product(slopes(), self._slopes(x)))
+        return _Mixture(self.posterior, self._sides(x, np.arange(self.dim)), self.dim, both)
 
     def count_pmf(self, x: FloatArray) -> FloatArray:
         return np.array([self.set_law(row).counts().value for row in x])
@@ -158,6 +177,8 @@ class Frailty:
     #: From the source's times and names to log t, and back.
     log_rates: ByPlace
     times: ByPlace
+    #: To the log of the size of t's derivative.
+    log_slopes: ByPlace
     #: Whether t rises with the source's time.
     is_rising: bool
     drift: float = 0.0
@@ -217,7 +238,23 @@ class GivenFrailty(GivenFactors):
             failed = log_failure(logs[:, None] + gaps) - frailty_cum_hazards(logs, last)
             return np.exp(np.stack([failed, log_failure(logs[:, None] + last)]) - before)
 
-        return Sides(at, frailty_landmarks(np.concatenate([gaps, last])))
+        def densities(nodes: FloatArray) -> FloatArray:
+            # By t, over its value at the stop where that is finite and not 0.
+            logs = self._log_frailties(nodes)
+            gains = logs[:, None] + np.where(np.isfinite(last), last, 0)
+            gains -= frailty_cum_hazards(logs, gaps if self._is_above else last)
+            if not self._is_above:
+                gains -= np.maximum(log_failure(logs[:, None] + first), -1e290)
+            return np.exp(gains.clip(max=600))
+
+        return Sides(at, frailty_landmarks(np.concatenate([gaps, last])), densities)
+
+    def _slopes(self, x: FloatArray) -> FloatArray:
+        names, own = self.history.names, self.history.likelihood.sign * x
+        rates = self._log_rates(x, names)
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            logs = self._frailty.log_slopes(own, names) - np.where(np.isfinite(rates), rates, 0)
+            return np.nan_to_num(np.exp(logs), posinf=0)
 
     def _log_rates_given(self, nodes: FloatArray, cum_hazards: FloatArray) -> FloatArray:
         logs = self._log_frailties(nodes)[:, None]
@@ -260,6 +297,7 @@ def proportional(law: FactorLaw, hazards: Margins, drift: float = 0.0) -> Frailt
         law,
         lambda x, names: np.log(hazards.cum_hazards_of_names(x, names)),
         lambda logs, names: hazards.take(names).times(np.exp(logs)),
+        lambda x, names: np.log(hazards.take(names).hazards(x)),
         True,
         drift,
     )

@@ -14,6 +14,27 @@ from mocopula.core._joint import JointModel
 from mocopula.core._margins.remaining import remaining_lives
 from mocopula.core._model import DependenceModel, as_conditioned
 
+#: No chance beyond this cumulative hazard has digits. A life table ends in such a one.
+_SURE = 1e6
+
+
+def _places(name: str, keys: list[Any], places: dict[Any, int], given: Any) -> list[Any]:
+    """Return the indices for keys that are labels, or else indices already."""
+    are_indices = all(
+        isinstance(key, numbers.Integral) and 0 <= int(key) < len(places) for key in keys
+    )
+    if missing := [key for key in keys if key not in places]:
+        if not are_indices:
+            raise ValueError(f"{name} has the name {missing[0]!r}, which the model does not have")
+        return keys
+    found = [places[key] for key in keys]
+    if are_indices and found != keys and isinstance(given, Mapping):
+        raise ValueError(
+            f"the keys of {name} may be the model's labels or indices, which differ; pass a pandas "
+            "Series, whose index is read as labels"
+        )
+    return found
+
 
 def _entries(name: str, given: Any, model: DependenceModel) -> tuple[IndexArray, FloatArray]:
     """Return the names and the times of a mapping, whose keys are indices or the model's labels."""
@@ -25,11 +46,8 @@ def _entries(name: str, given: Any, model: DependenceModel) -> tuple[IndexArray,
     if not (pairs := list(given.items())):
         return np.zeros(0, dtype=np.intp), np.zeros(0)
     keys, values = map(list, zip(*pairs, strict=True))
-    if (labels := model._pandas_index) is not None and any(isinstance(key, str) for key in keys):
-        places = {label: place for place, label in enumerate(labels)}
-        if missing := [key for key in keys if key not in places]:
-            raise ValueError(f"{name} has the name {missing[0]!r}, which the model does not have")
-        keys = [places[key] for key in keys]
+    if (labels := model._pandas_index) is not None:
+        keys = _places(name, keys, {label: place for place, label in enumerate(labels)}, given)
     names = _checks.check_indices(f"the names in {name}", keys, model.dim)
     times = _checks.check_array(f"the times in {name}", values, finite=True)
     if times.shape != names.shape:
@@ -81,14 +99,14 @@ def _check_each_name(model: DependenceModel, times: FloatArray, observed: BoolAr
                     "range of the copula; condition a model with a continuous margin"
                 )
         reached = margins.cum_hazards(times)
-        is_ruled_out = observed & ((times < margins.earliest) | (reached == np.inf))
+        is_ruled_out = observed & ((times < margins.earliest) | (reached > _SURE))
         # A density that vanishes only at the start of the range has its limit there.
         if len(failed := np.flatnonzero(observed & (times > margins.earliest))):
             is_ruled_out[failed] |= margins.take(failed).hazards(times[failed]) == 0
     if is_ruled_out.any():
         name = int(is_ruled_out.argmax())
         raise ValueError(f"name {name} cannot fail at {times[name]:g}: its density is 0 there")
-    if (reached == np.inf).any():
+    if (reached > _SURE).any():
         name = int(reached.argmax())
         raise ValueError(f"name {name} cannot outlive {times[name]:g}: it is sure to fail by then")
 
@@ -156,4 +174,4 @@ def given(model: DependenceModel, failed: Any, survived: Any, restart: bool) -> 
         raise ValueError(f"this history is impossible under the model: {_why_impossible(whole)}")
     if (closed := _in_family(whole)) is None:
         return whole
-    return as_conditioned(closed, whole._conditioned_from, whole._pandas_index)
+    return as_conditioned(closed, whole)

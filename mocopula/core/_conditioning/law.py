@@ -95,6 +95,10 @@ class ConditionalLaw:
     @cached_property
     def _noise(self) -> float:
         history, rounding = self.history, 1e-15 * (10 + abs(self._total))
+        whole = getattr(self.source, "model", self.source)
+        if history.observed.any() and type(whole)._log_likelihood is Hooks._log_likelihood:
+            # Each failure time is a numerical derivative.
+            rounding = 1e-16 ** (3 / (3 + len(history.events))) * 100
         if history.is_reversed and len(history.survivors):
             # Survivors are then subtracted, from the likelihood of the failures alone.
             times = np.where(history.observed, history.times, history.likelihood.earliest)
@@ -161,7 +165,10 @@ class ConditionalLaw:
         """Return the count laws, if there is a better way than inclusion–exclusion."""
         return None
 
-    def set_law(self, x: FloatArray) -> SetLaw | None:
+    def set_law(
+        self, x: FloatArray, slopes: Callable[[], FloatArray] | None = None
+    ) -> SetLaw | None:
+        """`slopes` gives the derivatives of the times by the caller's own."""
         return None
 
     def factor_tree(self, x: FloatArray) -> FactorTree | None:
@@ -299,7 +306,9 @@ class ThroughModel(ConditionalLaw):
     def count_pmf(self, x: FloatArray) -> FloatArray:
         return ChangeOfMargins(self.model).count_pmf(self._inner(x))
 
-    def set_law(self, x: FloatArray) -> SetLaw | None:
+    def set_law(
+        self, x: FloatArray, slopes: Callable[[], FloatArray] | None = None
+    ) -> SetLaw | None:
         law: SetLaw | None = self.model._set_law(self._inner(x))
         return law and law.without_derivatives()
 

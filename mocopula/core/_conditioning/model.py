@@ -49,10 +49,16 @@ class ConditionalModel(PreparedModel):
         left = self.times[~self.observed]
         survived = listed(~self.observed & (self.times > -np.inf))
         survived = repr(left[0].item()) if -np.inf < left.min() == left.max() else survived
-        call = f"{listed(self.observed)}, {survived}{', restart=True' * bool(self.origin)}"
+        is_restart = (
+            bool(self.origin)
+            and bool((left == self.origin).all())
+            and self.origin == self.times.max().item()
+        )
+        call = f"{listed(self.observed)}, {survived}{', restart=True' * is_restart}"
         places = np.searchsorted(np.flatnonzero(~self.observed), self.names)
         is_whole = np.array_equal(places, np.arange(len(left)))
-        return f"{self.model!r}.given({call})" + f".marginal({places.tolist()})" * (not is_whole)
+        text = f"{self.model!r}.given({call})" + f".marginal({places.tolist()})" * (not is_whole)
+        return f"<{text}, counted from {self.origin!r}>" if self.origin and not is_restart else text
 
     @property
     def dim(self) -> int:
@@ -133,7 +139,8 @@ class ConditionalModel(PreparedModel):
         return super()._count_pmf(x) if pmf is None else pmf
 
     def _set_law(self, x: FloatArray) -> SetLaw | None:
-        return self._law.set_law(self._scale.inwards(x))
+        scale = self._scale
+        return self._law.set_law(scale.inwards(x), lambda: scale.slopes(x) * (x >= scale.starts))
 
     def _factor_tree(self, x: FloatArray) -> FactorTree | None:
         return self._law.factor_tree(self._scale.inwards(x))
@@ -144,7 +151,7 @@ class ConditionalModel(PreparedModel):
             return None
         return form._replace(
             draws=lambda *given: self._scale.outwards(form.draws(*given)),
-            mixture=lambda x: form.mixture(self._scale.inwards(x)),
+            mixture=self._set_law,  # type: ignore[arg-type]
         )
 
     def _sf_effort(self) -> Effort:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.work import SECOND
 from mocopula.core._change_of_margins import EDGES, ChangeOfMargins
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._conditioning.scale import TimeScale
@@ -14,6 +15,7 @@ from mocopula.core._hooks import Hooks, Rosenblatt, ScoreMap
 from mocopula.core._margins.base import mirrored
 
 MOST_FROM_SCORES = 10
+_MOST_FOR_ROW = 0.005 * SECOND
 
 
 def flipped(transform: Rosenblatt) -> Rosenblatt:
@@ -81,5 +83,8 @@ def score_map(source: Hooks) -> ScoreMap | None:
     """Return a source's draws as a function of normal scores, its own or else a small one's."""
     if (own := source._score_map) is not None or source.dim > MOST_FROM_SCORES:
         return own
+    # The inverse takes some dozens of likelihoods for each name.
+    if 30 * source.dim * source._sf_effort().work > _MOST_FOR_ROW:
+        return None
     inverse = rosenblatt_of(ChangeOfMargins(source)).inverse
     return ScoreMap(source.dim, lambda scores: inverse(-log_ndtr(-scores)))

@@ -63,9 +63,13 @@ def remaining(margin: Margin, survived: float, origin: float) -> Margin:
     """Return a `RemainingLife`, in closed form where there is one."""
     if margin == ConstantHazard(0.0) or (not origin and survived <= margin.ppf(0)):
         return margin
-    if survived == origin and type(margin) is ConstantHazard:
+    if survived == origin >= 0 and type(margin) is ConstantHazard:
         return margin
-    if survived == origin and type(margin) is GompertzHazard and 0 < margin.hazard(origin) < np.inf:
+    if (
+        survived == origin >= 0
+        and type(margin) is GompertzHazard
+        and 0 < margin.hazard(origin) < np.inf
+    ):
         return GompertzHazard(float(margin.hazard(origin)), margin.growth)
     if not is_curve(margin) or not 0 <= origin <= survived:
         return RemainingLife(margin, survived, origin)

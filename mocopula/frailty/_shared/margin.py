@@ -2,20 +2,52 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from mocopula._numerics.arrays import FloatArray, product
+from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.inversion import Inverse
+from mocopula._numerics.tabulation import interpolated
 from mocopula.bernstein import BernsteinFunction, Poisson
-from mocopula.core import Margin
+from mocopula.bernstein._base import Parts
+from mocopula.bernstein._subsets import subset_rates
+from mocopula.core import Margin, NoExactMethodError
+
+_LIGHT, _MOST_BY_SHOCKS = 1e-7, 9
 
 
-def log_derivatives(psi: BernsteinFunction, x: FloatArray, order: int) -> FloatArray | None:
-    """Return the logs of the sizes of the first derivatives, if they have a closed form."""
+def _by_shocks(psi: BernsteinFunction, x: FloatArray, order: int) -> FloatArray:
+    """Return the sizes of the derivatives as rates of shocks to light names, which are positive.
+
+    The shock to k names of weight w that spares the weight x - k w / 2 is a central difference.
+    """
+
+    def of_order(count: int, points: FloatArray) -> FloatArray:
+        hit, result = np.arange(count + 1)[None] < count, np.empty(len(points))
+        for place, point in enumerate(points.clip(1e-15, 1e15).tolist()):
+            checkpoint()
+            weights = point * np.where(hit[0], _LIGHT, 1 - count * _LIGHT / 2)
+            result[place] = subset_rates(psi, weights, hit)[0] / (point * _LIGHT) ** count
+        return result
+
+    if order > _MOST_BY_SHOCKS:
+        raise NoExactMethodError(
+            f"the likelihood of a frailty without closed forms serves {_MOST_BY_SHOCKS} failures "
+            f"in a row, got {order}"
+        )
+    distinct, places = np.unique(x, return_inverse=True)
+    sizes = [
+        interpolated(partial(of_order, k + 1), distinct, np.zeros(0), 1e-11) for k in range(order)
+    ]
+    return np.reshape(sizes, (order, len(distinct)))[:, places]
+
+
+def log_derivatives(psi: BernsteinFunction, x: FloatArray, order: int) -> FloatArray:
+    """Return the logs of the sizes of the first derivatives."""
     parts, orders = psi._parts(), np.arange(1, order + 1)[:, None]
     with np.errstate(divide="ignore"):
         logs = [np.log(parts.drift * (orders == 1) + 0 * x)]
@@ -28,7 +60,7 @@ def log_derivatives(psi: BernsteinFunction, x: FloatArray, order: int) -> FloatA
                 sizes = math.log(slope) + gammaln(orders - alpha) - gammaln(1 - alpha)
                 logs.append(sizes + (alpha - orders) * np.log(x + rate))
             else:
-                return None
+                logs.append(np.log(_by_shocks(Parts(terms=(term,)).function(), x, order)))
     return np.asarray(np.logaddexp.reduce(logs))
 
 
@@ -71,11 +103,7 @@ class FrailMargin(Margin):
 
     def _hazard(self, x: FloatArray) -> FloatArray:
         reached = self.baseline._cumulative_hazard(x).ravel().clip(1e-300, 1e300)
-        if (logs := log_derivatives(self.psi, reached, 1)) is None:
-            far, near = (self.psi._values(reached * (1 + h * np.c_[[1, -1]])) for h in (2e-3, 1e-3))
-            slopes = (8 * (near[0] - near[1]) - (far[0] - far[1])).clip(0) / (12e-3 * reached)
-        else:
-            slopes = np.exp(logs[0])
+        slopes = np.exp(log_derivatives(self.psi, reached, 1)[0])
         return product(slopes.reshape(np.shape(x)), self.baseline._hazard(x))
 
     def _inverse_cumulative_hazard(self, cum_hazard: FloatArray) -> FloatArray:

@@ -22,6 +22,7 @@ from mocopula._numerics.work import Effort
 from mocopula._tables.labels import first_labels
 from mocopula.bernstein import BernsteinFunction, Drift, Gamma
 from mocopula.bernstein._base import check_bernstein
+from mocopula.bernstein._power import TemperedPower
 from mocopula.core import ConstantHazard, Estimate, NoExactMethodError, _checks
 from mocopula.core._conditioning.factors import GivenFrailty, proportional
 from mocopula.core._conditioning.law import ConditionalLaw, History, ThroughModel
@@ -31,6 +32,7 @@ from mocopula.core._margins.draws import DrawMap
 from mocopula.core._margins.mapping import SAME
 from mocopula.core._margins.remaining import remaining_lives
 from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
+from mocopula.core._measures import require_continuous
 from mocopula.core._model import PreparedModel
 from mocopula.core._paths import Paths
 from mocopula.frailty._base import FrailtyModel
@@ -91,6 +93,8 @@ class SharedFrailty(PreparedModel, FrailtyModel):
     psi: BernsteinFunction
     hazards: Any
     dim: int = None  # type: ignore[assignment]
+
+    _reads_equal_times = True
 
     def __post_init__(self) -> None:
         if not check_bernstein("psi", self.psi)._unit_value > 0:
@@ -168,16 +172,31 @@ class SharedFrailty(PreparedModel, FrailtyModel):
         with np.errstate(over="ignore"):
             return -self.psi._values(self._reached(x).sum(axis=1))
 
+    @cached_property
+    def _gamma(self) -> TemperedPower | None:
+        """The frailty's shape and rate, if it has a gamma law."""
+        drift, killing, terms = self.psi._parts()
+        power = terms[0].tempered_power() if len(terms) == 1 and not (drift or killing) else None
+        return power if power is not None and power.alpha == 0 else None
+
+    def _log_moments(self, x: FloatArray, orders: IndexArray) -> FloatArray:
+        """Return those of the frailty, given that it has spared a cumulative hazard x."""
+        if (gamma := self._gamma) is not None:
+            rising = np.cumsum(np.log(gamma.slope + np.arange(orders.max(initial=0))))
+            return np.append(0, rising)[orders] - orders * np.log(gamma.rate + x)
+        result, rows = np.zeros(len(x)), np.flatnonzero(orders)
+        with np.errstate(divide="ignore"):
+            moments = log_moments(log_derivatives(self.psi, x[rows], orders.max(initial=0)))
+        result[rows] = moments[orders[rows], np.arange(len(rows))]
+        return result
+
     def _log_likelihood(self, paths: Paths) -> FloatArray:
         require_exact_times(self, paths)
         x, counts = paths.times, paths.observed.sum(axis=1)
         with np.errstate(divide="ignore", over="ignore"):
             total = self._reached(x).sum(axis=1).clip(0, 1e300)
-            cumulants = log_derivatives(self.psi, total.clip(1e-300), counts.max(initial=0))
-            if cumulants is None:
-                return super()._log_likelihood(paths)
             rates = np.log(np.where(paths.observed, self.hazards.hazards(x), 1)).sum(axis=1)
-        result = rates + log_moments(cumulants)[counts, np.arange(len(x))] - self.psi._values(total)
+        result = rates + self._log_moments(total.clip(1e-300), counts) - self.psi._values(total)
         if killing := self.psi._parts().killing:
             starts = self.hazards.earliest
             is_sudden = paths.observed & (x <= starts)
@@ -190,9 +209,8 @@ class SharedFrailty(PreparedModel, FrailtyModel):
         return result
 
     def _conditional_law(self, history: History) -> ConditionalLaw | None:
-        (drift, killing, terms), failed = self.psi._parts(), history.observed
-        power = terms[0].tempered_power() if len(terms) == 1 and not (drift or killing) else None
-        if power is not None and power.alpha == 0 and not history.is_reversed:
+        (drift, killing, _), failed = self.psi._parts(), history.observed
+        if (power := self._gamma) is not None and not history.is_reversed:
             total = float(self.hazards.cum_hazards(history.times).sum())
             if total < np.inf and (self.hazards.hazards(history.times)[failed] > 0).all():
                 psi = (power.slope + failed.sum()) * Gamma(power.rate + total)
@@ -309,7 +327,19 @@ class SharedFrailty(PreparedModel, FrailtyModel):
         times = unit._inverse_cumulative_hazard(np.logaddexp(0, log_odds)).clip(max=1e300)
         weights = 0.25 * expit(log_odds) * expit(-log_odds)
         terms = 12 * np.exp(-self.psi._values(times[:, None] + times)) * np.outer(weights, weights)
-        return Estimate(terms.sum() - 3, abs(terms.sum() - 4 * terms[::2, ::2].sum()) + 1e-11)
+        return Estimate(
+            min(terms.sum() - 3, 1), abs(terms.sum() - 4 * terms[::2, ::2].sum()) + 1e-11
+        )
+
+    def _tail_dependence(self, i: int, j: int) -> tuple[float, float]:
+        require_continuous(self._margins.take(np.array([i, j])))
+        ends = np.array([1e-100, 1e-200, 1e50, 1e100])
+        one, both = self.psi._values(ends), self.psi._values(2 * ends)
+        # Where ψ is too large to subtract, it also grows too fast for any dependence.
+        lower, upper = 2 - (both / one)[:2], np.exp(one - both)[2:]
+        return Estimate(max(lower[1], 0), np.ptp(lower) + 1e-14), Estimate(
+            upper[1], np.ptp(upper) + 1e-13
+        )
 
     def _tie_probability(self, indices: IndexArray) -> float:
         is_together = not np.ptp(self.hazards.take(indices).earliest)

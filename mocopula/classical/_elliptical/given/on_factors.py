@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import erfcx, log_ndtr, ndtri_exp
 
 from mocopula._default_sets._conditional import normal_sides
 from mocopula._default_sets.factor_means import FactorLaw
@@ -22,6 +22,13 @@ from mocopula.core._hooks import Sampler
 from mocopula.core._margins.draws import Scale
 
 _NORMAL = FactorLaw(lambda z: -(z**2) / 2, np.r_[-200, -100, -60, -40:41:5, 60, 100, 200.0])
+#: Below this, a chance is taken in logarithms.
+_TINY = 1e-250
+
+
+def _mills(x: FloatArray) -> FloatArray:
+    """Return the hazard rate of the normal law."""
+    return np.asarray(np.sqrt(2 / np.pi) / erfcx(x / np.sqrt(2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +77,13 @@ class UnderFactors:
         if not len(nodes) or not len(places):
             return np.zeros(len(nodes))
         chances = self.chances(gaps, places, nodes)[1]
-        logs = _elementwise.log(np.maximum(chances, 1e-250)).sum(axis=1)
-        if len(far := np.flatnonzero(chances.min(axis=1, initial=1) < 1e-250)):
+        logs = _elementwise.log(np.maximum(chances, _TINY)).sum(axis=1)
+        if len(far := np.flatnonzero(chances.min(axis=1, initial=1) < _TINY)):
             logs[far] = log_ndtr(-self.noise_at(gaps, places, nodes[far])).sum(axis=1)
         return np.where(logs > -1e100, logs, -np.inf)
+
+    def _log_beyond(self, gaps: FloatArray, places: IndexArray, nodes: FloatArray) -> FloatArray:
+        return np.asarray(log_ndtr(-self.noise_at(gaps, places, nodes).clip(max=1e6)))
 
     def between(self, low: FloatArray, high: FloatArray, places: IndexArray) -> Sides:
         scales, loadings, _ = self.terms
@@ -87,13 +97,29 @@ class UnderFactors:
                 ends = self.noise_at(high[narrow], places[narrow], nodes)
                 own = widths[narrow] * (nodes[:, -1:] if self.shape else 1)
                 sides[0][:, narrow] = narrow_chances(ends, own)
-            # Where a start is all but out of reach, the node has no weight.
-            return np.minimum(np.maximum(sides, 0) / np.maximum(before[1], 1e-290), 1)
+            sides = np.minimum(np.maximum(sides, 0) / np.maximum(before[1], _TINY), 1)
+            if len(far := np.flatnonzero(before[1].min(axis=1) < _TINY)):
+                first, last = (self._log_beyond(gaps, places, nodes[far]) for gaps in (low, high))
+                gains = np.maximum(first - last, 0)
+                # Far out, a narrow span gains its width times about the noise.
+                own = widths * (nodes[far, -1:] if self.shape else 1)
+                middles = self.noise_at(low, places, nodes[far]).clip(0, 1e6) + own.clip(0, 1) / 2
+                gains = np.where(own < 1e-3, own * _mills(middles), gains)
+                sides[:, far] = np.where(
+                    before[1, far] < _TINY, [-np.expm1(-gains), np.exp(-gains)], sides[:, far]
+                )
+            return sides
+
+        def densities(nodes: FloatArray) -> FloatArray:
+            logs = -(self.noise_at(high, places, nodes).clip(-1e6, 1e6) ** 2) / 2
+            logs -= self._log_beyond(low, places, nodes) + np.log(2 * np.pi) / 2
+            return np.exp(logs.clip(max=50)) * scales[places] * (nodes[:, -1:] if self.shape else 1)
 
         steep = np.abs(loadings[0, places]) * scales[places] > 20
         centres = np.array([low, high])[:, steep] / loadings[0, places[steep]]
         reach = np.maximum(8 / scales[places[steep]], 1e-14)
-        return Sides(at, np.concatenate([centres - reach, centres + reach], axis=None))
+        marks = np.concatenate([centres - reach, centres + reach], axis=None)
+        return Sides(at, marks, None if self.terms[2].any() else densities)
 
 
 class OnFactors(Elliptical, GivenFactors):
@@ -121,6 +147,11 @@ class OnFactors(Elliptical, GivenFactors):
     def _between(self, starts: FloatArray, stops: FloatArray, places: IndexArray) -> Sides:
         low, high = self.rest.gaps(starts, places), self.rest.gaps(stops, places)
         return self._under.between(low, high, places)
+
+    def _slopes(self, x: FloatArray) -> FloatArray:
+        whole = self.rest.whole
+        by_score = whole._by_cum_hazards(x, whole._quantiles(np.maximum(x, 0)))
+        return np.asarray(by_score / self.rest.spreads[: self.dim])
 
     def _times_given(self, nodes: FloatArray, cum_hazards: FloatArray) -> FloatArray:
         places, (scales, loadings, _) = np.arange(self.dim), self._under.terms

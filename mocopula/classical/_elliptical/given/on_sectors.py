@@ -182,17 +182,18 @@ class OnSectors(InOrthant):
         scores, names = self._at(x), self.history.names[places]
         for sector in sectors:
             rule = weights[0] @ sector.weights[: weights.shape[1]]
-            rule = rule * (sector.nodes[:, -1] if under.shape else 1)
             own = np.flatnonzero(np.isin(places, sector.names))
             for rows in (own[part] for part in batches(len(own), 1 << 21, len(rule))):
-                noise = under.noise_at(scores[rows], names[rows], sector.nodes).clip(-40, 40)
-                before = under.chances(self._scores[names[rows]], names[rows], sector.nodes)[1]
-                result[rows] = rule @ (np.exp(noise**2 / -2) / np.maximum(before, 1e-290))
-        slopes = under.terms[0][names] * self.rest.whole._by_cum_hazards(x, scores)
+                densities = under.between(
+                    self._scores[names[rows]], scores[rows], names[rows]
+                ).densities
+                assert densities is not None
+                result[rows] = rule @ densities(sector.nodes)
+        slopes = self.rest.whole._by_cum_hazards(x, scores)
         with np.errstate(divide="ignore"):
-            return np.asarray(np.log(result * slopes / np.sqrt(2 * np.pi)))
+            return np.asarray(np.log(result * slopes))
 
-    def set_law(self, x: FloatArray) -> ObservedSectors:
+    def set_law(self, x: FloatArray, slopes: Any = None) -> ObservedSectors:
         return ObservedSectors(
             *self._posterior, lambda own: self._between(self.bounds[own], x[own], own)
         )
