@@ -34,6 +34,28 @@ class Likelihood:
         return units(lambda: mc.inference.fit("gamma", times, drift=drift), repeat=3)
 
 
+class Lifetimes:
+    """Fitting a copula and its margins to 1,500 capped claims, or to 14,889 couples."""
+
+    params = cases(["claims", "couples"])
+    param_names = ("data",)
+    unit = "units"
+
+    def track_time(self, data: str) -> float:
+        if data == "claims":
+            margins = [mc.LomaxMargin(14_000, 1.1), mc.LomaxMargin(14_000, 2.1)]
+            claims = mc.GumbelCopula(1.45).with_margins(margins).sample(1500, rng=1)
+            rows = claims.clip(max=[4e5, np.inf]), claims < [4e5, np.inf]
+            return units(lambda: mc.inference.fit("gumbel", *rows, margins="lomax"), repeat=3)
+        margins = [mc.GompertzHazard(1.6e-5, 0.1), mc.GompertzHazard(1.1e-6, 0.125)]
+        deaths = mc.FrankCopula(3.4).with_margins(margins).sample(25_000, rng=1)
+        ages = np.random.default_rng(2).normal(68, 6, (25_000, 1)) - [0, 3]
+        kept = np.flatnonzero((deaths > ages).all(axis=1))[:14_889]
+        entry, deaths = ages[kept], deaths[kept]
+        rows = np.minimum(deaths, entry + 5), deaths < entry + 5
+        return units(lambda: mc.inference.fit("frank", *rows, margins="gompertz", entry=entry), 2)
+
+
 class RoundedRanks:
     """Fitting a copula to 3,000 rows of 4 columns, each rounded to so many values."""
 

@@ -28,7 +28,9 @@ def _steps(margins: Margins, paths: Paths, is_bold: bool) -> FloatArray:
     gain = np.minimum(share * np.minimum(4 * reached, 1), reached / 4)
     down = np.minimum(x - margins.times(reached - gain), below)
     gain = np.maximum(gain, share / 4) if is_bold else gain
-    up = np.minimum(margins.times(reached + gain) - x, above) * ~np.isin(x, margins.knots)
+    # At a knot the rate is the one from below, if there is a below.
+    up = np.minimum(margins.times(reached + gain) - x, above)
+    up[np.isin(x, margins.knots) & (down > 0)] = 0
     if may_tie:
         together = x[:, :, None] == np.where(paths.observed, x, np.nan)[:, None]
         down, up = (np.where(together, each[:, None], np.inf).min(axis=2) for each in (down, up))

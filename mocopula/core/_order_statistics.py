@@ -96,8 +96,9 @@ class OrderStatistic(Margin):
 
         least, lower, upper, greatest = self._range
         # The failure may be unlikely ever to happen.
-        lower, upper = (own if own < np.inf else max(least, 0) + 1 for own in (lower, upper))
         least = least if least < np.inf else 0.0
+        lower = lower if lower < np.inf else max(least, 0) + 1
+        upper = upper if upper < np.inf else lower + max(abs(lower), 1)
         inside = (x >= least) & (x < greatest) & np.isfinite(x)
         times = np.maximum(x[inside], least + 1e-12 * (lower - least) if least > -np.inf else least)
         # The steps stay clear of the knots, and at one they come from below, as a curve's rates do.

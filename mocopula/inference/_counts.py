@@ -171,7 +171,7 @@ def fit_counts(
     >>> import mocopula as mc
     >>> fit = mc.inference.fit_counts("gaussian", [3, 12, 5, 1, 22, 7, 4, 9], 400)
     >>> print(f"{fit.derived['correlation']:.3f} {fit.parameters['probability']:.4f}")
-    0.000 0.0000
+    0.076 0.0197
     """
     df, (failed, survived, names) = (
         check_df(check_family(family), df),

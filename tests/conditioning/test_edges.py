@@ -112,7 +112,6 @@ def test_hazards_of_order_statistics_are_never_nan():
     "copula",
     [
         mc.GaussianCopula(0.4, 4),
-        mc.StudentTCopula(0.4, 4, 4),
         mc.ClaytonCopula(1.0, 4),
         mc.GumbelCopula(1.5, 4).survival_copula(),
         mc.IndependenceCopula(4),

@@ -113,7 +113,9 @@ def test_the_matrix_is_always_valid(kind, structure):
 
 
 def test_light_tails_put_the_degrees_of_freedom_at_their_end():
-    found = fit_copula("t", mc.FrankCopula(-4.0).sample(500, rng=2), df="fit")
+    square = np.random.default_rng(2).uniform(-1, 1, (600, 2))
+    ellipse = square[np.hypot(*square.T) < 1] @ [[1, 0.5], [0, 1]]
+    found = fit_copula("t", ellipse, df="fit")
     assert found.on_boundary == ("df",)
     assert 8 < found.confidence_intervals()["df"][0] < 1000
 

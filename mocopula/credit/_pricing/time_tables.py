@@ -100,7 +100,10 @@ class Triggers(TimeTable):
         return type(self)(MeanPayoffs(sets, self.means.grid, self.means.payoff), self._amounts)
 
     def _direction(self, times: FloatArray) -> FloatArray:
-        hazards = self.sets.model._margins.hazards(self._for_each_name(times))
+        margins = self.sets.model._margins
+        # A panel that ends at a knot needs the rates of the piece before it.
+        before = np.where(np.isin(times, margins.knots), np.nextafter(times, 0), times)
+        hazards = margins.hazards(self._for_each_name(before))
         return product(self._amounts, np.where(self.cum_hazards(times) < np.inf, hazards, 0))
 
     def at(self, times: FloatArray) -> FloatArray:
