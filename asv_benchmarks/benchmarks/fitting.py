@@ -1,6 +1,7 @@
 """Calibration and fitting."""
 
 import numpy as np
+from scipy import stats
 
 import mocopula as mc
 
@@ -43,7 +44,7 @@ class Lifetimes:
 
     def track_time(self, data: str) -> float:
         if data == "claims":
-            margins = [mc.LomaxMargin(14_000, 1.1), mc.LomaxMargin(14_000, 2.1)]
+            margins = [stats.lomax(power, scale=14_000) for power in (1.1, 2.1)]
             claims = mc.GumbelCopula(1.45).with_margins(margins).sample(1500, rng=1)
             rows = claims.clip(max=[4e5, np.inf]), claims < [4e5, np.inf]
             return units(lambda: mc.inference.fit("gumbel", *rows, margins="lomax"), repeat=3)

@@ -246,6 +246,7 @@ def fit_structure(
         "kendall" if method == "kendall" else "pseudo-likelihood",
         np.array(list(parameters.values())),
     )
+    profiles = {count: _profile_of_df(scores, own.matrix)} if fits_df and is_end[-1] else {}
     if structure == "full" and (count > _MOST_JOINT or reason):
         errors = np.append(pair_errors if len(pair_errors) else plain, [np.inf] * fits_df)
         errors[-1] = _error_of_df(scores, own.matrix) if fits_df else errors[-1]
@@ -261,7 +262,8 @@ def fit_structure(
             log_likelihood,
             own.converged,
         )
-        return found._with(*notes, limits=limits, size=ranks.n)
+        of_df = {"df": profiles[count]} if profiles else {}
+        return found._with(*notes, limits=limits, size=ranks.n, profiles=of_df)
     covariance = _errors(scores, own, ~is_end, fits_df)
     if len(pair_errors):
         # Kendall's tau is less efficient. Where a parameter is no pair's, a typical ratio serves.
@@ -286,10 +288,22 @@ def fit_structure(
         )
     of_size = partial(family, float(own.matrix[0, 1]), *shape) if derived else None
     predictor = Predictor("copula", own.model(family, *shape), of_size)
-    estimate = Maximum(values, values, covariance, is_end, own.converged, {})
+    estimate = Maximum(values, values, covariance, is_end, own.converged, profiles)
     return make_fit(name, kind, predictor, limits, derived, estimate, log_likelihood)._with(
         *notes, size=ranks.n
     )
+
+
+def _profile_of_df(scores: Scores, matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the roots of the likelihood ratios away from an end, with the matrix held."""
+    parts, other = inverse(matrix), DF_RANGE.low + DF_RANGE.high - scores.df
+    best, values = scores.rows(*parts).sum(), np.geomspace(scores.df, other, 25)[1:]
+    falls: list[float] = []
+    for df in values:
+        falls.append(max(best - Scores(scores.ranks, df).rows(*parts).sum(), 0, *falls))
+        if falls[-1] > 18:
+            break
+    return np.sqrt(2 * np.array(falls)), values[: len(falls)]
 
 
 def _error_of_df(scores: Scores, matrix: FloatArray) -> float:
