@@ -1,4 +1,4 @@
-"""Ten defaults among 125 heterogeneous names, with the others alive after three years."""
+"""Conditional laws."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def _survivors(family: str) -> mc.DependenceModel:
 
 
 class Counts:
-    """The conditional model, and then its count law at five years."""
+    """Ten defaults among 125 unlike names, the rest alive at three years: the count law at five."""
 
     params = cases(["gaussian", "t", "clayton"])
     param_names = ("family",)
@@ -33,7 +33,7 @@ class Counts:
 
 
 class Draws:
-    """The conditional model, and then four million values."""
+    """Four million values under the same history. The conditional model is built each time."""
 
     params = cases(["gaussian", "t", "clayton", "gamma"])
     param_names = ("family",)
