@@ -136,3 +136,36 @@ def test_the_bundled_data(capsys):
 def test_errors_name_the_cell(run, frame, arguments, message):
     with pytest.raises(ValueError, match=message):
         raise ValueError(run(frame, *arguments))
+
+
+@pytest.mark.parametrize(
+    ("frame", "said"),
+    [
+        (
+            LONG.rename(columns={"dose": "age_years", "id": "patient"}),
+            "cluster: patient; times: time;",
+        ),
+        (LONG.rename(columns={"time": "time_to_event"}), "times: time_to_event;"),
+        (LONG.rename(columns={"=side": "group"}), "not used: group"),
+        (LONG.rename(columns={"status": "cens"}), "failure. If cens tells"),
+        (pd.DataFrame(TIMES, columns=["a", "b"]).assign(year=2001), "not used: year"),
+    ],
+)
+def test_common_titles(frame, said, tmp_path, capsys):
+    frame.to_csv(path := tmp_path / "data.csv", index=False)
+    main(["fit", str(path), "--family", "frank"])
+    assert said in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("frame", "arguments", "cause"),
+    [
+        (LONG.rename(columns={"id": "who"}), [], "--cluster"),
+        (pd.DataFrame(TIMES, columns=["a", "b"]), ["--ranks", "--resolution", "1"], "not go with"),
+        (pd.DataFrame({"defaults": [1, 5], "obligors": 50}), ["--margins", "weibull"], "counts"),
+    ],
+)
+def test_options_that_cannot_apply_are_refused(frame, arguments, cause, tmp_path, capsys):
+    frame.to_csv(path := tmp_path / "data.csv", index=False)
+    assert main(["fit", str(path), *arguments]) == 2
+    assert cause in capsys.readouterr().err

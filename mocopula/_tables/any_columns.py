@@ -62,6 +62,14 @@ def labels(table: Table, title: str) -> list[str]:
     return cells
 
 
+def holds_flags(table: Table, title: str) -> bool:
+    """Tell whether a column has both 0 and 1, or words for them, and nothing else."""
+    try:
+        return bool(np.ptp(numbers(table, {}, [title])[title]))
+    except ValueError:
+        return False
+
+
 def numbers(
     table: Table, lows: dict[str, float], flags: Sequence[str] = ()
 ) -> dict[str, FloatArray]:

@@ -89,6 +89,12 @@ def _fits(options: Namespace, layout: Layout, data: Any) -> list[inference.Fit]:
     if layout.has_counts:
         fits = [inference.fit_counts(name, *data, **own[name]) for name in own]
         return sorted(fits, key=lambda fit: fit.aic or 0.0)
+    is_lone = len(data["times"].columns) == 1 and "clusters" not in data
+    if is_lone and set(families) != {"independent"}:
+        raise ValueError(
+            "one column of times shows no dependence; name the labels that join its rows with "
+            "--cluster, or more columns with --times"
+        )
     shared = {
         "resolution": options.resolution,
         "rounding": options.rounding,
@@ -133,8 +139,17 @@ def _records(fit: inference.Fit) -> list[_output.Record]:
     ]
 
 
+def _refuse_unused(options: Namespace, has_counts: bool) -> None:
+    given = {"margins": options.margins != "exponential", "resolution": options.resolution}
+    of_times = "ranks", "times", "observed", "censored", "entry", "covariates", "cluster"
+    given |= {name: getattr(options, name) for name in of_times if has_counts}
+    if (has_counts or options.ranks) and (unused := [name for name in given if given[name]]):
+        raise ValueError(f"--{unused[0]} does not go with {'counts' if has_counts else '--ranks'}")
+
+
 def run(options: Namespace, stack: ExitStack) -> None:
     layout = _layout(options, stack)
+    _refuse_unused(options, layout.has_counts)
     with located(str(options.file or "the bundled data")):
         data: Any = layout.counts() if layout.has_counts else layout.lifetimes()
     if options.plot and (layout.has_counts or options.ranks):

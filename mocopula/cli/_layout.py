@@ -17,13 +17,15 @@ _ROLES = {
     "censored": "censored",
     "observed": "observed|status|events?|died|dead|failed|delta",
     "entry": "entry|start",
-    "cluster": "cluster|id|litter|family|group|centre|center",
+    "cluster": "cluster|id|litter|cage|family|household|couple|pair|patient|subject|centre|center",
     "defaults": "defaults",
     "obligors": "obligors|issuers|firms",
     "period": "period|year|quarter|month|date",
     "rating": "rating|class|grade",
-    "times": "times?|exit|stop|duration|lifetime|futime|years|months|weeks|days|hours|minutes",
+    "times": "times?|exit|stop|duration|lifetime|futime",
 }
+#: These mark times only if no title has a plainer word, as an age has a unit too.
+_UNITS = "years|months|weeks|days|hours|minutes"
 #: In place of a column, for a name that is never censored.
 NONE = "none"
 
@@ -43,17 +45,21 @@ class Frame:
         return cls(titles, np.column_stack([found[title] for title in titles]))
 
 
+def _has_word(title: str, known: str) -> bool:
+    return any(re.fullmatch(rf"({known})\d*", word) for word in words_of(title))
+
+
 def _role(title: str) -> str | None:
-    words = [re.sub(r"\d+$", "", word) for word in words_of(title)]
-    return next(
-        (role for role, known in _ROLES.items() if any(re.fullmatch(known, w) for w in words)), None
-    )
+    role = next((role for role, known in _ROLES.items() if _has_word(title, known)), None)
+    is_time_to_event = _has_word(title, _ROLES["times"]) and _has_word(title, "events?")
+    return "times" if role == "observed" and is_time_to_event else role
 
 
 def _stem(title: str) -> str:
     """Return what is left of a title without the words of any role."""
     return "".join(
-        re.sub(rf"^({'|'.join(_ROLES.values())})(?=\d*$)", "", w) for w in words_of(title)
+        re.sub(rf"^({'|'.join([*_ROLES.values(), _UNITS, 'to'])})(?=\d*$)", "", w)
+        for w in words_of(title)
     )
 
 
@@ -103,7 +109,8 @@ class Layout:
             plain = [
                 t for t in self._free if _role(t) is None and any_columns.holds_numbers(table, t)
             ]
-            roles["times"] = found["times"] or plain + found["period"]
+            with_units = [t for t in self._free if _role(t) is None and _has_word(t, _UNITS)]
+            roles["times"] = found["times"] or with_units or plain or found["period"]
         if not roles["times"]:
             raise ValueError(f"no column holds times; the header has {self._header:.200}")
         if len(roles["times"]) == 1:
@@ -154,7 +161,19 @@ class Layout:
         used = {title for own in self.roles.values() for title in own}
         parts = [f"{role}: {', '.join(own):.100}" for role, own in self.roles.items() if own]
         unread = ", ".join(title for title in self._table.cells if title not in used)
-        return "; ".join(parts + [f"not used: {unread:.100}"] * bool(unread))
+        text = "; ".join(parts + [f"not used: {unread:.100}"] * bool(unread))
+        if self.has_counts or self.roles["observed"] or self.roles["censored"]:
+            return text
+        flags = [
+            t
+            for t in self._table.cells
+            if t not in used and any_columns.holds_flags(self._table, t)
+        ]
+        advice = (
+            f"\nEvery time counts as a failure. If {' or '.join(flags):.100} tells which are, "
+            "name it with --observed or --censored."
+        )
+        return text + advice * bool(flags)
 
     def lifetimes(self) -> dict[str, Any]:
         """Return the data as keywords of `inference.fit`."""

@@ -110,6 +110,7 @@ def compare(
     covariates: Any = None,
     clusters: Any = None,
     entry: Any = None,
+    df: float | str = 4.0,
 ) -> Comparison:
     """Fit several families to the same data, and rank them by AIC.
 
@@ -120,8 +121,9 @@ def compare(
     Parameters
     ----------
     families : list
-        Each is a family of `fit`, or a pair of that and a dictionary of its own keywords.
-    times, observed, drift, resolution, rounding, covariates, clusters, entry
+        Each is a family of `fit`, or a pair of that and a dictionary of its own keywords, such as
+        ``shocks`` or ``bounds``.
+    times, observed, drift, resolution, rounding, covariates, clusters, entry, df
         As in `fit`.
     margins : str, SciPy family or list, optional
         As in `fit`. Without it, copulas are fitted to ranks as in `fit_copula`, whose keywords they
@@ -149,6 +151,12 @@ def compare(
     for family, _ in pairs:
         if not callable(family):
             check_family(family, OWN_FAMILIES)
+    if df != 4:
+        if not any(family in ("t", "survival-t") for family, _ in pairs):
+            raise ValueError('df goes with the family "t", which is not among these')
+        pairs = [
+            (name, {"df": df} | own if name in ("t", "survival-t") else own) for name, own in pairs
+        ]
     ranked = [
         family for family, own in pairs if is_copula(family) and own.get("margins", margins) is None
     ]

@@ -80,7 +80,9 @@ def elliptical(
                 logs += failed[:, None, None] * below + spared[:, None, None] * above
             return logs
 
-        return _log_integrals(log_integrand, scales.shape, 32.0, step)
+        # If all names default or none does, the integrand is a step as narrow as the residual.
+        finer = min(1, residual / 0.6) if step < 1 else 1
+        return _log_integrals(log_integrand, scales.shape, 32.0, step * max(finer, 0.05))
 
     if df == math.inf:
         return over_factor(np.ones((len(defaults), 1)), 0.1)[:, 0]

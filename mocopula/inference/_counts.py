@@ -159,8 +159,10 @@ def fit_counts(
     Returns
     -------
     Fit
-        Its ``tau`` goes into `mocopula.from_kendall_tau` and `mocopula.credit.sector_model`. Its
-        model is the family's pair, and its log-likelihood includes the binomial coefficients.
+        Its ``tau``, of at most 0.95, goes into `mocopula.from_kendall_tau`, and for the Gaussian, t
+        and Lévy families into `mocopula.credit.sector_model`. Both give the t copula 4 degrees of
+        freedom, where `Fit.model_for` keeps those of the fit. Its model is the family's pair, and
+        its log-likelihood includes the binomial coefficients.
 
     See Also
     --------

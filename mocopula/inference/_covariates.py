@@ -35,7 +35,10 @@ def _cells(title: Any, column: Any) -> np.ndarray:
     cells = np.atleast_1d(cells_of(column))
     if cells.ndim != 1 or cells.dtype.kind in "mMc":
         raise TypeError(f"covariates, column {title!r}: it must hold numbers or categories")
-    is_lost = ~np.isfinite(cells) if cells.dtype.kind in "biuf" else list(map(is_missing, cells))
+    if cells.dtype.kind in "biuf":
+        is_lost = ~np.isfinite(cells)
+    else:
+        is_lost = np.array([is_missing(cell) or not str(cell).strip() for cell in cells])
     if np.any(is_lost):
         raise ValueError(
             f"covariates, row {np.argmax(is_lost)}, column {title!r}: the value is missing or "

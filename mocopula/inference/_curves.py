@@ -62,6 +62,7 @@ def curves(fit: Fit, sample: Sample, most: int) -> list[Curve]:
     With covariates, clusters or late entry, the fit's curve is that of many uncensored draws of the
     same individuals. Otherwise it is exact.
     """
+    fit._require_estimates()
     predictor, views = fit._predictor, _views(sample)
     if not fit.method.endswith("likelihood") or "pseudo" in fit.method or "count" in fit.method:
         raise ValueError(
@@ -69,8 +70,12 @@ def curves(fit: Fit, sample: Sample, most: int) -> list[Curve]:
         )
     if sample.titles is not None and sample.dim != fit.model.dim:
         raise ValueError(f"times has {sample.dim} columns, but the fit has {fit.model.dim} names")
-    if sample.encoding.names != (predictor.encoding.names if predictor else []):
+    names = predictor.encoding.names if predictor else []
+    if sorted(sample.encoding.names) != sorted(names):
         raise ValueError("covariates must be those of the fit, with all their categories")
+    if sample.covariates is not None:
+        order = list(map(sample.encoding.names.index, names))
+        sample = replace(sample, covariates=sample.covariates[:, order])
     drawn: list[dict[str, Lives]] = []
     if predictor and not (sample.titles and sample.entry is None and sample.covariates is None):
         rng, everyone = np.random.default_rng(0), np.ones(len(sample.times), dtype=bool)

@@ -42,7 +42,10 @@ def check_table(name: str, given: Any, missing: str = "is missing") -> FloatArra
             f"{name}, row {row}: it has {lengths[row]} entries, not {lengths[0]}"
         ) from None
     if values.ndim != 2 or not values.size:
-        raise ValueError(f"{name} must have shape (n, dim), got shape {values.shape}")
+        advice = "; with a row for each individual, pass clusters=" * (
+            name == "times" and values.ndim == 1
+        )
+        raise ValueError(f"{name} must have shape (n, dim), got shape {values.shape}{advice}")
     if values.dtype.kind not in "biuf":
         cells = np.asarray(given, dtype=object)
         bad = np.vectorize(_is_no_number)(cells) | (values.dtype.kind in "mM")

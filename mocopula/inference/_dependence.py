@@ -167,6 +167,24 @@ def own_parameters(name: str, is_signed: bool = True) -> dict[str, Derived]:
     return {"theta": (theta, lowest[plain], math.inf)} if plain in lowest else {}
 
 
+def derived_at(name: str, tau: float) -> float:
+    """Return the figure that a family shows beside tau. It is monotone in tau."""
+    from scipy.optimize import brentq
+
+    if name == "shared-stable":
+        return 1 - tau
+    if name == "shared-gamma":
+        return 2 * tau / (1 - tau) if tau < 1 else math.inf
+    if name == "shared-inverse-gaussian":
+        if not _inverse_gaussian_tau(1e-100) < tau < _inverse_gaussian_tau(1e12):
+            return math.inf if tau > 0.25 else 0.0
+        return math.exp(brentq(lambda log: _inverse_gaussian_tau(math.exp(log)) - tau, -231, 28))
+    ((figure, (function, low, high)),) = own_parameters(name).items()
+    if figure == "theta" and abs(tau) >= 1:
+        return float(high if tau > 0 else low)
+    return float(function(np.array([tau])))
+
+
 def check_df(name: Any, df: Any) -> float | str:
     """Return the degrees of freedom, or "fit"."""
     if isinstance(df, str):

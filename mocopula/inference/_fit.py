@@ -109,6 +109,18 @@ def _over_clocks(likelihood: JointLikelihood, size: int) -> Maximum:
     )
 
 
+def _with_lomax_scales(found: Maximum, names: list[Any]) -> Maximum:
+    """Where a Lomax power runs to the exponential law, so does the scale before it."""
+    on_boundary, profiles = np.array(found.on_boundary), dict(found.profiles)
+    for index in np.flatnonzero(found.on_boundary).tolist():
+        if str(names[index]).partition("[")[0] == "power" and index:
+            is_scale = names[index - 1] == names[index].replace("power", "scale", 1)
+            on_boundary[index - 1] |= is_scale
+            if is_scale and index in profiles:
+                profiles[index - 1] = profiles[index]
+    return found._replace(on_boundary=on_boundary, profiles=profiles)
+
+
 @dataclass(frozen=True)
 class Fitter:
     """A family with its options and its margins, which can be fitted to any sample."""
@@ -176,7 +188,7 @@ class Fitter:
 
     def __call__(self, sample: Sample, *, profiles: bool = True) -> Fit:
         likelihood = self.likelihood(sample)
-        found = self._maximum(likelihood, profiles)
+        found = _with_lomax_scales(self._maximum(likelihood, profiles), list(likelihood.limits))
         if (rows := likelihood.rows(found.values)).min() == -np.inf:
             raise _impossible(
                 likelihood.name, sample, int(rows.argmin()), self._serves_grid(sample)
@@ -190,13 +202,20 @@ class Fitter:
             for group, values, own in groups
             for name in group.run_off(values, own)
         ]
+        converged = found.converged and not notes
+        is_blind = likelihood.has_ties and sample.step is None and not sample.has_ties
+        if is_blind and sample.dim > 1 and not (sample.covariates is None and sample.entry is None):
+            notes.append(
+                f"No row has a tie, so {likelihood.name} cannot show dependence; compare a copula "
+                "or a shared frailty."
+            )
         return make_fit(
             likelihood.name,
             "likelihood" if sample.step is None else "grid likelihood",
             likelihood.predictor(found.values),
             likelihood.limits,
             likelihood.dependence.derived,
-            found._replace(converged=found.converged and not notes),
+            found._replace(converged=converged),
             float(rows.sum()),
         )._with(
             *notes,

@@ -11,6 +11,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.text import Report, Rows
 from mocopula.core import DependenceModel, _checks
+from mocopula.inference._dependence import derived_at
 from mocopula.inference._prediction import Predictor
 from mocopula.inference._search import Maximum, Profile
 
@@ -94,7 +95,7 @@ class Fit(Report):
     _covariance: Any = field(default=None, init=False)
     #: By name, the value and the error of each derived figure.
     _derived: Any = field(default=None, init=False)
-    #: By name, the range of each parameter and figure, and the `Profile` of those at an end.
+    #: By name, the range of each parameter, and the `Profile` of those at an end.
     _limits: Any = field(default=None, init=False)
     _profiles: Any = field(default=None, init=False)
     _coefficients: tuple[str, ...] = field(default=(), init=False)
@@ -153,7 +154,7 @@ class Fit(Report):
         level : float
             The confidence level, between 0 and 1.
         derived : bool
-            Return the intervals of the `derived` figures instead.
+            Return the intervals of the `derived` figures instead, which are the images of tau's.
 
         Returns
         -------
@@ -164,7 +165,7 @@ class Fit(Report):
         -----
         An interval is a normal one in the logarithm of a positive parameter, and in the log odds of
         a bounded one. It includes an end of a bounded range that the plain normal interval reaches.
-        From an estimate on the boundary, it reaches as far as the profile likelihood allows.
+        From an estimate on the boundary, it reaches as far as the likelihood allows.
 
         Examples
         --------
@@ -174,18 +175,20 @@ class Fit(Report):
         0.0006 to 0.0027
         """
         score = float(ndtri((1 + _checks.check_number("level", level, 0, 1)) / 2))
-        figures = self._figures(derived)
         intervals = {}
-        for name, (value, error) in figures.items():
+        for name, (value, error) in self._figures(False).items():
             limits = (self._limits or {}).get(name) or _usual_limits(name, value)
             if math.isnan(error):
                 intervals[name] = _from_end(value, score, (self._profiles or {}).get(name), limits)
             else:
-                is_closed = derived or math.isfinite(limits[1] - limits[0])
+                is_closed = math.isfinite(limits[1] - limits[0])
                 intervals[name] = (_up_to_ends if is_closed else _interval)(
                     value, score * error, *limits
                 )
-        return intervals
+        if derived and self._derived:
+            low, high = sorted(derived_at(self.family, tau) for tau in intervals["tau"])
+            return dict.fromkeys(self._derived, (low, high))
+        return {} if derived else intervals
 
     def _figures(self, derived: bool) -> dict[Any, tuple[float, float]]:
         if derived:
@@ -217,7 +220,18 @@ class Fit(Report):
         >>> fit.model_for(dim=5).count_pmf(12).shape
         (6,)
         """
+        self._require_estimates()
         return (self._predictor or Predictor("clock", self.model)).model_for(covariates, dim)
+
+    @property
+    def _is_ruled_out(self) -> bool:
+        return (
+            self.log_likelihood == -math.inf and np.isnan([*self.parameters.values()]).all().item()
+        )
+
+    def _require_estimates(self) -> None:
+        if self._is_ruled_out:
+            raise ValueError(" ".join(["this fit has no estimates.", *self._notes]))
 
     def _row(self, name: Any, value: float, error: float, ends: Limits) -> list[str]:
         remark = "on the boundary" if math.isnan(error) else f"{error:.2g}"
@@ -236,6 +250,8 @@ class Fit(Report):
         return row + ["", ""] * bool(self._coefficients)
 
     def _parts(self) -> list[str | Rows]:
+        if self._is_ruled_out:
+            return list(self._notes)
         title = f"{self.family}, by {self.method}{'' if self.converged else ' (did not converge)'}"
         if self.log_likelihood is not None:
             title += f": log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}"
@@ -280,10 +296,10 @@ def make_fit(
     is_end = np.append(estimate.on_boundary, np.repeat(estimate.on_boundary[:1], len(derived)))
     covariance = np.where(is_end | is_end[:, None], np.nan, estimate.covariance)
     values, errors = estimate.shown.tolist(), np.sqrt(np.diag(covariance)).tolist()
-    profiles = {}
-    for index, (scores, rows) in estimate.profiles.items():
-        for place in [index, *range(count, len(names) if index == 0 else 0)]:
-            profiles[names[place]] = scores, rows[:, place] if rows.ndim > 1 else rows
+    profiles = {
+        names[index]: (scores, rows[:, index] if rows.ndim > 1 else rows)
+        for index, (scores, rows) in estimate.profiles.items()
+    }
     return Fit(
         family,
         method,
@@ -296,7 +312,7 @@ def make_fit(
     )._with(
         covariance=covariance[:count, :count],
         derived=dict(zip(derived, zip(values[count:], errors[count:], strict=True), strict=True)),
-        limits=limits | {name: (low, high) for name, (_, low, high) in derived.items()},
+        limits=limits,
         profiles=profiles,
         predictor=predictor,
     )

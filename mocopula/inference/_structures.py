@@ -144,9 +144,7 @@ class _Factors(_Structure):
 
     @property
     def on_boundary(self) -> Any:
-        return (1 - (self._loadings**2).sum(axis=1) < 100 * LEAST_RESIDUAL)[
-            np.nonzero(self._mask)[0]
-        ]
+        return (1 - self._loadings**2 < 100 * LEAST_RESIDUAL)[self._mask]
 
     def model(self, family: Any, *shape: float) -> Any:
         is_single = self._mask.shape[1] == 1
@@ -264,7 +262,9 @@ def fit_structure(
         )
         of_df = {"df": profiles[count]} if profiles else {}
         return found._with(*notes, limits=limits, size=ranks.n, profiles=of_df)
-    covariance = _errors(scores, own, ~is_end, fits_df)
+    # The matrix stays regular where a loading is ±1, so the likelihood has a curvature there.
+    are_loadings = (np.arange(len(values)) < count) & (structure == "factor")
+    covariance = _errors(scores, own, ~is_end | are_loadings, fits_df)
     if len(pair_errors):
         # Kendall's tau is less efficient. Where a parameter is no pair's, a typical ratio serves.
         ratios = np.ones(len(values))
@@ -274,6 +274,9 @@ def fit_structure(
         if structure == "full":
             ratios[:count] = pair_errors / np.sqrt(np.diag(covariance)[:count])
         covariance *= np.outer(ratios, ratios)
+    for index in np.flatnonzero(is_end & are_loadings).tolist():
+        if 0 < (variance := covariance[index, index]) < np.inf:
+            profiles[index] = np.array([2 / math.sqrt(variance)]), -values[[index]]
     derived = own_parameters(name) if structure == "exchangeable" else {}
     if derived:
         slopes = np.vstack(
