@@ -13,7 +13,7 @@ from mocopula import credit, risk
 
 from models import MODELS
 from questions import Asked, has_copula, timed
-from survey import share_of
+from survey import WIDTH, share_of
 
 
 def assert_standard_errors_hold(draw, exact, seeds=20, least=0.25):
@@ -63,6 +63,11 @@ def test_standard_errors_hold(name, question, method):
     model, exact = timed(MODELS[name]), exact_answer(name, question)
     if exact is None:
         pytest.skip("nothing exact to compare with")
+    is_inverted = method == "sobol" and model._on_margins.source._score_map is None
+    if is_inverted and question == "sensitivities" and WIDTH == 1:
+        pytest.skip(
+            "Rosenblatt's inverse takes minutes for so many draws; `make test-wide` runs it"
+        )
     try:
         # A value at risk between two atoms gives each figure the error of the worse side.
         is_between = question == "losses" and draw(0)[2].error > 0

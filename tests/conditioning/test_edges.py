@@ -118,6 +118,7 @@ def test_hazards_of_order_statistics_are_never_nan():
     ],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_baskets_with_unequal_losses_stay_exact(copula, restart):
     rest = copula.with_margins([0.1, 0.05, mc.WeibullHazard(0.1, 1.5), 0.2]).given(
         {1: 0.5}, 1.0, restart=restart

@@ -90,6 +90,7 @@ def test_a_gaussian_count_law_against_plain_quadrature():
     ],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_conditional_laws_average_back_to_the_joint_law(name):
     model = MODELS[name].marginal([0, 1, 2])
     first, (x, *rest) = model.margins[0], [margin.ppf(0.4) for margin in model.margins]
@@ -254,6 +255,7 @@ def test_a_conditional_model_is_a_full_model(name):
     [mc.GaussianCopula(0.4, 5), mc.from_kendall_tau("gamma", 0.4, 5), mc.ClaytonCopula(1.0, 5)],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_prices_keep_the_conditional_margins(model):
     book = credit.Portfolio(hazard=0.05, size=5, recovery=0, defaulted=np.arange(5) == 1)
     rest, swap = (

@@ -111,6 +111,7 @@ def test_two_random_losses_have_the_law_of_their_convolution(method):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["monte-carlo", "sobol", "importance"])
+@pytest.mark.long
 def test_tranches_with_random_recoveries_agree_between_methods(method):
     laws = [BETA, stats.bernoulli(0.4), 0.4, stats.beta(0.4, 0.6)] * 3
     book, model = credit.Portfolio(0.1, recovery=laws), mc.ClaytonCopula(2, 12)

@@ -63,6 +63,7 @@ WHOLE = np.ceil(4 * MEDIUM.portfolio.notional).clip(max=40)
         ("equal", "t"),
     ],
 )
+@pytest.mark.long
 def test_the_errors_of_an_inverted_law_cover_the_law_on_a_grid(kind, family):
     amounts = {
         "plain": WHOLE,
@@ -257,6 +258,7 @@ def test_importance_sampling_allows_for_a_second_source_of_the_tail(source):
 
 
 @pytest.mark.parametrize("size", [1e6, 1e9])
+@pytest.mark.long
 def test_a_bin_that_is_wider_than_the_rest_of_the_book_shows_in_the_errors(size):
     book, model = two_sectors((size, 0.02)), mc.GaussianCopula(0.25, 200)
     exact = credit.loss_distribution(book, model, method="exact")

@@ -112,6 +112,7 @@ TREES = {
 
 
 @pytest.mark.parametrize("name", TREES)
+@pytest.mark.long
 def test_two_moments_of_the_loss_agree_with_the_pairs(name):
     model = TREES[name]()
     loss = credit.loss_distribution(SMALL.bare, model, 5, method="exact")

@@ -71,6 +71,7 @@ TRUTH = {"tau": 0.3, "shape": 1.5, "age": 0.03, "arm=drug": -0.7}
     "family", ["shared-gamma", "shared-stable", "survival-clayton", "gaussian", "gamma"]
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_clusters_recover_the_truth_and_the_models_likelihood(family):
     data = study(family, 400, 1, varies=family != "gamma")
     found = fit(family, data.time, data.failed, **keywords(data))
@@ -143,6 +144,7 @@ MARGINS = {
 
 @pytest.mark.parametrize("kind", MARGINS, ids=lambda kind: getattr(kind, "name", kind))
 @pytest.mark.slow
+@pytest.mark.long
 def test_each_margin_in_any_unit(kind):
     margin, truth = MARGINS[kind]
     times = mc.GumbelCopula(2.0).with_margins(margin).sample(500, rng=1)
@@ -192,6 +194,7 @@ def shocks(first, second, both):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_families_on_one_clock(family, model, truth):
     times, observed, dose, entry = on_a_clock(model, 600, 1)
     found = fit(family, times, observed, margins="weibull", covariates=dose, entry=entry)
@@ -267,6 +270,8 @@ def test_intervals_cover_at_their_level(family):
 @pytest.mark.parametrize(
     "family", ["shared-gamma", "shared-inverse-gaussian", "shared-stable", "gumbel"]
 )
+@pytest.mark.slow
+@pytest.mark.long
 def test_no_dependence_is_on_the_boundary(family):
     times = mc.GaussianCopula(-0.2).with_margins(mc.WeibullHazard(0.1, 2)).sample(300, rng=1)
     found, plain = (fit(name, times, margins="weibull") for name in (family, "independent"))
@@ -428,6 +433,8 @@ def test_more_causes():
         found.model_for({"age": 50, "arm": "placebo"})
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_category_without_failures_does_not_converge():
     failed = DATA.failed & (DATA.arm == "control")
     with pytest.warns(RuntimeWarning, match="did not converge.*arm=drug runs off"):

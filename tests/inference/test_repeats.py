@@ -115,6 +115,7 @@ def test_a_pairwise_comparison():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_bootstrap_rounds_its_draws():
     def pvalue(family, seed):
         data = CUTS["ten"](draws("clayton", 0.5, 2, 400, seed))
