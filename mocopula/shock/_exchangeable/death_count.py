@@ -43,7 +43,8 @@ def _tables(rates: FloatArray, own_rate: float, sizes: list[int]) -> CountTables
     lookup = np.zeros(len(rates) + 1, _TABLE)
     mean_waits = np.full(len(rates) + 1, np.inf)
     if not (total := float(rates.sum())):
-        return CountTables(np.zeros(0, dtype=np.uint64), lookup, mean_waits, own_rate)
+        # The kernel still draws a size for the shock that never comes.
+        return CountTables(np.zeros(1, dtype=np.uint64), lookup, mean_waits, own_rate)
     slots = np.array([1 << max(1, (size - 1).bit_length()) for size in sizes], dtype=np.intp)
     starts, names = np.concatenate([[0], slots]).cumsum(), np.array(sizes, dtype=np.intp)
     entries, shares = alias_tables(rates / total, names, starts)
