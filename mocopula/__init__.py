@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     )
     from mocopula.markov import LoopingDefault, MarkovDefault
     from mocopula.semilinear import (
+        DirichletCopula,
         EqualDiagonalCopula,
         ExtendibleSemilinearCopula,
         SemilinearCopula,
@@ -72,6 +73,7 @@ __all__ = [
     "ConstantHazard",
     "Copula",
     "DependenceModel",
+    "DirichletCopula",
     "EqualDiagonalCopula",
     "Estimate",
     "EstimateArray",

@@ -24,7 +24,7 @@ from mocopula.core._checks import check_choice, check_dim, check_memory, check_n
 from mocopula.core._frozen import Frozen
 from mocopula.core._hooks import Origin
 from mocopula.frailty import FactorLevyFrailty, LevyFrailty
-from mocopula.semilinear import ExtendibleSemilinearCopula
+from mocopula.semilinear import DirichletCopula, ExtendibleSemilinearCopula
 
 __all__ = ["FAMILIES", "from_kendall_tau"]
 
@@ -78,6 +78,12 @@ def _semilinear(tau: float, dim: int) -> Copula:
     return ExtendibleSemilinearCopula((1 + math.sqrt(max(1 - 2 * differs, 0))) / 2, dim)
 
 
+def _dirichlet(tau: float, dim: int) -> Copula:
+    # A pair is equal with probability r = 1 / (c + 1), and tau = r (r + 2) / 3.
+    equal = max(3 * tau / (math.sqrt(1 + 3 * tau) + 1), 1e-99)
+    return DirichletCopula(max(1 / equal - 1, 1e-99), dim)
+
+
 def _frank(tau: float, dim: int) -> Copula:
     from scipy.optimize import brentq
 
@@ -113,6 +119,7 @@ _COPULAS = {
     "gumbel": _Copulas(
         lambda tau, dim: GumbelCopula(1 / (1 - tau), dim), lambda dim: 0, _NEARLY_ONE
     ),
+    "dirichlet": _Copulas(_dirichlet, lambda dim: 0, 1),
 }
 
 #: The Lévy frailties among the families.
@@ -176,9 +183,9 @@ def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -
     ----------
     family : str
         One of `FAMILIES`. ``"semilinear"`` (extendible, with a fixed q), ``"gaussian"``, ``"t"``
-        (4 degrees of freedom), ``"clayton"``, ``"frank"`` and ``"gumbel"`` give a `Copula`. The
-        others give a `LevyFrailty` with unit exponential margins. With the prefix ``survival-``,
-        the result is that model's survival copula.
+        (4 degrees of freedom), ``"clayton"``, ``"frank"``, ``"gumbel"`` and ``"dirichlet"`` give a
+        `Copula`. The others give a `LevyFrailty` with unit exponential margins. With the prefix
+        ``survival-``, the result is that model's survival copula.
     tau : float
         Kendall's tau. ``"independent"`` ignores it.
     dim : int

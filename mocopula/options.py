@@ -14,7 +14,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from mocopula._default_sets.loss_grid import count_grid
 from mocopula._engines.derivatives import Derivatives
 from mocopula._engines.failed_sets import FailedSets, MeanPayoffs
-from mocopula._engines.scenarios import Scenarios, Simulation
+from mocopula._engines.scenarios import IMPORTANCE_METHODS, SOBOL_METHODS, Scenarios, Simulation
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.mesh import panels_between, refine
 from mocopula._pickles import stored
@@ -56,6 +56,12 @@ class _Option:
     def centres(self) -> FloatArray:
         """The means of the log-prices at maturity."""
         return np.log(self.spots) + self.zero_rate * self.maturity - self.spreads**2 / 2
+
+    @property
+    def at_strike(self) -> FloatArray:
+        """Each asset's cumulative hazard at the strike."""
+        log = math.log(self.strike) if self.strike else -math.inf
+        return -log_ndtr(-np.minimum((log - self.centres) / self.spreads, 37))
 
     def greeks(
         self, value: FloatArray, by_centres: FloatArray, scores: FloatArray, size: Any = np.positive
@@ -254,8 +260,8 @@ def ranked_option(
         Its copula joins the assets at maturity. An early failure is a low price.
     discount : float or DiscountCurve
         A number is a flat, continuously compounded rate.
-    method : {"auto", "exact", "monte-carlo", "sobol"}
-        As in `mocopula.credit.price`.
+    method : {"auto", "exact", "monte-carlo", "sobol", "importance", "importance-sobol"}
+        As in `mocopula.credit.price`. Importance sampling draws the outcomes in the money.
     n, rng, workers, executor, progress
         Likewise.
 
@@ -270,7 +276,8 @@ def ranked_option(
     7.7885 [-0.332  -0.1247]
     """
     sign = 1 if _checks.check_choice("kind", kind, ("call", "put")) == "call" else -1
-    _checks.check_choice("method", method, ("auto", "exact", "monte-carlo", "sobol"))
+    methods = "auto", "exact", "monte-carlo", "sobol", *IMPORTANCE_METHODS
+    is_sobol = _checks.check_choice("method", method, methods) in SOBOL_METHODS
     model, curve = check_model(copula).copula(), as_curve(discount)
     spots, volatilities = aligned(spots=spots, volatilities=volatilities)
     for name, values in {"spots": spots, "volatilities": volatilities}.items():
@@ -295,20 +302,27 @@ def ranked_option(
 
     def simulate() -> EstimateArray:
         how = Simulation(method, n, rng, workers, executor, progress)
-        scenarios = Scenarios((model,), (factor,), option.paid)
+        # A put needs so many assets below the strike, and a call the others and one more above.
+        needed = option.rank if sign < 0 else model.dim + 1 - option.rank
+        scenarios = Scenarios(
+            (model,), (factor,), option.paid, option.at_strike, needed, aims_late=sign > 0
+        )
         moments = scenarios.moments(how)
         means, errors = moments.mean, moments.error
         if sign > 0:
             plain = moments
-            if method == "sobol" and option.spreads.max() > 1:
+            if is_sobol and option.spreads.max() > 1:
                 # The means of the replications hide how few points make up the variance.
-                plain = scenarios.moments(Simulation("monte-carlo", min(max(n, 2000), 200_000), 0))
+                other = "monte-carlo" if method == "sobol" else "importance"
+                plain = scenarios.moments(Simulation(other, min(max(n, 2000), 200_000), 0))
             payoffs = Moments(plain.draws, *(part[..., 0] for part in plain[1:]))
             payoffs.warn_if_heavy("the payoff")
         per_spot, root = 1 / option.spots, np.full(model.dim, math.sqrt(option.maturity))
         one_scenario = factor * strike / n * np.r_[1, per_spot, root, 1 / option.maturity]
+        if method in IMPORTANCE_METHODS:
+            one_scenario *= scenarios.typical_weight()
         # Sobol's replications may all agree on how many points end in the money.
-        is_rough = (moments.hits == 0) | (method == "sobol") & (np.arange(len(errors)) > 0)
+        is_rough = (moments.hits == 0) | is_sobol & (np.arange(len(errors)) > 0)
         errors = np.maximum(errors, is_rough * one_scenario)
         if not means[0] and (sign > 0 or strike):
             warn_of_no_hit(n, "ended in the money")
@@ -318,7 +332,7 @@ def ranked_option(
         figures = simulate()
         result = OptionPrice(figures[0], figures[0].error, True)
         vars(result).update(
-            method="sobol" if method == "sobol" else "monte-carlo", _greeks=figures[1:]
+            method="monte-carlo" if method == "auto" else method, _greeks=figures[1:]
         )
         return result
 

@@ -29,7 +29,7 @@ def test_tau_and_drift_are_met(family, tau, drift):
 @pytest.mark.parametrize("family", [name for name in mc.FAMILIES if name not in LEVY_FAMILIES])
 @pytest.mark.parametrize("tau", [-0.9, -0.01, 0, 1e-12, 0.42, 0.9, 0.999999])
 def test_copulas_meet_tau_or_give_their_range(family, tau):
-    if tau < {"semilinear": 5 / 12, "gumbel": 0}.get(family, -1):
+    if tau < {"semilinear": 5 / 12, "gumbel": 0, "dirichlet": 0}.get(family, -1):
         with pytest.raises(ValueError, match=r"from (0|0\.416667) to"):
             mc.from_kendall_tau(family, tau, 2)
         return

@@ -127,10 +127,15 @@ def trapezoid_mean(
 
     `width` is the number of values that the conditional handles for each node.
     """
-    halvings = 0
+    halvings, boost = 0, COUNT_FLOOR / max(floor, 1e-300)
+
+    def trimmed(nodes: FloatArray, weights: FloatArray) -> FloatArray:
+        # A conditional law drops what its weight puts below the usual floor.
+        return conditional(nodes, weights * boost)
+
     while halvings < max(6, 2 * len(steps)):
         grid = grid_of(steps)
-        fine, coarse, *by_axis = _weighted_sums(conditional, *grid, width)
+        fine, coarse, *by_axis = _weighted_sums(trimmed, *grid, width)
         if (errors := trapezoid_errors(fine, coarse, is_count, floor)).max() < np.inf:
             return Mean(fine, errors, Rule(grid[0], grid[1][0]))
         rough = [trapezoid_errors(fine, own, is_count, floor).max() == np.inf for own in by_axis]

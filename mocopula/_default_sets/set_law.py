@@ -50,6 +50,11 @@ class SetLaw(ABC):
     def pmf(self, grid: Grid) -> Mean:
         """Return the law of the loss."""
 
+    def means(self, grid: Grid, payoffs: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the means of some columns on the support, their errors, and the law."""
+        pmf, errors, _ = self.pmf(grid)
+        return pmf @ payoffs, errors @ np.abs(payoffs), pmf
+
     @abstractmethod
     def contributions(self, grid: Grid, payoff: FloatArray) -> FloatArray:
         """Return the mean of each name's loss times a payoff, which is given on the support."""

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,13 @@ from mocopula._default_sets.trees.inversion import Inversion
 from mocopula._default_sets.trees.severities import Severities
 from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._engines.kinks import around_crossings
-from mocopula._numerics.arrays import FloatArray
+from mocopula._engines.ranked_sets import RankedSets
+from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.work import REFINEMENT_BUDGET, Effort
+from mocopula._pickles import stored
 from mocopula.core import _fallbacks
-from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
+from mocopula.core._change_of_margins import ChangeOfMargins
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_rng
 from mocopula.core._hooks import Hooks
 from mocopula.core._margins.derived import ImplicitMargin
 from mocopula.core._margins.mapping import MarginMap, times_at
@@ -30,6 +34,11 @@ _FEWEST_POINTS = 1024
 _FEWEST_INVERTED = 200
 #: Each law of a recovery takes a table of 8 MB.
 _MOST_LAWS = 33
+_SCENARIOS_PER_DRAW = 50
+NOT_CONDITIONAL = (
+    'method="conditional" serves losses and tranches with certain recoveries, under a FactorShock '
+    'with up to 300 events on average; use method="monte-carlo"'
+)
 #: Maps losses ``(n,)`` to payoffs ``(n, k)``.
 Payoff = Callable[[FloatArray], FloatArray]
 
@@ -93,6 +102,17 @@ class FailedSets:
 
     def _chances(self, times: FloatArray) -> FloatArray:
         return -np.expm1(-self.model._margins.cum_hazards(times))
+
+    def ranked_sampler(self, times: FloatArray) -> SetSampler | None:
+        """Return importance sampling of the names that fail by their own times, by their number."""
+        source, x = self.source, self.map.backward(times[None])[0]
+        own = source._flipped_importance_sampler if self.is_flipped else source._importance_sampler
+        if own(x, 1) is None:
+            return None
+        weighted: Any = partial(own, x)
+        return RankedSets(
+            ChangeOfMargins(source).sampler(), weighted, x, -1 if self.is_flipped else 1
+        )
 
     def sampler(self, times: FloatArray) -> SetSampler | None:
         """Return draws of the names that fail by their own times, if those can be skipped to."""
@@ -163,6 +183,35 @@ class FailedSets:
         return np.stack([pmf, 1e-13 * pmf + self.source._count_effort(x[-1]).error / pmf.shape[1]])
 
 
+@stored
+@dataclass(frozen=True, eq=False)
+class SampledSets(FailedSets):
+    """Conditional Monte Carlo: the laws are exact given draws of the model's factors."""
+
+    draws: int
+    seed: list[int]
+
+    @classmethod
+    def of(cls, model: DependenceModel, n: int, rng: Seed) -> "SampledSets":
+        """Return the sets that cost about as much as n plain scenarios."""
+        seed = check_rng(rng).integers(0, 1 << 32, 4).tolist()
+        return cls(model, int(np.clip(n // _SCENARIOS_PER_DRAW, 1 << 10, 1 << 20)), seed)
+
+    def law(self, x: FloatArray) -> SetLaw:
+        if (law := self.source._sampled_set_law(x, self.draws, self.seed)) is None:
+            raise NoExactMethodError(NOT_CONDITIONAL)
+        return law.flipped() if self.is_flipped else law
+
+    def inversion(self, time: float, severities: Severities, effort: float = 1.0) -> Inversion:
+        raise NoExactMethodError(NOT_CONDITIONAL)
+
+    def counts_alone(self, grid: Grid) -> bool:
+        return False
+
+    def work(self, grid: Grid, x: FloatArray) -> float:
+        return self.law(x).work(len(grid.support))
+
+
 class MeanPayoffs:
     """Means of some functions of the loss, at any bounds."""
 
@@ -208,8 +257,7 @@ class MeanPayoffs:
             result[:] = pmf @ self._on_grid, errors @ np.abs(self._on_grid)
         for row in rows:
             law, payoffs = self.law(x[row])
-            pmf, error, _ = law.pmf(self.grid)
-            result[:, row] = pmf @ payoffs, error @ np.abs(payoffs)
+            result[0, row], result[1, row], pmf = law.means(self.grid, payoffs)
             if self.grid.rounding and payoffs is self._on_grid:
                 result[1, row] += pmf @ self._rounding
         return result

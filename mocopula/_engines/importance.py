@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mocopula._default_sets._conditional import poisson_binomial
-from mocopula._numerics.arrays import BoolArray, FloatArray, batches
+from mocopula._default_sets.sampling._kernel import tilted_failures
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches
+from mocopula._numerics.uniforms import Uniforms, pick
 from mocopula.core._hooks import FactorForm
 
 #: The cells along each common score, by the number of scores.
@@ -18,30 +20,31 @@ _REACH = 8.0
 _PLAIN_SHARE = 0.1
 
 
-def scores_within(failed: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """Draw normal scores from the lower tails with these masses."""
-    return ndtri(np.maximum(failed * (1 - rng.random(failed.shape)), 1e-300))
+def require_finite(horizon: float) -> float:
+    """Return the latest bound, for a sampler that follows shocks up to it."""
+    if horizon == np.inf:
+        raise ValueError(
+            'a name is certain to default, so method="importance" has no last shock to aim at; '
+            'use method="monte-carlo"'
+        )
+    return horizon
 
 
-def _at_least(
-    sides: FloatArray, rank: int, rng: np.random.Generator
-) -> tuple[BoolArray, FloatArray]:
-    """Draw which independent names fail, given that `rank` do, and return that chance too."""
-    failed, survived = sides.swapaxes(1, 2)
-    dim, n = failed.shape
-    # Entry (i, k) is the chance that at least k of the names from i on fail.
-    chances = np.zeros((dim + 1, rank + 1, n))
-    chances[:, 0] = 1
-    for name in reversed(range(dim)):
-        later = chances[name + 1]
-        chances[name, 1:] = later[1:] * survived[name] + later[:-1] * failed[name]
-    needed, rows, hit = np.full(n, rank), np.arange(n), np.empty((dim, n), dtype=bool)
-    for name in range(dim):
-        fewer = np.maximum(needed - 1, 0)
-        with_failure = failed[name] * chances[name + 1, fewer, rows]
-        hit[name] = rng.random(n) * chances[name, needed, rows] < with_failure
-        needed = np.where(hit[name], fewer, needed)
-    return hit.T, chances[0, rank]
+def lower_scores(chances: FloatArray) -> FloatArray:
+    """Return the normal scores with these lower tails, all finite."""
+    return ndtri(np.clip(chances, 1e-300, 1 - 2.0**-53))
+
+
+def at_least(
+    sides: FloatArray, needed: IndexArray, uniforms: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Draw which independent names fail, given that so many do.
+
+    Return the chance of that, and a uniform for each name that fails. The others get 0.
+    """
+    values = (np.arange(needed.max(initial=0) + 1) >= needed[:, None]).astype(float)
+    failed, survived = map(np.ascontiguousarray, sides)
+    return tilted_failures(failed, survived, values, needed, np.ascontiguousarray(uniforms))
 
 
 class ConditionedFactors:
@@ -70,18 +73,16 @@ class ConditionedFactors:
         failed, survived = self._mixture.sides(self._form.nodes(scores))
         return poisson_binomial(failed, survived)[:, self._rank :].sum(axis=1)
 
-    def _block(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        cells = rng.choice(len(self._chances), n, p=self._chances)
+    def __call__(self, uniforms: Uniforms) -> tuple[FloatArray, FloatArray]:
+        cells, first = pick(self._chances, uniforms.column())
         widths = self._widths[cells]
-        inside = self._starts[cells] + widths * (1 - rng.random(widths.shape))
-        nodes = self._form.nodes(self._mirrors[cells] * ndtri(inside))
-        sides = self._mixture.sides(nodes)
-        hit, chance = _at_least(sides, self._rank, rng)
-        draws = self._form.draws(nodes, self._sign * scores_within(sides[0], rng))
-        return np.where(hit, draws, self._sign * np.inf), chance * self._ratios[cells]
-
-    def __call__(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        parts = batches(n, 1 << 22, self._mixture.dim * (self._rank + 1))
-        blocks = [self._block(part.stop - part.start, rng) for part in parts]
-        draws, weights = map(np.concatenate, zip(*blocks, strict=True))
-        return draws, weights
+        shares = np.column_stack([first, uniforms.columns(max(widths.shape[1] - 1, 0))])
+        # A mirrored cell is read backwards, so that the factor rises with its uniform.
+        shares = np.abs((self._mirrors[cells] < 0) - shares[:, : widths.shape[1]])
+        nodes = self._form.nodes(
+            self._mirrors[cells] * lower_scores(self._starts[cells] + widths * shares)
+        )
+        sides, needed = self._mixture.sides(nodes), np.full(uniforms.n, self._rank)
+        chances, shares = at_least(sides, needed, uniforms.columns(self._mixture.dim))
+        draws = self._form.draws(nodes, self._sign * lower_scores(sides[0] * shares))
+        return np.where(shares > 0, draws, self._sign * np.inf), chances * self._ratios[cells]

@@ -13,6 +13,7 @@ from mocopula._engines.failed_sets import FailedSets
 from mocopula._engines.importance import CELLS, ConditionedFactors
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula._numerics.interrupt import checkpoint
+from mocopula._numerics.uniforms import Uniforms
 from mocopula._pickles import stored
 from mocopula.core._change_of_margins import ChangeOfMargins
 from mocopula.core._checks import check_draws
@@ -29,6 +30,10 @@ Statistic = Callable[..., FloatArray]
 #: Scramblings of the Sobol sequence, whose scatter gives the error.
 REPLICATIONS = 32
 _MOST_SOBOL_SCORES = 21201
+#: A weighted sampler gets a coordinate for each name and so many more, and then random numbers.
+_FURTHER_COORDINATES, _MOST_WEIGHTED_COORDINATES = 24, 256
+SOBOL_METHODS = "sobol", "importance-sobol"
+IMPORTANCE_METHODS = "importance", "importance-sobol"
 
 
 @stored
@@ -50,11 +55,14 @@ class Scenarios(Frozen):
     models: tuple[DependenceModel, ...]
     factors: tuple[float, ...]
     statistic: Statistic
-    #: For importance sampling: the statistic vanishes unless `rank` names reach these.
-    cum_hazards: FloatArray | None = None
+    #: For importance sampling: the statistic vanishes unless `rank` names fail by this time, or by
+    #: these cumulative hazards.
+    limits: FloatArray | float = 0.0
     rank: int = 1
     #: Whether the statistic also gets a uniform for each draw, independent of all the draws.
     has_uniforms: bool = False
+    #: Whether `rank` names must outlive the limits instead.
+    aims_late: bool = False
 
     @cached_property
     def _sets(self) -> list[FailedSets]:
@@ -79,15 +87,20 @@ class Scenarios(Frozen):
         return type(self._sets[0].source).__name__
 
     def _importance_sampler(self, sets: FailedSets) -> WeightedSampler:
-        assert self.cum_hazards is not None
-        x, form = sets.map.source_times(self.cum_hazards), sets.source._factor_form
-        sampler = None if sets.is_flipped else sets.source._importance_sampler(x, self.rank)
+        if isinstance(self.limits, float):
+            x = sets.bounds(np.array([self.limits]))[0]
+        else:
+            x = sets.map.source_times(self.limits)
+        source, is_flipped = sets.source, sets.is_flipped != self.aims_late
+        form = source._factor_form
+        own = source._flipped_importance_sampler if is_flipped else source._importance_sampler
+        sampler = own(x, self.rank)
         if sampler is None and form is not None and form.common_scores in CELLS:
-            sampler = ConditionedFactors(form, x, self.rank, sets.is_flipped)
+            sampler = ConditionedFactors(form, x, self.rank, is_flipped)
         if sampler is None:
             raise ValueError(
-                'method="importance" serves Gaussian copulas, factor copulas and Marshall–Olkin '
-                f"models, but not this {'flipped ' * sets.is_flipped}{self._kind}; use "
+                'method="importance" serves Gaussian copulas, factor copulas and most shock and '
+                f"frailty models, but not this {'flipped ' * is_flipped}{self._kind}; use "
                 'method="monte-carlo"'
             )
         return sampler
@@ -117,25 +130,32 @@ class Scenarios(Frozen):
     def _weighted(self, chunk: Chunk) -> Moments:
         rows, samplers = chunk.stop - chunk.start, self._importance_samplers
         rng = self._other_rng(chunk)
-        return Moments.of(self._values(lambda i: samplers[i](rows, chunk.rng()), rng))
+        return Moments.of(self._values(lambda i: samplers[i](Uniforms(rows, chunk.rng())), rng))
 
-    def _replication(self, points: int, chunk: Chunk) -> Moments:
+    def _from_scores(self, points: FloatArray, seed: Any, index: int) -> tuple[FloatArray, float]:
+        size, draws = self._score_maps[index]
+        return draws(ndtri(points[:, :size])), 1.0
+
+    def _from_uniforms(
+        self, points: FloatArray, seed: Any, index: int
+    ) -> tuple[FloatArray, FloatArray]:
+        uniforms = Uniforms(len(points), np.random.default_rng(seed), points)
+        return self._importance_samplers[index](uniforms)
+
+    def _replication(
+        self, draw: Callable[..., Any], size: int, points: int, chunk: Chunk
+    ) -> Moments:
         from scipy.stats.qmc import Sobol
 
-        maps, rng = self._score_maps, self._other_rng(chunk)
-        size = max(size for size, _ in maps)
-        engine = Sobol(size, bits=32, seed=chunk.rng())
-        block = min(points, 1 << max(0, (CHUNK_VALUES // size).bit_length() - 1))
-
-        def draw(scores: FloatArray, index: int) -> tuple[FloatArray, float]:
-            return maps[index].draws(scores[:, : maps[index].size]), 1.0
-
+        own, rng = chunk.rng(), self._other_rng(chunk)
+        engine, width = Sobol(size, bits=32, seed=own), max(size, self.models[0].dim)
+        block = min(points, 1 << max(0, (CHUNK_VALUES // width).bit_length() - 1))
         total: Any = 0.0
         for _ in range(points // block):
             checkpoint()
             # The middle of each cell of the lattice, so that no score is infinite.
-            scores = ndtri(engine.random(block) + 2.0**-33)
-            total += self._values(partial(draw, scores), rng).sum(axis=0)
+            given = partial(draw, engine.random(block) + 2.0**-33, own.integers(1 << 32, size=4))
+            total += self._values(given, rng).sum(axis=0)
         return Moments.of(total[None] / points)
 
     def offers_importance(self) -> bool:
@@ -147,17 +167,23 @@ class Scenarios(Frozen):
 
     def typical_weight(self) -> float:
         """Return about the mean weight of an importance sample."""
-        return float(np.mean(self._importance_samplers[0](64, np.random.default_rng(0))[1]))
+        return float(self._importance_samplers[0](Uniforms(64, np.random.default_rng(0)))[1].mean())
 
     def moments(self, how: Simulation) -> Moments:
         """Run the simulation."""
         n, width = check_draws(how.n), self.models[0].dim
         task: Callable[[Chunk], Moments] = self._plain
         # Each set-up runs here, once, and not in every thread.
-        if how.method == "sobol":
-            _ = self._score_maps
+        if how.method in SOBOL_METHODS:
+            draw: Callable[..., Any] = self._from_scores
+            if how.method == "sobol":
+                size = max(size for size, _ in self._score_maps)
+            else:
+                draw, _ = self._from_uniforms, self._importance_samplers
+                size = min(width + _FURTHER_COORDINATES, _MOST_WEIGHTED_COORDINATES)
             points = 1 << (check_draws(n, high=1 << 36) - 1 >> 5).bit_length()
-            task, n, width = partial(self._replication, points), REPLICATIONS, CHUNK_VALUES
+            task = partial(self._replication, draw, size, points)
+            n, width = REPLICATIONS, CHUNK_VALUES
         elif how.method == "importance":
             task, _ = self._weighted, self._importance_samplers
         else:

@@ -12,6 +12,7 @@ from mocopula._numerics.arrays import BoolArray, FloatArray, product
 from mocopula.bernstein._base import BernsteinFunction, Parts, check_bernstein
 from mocopula.bernstein._clocks import PowerClock, SatoFirstFailure, SatoShock
 from mocopula.bernstein._elementary import Drift
+from mocopula.bernstein._mixing import JumpClasses
 from mocopula.bernstein._power import TemperedPower
 from mocopula.bernstein._stable_law import tempered_stable
 from mocopula.bernstein._subsets import subset_rates
@@ -92,6 +93,10 @@ class Clocked(AdditiveProcess):
     ) -> FloatArray:
         """Draw jumps at these readings, given that they kill among names of this total weight."""
 
+    def _lethal_classes(self, weight: float, least: float) -> JumpClasses:
+        """Return those jumps in classes whose shares do not depend on the reading."""
+        return JumpClasses(np.ones(1), lambda _, at, rng: self._lethal_jumps(at, weight, rng))
+
     @abstractmethod
     def _first_failure(self, weight: float) -> Margin:
         """Return the law of the first failure among names of this total weight."""
@@ -150,6 +155,9 @@ class TimeChanged(Clocked):
         self, readings: FloatArray, weight: float, rng: np.random.Generator
     ) -> FloatArray:
         return self.psi._parts().lethal_jumps(weight)(len(readings), rng)
+
+    def _lethal_classes(self, weight: float, least: float) -> JumpClasses:
+        return self.psi._parts().lethal_classes(weight, least)
 
     def _first_failure(self, weight: float) -> Margin:
         return add_hazards([(float(self.psi(weight)), self.hazard)])

@@ -9,8 +9,8 @@ from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, product
 from mocopula._numerics.rejection import truncated_exponential, until_accepted
 from mocopula.bernstein._base import BernsteinFunction, Parts, check_bernstein
 from mocopula.bernstein._chain import DeathChain
-from mocopula.bernstein._mixing import JumpSource
-from mocopula.core._checks import check_non_negative, check_positive
+from mocopula.bernstein._mixing import JumpClasses, JumpSource
+from mocopula.core._checks import NoExactMethodError, check_non_negative, check_positive
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,11 +124,17 @@ class Composition(BernsteinFunction):
             return faster._replace(killing=faster.killing + outer.killing)
         return super()._parts()
 
+    def _levy_density(self, jump: FloatArray) -> FloatArray:
+        raise NoExactMethodError(f"the composition {self!r} has no known Lévy density")
+
     def _rates(self, chain: DeathChain) -> FloatArray:
         return self.outer._parts().rates(chain.with_rates(self.inner._parts().rates(chain)))
 
     def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         return self.inner._increments_over(self.outer._increments(dt, rng), rng)
+
+    def _lethal_classes(self, weight: float, least: float) -> JumpClasses:
+        return JumpClasses.single(self._lethal_jumps(weight))
 
     def _lethal_jumps(self, weight: float) -> JumpSource:
         inner, inner_rate = self.inner, float(self.inner(weight))

@@ -8,14 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mocopula._numerics.arrays import FloatArray, Seed
+from mocopula._numerics.arrays import FloatArray, IndexArray, Seed
 from mocopula._numerics.quadrature import QuadratureError
 from mocopula.bernstein._chain import DeathChain, IndependentChain
-from mocopula.bernstein._mixing import JumpSource, Measure, from_density
+from mocopula.bernstein._differences import GuardedChain
+from mocopula.bernstein._mixing import JumpClasses, JumpSource, Measure, from_density
 from mocopula.bernstein._power import TemperedPower
 from mocopula.core import _checks
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._frozen import Frozen
+
+_HIGHEST_ORDER = 10**6
 
 
 class Term(NamedTuple):
@@ -87,6 +90,30 @@ class Parts(NamedTuple):
 
         return draw
 
+    def lethal_classes(self, weight: float, least: float) -> JumpClasses:
+        """Return `lethal_jumps` by size, without drift, for names with at least some weight."""
+        parts = [own._lethal_classes(s * weight, s * least) for _, s, own in self.terms]
+        masses = [w * float(own(s * weight)) for w, s, own in self.terms]
+        shares = np.concatenate(
+            [*(m * p.shares for m, p in zip(masses, parts, strict=True)), [self.killing]]
+        )
+        offsets = np.cumsum([0, *(len(part.shares) for part in parts)])
+
+        def draw(classes: IndexArray, readings: FloatArray, rng: np.random.Generator) -> FloatArray:
+            jumps, owners = (
+                np.full(len(classes), np.inf),
+                np.searchsorted(offsets, classes, "right"),
+            )
+            for index, (term, part) in enumerate(zip(self.terms, parts, strict=True)):
+                own = np.flatnonzero(owners == index + 1)
+                with np.errstate(over="ignore", divide="ignore"):
+                    jumps[own] = term.scale * part.draw(
+                        classes[own] - offsets[index], readings[own], rng
+                    )
+            return jumps
+
+        return JumpClasses(shares / shares.sum(), draw)
+
 
 class BernsteinFunction(Frozen):
     r"""The Laplace exponent :math:`\psi` of a subordinator, :math:`E[e^{-x\Lambda_t}] = e^{-t\psi(x)}`.
@@ -108,6 +135,13 @@ class BernsteinFunction(Frozen):
 
     def _log_levy_density(self, jump: FloatArray) -> FloatArray:
         raise TypeError(f"{type(self).__name__} must define _log_levy_density")
+
+    def _levy_density(self, jump: FloatArray) -> FloatArray:
+        power = self._tempered_power()
+        return power.levy_density(jump) if power else np.exp(self._log_levy_density(jump))
+
+    def _stieltjes_density(self, x: FloatArray) -> FloatArray:
+        raise NoExactMethodError(f"{self!r} has no known Stieltjes density")
 
     def _measure(self) -> Measure:
         return from_density(lambda jump: np.exp(self._log_levy_density(jump)), is_stieltjes=False)
@@ -142,6 +176,11 @@ class BernsteinFunction(Frozen):
         if power := self._tempered_power():
             return lambda n, rng: power.lethal_jumps(np.full(n, weight), rng)
         return self._measure().lethal_jumps(weight)
+
+    def _lethal_classes(self, weight: float, least: float) -> JumpClasses:
+        """As `Parts.lethal_classes`, for a function that is a single term."""
+        power = self._tempered_power()
+        return (power.levy_measure() if power else self._measure()).lethal_classes(weight, least)
 
     def _increments_over(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         """As `_increments`, for times that may be zero or infinite."""
@@ -253,6 +292,123 @@ class BernsteinFunction(Frozen):
         rates[0] += dim * parts.drift * with_drift
         return rates
 
+    def difference(self, order: ArrayLike, x: ArrayLike) -> FloatArray:
+        r"""Return the iterated difference :math:`(-1)^{k-1} \Delta^k \psi(x)`, with steps of 1.
+
+        Parameters
+        ----------
+        order : int or array_like
+            The order :math:`k \ge 1`.
+        x : float or array_like
+            Points from 0 on, which broadcast with `order`.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Never negative. For :math:`x = d - k` it is the rate of the shock to k given names
+            among d.
+
+        See Also
+        --------
+        shock_size_rates
+
+        Notes
+        -----
+        Apart from drift and killing this is :math:`\int e^{-xu} (1 - e^{-u})^k \nu(du)`. No
+        difference is taken, so it keeps its digits at any order.
+
+        Examples
+        --------
+        >>> from mocopula import bernstein as bf
+        >>> print(f"{bf.Gamma(1.0).difference(100, 25):.9e}")
+        3.857292430e-29
+        """
+        orders, points = _checks.check_array("order", order, 1), _checks.check_array("x", x, 0)
+        if orders.max(initial=1) > _HIGHEST_ORDER or (orders % 1 != 0).any():
+            raise ValueError(
+                f"order must be whole, and at most {_HIGHEST_ORDER:,}, got {order!r:.80}"
+            )
+        orders, points = np.broadcast_arrays(orders, points.clip(max=1e290))
+        parts, result = self._parts(), np.empty(points.shape)
+        try:
+            for place in np.ndindex(points.shape):
+                names, guard = int(orders[place]), float(points[place])
+                chain = GuardedChain(names, guard) if guard else IndependentChain(names)
+                result[place] = parts.rates(chain)[names - 1]
+        except QuadratureError as error:
+            raise ValueError(f"{self!r} gives no differences: {error}") from None
+        return result[()]
+
+    def levy_density(self, jump: ArrayLike) -> FloatArray:
+        r"""Return the density of the Lévy measure :math:`\nu`, which leaves out drift and killing.
+
+        Parameters
+        ----------
+        jump : float or array_like
+            Positive sizes of jumps.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Jumps for each unit of time and of size.
+
+        Raises
+        ------
+        NoExactMethodError
+            If the jumps have atoms, or the function is a composition.
+
+        See Also
+        --------
+        stieltjes_density, FromLevyDensity
+
+        Examples
+        --------
+        >>> from mocopula import bernstein as bf
+        >>> print(f"{bf.Gamma(1.0).levy_density(2.0):.6f}")
+        0.067668
+        """
+        sizes = _positive("jump", jump)
+        terms = (w / s * own._levy_density(sizes.ravel() / s) for w, s, own in self._parts().terms)
+        with np.errstate(over="ignore"):
+            return sum(terms, np.zeros(sizes.size)).reshape(sizes.shape)[()]
+
+    def stieltjes_density(self, x: ArrayLike) -> FloatArray:
+        r"""Return the density of the Stieltjes measure, which leaves out drift and killing.
+
+        That is :math:`\sigma` in :math:`\psi(z) = \int_0^\infty \frac{z}{z + x} \sigma(x) \, dx`.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Positive points.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `x`.
+
+        Raises
+        ------
+        NoExactMethodError
+            Unless the function is built from `Gamma`, `InverseGaussian`, `Stable`, `TemperedStable`
+            and `FromStieltjesDensity` by sums, multiples and rescalings.
+
+        See Also
+        --------
+        levy_density, FromStieltjesDensity
+
+        Examples
+        --------
+        >>> from mocopula import bernstein as bf
+        >>> bf.Gamma(1.0).stieltjes_density([0.5, 4.0])
+        array([0.  , 0.25])
+        """
+        points = _positive("x", x)
+        terms = (
+            w * s * own._stieltjes_density(points.ravel() * s) for w, s, own in self._parts().terms
+        )
+        return sum(terms, np.zeros(points.size)).reshape(points.shape)[()]
+
     def sample_increments(self, dt: float, n: int, *, rng: Seed = None) -> FloatArray:
         """Draw the subordinator's increment over a time `dt`, exactly, `n` times.
 
@@ -265,6 +421,13 @@ class BernsteinFunction(Frozen):
         for part in np.split(increments, range(1 << 18, n, 1 << 18)):
             part[:] = self._increments_over(part, generator)
         return increments
+
+
+def _positive(name: str, values: ArrayLike) -> FloatArray:
+    array = _checks.check_array(name, values, 0, finite=True)
+    if not array.all():
+        raise ValueError(f"{name} must be positive, got 0")
+    return array
 
 
 def check_bernstein(name: str, candidate: Any) -> BernsteinFunction:

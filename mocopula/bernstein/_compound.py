@@ -12,13 +12,13 @@ from scipy.special import expit
 from mocopula._numerics.arrays import FloatArray, batches
 from mocopula.bernstein._base import BernsteinFunction
 from mocopula.bernstein._chain import DeathChain
-from mocopula.bernstein._mixing import JumpSource, Measure
+from mocopula.bernstein._mixing import JumpClasses, JumpSource, Measure
 from mocopula.bernstein._power import TemperedPower
 from mocopula.core._checks import NoExactMethodError, check_positive
 from mocopula.core._margins.scipy_laws import is_distribution
 from mocopula.core._margins.scipy_margin import ScipyMargin
 
-_MOST_JUMPS = 1e10
+_MOST_JUMPS, _MOST_CLASSES = 1e10, 1000
 
 
 def _jump_counts(dt: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -89,6 +89,9 @@ class Poisson(UnitIntensity):
         with np.errstate(over="ignore"):
             return -np.expm1(-self.jump * x)
 
+    def _levy_density(self, jump: FloatArray) -> FloatArray:
+        raise NoExactMethodError(f"{self!r} has jumps of one size, and so no Lévy density")
+
     def _rates(self, chain: DeathChain) -> FloatArray:
         return chain.after(np.array([self.jump]), np.ones(1))[0]
 
@@ -97,6 +100,9 @@ class Poisson(UnitIntensity):
 
     def _lethal_jumps(self, weight: float) -> JumpSource:
         return self._jumps
+
+    def _lethal_classes(self, weight: float, least: float) -> JumpClasses:
+        return JumpClasses.single(self._lethal_jumps(weight))
 
     def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
         return self.jump * _jump_counts(dt, rng)
@@ -153,6 +159,10 @@ class Pareto(UnitIntensity):
             alpha=check_positive("alpha", self.alpha), scale=check_positive("scale", self.scale)
         )
 
+    def _levy_density(self, jump: FloatArray) -> FloatArray:
+        tails = np.minimum(self.scale / jump, 1) ** self.alpha
+        return (jump >= self.scale) * self.alpha * tails / jump
+
     def _measure(self) -> Measure:
         def locate(coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
             excess = np.exp(coordinate)
@@ -199,6 +209,11 @@ class CompoundPoisson(UnitIntensity):
         # Jumps beyond 800 / x all count as infinite.
         return self._law.positive_atoms(800 / slowest, 1e-300)
 
+    def _levy_density(self, jump: FloatArray) -> FloatArray:
+        if self._law.has_atom:
+            raise NoExactMethodError(f"the jumps of {self!r} have atoms, and so no Lévy density")
+        return self._law.density(jump)
+
     def _by_density(self, coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
         start = float(self.jumps.support()[0])
         excess = np.exp(coordinate)
@@ -242,9 +257,21 @@ class CompoundPoisson(UnitIntensity):
     def _jumps(self, n: int, rng: np.random.Generator) -> FloatArray:
         return self._law.draw(n, rng)
 
+    def _lethal_atoms(self, weight: float, least: float) -> tuple[FloatArray, FloatArray]:
+        points, masses = self._atoms(least)
+        chances = -np.expm1(-weight * points) * masses
+        return points, chances / chances.sum()
+
     def _rarely_lethal_jumps(self, weight: float) -> JumpSource:
         if not self._law.has_atom:
             return super()._rarely_lethal_jumps(weight)
-        points, masses = self._atoms(weight)
-        chances = -np.expm1(-weight * points) * masses
-        return lambda n, rng: rng.choice(points, n, p=chances / chances.sum())
+        points, chances = self._lethal_atoms(weight, weight)
+        return lambda n, rng: rng.choice(points, n, p=chances)
+
+    def _lethal_classes(self, weight: float, least: float) -> JumpClasses:
+        if not self._law.has_atom:
+            return super()._lethal_classes(weight, least)
+        points, chances = self._lethal_atoms(weight, least)
+        if len(points) > _MOST_CLASSES:
+            return JumpClasses.single(self._lethal_jumps(weight))
+        return JumpClasses(chances, lambda classes, readings, rng: points[classes])

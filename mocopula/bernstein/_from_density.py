@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -79,6 +80,9 @@ class FromLevyDensity(_FromDensity):
 
     _is_stieltjes = False
 
+    def _levy_density(self, jump: FloatArray) -> FloatArray:
+        return self._density(jump)
+
 
 @dataclass(frozen=True, repr=False)
 class FromStieltjesDensity(_FromDensity):
@@ -91,3 +95,13 @@ class FromStieltjesDensity(_FromDensity):
     """
 
     _is_stieltjes = True
+
+    def _stieltjes_density(self, x: FloatArray) -> FloatArray:
+        return self._density(x)
+
+    def _levy_density(self, jump: FloatArray) -> FloatArray:
+        def kernel(size: float, points: FloatArray, weights: FloatArray) -> FloatArray:
+            return (weights * (points * np.exp(-size * points)))[:, None]
+
+        measure = self._measure()
+        return np.array([measure.integrate(partial(kernel, u), 1 / u, 1 / u, 1)[0] for u in jump])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,18 @@ _BATCH = 256
 # The kernels change over this many e-folds around the scales that they are given.
 _MARGIN = 3.0
 _STEP = 7 / 32
+
+
+class JumpClasses(NamedTuple):
+    """A law of jumps, split into classes of similar sizes."""
+
+    shares: FloatArray
+    #: From classes, and from the readings of the process's clock at which the jumps come.
+    draw: Callable[[IndexArray, FloatArray, np.random.Generator], FloatArray]
+
+    @classmethod
+    def single(cls, source: JumpSource) -> "JumpClasses":
+        return cls(np.ones(1), lambda classes, readings, rng: source(len(classes), rng))
 
 
 @dataclass(frozen=True)
@@ -77,7 +90,15 @@ class Measure:
         return self.integrate(partial(self._value_kernel, x), x[0], x[-1], len(x))
 
     def lethal_jumps(self, weight: float) -> JumpSource:
-        """Return a source of jumps from (1 - exp(-weight u)) ν(du), by rejection within panels."""
+        """Return a source of jumps from (1 - exp(-weight u)) ν(du)."""
+        shares, draw = self.lethal_classes(weight)
+        return lambda n, rng: draw(rng.choice(len(shares), n, p=shares), np.zeros(n), rng)
+
+    def lethal_classes(self, weight: float, least: float = math.inf) -> JumpClasses:
+        """Return those jumps by panels, within which they are drawn by rejection.
+
+        The panels are narrow from the jumps that kill one name to those that kill the least weight.
+        """
 
         def density(coordinate: FloatArray) -> FloatArray:
             return self._value_kernel(np.array([weight]), *self.locate(coordinate))
@@ -87,29 +108,31 @@ class Measure:
         def keep(points: FloatArray, values: FloatArray, sums: FloatArray) -> None:
             found.append(np.column_stack([points[:, [0, -1]], values.max(axis=1), sums[:, 0]]))
 
-        edges = self._edges(weight, weight)
+        edges = self._edges(min(least, weight), weight)
+        if least < math.inf:
+            marks = np.arange(math.log(0.2 / weight), math.log(8 / least), 0.3)
+            edges = np.union1d(
+                edges, (-marks if self.is_stieltjes else marks).clip(*edges[[0, -1]])
+            )
         body = integrate(density, edges, 1, visit=keep)
         # Beyond the edges a jump is as good as zero or infinite, so each tail is one point.
         ends, tails = edges[[0, -1]], integrate_tails(density, edges, body, self.decays)
-        lows, highs, peaks, masses = np.vstack(
-            [*found, np.column_stack([ends, ends, [0, 0], tails])]
-        ).T
+        table = np.vstack([*found, np.column_stack([ends, ends, [0, 0], tails])])
+        lows, highs, peaks, masses = table[table[:, 3] > 1e-100 * body].T
 
-        def draw(n: int, rng: np.random.Generator) -> FloatArray:
-            panels = rng.choice(len(masses), n, p=masses / masses.sum())
-
+        def draw(panels: IndexArray, readings: Any, rng: np.random.Generator) -> FloatArray:
             def propose(rows: IndexArray) -> tuple[FloatArray, BoolArray]:
                 coordinate = rng.uniform(lows[panels[rows]], highs[panels[rows]])
                 # A panel is resolved, so the density stays close to its largest node.
                 height = rng.uniform(0, 1.25 * peaks[panels[rows]])
                 return coordinate, height <= density(coordinate)[:, 0]
 
-            points = self.locate(until_accepted(propose, n))[0]
+            points = self.locate(until_accepted(propose, len(panels)))[0]
             if not self.is_stieltjes:
                 return points
             return rng.exponential(1 / points) + rng.exponential(1 / (points + weight))
 
-        return draw
+        return JumpClasses(masses / masses.sum(), draw)
 
     def values(self, x: FloatArray) -> FloatArray:
         """Return the Bernstein function at positive, finite points."""

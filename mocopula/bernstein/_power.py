@@ -52,6 +52,11 @@ class TemperedPower(NamedTuple):
         first = self.inverse(rng.random(len(weights)) * self.value(weights))
         return rng.standard_gamma(1 - self.alpha, len(weights)) / (self.rate + first)
 
+    def levy_density(self, jump: FloatArray) -> FloatArray:
+        """Return the Lévy density."""
+        slope, alpha, rate = self
+        return slope / math.gamma(1 - alpha) * np.exp(-rate * jump - (1 + alpha) * np.log(jump))
+
     def levy_measure(self) -> Measure:
         """Return the Lévy measure."""
         slope, alpha, rate = self

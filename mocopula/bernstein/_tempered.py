@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula.bernstein._base import BernsteinFunction
+from mocopula.bernstein._base import BernsteinFunction, Parts
 from mocopula.bernstein._mixing import Measure
 from mocopula.bernstein._power import TemperedPower
 from mocopula.bernstein._stable_law import tempered_stable
@@ -24,11 +24,18 @@ class _Tempered(BernsteinFunction, ABC):
     def _limit(self) -> float:
         return math.inf
 
+    @property
+    def _stieltjes_factor(self) -> float:
+        slope, index, _ = self._tempered_power()
+        return slope * (math.sin(math.pi * min(index, 1 - index)) / math.pi / index if index else 1)
+
+    def _stieltjes_density(self, x: FloatArray) -> FloatArray:
+        _, index, rate = self._tempered_power()
+        return (x > rate) * self._stieltjes_factor * np.abs(x - rate) ** index / x
+
     def _measure(self) -> Measure:
         # The Stieltjes integral, as its kernel has no peak that narrows with the dimension.
-        slope, index, rate = self._tempered_power()
-        reflection = math.sin(math.pi * min(index, 1 - index)) / math.pi / index if index else 1
-        factor = slope * reflection
+        (_, index, rate), factor = self._tempered_power(), self._stieltjes_factor
 
         def locate(coordinate: FloatArray) -> tuple[FloatArray, FloatArray]:
             excess = np.exp(coordinate)
@@ -51,13 +58,20 @@ class Stable(_Tempered):
     Parameters
     ----------
     alpha : float
-        The index :math:`0 < \alpha < 1`. Smaller values give stronger dependence.
+        The index :math:`0 < \alpha \le 1`. Smaller values give stronger dependence. At 1 this is
+        ``Drift(1)``, under which names are independent.
     """
 
     alpha: float
 
     def __post_init__(self) -> None:
-        self._store(alpha=check_number("alpha", self.alpha, 0, 1))
+        self._store(alpha=check_number("alpha", self.alpha, 0, 1, "(]"))
+
+    def _parts(self) -> Parts:
+        return Parts(drift=1.0) if self.alpha == 1 else super()._parts()
+
+    def _increments(self, dt: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return dt if self.alpha == 1 else super()._increments(dt, rng)
 
     def _tempered_power(self) -> TemperedPower:
         return TemperedPower(self.alpha, self.alpha, 0.0)

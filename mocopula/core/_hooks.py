@@ -19,6 +19,7 @@ from mocopula._default_sets.set_law import SetLaw
 from mocopula._default_sets.trees.lattice import TreeLaw
 from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
+from mocopula._numerics.uniforms import Uniforms
 from mocopula._numerics.work import Effort, cost
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_dim
@@ -33,8 +34,8 @@ OfPoints = Callable[[FloatArray], FloatArray]
 OfBoxes = Callable[[FloatArray, FloatArray], FloatArray]
 #: Fills a C-contiguous array of shape ``(m, dim)`` with draws.
 Sampler = Callable[[FloatArray, np.random.Generator], None]
-#: Maps a number of draws and a generator to draws, and to their weights.
-WeightedSampler = Callable[[int, np.random.Generator], tuple[FloatArray, FloatArray]]
+#: Maps uniforms to draws, and to their weights.
+WeightedSampler = Callable[[Uniforms], tuple[FloatArray, FloatArray]]
 #: Maps a number of draws and a generator to the row, the name and the time of each failure.
 FailureLister = Callable[[int, np.random.Generator], tuple[Any, Any, FloatArray]]
 
@@ -379,6 +380,17 @@ class Hooks(ABC):
 
         A name beyond its bound may be drawn at infinity.
         """
+        return None
+
+    def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        """Likewise for `rank` names with X > x. The others may be drawn at minus infinity."""
+        return None
+
+    #: Whether `_sampled_set_law` may give a law.
+    _samples_factors: ClassVar[bool] = False
+
+    def _sampled_set_law(self, x: FloatArray, n: int, seed: list[int]) -> SetLaw | None:
+        """Return an estimate of `_set_law` from n draws of factors, given which it is exact."""
         return None
 
     # These are not hooks. Hooks may call them: they take any points, and keep their set-up.

@@ -45,9 +45,18 @@ def require_affordable(work: float, dim: int) -> None:
 
 
 def exact_or_simulated(
-    law: ChangeOfMargins, method: str, exact: Callable[[], Result], simulated: Callable[[], Result]
+    law: ChangeOfMargins,
+    method: str,
+    exact: Callable[[], Result],
+    simulated: Callable[[], Result],
+    conditional: Callable[[], Result] | None = None,
 ) -> Result:
-    """Return what a checked method stands for. Any but ``"auto"`` and ``"exact"`` simulates."""
+    """Return what a checked method stands for. Any but ``"auto"`` and ``"exact"`` simulates.
+
+    Before it simulates plainly, ``"auto"`` tries to simulate the factors alone.
+    """
+    if method == "conditional" and conditional:
+        return conditional()
     if method not in _BUDGETS:
         return simulated()
     dim, token = law.source.dim, _method.set(method)
@@ -62,6 +71,8 @@ def exact_or_simulated(
         refusal = error
     finally:
         _method.reset(token)
+    if method == "auto" and conditional and law.source._samples_factors:
+        return exact_or_simulated(law, method, conditional, simulated)
     if method == "auto":
         return simulated()
     # One draw shows whether a simulation can be recommended.

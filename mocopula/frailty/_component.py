@@ -1,8 +1,8 @@
 """The independent pieces of a frailty model."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -65,9 +65,25 @@ class FactorComponent:
         if self.is_sato:
             scale = np.clip(reading * self.weights[0], 1e-250, 1e250)
             return psi.rescaled(scale).shock_size_rates(names)
+        return product(reading, self.size_rates(names))
+
+    def size_rates(self, names: int) -> FloatArray:
+        """Return the shock-size rates on the clock, if the weights are even."""
         if names not in self._known_rates:
-            self._known_rates[names] = psi.rescaled(self.weights[0]).shock_size_rates(names)
-        return product(reading, self._known_rates[names])
+            psi = self.process.psi.rescaled(self.weights[0])
+            self._known_rates[names] = psi.shock_size_rates(names)
+        return self._known_rates[names]
+
+    @cached_property
+    def _shock(self) -> Callable[[tuple[float, ...], float], Margin]:
+        """Maps the weights that a jump kills, and the total that it spares, to its hazard."""
+
+        @lru_cache(4096)
+        def shock(killed: tuple[float, ...], spared: float) -> Margin:
+            own = np.append(killed, [spared] * bool(spared))
+            return self.process._shocks(own, np.arange(len(own))[None] < len(killed))[0]
+
+        return shock
 
     def shock_rates(self, hit: BoolArray, spared: FloatArray, times: FloatArray) -> FloatArray:
         """Return the rates of the jumps that kill each row's names, and spare a total weight."""
@@ -80,13 +96,11 @@ class FactorComponent:
             whole, rest = self.process.psi._values(np.stack([weights + spared, spared]))
             is_open = (sizes > 1) | (whole - rest < 1e-4 * whole)
             rates = product(whole - rest, self.clock._hazard(times))
-        kinds: dict[tuple[bytes, float], list[int]] = {}
+        kinds: dict[tuple[tuple[float, ...], float], list[int]] = {}
         for row in np.flatnonzero(is_open).tolist():
-            kinds.setdefault((self.weights[hit[row]].tobytes(), spared[row]), []).append(row)
-        for (_, others), rows in kinds.items():
-            own = np.append(self.weights[hit[rows[0]]], [others] * bool(others))
-            (shock,) = self.process._shocks(own, np.arange(len(own))[None] < sizes[rows[0]])
-            rates[rows] = shock._hazard(times[rows])
+            kinds.setdefault((tuple(self.weights[hit[row]].tolist()), spared[row]), []).append(row)
+        for kind, rows in kinds.items():
+            rates[rows] = self._shock(*kind)._hazard(times[rows])
         return rates
 
 

@@ -79,7 +79,7 @@ class _Counts:
         self._dependence, self._sides = dependence, (defaults, survivors)
         self._models = lru_cache(2)(self._model)
         self.ways = _count_laws.log_ways(defaults, survivors)
-        if self._plain == "semilinear":
+        if self._plain in ("semilinear", "dirichlet"):
             raise ValueError("counts are fitted by Gaussian, t, Archimedean and Lévy families")
         hit, names = (
             self._sides[self._is_flipped].sum(axis=1).max(),

@@ -10,17 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_array, csr_array, diags_array
 
+from mocopula._engines.importance import require_finite
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, bits_of, read_only
 from mocopula._numerics.sparse import rows_of, subsets_of
 from mocopula._tables.labels import aligned, first_labels, square
 from mocopula.core import _checks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError
-from mocopula.core._hooks import Sampler
+from mocopula.core._hooks import Sampler, WeightedSampler
 from mocopula.markov._chain import Chain
 from mocopula.markov._default import MarkovDefault, Subset
+from mocopula.markov._importance import AimedContagion
 from mocopula.markov._kernel import loop, percolate
+from mocopula.shock._death_chain.sets import ConditionedChain
 
-_MOST_LISTED = 16
+_MOST_LISTED, _MOST_DENSE = 16, 300
 #: With more links for each name, a random delay for each costs more than a sum of the rates.
 _MOST_LINKS = 16
 
@@ -190,6 +193,12 @@ class LoopingDefault(MarkovDefault):
             return super()._build_sampler(method)
         with np.errstate(divide="ignore", over="ignore"):
             return partial(percolate, 1 / self._base, *rows_of(self._contagion), 1 / jumps)
+
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler:
+        if (chain := self._count_chain) is not None and chain.moves.nnz and self.dim <= _MOST_DENSE:
+            return ConditionedChain(chain.moves.toarray(), chain.moves.sum(axis=1), x, rank)
+        horizon = require_finite(max(x.max(), 0))
+        return AimedContagion(self._base, self._contagion, self._run, horizon, rank)
 
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         self._run(alive, dt, np.empty((0, self.dim)), rng)

@@ -2,20 +2,22 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import block_diag
 
 from mocopula._default_sets.forward_recursion import ForwardRecursion, Step, read_one
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches, mass_between, time_between
 from mocopula._numerics.quadrature import integrate
 from mocopula._numerics.work import Effort, cost
-from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, evaluate
+from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_array, evaluate
 from mocopula.core._copula import ExponentialScaleCopula
 from mocopula.core._estimate import Estimate
+from mocopula.core._frozen import Frozen
 from mocopula.core._hooks import OwnScale, Sampler, require_exact_times
 from mocopula.core._margins.draws import UNIFORM
 from mocopula.core._paths import Paths
@@ -43,6 +45,26 @@ def check_diagonal(name: str, diagonal: Any) -> None:
         raise ValueError(f"{name} must be 0 at 0 and 1 at 1, got {ends[0]} and {ends[1]}")
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _Diagonal(Frozen):
+    """The chance that so many names of a copula are all at or below u."""
+
+    copula: "SemilinearCopula"
+    names: int
+
+    def __repr__(self) -> str:
+        return f"{self.copula!r}.diagonals[{self.names - 2}]"
+
+    @cached_property
+    def _part(self) -> Any:
+        return self.copula._marginal(np.arange(self.names))
+
+    def __call__(self, u: ArrayLike) -> FloatArray:
+        points = check_array("u", u, 0, 1)
+        below = self._part._section(points.ravel(), 1 - points.ravel()).below
+        return below.clip(0, 1).reshape(points.shape)[()]
+
+
 class SemilinearCopula(ExponentialScaleCopula):
     r"""An exchangeable copula that is linear from its diagonal to the upper faces of the cube.
 
@@ -65,6 +87,11 @@ class SemilinearCopula(ExponentialScaleCopula):
     @abstractmethod
     def _count_laws(self) -> FloatArray:
         """For each kind of split, the chances of 1, ..., dim - 1 names at the maximum."""
+
+    @cached_property
+    def diagonals(self) -> tuple[Callable[[Any], Any], ...]:
+        r"""The functions :math:`\delta_2, \dots, \delta_d`, each from an array to an array."""
+        return tuple(_Diagonal(self, names) for names in range(2, self.dim + 1))
 
     @property
     def _noise(self) -> float:

@@ -71,3 +71,19 @@ def pick_from_pairs(const double[:, ::1] pairs, const double[::1] chances, doubl
         for row in range(out.shape[0]):
             for name in range(out.shape[1]):
                 out[row, name] = pairs[row, <Py_ssize_t> (uniform(&stream) > chances[row])]
+
+
+def polya_urn(double concentration, double[:, ::1] out, rng):
+    """Give each name a new uniform value, or else that of a random earlier name."""
+    cdef Stream stream = open_stream(rng)
+    cdef Py_ssize_t row, name, source
+    cdef double pick
+    with nogil:
+        for row in range(out.shape[0]):
+            out[row, 0] = uniform(&stream)
+            for name in range(1, out.shape[1]):
+                # A name copies itself if its value is new. A branch could not be predicted.
+                out[row, name] = uniform(&stream)
+                pick = uniform(&stream) * (concentration + name)
+                source = <Py_ssize_t> min(pick, <double> name)
+                out[row, name] = out[row, source]

@@ -1,7 +1,7 @@
 """The upper semilinear copula with any diagonals."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,8 @@ class UpperSemilinearCopula(SemilinearCopula):
     0.150 0.500
     """
 
-    diagonals: tuple[Callable[[FloatArray], Any], ...]
+    # A bare annotation would take the base class's property for a default.
+    diagonals: tuple[Callable[[FloatArray], Any], ...] = field()
 
     def __post_init__(self) -> None:
         if not isinstance(self.diagonals, Iterable):

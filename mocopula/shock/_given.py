@@ -33,22 +33,23 @@ def choose(weights: FloatArray, n: int, rng: np.random.Generator) -> IndexArray:
     return np.searchsorted(ends, (1 - rng.random(n)) * ends[-1])
 
 
-def _allowed_hits(
+def allowed_hits(
     fresh: Sampler, bounds: FloatArray, out: FloatArray, rng: np.random.Generator
 ) -> None:
     """Fill `out` with the hits on the first names. `fresh` draws all names that have `bounds`.
 
-    A draw holds up to its first shock that hits a name too early. Without that shock, the process
-    starts afresh. So the rounds grow only with the logarithm of the history's rarity.
+    Those are one row for all draws, or a row for each. A draw holds up to its first shock that hits
+    a name too early. Without that shock, the process starts afresh. So the rounds grow only with
+    the logarithm of the history's rarity.
     """
-    wanted = out.shape[1]
-    rows, now = np.arange(len(out)), np.full(len(out), bounds[:wanted].min())
+    wanted, bounds = out.shape[1], np.broadcast_to(bounds, (len(out), bounds.shape[-1]))
+    rows, now = np.arange(len(out)), bounds[:, :wanted].min(axis=1)
     out.fill(np.inf)
     while len(rows):
         checkpoint()
-        fresh(times := np.empty((len(rows), len(bounds))), rng)
+        fresh(times := np.empty((len(rows), bounds.shape[1])), rng)
         times += now[:, None]
-        now = times.min(axis=1, where=times <= bounds, initial=np.inf)
+        now = times.min(axis=1, where=times <= bounds[rows], initial=np.inf)
         own = times[:, :wanted]
         out[rows] = np.minimum(out[rows], np.where(own < now[:, None], own, np.inf))
         rows, now = rows[now < np.inf], now[now < np.inf]
@@ -68,7 +69,7 @@ def with_constant_rates(victims_of: VictimsOf, history: History) -> Sampler | No
     fresh = part._sampler("auto")
 
     def draw(out: FloatArray, rng: np.random.Generator) -> None:
-        _allowed_hits(fresh, times[watched], out, rng)
+        allowed_hits(fresh, times[watched], out, rng)
         for time, unseen, victims in causes:
             hits = np.where(victims(len(out), rng), time, np.inf)
             out[:, unseen] = np.minimum(out[:, unseen], hits)

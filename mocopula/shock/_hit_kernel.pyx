@@ -44,6 +44,25 @@ def excite(
                     out[row, name] = hit
 
 
+def reactions(
+    const double[:, ::1] rates, const double[::1] stops, const double[:, ::1] depths,
+    const Py_ssize_t[::1] periods, const Py_ssize_t[::1] names, const double[::1] times,
+    const double[::1] thresholds,
+):
+    """Return when the effect of an event at each time reaches a name's threshold."""
+    result = np.array(times)
+    cdef double[::1] hits = result
+    cdef Py_ssize_t hit, period, name
+    cdef double jump
+    with nogil:
+        for hit in range(hits.shape[0]):
+            period, name = periods[hit], names[hit]
+            jump = depths[period, name] * rates[period, name]
+            if jump < INFINITY:
+                hits[hit] = reaction(rates, stops, period, name, times[hit], jump, thresholds[hit])
+    return result
+
+
 def deal_events(
     const Py_ssize_t[::1] rows, const double[::1] times, const double[::1] previous,
     const double[::1] positions, const double[::1] widths, const double[::1] depths,

@@ -201,8 +201,8 @@ class PoissonHits(PreparedModel, ShockModel):
     def _failed_sets(self, x: FloatArray) -> FloatArray:
         if self.dim > MOST_NAMES:
             raise NoExactMethodError(
-                f"the count law of {self.dim} names is exact only if they and their margins are "
-                f"alike, and otherwise up to {MOST_NAMES} names; {SIMULATE_INSTEAD}"
+                f"no exact count law is known for these {self.dim} heterogeneous names, and "
+                f"listing their subsets serves up to {MOST_NAMES} names; {SIMULATE_INSTEAD}"
             )
         return self._covers(np.zeros(x.shape), x, np.arange(self.dim))
 
@@ -242,19 +242,25 @@ class PoissonHits(PreparedModel, ShockModel):
         x = paths.times * np.where(paths.observed, 1, 1 + 2.0**-49)
         result = self._joint_logsf(x)
         for rows in equal_rows(leaders):
-            if len(names := np.flatnonzero(leaders[rows[0]] == everyone)) > MOST_NAMES:
-                raise NoExactMethodError(
-                    f"the density sums over all partitions of the failures, and the limit is "
-                    f"{MOST_NAMES}, got {len(names)}"
-                )
+            names = np.flatnonzero(leaders[rows[0]] == everyone)
             ties = (leaders[rows[0]] == names[:, None]) & (everyone != names[:, None])
-            rows = rows[result[rows] > -np.inf][: len(rows) * bool(len(names))]
-            for part in batches(len(rows), 1 << 10, 1 << len(names)):
-                blocks = self._block_densities(x[rows[part]], names, ties)
-                with np.errstate(divide="ignore"):
-                    result[rows[part]] += np.log(
-                        [partition_sums(each.copy())[-1] for each in blocks]
-                    )
+            if len(names):
+                rows = rows[result[rows] > -np.inf]
+                result[rows] += self._log_densities(x[rows], names, ties)
+        return result
+
+    def _log_densities(self, x: FloatArray, names: IndexArray, ties: BoolArray) -> FloatArray:
+        """Return the log of the density of some failures over the survival function."""
+        if len(names) > MOST_NAMES:
+            raise NoExactMethodError(
+                f"the density sums over all partitions of the failures, and the limit is "
+                f"{MOST_NAMES}, got {len(names)}"
+            )
+        result = np.empty(len(x))
+        for part in batches(len(x), 1 << 10, 1 << len(names)):
+            blocks = self._block_densities(x[part], names, ties)
+            with np.errstate(divide="ignore"):
+                result[part] = np.log([partition_sums(each.copy())[-1] for each in blocks])
         return result
 
     def _rank_pair(self, i: int, j: int) -> DependenceModel:

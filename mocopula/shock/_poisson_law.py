@@ -20,6 +20,7 @@ from mocopula.core._paths import Paths
 from mocopula.shock._base import FatalShockLaw
 from mocopula.shock._death_chain import boxes
 from mocopula.shock._death_chain.sets import ConditionedChain, chain_effort, chain_recursion
+from mocopula.shock._survivors import ExchangeableSurvivors
 
 
 def _wins(part: Margin, total: Margin) -> float:
@@ -127,6 +128,11 @@ class PoissonShockLaw(FatalShockLaw):
         if not (self._is_exchangeable and self._has_constant_rates):
             return None
         return ConditionedChain(*self._constant_chain, x, rank)
+
+    def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        if not (self._is_exchangeable and self._has_constant_rates):
+            return None
+        return ExchangeableSurvivors(self._sampler("auto"), self._constant_chain[1], x, rank)
 
     def _tie_probability(self, indices: IndexArray) -> float:
         first, joint = self._first_and_joint(indices)

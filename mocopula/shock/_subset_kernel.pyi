@@ -7,7 +7,11 @@ def strike_random_subsets(
     table: NDArray[np.uint64], mean: float, alive: NDArray[np.uint8], rng: np.random.Generator
 ) -> None: ...
 def hit_random_subsets(
-    rows: IndexArray, times: FloatArray, size: int, out: FloatArray, rng: np.random.Generator
+    rows: IndexArray,
+    times: FloatArray,
+    sizes: IndexArray,
+    out: FloatArray,
+    rng: np.random.Generator,
 ) -> None: ...
 def strike_listed(
     offsets: IndexArray,

@@ -29,7 +29,8 @@ def strike_random_subsets(const uint64_t[::1] table, double mean, uint8_t[:, ::1
 
 
 def hit_random_subsets(
-    const Py_ssize_t[::1] rows, const double[::1] times, Py_ssize_t size, double[:, ::1] out, rng
+    const Py_ssize_t[::1] rows, const double[::1] times, const Py_ssize_t[::1] sizes,
+    double[:, ::1] out, rng,
 ):
     """Lower `out` to each time, in the given row and at a uniform subset of the given size."""
     cdef Stream stream = open_stream(rng)
@@ -37,7 +38,7 @@ def hit_random_subsets(
     cdef Py_ssize_t shock, taken, name
     with nogil:
         for shock in range(rows.shape[0]):
-            for taken in range(size):
+            for taken in range(sizes[shock]):
                 name = next_member(&stream, names, taken)
                 out[rows[shock], name] = min(out[rows[shock], name], times[shock])
 
@@ -73,9 +74,10 @@ def hit_listed(
 ):
     """Lower `out` to the time of each shock, at its members."""
     cdef Py_ssize_t row, shock, place
+    cdef bint are_single = (np.diff(offsets) == 1).all()
     with nogil:
         for row in range(out.shape[0]):
-            if members.shape[0] == times.shape[1]:
+            if are_single:
                 for shock in range(times.shape[1]):
                     out[row, members[shock]] = min(out[row, members[shock]], times[row, shock])
                 continue

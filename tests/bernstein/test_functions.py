@@ -103,7 +103,7 @@ def test_numpy_factors_and_the_built_in_sum():
 @pytest.mark.parametrize(
     ("call", "error", "named"),
     [
-        (lambda: bf.Stable(1), ValueError, "alpha"),
+        (lambda: bf.Stable(1.01), ValueError, "alpha"),
         (lambda: bf.Gamma(0), ValueError, "rate"),
         (lambda: bf.Gamma(np.nan), ValueError, "rate"),
         (lambda: bf.Poisson("1"), TypeError, "jump"),

@@ -74,3 +74,11 @@ def test_a_rough_box_gets_a_warning_with_its_error():
     with pytest.warns(RuntimeWarning, match="has an error of up to"):
         found = mc.GaussianCopula(autoregressive(70)).cdf([0.01] * 70)
     assert_allclose(found, normal_chain(stats.norm.ppf([0.01] * 70)), rtol=0.05)
+
+
+def test_a_t_count_law_keeps_every_entry_far_in_the_tail():
+    copula, tails = mc.StudentTCopula(0.3, 4, 3), np.array([1e-40, 1e-35, 1e-41])
+    pmf = copula.with_margins(tails).count_pmf(1.0)
+    assert pmf @ np.arange(4) == pytest.approx(tails.sum(), rel=1e-11, abs=0)
+    pairs = sum(copula.marginal([0, 1]).cdf(np.delete(tails, k)) for k in range(3))
+    assert pmf[2] + 3 * pmf[3] == pytest.approx(pairs, rel=1e-9, abs=0)

@@ -162,3 +162,12 @@ def test_a_slow_likelihood_gives_no_sobol_points():
     rest = mc.StudentTCopula(0.4, 4, 6).with_margins(0.02).given({1: 0.5}, 2.0, restart=True)
     with pytest.raises(ValueError, match="monte-carlo"):
         credit.price(credit.NthToDefault(1, 5.0), credit.Portfolio(size=5), rest, method="sobol")
+
+
+def test_shocks_that_miss_the_remaining_names_are_not_taken_for_their_own():
+    # Among names 1 and 2, the four shocks have four members, but not one each.
+    shocks = {0: 0.6, 1: 0.6, 2: 0.6, (0, 1, 2): 0.4}
+    given = mc.MarshallOlkin(shocks).given({0: 4.0}, {2: 0.7})
+    draws = given.sample(20_000, rng=1)
+    assert draws[:, 1].min() > 0.7
+    assert (draws > 1).mean(axis=0) == pytest.approx([m.sf(1) for m in given.margins], abs=0.015)

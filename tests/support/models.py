@@ -60,6 +60,10 @@ def bent(u):
     return 0.6 * u**0.8 + 0.4 * np.sqrt(u)
 
 
+def growing(t):
+    return t * bf.Gamma(1 / (1 + t)) + bf.Drift(0.1 * t * t)
+
+
 def varying_sf(x):
     return np.exp(-0.3 * x[:, 0] - 0.2 * x[:, 1] ** 2 - np.log1p(x.max(axis=1)))
 
@@ -141,6 +145,11 @@ MODELS = {
     "by-size": mc.ExchangeableGeneralizedMarshallOlkin(BY_SIZE),
     "by-size-1": mc.ExchangeableGeneralizedMarshallOlkin(BY_SIZE[:1]),
     "by-size-copula": mc.ExchangeableGeneralizedMarshallOlkin.from_survival_copula([bent, bent]),
+    "by-size-laplace": mc.ExchangeableGeneralizedMarshallOlkin.from_laplace_exponents(growing, 4),
+    "dirichlet": mc.DirichletCopula(1.5, 4),
+    "dirichlet-1": mc.DirichletCopula(2.0, 1),
+    "dirichlet-flipped": mc.DirichletCopula(0.7, 3).survival_copula().with_margins(UNLIKE[1:]),
+    "levy-stable-1": mc.LevyFrailty(bf.Stable(1) + 0.5 * bf.Stable(1).compose(bf.Gamma(2.0)), 3),
     "shared-gamma": mc.SharedFrailty(2 * bf.Gamma(2.0), [0.3, *UNLIKE[1:3]]),
     "shared-stable": mc.SharedFrailty(
         bf.Stable(0.6) + bf.Drift(0.2), mc.WeibullHazard(0.5, 1.5), 3

@@ -35,3 +35,10 @@ def hit_by_jumps(
     row: int,
 ) -> int: ...
 def sums_by_row(ends: IndexArray, names: Any, amounts: FloatArray) -> FloatArray: ...
+def tilted_failures(
+    failed: FloatArray,
+    survived: FloatArray,
+    values: FloatArray,
+    needed: IndexArray,
+    uniforms: FloatArray,
+) -> tuple[FloatArray, FloatArray]: ...

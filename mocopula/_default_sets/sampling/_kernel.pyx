@@ -153,3 +153,42 @@ def sums_by_row(const Py_ssize_t[::1] ends, const int32_t[::1] names, const doub
                 total += amounts[names[place]]
             sums[row] = total
     return result
+
+
+def tilted_failures(
+    const double[:, ::1] failed, const double[:, ::1] survived, const double[:, ::1] values,
+    const Py_ssize_t[::1] needed, const double[:, ::1] uniforms,
+):
+    """Draw which independent names fail, in proportion to a value of their number.
+
+    A row's values are for 0 to `needed` failures, and more count as the last. Return the mean
+    values, and for each name that fails a new uniform, made from its own. The others get 0.
+    """
+    cdef Py_ssize_t rows = failed.shape[0], dim = failed.shape[1], row, name, count, most, work = 0
+    means, shares = np.empty(rows), np.zeros((rows, dim))
+    cdef double[::1] mean = means
+    cdef double[:, ::1] share = shares
+    # Entry (i, k) is the mean value if k names before the i-th have failed.
+    cdef double[:, ::1] ahead = np.empty((dim + 1, values.shape[1] + 1))
+    cdef double *now
+    cdef double *later
+    cdef double chance, spared
+    with nogil:
+        for row in range(rows):
+            most = needed[row]
+            for count in range(most + 1):
+                ahead[dim, count] = values[row, count]
+            for name in range(dim - 1, -1, -1):
+                now, later = &ahead[name, 0], &ahead[name + 1, 0]
+                chance, spared = failed[row, name], survived[row, name]
+                later[most + 1] = later[most]
+                for count in range(min(most, name) + 1):
+                    now[count] = later[count] * spared + later[count + 1] * chance
+            mean[row], count = ahead[0, 0], 0
+            for name in range(dim if mean[row] > 0 else 0):
+                chance = failed[row, name] * ahead[name + 1, count + 1] / ahead[name, count]
+                if uniforms[row, name] < chance:
+                    share[row, name] = uniforms[row, name] / chance
+                    count += count < most
+            spend(&work, dim * (most + 4))
+    return means, shares

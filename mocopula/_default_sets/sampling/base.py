@@ -56,6 +56,14 @@ class SetSampler(ABC):
     ) -> FailedLists: ...
 
     @abstractmethod
+    def aim(self, amounts: FloatArray, level: float) -> FloatArray:
+        """Return an aim at the losses beyond a quantile, which depends on the law alone."""
+
+
+class AdaptiveSampler(SetSampler):
+    """Finds its aim by the cross-entropy method, in pilot runs with their own fixed seed."""
+
+    @abstractmethod
     def _first_aim(self, amounts: FloatArray, level: float) -> FloatArray: ...
 
     @abstractmethod
@@ -70,10 +78,6 @@ class SetSampler(ABC):
         """Aim at losses beyond a threshold, from each pilot row's weighted excess over it."""
 
     def aim(self, amounts: FloatArray, level: float) -> FloatArray:
-        """Return an aim at the losses beyond a quantile, by the cross-entropy method.
-
-        The pilot runs have their own fixed seed, so the aim depends on the law alone.
-        """
         aim, rng = self._first_aim(amounts, level), np.random.default_rng(0)
 
         def pilot(rows: slice) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from mocopula._default_sets._conditional import state_sides
 from mocopula._default_sets.sampling._kernel import cell_edges, skip_through_buckets
-from mocopula._default_sets.sampling.base import PLAIN_SHARE, FailedLists, SetSampler
+from mocopula._default_sets.sampling.base import PLAIN_SHARE, AdaptiveSampler, FailedLists
 from mocopula._default_sets.trees.tree import FactorTree
 from mocopula._numerics.arrays import FloatArray, IndexArray
 
@@ -60,7 +60,7 @@ def _ratios(scores: FloatArray, aim: FloatArray) -> FloatArray:
     return chances * np.exp(logs.clip(max=600))
 
 
-class BucketSampler(SetSampler):
+class BucketSampler(AdaptiveSampler):
     """Importance sampling shifts the factors' normal scores: all together, or one up or down.
 
     The single shifts reach tails with several sources. For k factors, an aim holds the joint shift,

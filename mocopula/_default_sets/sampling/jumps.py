@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mocopula._default_sets.sampling._kernel import hit_by_jumps
-from mocopula._default_sets.sampling.base import PLAIN_SHARE, FailedLists, SetSampler
+from mocopula._default_sets.sampling.base import PLAIN_SHARE, AdaptiveSampler, FailedLists
 from mocopula._numerics.arrays import FloatArray, IndexArray
 
 
@@ -102,7 +102,7 @@ class Certain(Subordinator):
         return rows, firsts + 1, firsts + 1, np.zeros(len(rows))
 
 
-class JumpSampler(SetSampler):
+class JumpSampler(AdaptiveSampler):
     """Importance sampling adds one large jump while many names are at risk.
 
     The aim has a density for each entry's span. By Mecke's formula, the likelihood ratio is the sum

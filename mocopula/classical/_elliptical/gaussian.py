@@ -8,6 +8,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from mocopula._engines.importance import CELLS
 from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.uniforms import Uniforms
 from mocopula._tables.labels import first_labels
 from mocopula.classical._elliptical.base import EllipticalCopula
 from mocopula.classical._elliptical.conditional import one_factor_rows
@@ -62,18 +63,24 @@ class GaussianCopula(EllipticalCopula):
     def _log_density(self, x: FloatArray) -> FloatArray:
         return -(x**2 + math.log(2 * math.pi)) / 2
 
-    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+    def _conditioned(self, x: FloatArray, rank: int, sign: int) -> WeightedSampler | None:
         if self._factor_form is not None and self._factors.count in CELLS:
             return None
         regular = (self.correlation + 1e-9 * np.eye(self.dim)) / (1 + 1e-9)
         root = np.asarray(np.linalg.cholesky(regular), dtype=float)
-        bounds = self._quantiles(x)
+        bounds = sign * self._quantiles(x)
 
-        def draw(n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-            normals, weights = conditioned_normals(root, bounds, rank, n, rng)
-            return -self._log_tail(normals), weights
+        def draw(uniforms: Uniforms) -> tuple[FloatArray, FloatArray]:
+            normals, weights = conditioned_normals(root, bounds, rank, uniforms)
+            return -self._log_tail(sign * normals), weights
 
         return draw
+
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        return self._conditioned(x, rank, 1)
+
+    def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        return self._conditioned(x, rank, -1)
 
     def _log_likelihood(self, paths: Paths) -> FloatArray:
         require_exact_times(self, paths)

@@ -10,9 +10,10 @@ from scipy.special import ndtr
 from mocopula._default_sets.factor_means import Conditional, Mean
 from mocopula._default_sets.loss_grid import Grid
 from mocopula._default_sets.mixture import Mixture
-from mocopula._engines.importance import scores_within
+from mocopula._engines.importance import lower_scores
 from mocopula._numerics import _elementwise
 from mocopula._numerics.arrays import FloatArray
+from mocopula._numerics.uniforms import Uniforms
 from mocopula.classical._elliptical.factors import NormalFactors
 
 
@@ -68,14 +69,14 @@ class NormalMixture(Mixture):
 
 
 def conditioned_normals(
-    root: FloatArray, bounds: FloatArray, rank: int, n: int, rng: np.random.Generator
+    root: FloatArray, bounds: FloatArray, rank: int, uniforms: Uniforms
 ) -> tuple[FloatArray, FloatArray]:
     """Draw normals of which `rank` lie below their bounds, and weights, after Joshi and Kainth.
 
     `root` is the Cholesky factor. Each name in turn gets at least its share of the failures that
     are still needed.
     """
-    dim = len(bounds)
+    dim, n = len(bounds), uniforms.n
     scores, weights, needed = np.empty((dim, n)), np.ones(n), np.full(n, rank)
     for name in range(dim):
         gap = (bounds[name] - root[name, :name] @ scores[:name]) / root[name, name]
@@ -83,8 +84,11 @@ def conditioned_normals(
         # Names that cannot fail take no share.
         able = max(1, np.count_nonzero(bounds[name:] > -np.inf))
         chance = np.where(failed > 0, np.clip(needed / able, failed, 1), 0)
-        hit = rng.random(n) < chance
-        weights *= np.where(hit, failed, survived) / np.where(hit, chance, 1 - chance)
-        scores[name] = scores_within(np.where(hit, failed, survived), rng) * np.where(hit, 1, -1)
+        hit = (points := uniforms.column()) < chance
+        ratios = np.where(hit, failed, survived) / np.where(hit, chance, 1 - chance)
+        weights *= ratios
+        scores[name] = lower_scores(ratios * np.where(hit, points, 1 - points)) * np.where(
+            hit, 1, -1
+        )
         needed -= hit
     return (root @ scores).T, weights

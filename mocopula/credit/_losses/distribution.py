@@ -55,7 +55,7 @@ class LossDistribution(ABC):
     @property
     @abstractmethod
     def method(self) -> str:
-        """``"exact"``, ``"monte-carlo"`` or ``"importance"``."""
+        """``"exact"``, ``"monte-carlo"``, ``"importance"`` or ``"conditional"``."""
 
     # Pairs are a value and its error.
 

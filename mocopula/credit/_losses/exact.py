@@ -6,7 +6,7 @@ import numpy as np
 
 from mocopula._default_sets.loss_grid import Grid
 from mocopula._default_sets.set_law import SetLaw
-from mocopula._engines.failed_sets import FailedSets
+from mocopula._engines.failed_sets import FailedSets, SampledSets
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._pickles import stored
 from mocopula.core import DependenceModel
@@ -23,7 +23,7 @@ class ExactLosses(TabulatedLosses):
 
     def __init__(self, model: DependenceModel, bounds: FloatArray, grid: Grid) -> None:
         self._model, self._bounds, self._grid = model, bounds, grid
-        sets = FailedSets(model)
+        sets = self._sets
         if sets.counts_alone(grid):
             (pmf, errors), losses = sets.counts(bounds[None])[:, 0], grid.support
             noise = np.zeros(len(pmf))
@@ -37,9 +37,13 @@ class ExactLosses(TabulatedLosses):
         self._errors = np.bincount(places, errors, len(self._losses))
         self._is_rounded = bool(noise.any())
 
+    @property
+    def _sets(self) -> FailedSets:
+        return FailedSets(self._model)
+
     @cached_property
     def _law(self) -> SetLaw:
-        return FailedSets(self._model).law(self._bounds)
+        return self._sets.law(self._bounds)
 
     def _rounding_error(self, losses: FloatArray) -> FloatArray:
         """Return how far rounding may have moved outcomes near these losses."""
@@ -87,3 +91,18 @@ class ExactLosses(TabulatedLosses):
         relative = float(self._tail_error(np.array(threshold))) * above
         errors = (relative + 1e-12) * parts + swapped * grid.amounts / 4
         return by_group(np.stack([parts, errors]), groups)
+
+
+@stored
+class ConditionalLosses(ExactLosses):
+    """The law given draws of the factors. An error adds those of the chances that it rests on."""
+
+    method = "conditional"
+
+    def __init__(self, sets: SampledSets, bounds: FloatArray, grid: Grid) -> None:
+        self._sampled = sets
+        super().__init__(sets.model, bounds, grid)
+
+    @property
+    def _sets(self) -> FailedSets:
+        return self._sampled

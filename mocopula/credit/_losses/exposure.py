@@ -10,6 +10,7 @@ import numpy as np
 from mocopula._default_sets.sampling.base import FailedLists, SetSampler
 from mocopula._default_sets.trees.severities import Severities
 from mocopula._engines.failed_sets import FailedSets
+from mocopula._engines.ranked_sets import RankedSets
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula._pickles import stored
 from mocopula.core import DependenceModel
@@ -61,11 +62,15 @@ class Exposure(Frozen):
         return FailedSets(self.model).sampler(self.thresholds)
 
     @cached_property
+    def _aimed_sampler(self) -> SetSampler | None:
+        return self._any_sampler or FailedSets(self.model).ranked_sampler(self.thresholds)
+
+    @cached_property
     def _sampler(self) -> SetSampler | None:
         """The sampler of the failed sets, where that is the fastest way or is needed."""
         model = self.model
         if self.aim is not None:
-            return self._any_sampler
+            return self._aimed_sampler
         if model.dim < _FEWEST or model._on_margins.failure_lister(self.thresholds):
             return None
         sampler = self._any_sampler
@@ -73,19 +78,19 @@ class Exposure(Frozen):
 
     def aimed(self, level: float) -> "Exposure":
         """Return the exposure whose scenarios are an importance sample for a quantile."""
-        if (sampler := self._any_sampler) is None:
+        if (sampler := self._aimed_sampler) is None:
             raise ValueError(
                 'method="importance" needs a few factors on each name, and some risk of its own '
                 f"beside them, which this {type(self.model._on_margins.source).__name__} does not "
                 'offer here; use method="monte-carlo"'
             )
         aimed = replace(self, aim=sampler.aim(self.amounts, level))
-        vars(aimed)["_any_sampler"] = sampler
+        vars(aimed)["_aimed_sampler"] = sampler
         return aimed
 
     def prepare(self) -> int:
         """Do the set-up before threads share it, and return how many values a scenario counts."""
-        if self._sampler is None:
+        if self._sampler is None or isinstance(self._sampler, RankedSets):
             self.model._on_margins.sampler()
             return self.model.dim
         return max(self.model.dim // _LONGER, min(self.model.dim, _LONGER))

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from mocopula._default_sets.loss_grid import exact_grid, rounded_grid
+from mocopula._default_sets.loss_grid import Grid, exact_grid, rounded_grid
 from mocopula._default_sets.trees.severities import Severities
-from mocopula._engines.failed_sets import FailedSets
+from mocopula._engines.failed_sets import NOT_CONDITIONAL, FailedSets, SampledSets
 from mocopula._engines.scenarios import Simulation
 from mocopula._numerics.arrays import FloatArray, Seed
 from mocopula.core import DependenceModel, NoExactMethodError, _checks
@@ -15,7 +15,7 @@ from mocopula.core._margins.mapping import MarginMap
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._methods import exact_or_simulated, require_affordable
 from mocopula.credit._losses.distribution import LossDistribution
-from mocopula.credit._losses.exact import ExactLosses
+from mocopula.credit._losses.exact import ConditionalLosses, ExactLosses
 from mocopula.credit._losses.exposure import Exposure
 from mocopula.credit._losses.histogram import MOST_SCENARIOS
 from mocopula.credit._losses.importance import WeightedLosses
@@ -49,14 +49,19 @@ def _exact(
     sets = FailedSets(model)
     if points is None and sets.inverts(amounts, horizon):
         return _inverted(model, Severities.fixed(amounts), horizon)
-    bounds = sets.bounds(np.array([horizon]))[0]
-    grid = exact_grid(amounts)
+    return ExactLosses(model, *_bounds_and_grid(sets, amounts, horizon, method, points))
+
+
+def _bounds_and_grid(
+    sets: FailedSets, amounts: FloatArray, horizon: float, method: str, points: int | None
+) -> tuple[FloatArray, Grid]:
+    bounds, grid = sets.bounds(np.array([horizon]))[0], exact_grid(amounts)
     if grid is None and method == "auto":
         raise NoExactMethodError("the losses share no grid")
     if grid is None:
         grid = rounded_grid(amounts, points) if points else sets.grid(amounts, bounds, _POINTS)
-    require_affordable(sets.work(grid, bounds), model.dim)
-    return ExactLosses(model, bounds, grid)
+    require_affordable(sets.work(grid, bounds), sets.model.dim)
+    return bounds, grid
 
 
 def loss_distribution(
@@ -83,7 +88,7 @@ def loss_distribution(
         With one component for each name.
     horizon : float
         In years.
-    method : {"auto", "exact", "monte-carlo", "importance"}
+    method : {"auto", "exact", "monte-carlo", "importance", "conditional"}
         ``"auto"`` is exact where that needs no rounding and about half a minute at most. See
         :doc:`/credit`.
     points : int, optional
@@ -110,7 +115,9 @@ def loss_distribution(
     10
     """
     joined, live = default_times(portfolio, model), portfolio._live
-    _checks.check_choice("method", method, ("auto", "exact", "monte-carlo", "importance"))
+    _checks.check_choice(
+        "method", method, ("auto", "exact", "monte-carlo", "importance", "conditional")
+    )
     n = _checks.check_draws(n, high=MOST_SCENARIOS)
     horizon = _checks.check_non_negative("horizon", horizon)
     points = None if points is None else _checks.check_integer("points", points, 2, 1 << 22)
@@ -131,7 +138,14 @@ def loss_distribution(
     exact = partial(_exact, joined, amounts, horizon, method, points)
     if severities is not None:
         exact = partial(_inverted, joined, severities, horizon)
-    losses = exact_or_simulated(joined._on_margins, method, exact, simulated)
+
+    def conditional() -> LossDistribution:
+        sets = SampledSets.of(joined, n, rng)
+        if severities is not None:
+            raise NoExactMethodError(NOT_CONDITIONAL)
+        return ConditionalLosses(sets, *_bounds_and_grid(sets, amounts, horizon, method, points))
+
+    losses = exact_or_simulated(joined._on_margins, method, exact, simulated, conditional)
     losses._pandas_index = portfolio._pandas_index
     if len(amounts) < len(portfolio):
         losses._is_live = ~portfolio.defaulted

@@ -16,7 +16,7 @@ from mocopula.credit._contracts.cash_flows import CashFlows
 from mocopula.credit._curve import DiscountCurve, as_curve
 from mocopula.credit._portfolio import Portfolio, default_times
 
-METHODS = ("auto", "exact", "monte-carlo", "sobol", "importance")
+METHODS = ("auto", "exact", "monte-carlo", "sobol", "importance", "importance-sobol", "conditional")
 
 
 @stored

@@ -37,6 +37,7 @@ class _Shared:
         """Built again after a pickle, which holds the figures but not their tables."""
         if (method := self.prices[0].method) == "exact":
             return Exact(self.deal)
+        method = "monte-carlo" if method == "conditional" else method
         return Simulated(self.deal, self._how._replace(method=method))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from mocopula.core._estimate import with_error
 from mocopula.core._methods import exact_or_simulated
 from mocopula.credit._contracts.base import Contract
 from mocopula.credit._portfolio import Portfolio
+from mocopula.credit._pricing.conditional import Conditional
 from mocopula.credit._pricing.deal import METHODS, Deal
 from mocopula.credit._pricing.exact import Exact
 from mocopula.credit._pricing.simulated import Simulated
@@ -47,7 +48,7 @@ def _price(contract: Contract, legs: FloatArray, errors: FloatArray, method: str
     def combination(first: float, second: float) -> Estimate:
         weights = np.array([first, second])
         error = np.abs(weights) @ errors[:2]
-        if simulated and error:
+        if simulated and error and len(errors) > 2:
             # In shares of their sum, as the squares themselves may leave the range of doubles.
             parts, (one, other, both) = weights * errors[:2] / error, errors / errors.max()
             correlation = (both**2 - one**2 - other**2) / max(2 * one * other, 1e-300)
@@ -87,6 +88,7 @@ def valuation(deal: Deal, how: Simulation) -> tuple[Exact | Simulated, list[Pric
         method,
         lambda: priced(Exact(deal), "exact"),
         lambda: priced(Simulated(deal, how._replace(method=name)), name),
+        lambda: priced(Conditional(deal, how._replace(method="monte-carlo")), "conditional"),
     )
 
 
@@ -115,11 +117,12 @@ def price(
         With one component for each name.
     discount : float or DiscountCurve
         A number is a flat, continuously compounded rate.
-    method : {"auto", "exact", "monte-carlo", "sobol", "importance"}
-        ``"auto"`` is exact where that takes seconds at most, and else simulates.
-        See :doc:`/pricing`.
+    method : str
+        ``"auto"`` is exact where that takes seconds at most, and else simulates. The others are
+        ``"exact"``, ``"monte-carlo"``, ``"sobol"``, ``"importance"``, ``"importance-sobol"`` and
+        ``"conditional"``. See :doc:`/pricing`.
     n : int
-        The number of scenarios. ``"sobol"`` rounds it up to a power of two.
+        The number of scenarios. The methods on Sobol points round it up to a power of two.
     rng, workers, executor, progress
         As in `mocopula.monte_carlo`.
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mocopula._engines.failed_sets import FailedSets
-from mocopula._engines.scenarios import Scenarios, Simulation
+from mocopula._engines.scenarios import IMPORTANCE_METHODS, Scenarios, Simulation
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core import DependenceModel
 from mocopula.core._checks import NoExactMethodError, check_draws, warn
@@ -103,7 +103,7 @@ class Simulated:
         self._deal, self._how, self._flows = deal, how, deal.checked_cash_flows()
         self._shrink = min(1, _MOST_FOR_FULL_STEPS / check_draws(how.n)) ** (1 / 3)
         self._largest = np.array([each.largest_change() for each in self._flows])
-        self._is_importance = how.method == "importance"
+        self._is_importance = how.method in IMPORTANCE_METHODS
         #: What a scenario typically weighs in importance sampling, for each contract.
         self._weights = np.ones((len(deal.contracts), 1))
 
@@ -117,14 +117,13 @@ class Simulated:
     ) -> Scenarios:
         """Return the simulation of some contracts. Importance sampling aims at the first."""
         deal, aim = self._deal, self._deal.contracts[indices[0]]
-        cum_hazards = np.zeros(0)
-        if self._is_importance:
-            cum_hazards = deal.model._margins.cum_hazards(np.full(deal.model.dim, aim.maturity))
-            if shifts is not None:
-                cum_hazards = shifts.highest(cum_hazards, aim.maturity)
+        limits: Any = float(aim.maturity)
+        if self._is_importance and shifts is not None:
+            cum_hazards = deal.model._margins.cum_hazards(np.full(deal.model.dim, limits))
+            limits = shifts.highest(cum_hazards, limits)
         part = replace(deal, contracts=[deal.contracts[index] for index in indices])
         return Scenarios(
-            tuple(models) or (deal.model,), tuple(factors), partial(statistic, part), cum_hazards,
+            tuple(models) or (deal.model,), tuple(factors), partial(statistic, part), limits,
             self._flows[indices[0]].least_defaults, deal.portfolio.recovery_laws is not None,
         )  # fmt: skip
 

@@ -1,6 +1,7 @@
 """The additive-frailty model."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import reduce
 from operator import add
 from typing import Any
@@ -9,12 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._numerics.arrays import IndexArray
-from mocopula.bernstein import AdditiveProcess, BernsteinFunction, Sato, TimeChanged
+from mocopula.bernstein import AdditiveProcess, BernsteinFunction, Drift, Sato, TimeChanged
 from mocopula.core import Margin
 from mocopula.core._checks import check_indices
+from mocopula.core._frozen import Frozen
+from mocopula.core._margins.derived import add_hazards
 from mocopula.core._margins.remaining import remaining
 from mocopula.frailty._factors.law import WeightedFactors, check_factors
-from mocopula.shock import GeneralizedMarshallOlkin
+from mocopula.shock import ExchangeableGeneralizedMarshallOlkin, GeneralizedMarshallOlkin
 
 
 def _as_process(index: int, given: Any) -> AdditiveProcess:
@@ -81,6 +84,67 @@ class AdditiveFrailty(WeightedFactors):
         hit = np.isin(np.arange(self.dim), check_indices("subset", subset, self.dim))
         return self._shock_hazards(hit[None])[0]
 
-    def to_shock_model(self) -> GeneralizedMarshallOlkin:
-        """Return the same law with every shock listed: up to 12 names, or 8 with a Sato process."""
-        return GeneralizedMarshallOlkin._from_list(*self._shock_list)
+    def to_shock_model(
+        self, exchangeable: bool = False
+    ) -> GeneralizedMarshallOlkin | ExchangeableGeneralizedMarshallOlkin:
+        """Return the same law as a shock model.
+
+        Parameters
+        ----------
+        exchangeable : bool
+            Whether to give the shocks by size, at any dimension. Each factor that the names share
+            must then have one weight for all. Otherwise every shock is listed, which serves 12
+            names, or 8 with a Sato process.
+
+        Returns
+        -------
+        GeneralizedMarshallOlkin or ExchangeableGeneralizedMarshallOlkin
+            The second if `exchangeable` is true.
+
+        See Also
+        --------
+        shock_hazard : One shock of a model of any size.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mocopula as mc
+        >>> from mocopula import bernstein as bf
+        >>> model = mc.AdditiveFrailty(bf.Sato(bf.Gamma(1.0), 2.0), np.ones(50))
+        >>> print(f"{model.to_shock_model(exchangeable=True).sf(np.ones(50)):.10f}")
+        0.0196078431
+        """
+        if not exchangeable:
+            return GeneralizedMarshallOlkin._from_list(*self._shock_list)
+        if not self._is_exchangeable:
+            raise ValueError(
+                "exchangeable=True needs equal weights for all names; without it, shocks are listed"
+            )
+        if any(each.is_sato for each in self._shared):
+            return ExchangeableGeneralizedMarshallOlkin.from_laplace_exponents(
+                _Exponents(self), self.dim
+            )
+        rates = [each.size_rates(self.dim) for each in self._shared]
+        rates.append(self.dim * np.eye(1, self.dim)[0])
+        clocks = [*(each.clock for each in self._shared), self._own_margins[0]]
+        return ExchangeableGeneralizedMarshallOlkin(
+            [add_hazards(zip(own, clocks, strict=True)) for own in np.transpose(rates)]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Exponents(Frozen):
+    """Maps a time to the Laplace exponent of what drives the names of an exchangeable model."""
+
+    model: AdditiveFrailty
+
+    def __call__(self, time: float) -> BernsteinFunction:
+        own = float(self.model._own_margins[0].cumulative_hazard(time))
+        total: BernsteinFunction = Drift(min(own, 1e100))
+        for each in self.model._shared:
+            reading, psi = float(each.clock.cumulative_hazard(time)), each.process.psi
+            if each.is_sato:
+                total += psi.rescaled(np.clip(reading * each.weights[0], 1e-250, 1e250))
+            else:
+                total += min(reading, 1e100) * psi.rescaled(each.weights[0])
+        return total

@@ -31,7 +31,7 @@ from mocopula.bernstein import AdditiveProcess
 from mocopula.core import _fallbacks
 from mocopula.core._checks import SIMULATE_INSTEAD, NoExactMethodError, check_matrix
 from mocopula.core._conditioning.law import History
-from mocopula.core._hooks import Sampler, Transitions
+from mocopula.core._hooks import Sampler, Transitions, WeightedSampler
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, shared_margins
 from mocopula.core._margins.sequence import Margins
@@ -41,11 +41,13 @@ from mocopula.frailty._component import FactorComponent, components_of
 from mocopula.frailty._factors import hierarchy, single_factor, tree
 from mocopula.frailty._factors.given import weighted_victims
 from mocopula.frailty._factors.samplers import Layer, fill_earliest, layers_of
+from mocopula.frailty._importance import aimed_jumps
 from mocopula.shock._death_chain.sets import chain_effort
 from mocopula.shock._given import with_constant_rates
 from mocopula.shock._listed import boxes
 from mocopula.shock._listed.given import listed_sampler
 from mocopula.shock._poisson_law import PoissonShockLaw
+from mocopula.shock._survivors import ListedSurvivors
 
 
 def check_factors(name: str, factors: Any, weights: Any) -> tuple[Any, ...]:
@@ -323,6 +325,17 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
             build = partial(hierarchy.read_in_order, self._nesting, own, x[0])
             return ForwardRecursion(build, cost(calls=200 * dim), cost(products=3 * dim * states))
         return boxes.set_law(*self._shock_list, x)
+
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        has_chain = self._may_tie and self._is_exchangeable and self._has_constant_rates
+        jumps = aimed_jumps(self._shared, self._own_margins, x, rank, has_chain=has_chain)
+        return jumps or super()._importance_sampler(x, rank)
+
+    def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        chain = super()._flipped_importance_sampler(x, rank)
+        if chain is None and self.dim <= self._most_listed:
+            return ListedSurvivors(*self._shock_list, x, rank)
+        return chain
 
     def _probability(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
         if self.dim <= (2 if self._is_exchangeable else self._most_listed):

@@ -10,9 +10,12 @@ from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.bernstein import TimeChanged
 from mocopula.bernstein._base import BernsteinFunction, check_bernstein
 from mocopula.core._checks import check_dim
-from mocopula.core._hooks import Sampler
+from mocopula.core._hooks import Sampler, WeightedSampler
+from mocopula.core._margins.base import ConstantHazard
+from mocopula.core._margins.sequence import Margins
 from mocopula.frailty._base import FrailtyModel
 from mocopula.frailty._component import FactorComponent, components_of
+from mocopula.frailty._importance import aimed_jumps
 from mocopula.frailty._levy.samplers import fastest_sampler, path_sampler
 from mocopula.shock import ExchangeableMarshallOlkin
 from mocopula.shock._exchangeable.law import ExchangeableLaw
@@ -93,6 +96,12 @@ class LevyFrailty(ExchangeableLaw, FrailtyModel):
         if method in LIST_METHODS and self.dim > MOST_ENUMERATED and self.psi._parts().terms:
             raise too_many_shocks(f'method="{method}"', self.dim)
         return super()._build_sampler(method)
+
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        shared = [each for each in self._components if each.is_shared]
+        own = Margins(ConstantHazard(self.psi._parts().drift), self.dim)
+        jumps = aimed_jumps(shared, own, x, rank, has_chain=True) if shared else None
+        return jumps or super()._importance_sampler(x, rank)
 
     def _marginal(self, indices: IndexArray) -> "LevyFrailty":
         return LevyFrailty(self.psi, len(indices))

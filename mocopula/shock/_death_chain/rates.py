@@ -48,6 +48,13 @@ def hit_shares(sizes: IndexArray, dim: int, names: int) -> FloatArray:
     return shares[1:]
 
 
+def first_hit_shares(sizes: IndexArray, dim: int) -> FloatArray:
+    """Return, by name in order, the chance that it is the first that a shock of each size hits."""
+    passed = np.arange(dim - 1)[:, None]
+    ratios = np.maximum(dim - sizes - passed, 0) / (dim - 1 - passed)
+    return np.vstack([sizes / dim, ratios]).cumprod(axis=0)
+
+
 def rates_of_fewer(rates: FloatArray, names: int) -> FloatArray:
     """Return the shock-size rates of a sub-vector, by the shorter of two recursions."""
     sizes = np.flatnonzero(rates) + 1

@@ -9,7 +9,9 @@ from scipy.special import gammaln, xlogy
 
 from mocopula._default_sets.forward_recursion import ForwardRecursion, Step, read_one
 from mocopula._default_sets.loss_grid import Grid
+from mocopula._engines.importance import require_finite
 from mocopula._numerics.arrays import FloatArray, IndexArray
+from mocopula._numerics.uniforms import Uniforms, pick
 from mocopula._numerics.work import Effort, cost, spend
 from mocopula.shock._death_chain._kernel import Stretches
 from mocopula.shock._death_chain.boxes import TopRows, count_work, stretches_of
@@ -88,19 +90,14 @@ class ConditionedChain:
 
     def __init__(self, moves: FloatArray, exits: FloatArray, x: FloatArray, rank: int) -> None:
         self._dim, self._horizon = len(exits) - 1, max(x.max(), 0)
-        mean = exits[-1] * self._horizon
-        if mean == math.inf:
-            raise ValueError(
-                'a name is certain to default, so method="importance" has no last shock to aim at; '
-                'use method="monte-carlo"'
-            )
+        mean = (fastest := exits.max()) * require_finite(self._horizon)
         most = rank + 40 + 2 * mean + 10 * math.sqrt(rank + mean)
         if not most * len(exits) ** 2 < _MOST_TABLE_ENTRIES:
             raise ValueError(
                 f'method="importance" would follow about {mean:.3g} shocks among {self._dim} '
                 'names, which is too many; use method="monte-carlo"'
             )
-        self._step = moves / exits[-1] + np.diag(1 - np.minimum(exits / exits[-1], 1))
+        self._step = moves / fastest + np.diag(1 - exits / fastest)
         arrivals = [1.0 * (np.arange(len(exits)) <= self._dim - rank)]
         for _ in range(int(most)):
             arrivals.append(self._step @ arrivals[-1])
@@ -108,27 +105,23 @@ class ConditionedChain:
         self._masses = np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
         self._masses *= self._arrivals[:, -1]
 
-    def _next_states(self, alive: FloatArray, left: int, rng: np.random.Generator) -> IndexArray:
-        states, rows = np.unique(alive, return_inverse=True)
-        ends = np.cumsum(self._step[states] * self._arrivals[left], axis=1)
-        ends = ends / ends[:, -1:] + np.arange(len(states))[:, None]
-        # Clear of the ends, so that rounding picks no state without mass.
-        picks = rows + np.clip(rng.random(len(rows)), 1e-12, 1 - 1e-12)
-        return np.searchsorted(ends.ravel(), picks) - rows * (self._dim + 1)
+    def _next_states(self, alive: IndexArray, left: IndexArray, points: FloatArray) -> IndexArray:
+        pairs, rows = np.unique(left * (self._dim + 1) + alive, return_inverse=True)
+        lefts, states = np.divmod(pairs, self._dim + 1)
+        return pick(self._step[states] * self._arrivals[lefts], points, rows)[0]
 
-    def __call__(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        chance = self._masses.sum()
+    def __call__(self, uniforms: Uniforms) -> tuple[FloatArray, FloatArray]:
+        n, chance = uniforms.n, self._masses.sum()
         # Column k holds the time at which k names are left, if a step ends just there.
         arrived = np.full((n, self._dim + 1), np.inf)
-        if chance > 0:
-            steps = rng.choice(len(self._masses), n, p=self._masses / chance)
-            alive, clock = np.full(n, self._dim), np.zeros(n)
-            for left in range(steps.max(), 0, -1):
-                rows = np.flatnonzero(steps >= left)
-                # The earliest of the remaining uniform times.
-                share = -np.expm1(-rng.standard_exponential(len(rows)) / left)
-                clock[rows] += (self._horizon - clock[rows]) * share
-                alive[rows] = self._next_states(alive[rows], left - 1, rng)
-                arrived[rows, alive[rows]] = np.minimum(arrived[rows, alive[rows]], clock[rows])
+        steps, _ = pick(self._masses, uniforms.column())
+        alive, clock = np.full(n, self._dim), np.zeros(n)
+        for step in range(steps.max()):
+            rows = np.flatnonzero(steps > step)
+            left, points = steps[rows] - step, uniforms.columns(2, rows)
+            # The earliest of the remaining uniform times.
+            clock[rows] += (self._horizon - clock[rows]) * -np.expm1(np.log(points[:, 0]) / left)
+            alive[rows] = self._next_states(alive[rows], left - 1, points[:, 1])
+            arrived[rows, alive[rows]] = np.minimum(arrived[rows, alive[rows]], clock[rows])
         times = np.minimum.accumulate(arrived[:, :-1], axis=1)
-        return rng.permuted(times, axis=1), np.full(n, chance)
+        return uniforms.rng.permuted(times, axis=1), np.full(n, chance)

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from mocopula._numerics._random import fill_exponential
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, bits_of, product
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, product
+from mocopula.bernstein import BernsteinFunction
+from mocopula.core._checks import check_dim
 from mocopula.core._conditioning.law import History
-from mocopula.core._hooks import Sampler
+from mocopula.core._hooks import Sampler, WeightedSampler
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import add_hazards, check_arrival, gained
 from mocopula.core._margins.remaining import remaining_lives
@@ -19,62 +20,21 @@ from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
 from mocopula.core._model import DependenceModel
 from mocopula.core._paths import Paths
 from mocopula.shock._base import ShockModel
-from mocopula.shock._death_chain.rates import hit_shares, rates_of_fewer
+from mocopula.shock._death_chain.rates import first_hit_shares, hit_shares, rates_of_fewer
+from mocopula.shock._exchangeable.laplace import HazardTable, TabulatedHazard, tabulate
+from mocopula.shock._exchangeable.marked import MarkedProcess
 from mocopula.shock._exchangeable.marshall_olkin import ExchangeableMarshallOlkin
 from mocopula.shock._given import exchangeable_victims, log_choices, with_constant_rates
 from mocopula.shock._listed import recovery
+from mocopula.shock._listed.generalized import GeneralizedMarshallOlkin
 from mocopula.shock._listed.given import listed_sampler
+from mocopula.shock._listed.importance import ConditionedShocks
+from mocopula.shock._listed.samplers import enumerate_shocks
 from mocopula.shock._poisson_law import PoissonShockLaw
-from mocopula.shock._subset_kernel import hit_random_subsets
+from mocopula.shock._survivors import ListedSurvivors
+from mocopula.shock._varying_samplers import DeathCounts
 
 _MOST_DIFFERENCED = 12
-# Each window hits a name once on average, so none outlives this many in any feasible sample.
-_WINDOWS = 100
-
-
-class MarkedProcess:
-    """The sampler for the given total hazard of the shocks of each size.
-
-    The shocks of each size are a Poisson process, and each hits a uniformly random subset. Thinned
-    to one subset, it is a Poisson process whose first arrival has that subset's hazard, whatever
-    the others do. So this is the shock model. Time is covered in windows, until nobody is left.
-    """
-
-    def __init__(self, hazards: Margins) -> None:
-        dim = len(hazards)
-        self._hazards = hazards
-        # Shocks to one name, or to all, need only their first arrival, and no window.
-        self._sizes = [k for k in range(2, dim) if hazards[k - 1] != ConstantHazard(0.0)]
-        each_name = add_hazards((size / dim, hazards[size - 1]) for size in self._sizes)
-        self._edges = each_name.inverse_cumulative_hazard(np.arange(_WINDOWS + 1.0))
-        self._cum_hazards = np.array(
-            [hazards[k - 1].cumulative_hazard(self._edges) for k in self._sizes]
-        )
-
-    def __call__(self, out: FloatArray, rng: np.random.Generator) -> None:
-        dim = out.shape[1]
-        fill_exponential(1 / dim, out, rng)
-        out[:] = self._hazards[0].inverse_cumulative_hazard(out)
-        if dim > 1:
-            everyone = self._hazards[-1].inverse_cumulative_hazard(rng.exponential(size=len(out)))
-            np.minimum(out, everyone[:, None], out=out)
-        rows = np.arange(len(out))
-        for window, start in enumerate(self._edges[:-1] if self._sizes else []):
-            rows = rows[out[rows].max(axis=1) > start]
-            if not len(rows):
-                break
-            floors = self._cum_hazards[:, window]
-            gains = gained(floors, self._cum_hazards[:, window + 1])
-            if gains.max() > 100 * dim:
-                # A bounded lifetime ends here, closer than doubles can resolve.
-                np.minimum(out, self._edges[window + 1], out=out)
-                break
-            counts = rng.poisson(gains * len(rows))
-            for index in np.flatnonzero(counts):
-                size, count = self._sizes[index], counts[index]
-                cum_hazards = floors[index] + gains[index] * rng.random(count)
-                times = self._hazards[size - 1].inverse_cumulative_hazard(cum_hazards)
-                hit_random_subsets(rng.choice(rows, count), times, size, out, rng)
 
 
 class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
@@ -85,6 +45,8 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
     .. math:: P(X > x) = \exp\Bigl(-\sum_{i=1}^d \sum_{k=1}^{d-i+1}
               \binom{d-i}{k-1} \binom{d}{k}^{-1} H_k(x_{[i]})\Bigr).
 
+    `sample` takes the methods ``"auto"``, ``"esm"``, ``"arnold"``, ``"mdsm"`` and ``"mdcm"``.
+
     Parameters
     ----------
     shock_size_hazards : sequence of margins
@@ -92,6 +54,7 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
         a `Margin` or a SciPy distribution on the positive times. The length is the number of names.
     """
 
+    _methods: ClassVar[tuple[str, ...]] = ExchangeableMarshallOlkin._methods
     _is_exchangeable = True
 
     def __init__(self, shock_size_hazards: Any) -> None:
@@ -128,6 +91,60 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
             The continuous functions :math:`g_2, \dots, g_d`, each from an array to an array.
         """
         return _FromSurvivalCopula(gs)
+
+    @staticmethod
+    def from_laplace_exponents(
+        psi_at: Callable[[float], BernsteinFunction], dim: int
+    ) -> "ExchangeableGeneralizedMarshallOlkin":
+        r"""Build the law of names that share any additive subordinator.
+
+        With :math:`\psi_t(x) = -\log E[e^{-x \Lambda_t}]` and
+        :math:`x_{[1]} \ge \dots \ge x_{[d]}`,
+
+        .. math:: P(X > x) = \exp\Bigl(-\sum_{i=1}^d
+                  \bigl[\psi_{x_{[i]}}(i) - \psi_{x_{[i]}}(i - 1)\bigr]\Bigr).
+
+        Parameters
+        ----------
+        psi_at : callable
+            Maps one time t > 0 to the `~mocopula.bernstein.BernsteinFunction` :math:`\psi_t`. It
+            must be continuous in t, and tend to 0 with t.
+        dim : int
+            The number of names.
+
+        Returns
+        -------
+        ExchangeableGeneralizedMarshallOlkin
+            Its cumulative hazards by size are ``psi_at(t).shock_size_rates(dim)``.
+
+        Raises
+        ------
+        ValueError
+            If one of those hazards decreases. Then :math:`\psi_t - \psi_s` is no Bernstein
+            function, and that is all that `dim` names can tell of it.
+
+        See Also
+        --------
+        AdditiveFrailty : Time-changed and Sato processes, with a weight for each name.
+
+        Notes
+        -----
+        The hazards are tabulated once, from one or two thousand calls, to about 1e-13 of their sum.
+        `psi_at` is read until :math:`\psi_t(1)` exceeds 750 or t reaches 1e100.
+
+        Examples
+        --------
+        A gamma subordinator whose jumps grow larger with time:
+
+        >>> import mocopula as mc
+        >>> from mocopula import bernstein as bf
+        >>> law = mc.ExchangeableGeneralizedMarshallOlkin.from_laplace_exponents(
+        ...     lambda t: t * bf.Gamma(1 / (1 + t)), dim=3
+        ... )
+        >>> print(f"{law.sf([1, 1, 1]):.10f}")
+        0.1428571429
+        """
+        return _FromLaplaceExponents(psi_at, dim)
 
     def _arguments(self) -> dict[str, Any]:
         return {"shock_size_hazards": self._hazards}
@@ -174,18 +191,42 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
         shares = hit_shares(self._sizes, self.dim, len(indices))
         return ExchangeableGeneralizedMarshallOlkin([self._mix(row) for row in shares])
 
+    def _times_of_sizes(
+        self, cum_hazards: FloatArray, places: IndexArray, window: FloatArray
+    ) -> FloatArray:
+        return self._hazards.times_of_names(cum_hazards, places)
+
+    def _listed(self, what: str) -> tuple[csr_array, Margins]:
+        """Return every subset that can be hit, with its hazard."""
+        incidence = enumerate_shocks(
+            what, np.isin(np.arange(self.dim) + 1, self._sizes).astype(float)
+        )[0]
+        each = {k: add_hazards([(1 / math.comb(self.dim, k), h)]) for k, h in self._active.items()}
+        hazards = tuple(each[size] for size in np.diff(incidence.indptr).tolist())
+        return incidence, Margins(hazards, len(hazards))
+
     def _build_sampler(self, method: str) -> Sampler:
-        if self._hazards.rates is None:
-            return MarkedProcess(self._hazards)
-        return ExchangeableMarshallOlkin(self._hazards.rates)._sampler("auto")
+        if self._hazards.rates is not None:
+            return ExchangeableMarshallOlkin(self._hazards.rates)._sampler(method)
+        if method == "mdcm":
+            return DeathCounts(self._sizes, self._hazards.take(self._sizes - 1), self.dim)
+        if method in ("auto", "arnold"):
+            is_partial = (self._sizes > 1) & (self._sizes < self.dim)
+            each_name = self._mix(is_partial * self._sizes / self.dim)
+            return MarkedProcess(self._hazards, each_name, self._times_of_sizes)
+        counts = np.exp(log_choices(self.dim, self._sizes).clip(max=50))
+        if counts.sum() > 2**_MOST_DIFFERENCED + self.dim:
+            raise ValueError(
+                f'method="{method}" lists every shock, and with hazards that change the limit is '
+                f'{_MOST_DIFFERENCED} names, got {self.dim}; use method="auto"'
+            )
+        shocks = self._listed(f'method="{method}"')
+        return GeneralizedMarshallOlkin._from_list(*shocks)._sampler(method)
 
     def _logsf(self, x: FloatArray) -> FloatArray:
-        latest_first, ranks = -np.sort(-x, axis=1), np.arange(self.dim - 1)
-        total = np.zeros(len(x))
+        latest_first, total = -np.sort(-x, axis=1), np.zeros(len(x))
         for size, hazard in self._active.items():
-            # The chance that each rank is the first that a shock of this size hits.
-            ratios = np.maximum(self.dim - size - ranks, 0) / (self.dim - 1 - ranks)
-            shares = np.cumprod(np.concatenate([[size / self.dim], ratios]))
+            shares = first_hit_shares(np.array([size]), self.dim)[:, 0]
             total += product(shares, hazard._cumulative_hazard(latest_first)).sum(axis=1)
         return -total
 
@@ -210,12 +251,17 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
             )
         if self.dim > _MOST_DIFFERENCED:
             return None
-        subsets = bits_of(self.dim)[1:]
-        each = [
-            add_hazards([(1 / math.comb(self.dim, k), h)]) for k, h in enumerate(self._hazards, 1)
-        ]
-        hazards = Margins(tuple(each[size - 1] for size in subsets.sum(axis=1)), len(subsets))
-        return listed_sampler(csr_array(subsets.astype(float)), hazards, history)
+        return listed_sampler(*self._listed("given"), history)
+
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        if self._has_constant_rates or self.dim > _MOST_DIFFERENCED:
+            return super()._importance_sampler(x, rank)
+        return ConditionedShocks(*self._listed("importance"), x, rank)
+
+    def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        if self._has_constant_rates or self.dim > _MOST_DIFFERENCED:
+            return super()._flipped_importance_sampler(x, rank)
+        return ListedSurvivors(*self._listed("importance"), x, rank)
 
     def _hazards_by(self, time: float) -> FloatArray:
         return self._hazards.cum_hazards(np.full(self.dim, time))
@@ -259,3 +305,58 @@ class _FromSurvivalCopula(ExchangeableGeneralizedMarshallOlkin):
 
     def _marginal(self, indices: IndexArray) -> ExchangeableGeneralizedMarshallOlkin:
         return _FromSurvivalCopula(self._factors.gs[: len(indices) - 1])
+
+
+class _FromLaplaceExponents(ExchangeableGeneralizedMarshallOlkin):
+    """All sizes share one table, so a sum of their hazards is a single column again."""
+
+    def __init__(
+        self,
+        psi_at: Callable[[float], BernsteinFunction],
+        dim: int,
+        table: HazardTable | None = None,
+    ) -> None:
+        if not callable(psi_at) or isinstance(psi_at, BernsteinFunction):
+            raise TypeError(f"psi_at must map a time to a BernsteinFunction, got {psi_at!r:.80}")
+        self._psi_at, self._table = psi_at, table or tabulate(psi_at, check_dim(dim))
+        arrives = np.abs(self._table.series).max(axis=(0, 1))
+        super().__init__(
+            [TabulatedHazard(self._table, k) if own else 0.0 for k, own in enumerate(arrives)]
+        )
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"psi_at": self._psi_at, "dim": self.dim}
+
+    def __repr__(self) -> str:
+        name = "ExchangeableGeneralizedMarshallOlkin.from_laplace_exponents"
+        return f"{name}({self._psi_at!r}, {self.dim})"
+
+    def _mixed(self, weights: FloatArray) -> HazardTable:
+        """Return the table of sums over the sizes that arrive, one for each row of weights."""
+        everywhere = np.zeros((self.dim, len(weights)))
+        everywhere[self._sizes - 1] = weights.T
+        return self._table.mixed(everywhere)
+
+    def _mix(self, weights: FloatArray) -> Margin:
+        return TabulatedHazard(self._mixed(weights[None])) if weights.any() else ConstantHazard(0.0)
+
+    def _marginal(self, indices: IndexArray) -> ExchangeableGeneralizedMarshallOlkin:
+        if len(indices) == self.dim:
+            return self
+        table = self._mixed(hit_shares(self._sizes, self.dim, len(indices)))
+        return _FromLaplaceExponents(self._psi_at, len(indices), table)
+
+    @cached_property
+    def _by_rank(self) -> HazardTable:
+        return self._mixed(first_hit_shares(self._sizes, self.dim))
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        return -self._by_rank.cum_hazards(-np.sort(-x, axis=1), np.arange(self.dim)).sum(axis=1)
+
+    def _hazards_by(self, time: float) -> FloatArray:
+        return self._table.cum_hazards(np.full(self.dim, time), np.arange(self.dim))
+
+    def _times_of_sizes(
+        self, cum_hazards: FloatArray, places: IndexArray, window: FloatArray
+    ) -> FloatArray:
+        return self._table.times(cum_hazards, places, window)

@@ -14,7 +14,13 @@ from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, time_be
 from mocopula._numerics.uniformisation import TransientLaw, evolve
 from mocopula._numerics.work import Effort
 from mocopula.core._conditioning.law import History
-from mocopula.core._hooks import FactorForm, FailureLister, Sampler, independent_form
+from mocopula.core._hooks import (
+    FactorForm,
+    FailureLister,
+    Sampler,
+    WeightedSampler,
+    independent_form,
+)
 from mocopula.core._margins.base import ConstantHazard
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._paths import Paths
@@ -26,6 +32,7 @@ from mocopula.shock._exchangeable.death_count import CountTables, full_chain, th
 from mocopula.shock._given import exchangeable_victims, with_constant_rates
 from mocopula.shock._listed.samplers import LIST_METHODS, enumerate_shocks, list_sampler
 from mocopula.shock._subset_kernel import strike_random_subsets
+from mocopula.shock._survivors import ExchangeableSurvivors
 
 
 class ExchangeableLaw(FatalShockLaw):
@@ -158,10 +165,15 @@ class ExchangeableLaw(FatalShockLaw):
             return super()._set_law(x)
         return chain_recursion(self._top_rows, x, self._moves(self.dim))
 
-    def _importance_sampler(self, x: FloatArray, rank: int) -> ConditionedChain | None:
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
         if not self._may_tie:
             return None
         return ConditionedChain(self._moves(self.dim), self._exits, x, rank)
+
+    def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        if not self._may_tie:
+            return None
+        return ExchangeableSurvivors(self._sampler("auto"), self._exits, x, rank)
 
     @cached_property
     def _may_tie(self) -> bool:

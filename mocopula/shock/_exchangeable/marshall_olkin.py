@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mocopula._default_sets._recursions import own_rates
 from mocopula._numerics.arrays import FloatArray, IndexArray, read_only
-from mocopula.core._checks import check_vector
+from mocopula.core._checks import check_number, check_vector
 from mocopula.core._hooks import Sampler
 from mocopula.shock._base import ShockModel
 from mocopula.shock._death_chain.rates import (
@@ -19,9 +20,13 @@ from mocopula.shock._death_chain.rates import (
     to_subset_rates,
 )
 from mocopula.shock._exchangeable.death_count import thinned_chain
+from mocopula.shock._exchangeable.extension import nearest_extension
 from mocopula.shock._exchangeable.law import ExchangeableLaw
 from mocopula.shock._listed.marshall_olkin import MarshallOlkin
 from mocopula.shock._listed.samplers import enumerate_shocks
+
+if TYPE_CHECKING:
+    from mocopula.frailty import LevyFrailty
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +92,81 @@ class ExchangeableMarshallOlkin(ExchangeableLaw, ShockModel):
         """Return the same law with every shock listed, for up to 20 names or few shocks."""
         shocks = enumerate_shocks("to_marshall_olkin", self.shock_size_rates)
         return MarshallOlkin._from_list(*shocks)
+
+    def is_extendible(self, tol: float = 1e-8) -> bool:
+        """Tell whether this is the law of the first names of an infinite exchangeable sequence.
+
+        Parameters
+        ----------
+        tol : float
+            How far the law may be from an extendible one: the sum of the shock-size rates'
+            absolute errors, over the sum of the rates.
+
+        Returns
+        -------
+        bool
+            Whether `to_frailty` finds a subordinator.
+
+        See Also
+        --------
+        to_frailty
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.ExchangeableMarshallOlkin([3.0, 1.0, 1.0]).is_extendible()
+        True
+        >>> mc.ExchangeableMarshallOlkin([0.0, 1.0, 0.0]).is_extendible()
+        False
+        """
+        tol = check_number("tol", tol, 0, 1)
+        return nearest_extension(self.shock_size_rates, tol).distance <= tol
+
+    def to_frailty(self, tol: float = 1e-8) -> "LevyFrailty":
+        """Return a Lévy frailty with the same law.
+
+        Parameters
+        ----------
+        tol : float
+            As in `is_extendible`.
+
+        Returns
+        -------
+        LevyFrailty
+            Its subordinator is a sum of drift, killing and Poisson processes.
+
+        Raises
+        ------
+        ValueError
+            If the law is not extendible. The message gives its distance from the nearest that is.
+
+        See Also
+        --------
+        is_extendible, LevyFrailty.to_shock_model
+
+        Notes
+        -----
+        The law fixes only ψ(1), ..., ψ(dim), so as a rule many subordinators give it, and they
+        differ for more names. The sizes and rates of the jumps are found by non-negative least
+        squares on a grid, which is refined around the sizes in use. That serves up to 2,000 names.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> from mocopula import bernstein as bf
+        >>> law = mc.LevyFrailty(bf.Gamma(1.0), dim=30).to_shock_model()
+        >>> print(f"{law.kendall_tau():.10f} {law.to_frailty().kendall_tau():.10f}")
+        0.2618595071 0.2618595071
+        """
+        from mocopula.frailty import LevyFrailty
+
+        tol = check_number("tol", tol, 0, 1)
+        if (found := nearest_extension(self.shock_size_rates, tol)).distance > tol:
+            raise ValueError(
+                f"this law is not extendible within tol={tol:g}: the shock-size rates of the "
+                f"nearest Lévy frailty differ by {found.distance:.3g} of their sum"
+            )
+        return LevyFrailty(found.function(float(self.shock_size_rates.sum()), self.dim), self.dim)
 
     @property
     def dim(self) -> int:

@@ -94,6 +94,16 @@ class DelayedFactor:
 
         return at
 
+    def effects(self, times: FloatArray, x: FloatArray) -> FloatArray:
+        """Return what an event at each time adds to the names' cumulative hazards at one row."""
+        periods, lags = self.period_of(times), x - times[:, None]
+        if len(self.stops) == 1:
+            shares = -np.expm1(-np.where(self.delayed[0] > 0, self.rates[0], 1) * lags.clip(0))
+        else:
+            rates = np.where(self.delayed > 0, self.rates, 1)[periods]
+            shares = rates * self.fading(times[:, None], np.broadcast_to(x, lags.shape))[0]
+        return np.where(lags >= 0, self.at_once[periods], 0) + self.delayed[periods] * shares
+
     @cached_property
     def _memory(self) -> FloatArray:
         """How long an event of each period takes to have all its effect within that period."""
@@ -149,9 +159,18 @@ class DelayedFactor:
         return total + integrate_each(by_events, low, high, size, x.shape[1], noise=noise)
 
     def over_events(
-        self, x: FloatArray, function: OfEvent, size: int, *, reads_rows: bool = False
+        self,
+        x: FloatArray,
+        function: OfEvent,
+        size: int,
+        *,
+        reads_rows: bool = False,
+        windows: FloatArray | None = None,
     ) -> FloatArray:
-        """Return the mean sum of a function over the events, for rows of non-negative bounds."""
+        """Return the mean sum of a function over the events, for rows of non-negative bounds.
+
+        With `windows`, only the events between each row's start and stop count.
+        """
         total = np.zeros((len(x), size))
         if not (self.depths.any() and len(x)):
             return total
@@ -161,6 +180,7 @@ class DelayedFactor:
         knots = np.maximum(np.concatenate([self.starts, self.intensity._knots]), 0)
         cuts = np.hstack([x, np.broadcast_to(knots, (len(x), len(knots)))])
         cuts = np.sort(np.minimum(cuts, x.max(axis=1, keepdims=True)), axis=1)
+        cuts = cuts if windows is None else cuts.clip(windows[:, :1], windows[:, 1:])
         counts = self.intensity._cumulative_hazard(cuts)
         has_events = (counts[:, 1:] > counts[:, :-1]) | (self.intensity._hazard(cuts[:, 1:]) > 0)
         rows, places = np.nonzero((cuts[:, 1:] > cuts[:, :-1]) & has_events)

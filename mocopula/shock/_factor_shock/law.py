@@ -1,6 +1,6 @@
 """The law of a `FactorShock`, from its factors and the names' own hazards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -8,10 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mocopula._default_sets._recursions import binomial_rows
+from mocopula._default_sets.loss_grid import count_grid
 from mocopula._default_sets.set_law import SetLaw
 from mocopula._default_sets.trees.factors import Factor
-from mocopula._default_sets.trees.lattice import TreeLaw
 from mocopula._default_sets.trees.tree import FactorTree
+from mocopula._engines.aimed_shocks import AimedShocks
+from mocopula._engines.importance import require_finite
 from mocopula._numerics.arrays import (
     BoolArray,
     FloatArray,
@@ -27,15 +29,25 @@ from mocopula._numerics.tabulation import interpolated
 from mocopula._numerics.work import Effort, cost
 from mocopula.core._checks import NoExactMethodError
 from mocopula.core._conditioning.law import ConditionalLaw, History, by_sampler, restarted
-from mocopula.core._hooks import Sampler, ScoreMap, Transitions, not_markov
+from mocopula.core._hooks import Sampler, ScoreMap, Transitions, WeightedSampler, not_markov
 from mocopula.core._margins.base import ConstantHazard, Margin
 from mocopula.core._margins.derived import ImplicitMargin, add_hazards, gained
 from mocopula.core._margins.sequence import Margins
+from mocopula.core._methods import require_affordable
 from mocopula.core._model import DependenceModel
 from mocopula.core._paths import Paths
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
+from mocopula.shock._factor_shock.event_counts import by_event_counts
 from mocopula.shock._factor_shock.events import EventSampler
 from mocopula.shock._factor_shock.given import GivenEvents
+from mocopula.shock._factor_shock.importance import shock_source
+from mocopula.shock._factor_shock.sampled import MOST_EVENTS, SampledEvents
+from mocopula.shock._factor_shock.shot_noise import (
+    MOST_DEFAULTS,
+    Intensities,
+    has_shot_noise,
+    intensities,
+)
 from mocopula.shock._factor_shock.tree import factors_of
 from mocopula.shock._listed.generalized import GeneralizedMarshallOlkin
 from mocopula.shock._poisson_hits import MOST_NAMES, PoissonHits, singletons, subset_products
@@ -150,6 +162,7 @@ class FactorShockLaw(PoissonHits):
     """The hooks of `FactorShock`, which supplies the factors and the names' own hazards."""
 
     _methods: ClassVar[tuple[str, ...]] = ("auto", "sobol")
+    _samples_factors = True
     _factors: list[DelayedFactor]
     _own: Margins
 
@@ -193,30 +206,50 @@ class FactorShockLaw(PoissonHits):
         if not 0 <= x.min() == x.max() < np.inf:
             return None
         factors: list[Factor] = []
-        bases = self._own.cum_hazards(x)
         for factor in self._factors:
             if (own := factors_of(factor, x[0])) is None:
                 return None
-            factors, bases = factors + own, bases + factor.initial(x[None])[0][0]
-        return FactorTree.of(factors, bases)
+            factors += own
+        return FactorTree.of(factors, self._bases(x))
 
-    def _tree_law(self, x: FloatArray) -> TreeLaw | None:
-        return super()._tree_law(x) if self.dim > MOST_NAMES and not self._is_exchangeable else None
+    def _bases(self, x: FloatArray) -> FloatArray:
+        """Return the cumulative hazards that no event causes."""
+        x = np.maximum(x, 0)
+        return sum(
+            (factor.initial(x[None])[0][0] for factor in self._factors), self._own.cum_hazards(x)
+        )
+
+    def _large_law(self, x: FloatArray) -> SetLaw | None:
+        """Return the law of the failed set, for names that are too many to list their subsets."""
+        if self.dim <= MOST_NAMES or self._is_homogeneous(x):
+            return None
+        return self._tree_law(x) or by_event_counts(self._factors, self._bases(x), x)
+
+    def _sampled_set_law(self, x: FloatArray, n: int, seed: list[int]) -> SetLaw | None:
+        law = SampledEvents(self._factors, self._bases(x), x, n, seed)
+        return law if law.mean_events < MOST_EVENTS else None
 
     def _count_pmf(self, x: FloatArray) -> FloatArray:
-        if (pmf := self._counts_by_trees(x)) is not None:
-            return pmf
-        return self._as_shocks._count_pmf(x) if self._as_shocks else super()._count_pmf(x)
+        if self.dim <= MOST_NAMES or self._is_homogeneous(x):
+            return self._as_shocks._count_pmf(x) if self._as_shocks else super()._count_pmf(x)
+        pmf = np.empty((len(x), self.dim + 1))
+        for row, bounds in zip(pmf, x, strict=True):
+            if (law := self._large_law(bounds)) is None:
+                row[:] = super()._count_pmf(bounds[None])[0]
+            else:
+                require_affordable(law.work(self.dim + 1), self.dim)
+                row[:] = law.pmf(count_grid(self.dim)).value
+        return pmf
 
     def _count_effort(self, x: FloatArray) -> Effort:
-        if (law := self._tree_law(x)) is not None:
+        if (law := self._large_law(x)) is not None:
             return Effort(law.work(self.dim + 1), 1e-11)
         return self._as_shocks._count_effort(x) if self._as_shocks else super()._count_effort(x)
 
     def _set_law(self, x: FloatArray) -> SetLaw | None:
         if self._as_shocks:
             return self._as_shocks._set_law(x)
-        return self._tree_law(x) or super()._set_law(x)
+        return self._large_law(x) or super()._set_law(x)
 
     @property
     def _transitions(self) -> Transitions | None:
@@ -260,6 +293,23 @@ class FactorShockLaw(PoissonHits):
     def _score_map(self) -> ScoreMap:
         return ScoreMap(self._events.coordinates, self._events.from_scores)
 
+    @cached_property
+    def _without_events(self) -> Margins:
+        """Each name's law under its own hazard and the excitation at time 0."""
+        quiet = [replace(f, depths=0 * f.delayed) for f in self._factors if f.excitation.any()]
+        if not quiet:
+            return self._own
+        parts = ([f.take(np.array([name])) for f in quiet] for name in range(self.dim))
+        return Margins(tuple(map(_margin, self._own, parts)), self.dim)
+
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler:
+        require_finite(x.max())
+        sources = [shock_source(factor, x) for factor in self._factors]
+        return AimedShocks(sources, self._without_events, x, rank)
+
+    def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        return self._as_shocks._flipped_importance_sampler(x, rank) if self._as_shocks else None
+
     def _advance(self, alive: BoolArray, start: float, dt: float, rng: np.random.Generator) -> None:
         if any(f.delayed.any() or (f.excitation / f.rates[0]).any() for f in self._factors):
             raise not_markov(self)
@@ -291,12 +341,31 @@ class FactorShockLaw(PoissonHits):
             means[:, :1] += self.dim * one.initial(x)[0]
         return means
 
+    def _intensities(self, x: FloatArray, names: IndexArray) -> Intensities:
+        """Return those of names with ascending, distinct bounds, if the factors have shot noise."""
+        own = self._own.hazards(x)[names]
+        for factor in self._factors:
+            own = own + factor.initial(x[None])[1][0, names]
+            for place in np.flatnonzero(factor.at_once[:, names].any(axis=0)):
+                rate, cum_hazards, _ = factor.sudden(x[None], names[place])
+                own[place] += rate[0] * np.exp(-cum_hazards[0, x != x[names[place]]].sum())
+        return intensities(self._factors, own, x, names)
+
+    def _log_densities(self, x: FloatArray, names: IndexArray, ties: BoolArray) -> FloatArray:
+        if (
+            not MOST_NAMES < len(names) <= MOST_DEFAULTS
+            or ties.any()
+            or not has_shot_noise(self._factors)
+        ):
+            return super()._log_densities(x, names, ties)
+        parts = (self._intensities(row, names[np.argsort(row[names])]) for row in x)
+        with np.errstate(divide="ignore"):
+            return np.array([np.log(alone + added).sum() for alone, added, _ in parts])
+
     def _log_likelihood(self, paths: Paths) -> FloatArray:
-        return (
-            self._as_shocks._log_likelihood(paths)
-            if self._as_shocks
-            else super()._log_likelihood(paths)
-        )
+        if self._as_shocks:
+            return self._as_shocks._log_likelihood(paths)
+        return super()._log_likelihood(paths)
 
     def _restarted(self, names: IndexArray, present: float) -> DependenceModel | None:
         """Return the model of what is left of some names' lives, if no impact has a delay."""

@@ -42,6 +42,7 @@ from mocopula.shock._listed.given import listed_sampler
 from mocopula.shock._listed.importance import ConditionedShocks, earliest_hits
 from mocopula.shock._poisson_law import PoissonShockLaw
 from mocopula.shock._subset_kernel import strike_listed
+from mocopula.shock._survivors import ListedSurvivors
 
 Subset = tuple[int, ...]
 
@@ -273,6 +274,9 @@ class ListedShocks(PoissonShockLaw, ShockModel):
 
     def _importance_sampler(self, x: FloatArray, rank: int) -> ConditionedShocks:
         return ConditionedShocks(self._incidence, self._hazards, x, rank)
+
+    def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> ListedSurvivors:
+        return ListedSurvivors(self._incidence, self._hazards, x, rank)
 
     def _marginal(self, indices: IndexArray) -> Self:
         return self._from_list(self._incidence[:, indices], self._values)

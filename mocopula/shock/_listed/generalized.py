@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from mocopula.core._margins.draws import DrawMap
 from mocopula.core._margins.sequence import Margins, as_margin
 from mocopula.shock._listed import recovery
 from mocopula.shock._listed.base import ListedShocks
+from mocopula.shock._listed.samplers import LIST_METHODS, list_sampler
 from mocopula.shock._subset_kernel import hit_listed
+from mocopula.shock._varying_samplers import DeathSets
 
 
 class GeneralizedMarshallOlkin(ListedShocks):
@@ -28,6 +30,8 @@ class GeneralizedMarshallOlkin(ListedShocks):
 
     .. math:: P(X > x) = \exp\Bigl(-\sum_I H_I\bigl(\max_{i \in I} x_i\bigr)\Bigr).
 
+    `sample` takes the methods ``"auto"``, ``"esm"``, ``"arnold"`` and ``"mdsm"``.
+
     Parameters
     ----------
     shocks : mapping
@@ -36,6 +40,8 @@ class GeneralizedMarshallOlkin(ListedShocks):
     dim : int, optional
         The number of names. By default, one more than the largest index.
     """
+
+    _methods: ClassVar[tuple[str, ...]] = ("auto", *LIST_METHODS)
 
     def __init__(self, shocks: Mapping[Any, Any], dim: int | None = None) -> None:
         # A law that is given for many shocks is checked, and later evaluated, once.
@@ -80,6 +86,10 @@ class GeneralizedMarshallOlkin(ListedShocks):
         return MappingProxyType(self._shocks)
 
     def _build_sampler(self, method: str) -> Sampler:
+        if method in ("arnold", "mdsm"):
+            if self._hazards.rates is not None:
+                return list_sampler(method, self._incidence, self._hazards.rates)
+            return DeathSets(self._incidence, self._hazards, repeats=method == "arnold")
         families, shocks = [], np.arange(len(self._shocks))
         for _, columns in self._hazards.families:
             own = shocks[columns]

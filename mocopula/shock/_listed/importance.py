@@ -5,6 +5,7 @@ from scipy.sparse import csr_array
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches, mass_between
 from mocopula._numerics.interrupt import checkpoint
+from mocopula._numerics.uniforms import Uniforms, pick
 from mocopula.core._checks import check_memory
 from mocopula.core._margins.sequence import Margins
 
@@ -44,16 +45,16 @@ class ConditionedShocks:
         rest = np.maximum(needed[:, None] - np.arange(len(edges) - 1), 0)
         return mass_between(edges[1:], edges[:-1]) * self._ahead[shock + 1, rest]
 
-    def __call__(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    def __call__(self, uniforms: Uniforms) -> tuple[FloatArray, FloatArray]:
+        n = uniforms.n
         times, needed = np.full((self._dim, n), np.inf), np.full(n, self._rank)
         for shock, (members, edges) in enumerate(zip(self._members, self._edges, strict=True)):
             checkpoint()
-            ends = np.cumsum(self._masses(shock, np.arange(self._rank + 1)), axis=1)
-            picks = rng.random(n) * ends[needed, -1]
-            rows = np.flatnonzero(picks > ends[needed, 0])
-            hits = (picks[rows, None] > ends[needed[rows]]).sum(axis=1)
+            masses = self._masses(shock, np.arange(self._rank + 1))
+            hits, shares = pick(masses, uniforms.column(), needed)
+            hits = hits[rows := np.flatnonzero(hits)]
             start, stop = edges[hits + 1], edges[hits]
-            cum_hazards = start - np.log1p(rng.random(len(rows)) * np.expm1(start - stop))
+            cum_hazards = start - np.log1p((1 - shares[rows]) * np.expm1(start - stop))
             cells = np.ix_(members, rows)
             times[cells] = np.minimum(
                 times[cells], self._hazards[shock].inverse_cumulative_hazard(cum_hazards)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, diags_array
 
-from mocopula._numerics.arrays import FloatArray, bits_of
+from mocopula._numerics.arrays import FloatArray, IndexArray, bits_of
 from mocopula._numerics.sparse import union_moves
-from mocopula.core._checks import NoExactMethodError, check_number, check_vector
+from mocopula.core._checks import NoExactMethodError, check_memory, check_number, check_vector
 from mocopula.core._hooks import Sampler
 from mocopula.core._paths import Paths
 from mocopula.shock._listed.base import ListedShocks
@@ -56,6 +56,33 @@ class MarshallOlkin(ListedShocks):
             raise ValueError(f"rates must have 2^dim - 1 entries, got {len(rates)}")
         return cls._from_list(csr_array(bits_of(dim)[1:][rates > 0]), rates[rates > 0].tolist())
 
+    def to_dense(self) -> FloatArray:
+        """Return the rate of every subset, in the order that `from_dense` and rmo use.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of length ``2**dim - 1``. Entry k − 1 is for the names whose bits are set in k.
+
+        See Also
+        --------
+        from_dense, shocks
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.MarshallOlkin({(1,): 2.0, (0, 1): 0.5}).to_dense()
+        array([0. , 2. , 0.5])
+        """
+        check_memory(f"the subsets of {self.dim} names", 2 ** min(self.dim, 99), "use .shocks")
+        rates = np.zeros(2**self.dim - 1)
+        rates[self._masks - 1] = self._values
+        return rates
+
+    @property
+    def _masks(self) -> IndexArray:
+        return (self._incidence @ 2 ** np.arange(self.dim)).astype(np.intp)
+
     @property
     def shocks(self) -> Mapping[tuple[int, ...], float]:
         """The positive rates, by sorted subset."""
@@ -71,8 +98,7 @@ class MarshallOlkin(ListedShocks):
                 f"the generator of {self.dim} names and {len(self._shocks)} shocks is too large; "
                 'take a marginal, or sample with method="mdsm", which needs none'
             )
-        masks = (self._incidence @ 2 ** np.arange(self.dim)).astype(np.intp)
-        moves = union_moves(masks, np.array(self._values), self.dim)
+        moves = union_moves(self._masks, np.array(self._values), self.dim)
         return csr_array(moves - diags_array(moves.sum(axis=1)))
 
     def _log_likelihood(self, paths: Paths) -> FloatArray:
