@@ -18,6 +18,7 @@ COPULAS = {
     ),
     "shock": lambda: mc.ShockSemilinearCopula(lambda u: u ** (0.5 / DIM), DIM),
     "extendible": lambda: mc.ExtendibleSemilinearCopula(0.7, DIM),
+    "dirichlet": lambda: mc.from_kendall_tau("dirichlet", 0.4, DIM),
 }
 
 

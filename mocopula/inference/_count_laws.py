@@ -7,6 +7,7 @@ the log of the chance that just some given names are the ones that default.
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -184,4 +185,44 @@ def under_subordinator(
             if logs.max() == -np.inf:
                 break
             chances, names, most = np.exp(logs - logs.max()), names - size, most - count
+    return result
+
+
+def _log_rising(start: float, most: int) -> FloatArray:
+    with np.errstate(divide="ignore"):
+        return np.append(0, np.log(start + np.arange(most)).cumsum())
+
+
+def _log_choose(among: Any, chosen: Any) -> FloatArray:
+    return gammaln(among + 1) - gammaln(chosen + 1) - gammaln(among - chosen + 1)
+
+
+def under_dirichlet(
+    concentration: float, cum_hazards: FloatArray, defaults: IndexArray, survivors: IndexArray
+) -> FloatArray:
+    """From one class's bound to the next, the names alive share a beta chance of failing.
+
+    The state is how many of the names that are to default have not yet done so.
+    """
+    order, result = np.argsort(cum_hazards), np.empty(len(defaults))
+    masses = concentration * np.exp(-np.append(0, cum_hazards[order]))
+    most = int((defaults + survivors).sum(axis=1).max())
+    tables = [
+        [_log_rising(mass, most) for mass in (before - after, after, before)]
+        for before, after in pairwise(masses)
+    ]
+    for period, (hit, spared) in enumerate(
+        zip(defaults[:, order], survivors[:, order], strict=True)
+    ):
+        pool, alive = int(hit.sum()), int(spared.sum())
+        pending, logs = np.array([[pool]]), np.zeros((1, 1))
+        for count, leaving, (within, beyond, both) in zip(hit, spared, tables, strict=True):
+            left = np.arange(pool - count + 1)
+            failed = np.maximum(pending - left, 0)
+            terms = logs + _log_choose(left + failed, left) + within[failed]
+            terms += beyond[left + alive] - both[pending + alive]
+            logs = logsumexp(np.where(pending >= left, terms, -np.inf), axis=0)
+            logs += _log_choose(pool - count, left) - _log_choose(pool, left)
+            pool, alive, pending, logs = pool - count, alive - leaving, left[:, None], logs[:, None]
+        result[period] = logs.item()
     return result

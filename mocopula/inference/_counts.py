@@ -79,8 +79,10 @@ class _Counts:
         self._dependence, self._sides = dependence, (defaults, survivors)
         self._models = lru_cache(2)(self._model)
         self.ways = _count_laws.log_ways(defaults, survivors)
-        if self._plain in ("semilinear", "dirichlet"):
-            raise ValueError("counts are fitted by Gaussian, t, Archimedean and Lévy families")
+        if self._plain == "semilinear":
+            raise ValueError(
+                "counts are fitted by Gaussian, t, Archimedean, Dirichlet and Lévy families"
+            )
         hit, names = (
             self._sides[self._is_flipped].sum(axis=1).max(),
             (defaults + survivors).sum(axis=1).max(),
@@ -110,6 +112,8 @@ class _Counts:
         if self._plain in ("gaussian", "t"):
             correlation, df = model.correlation[0, 1], getattr(model, "df", math.inf)
             return _count_laws.elliptical(correlation, df, model._quantiles(cum_hazards), *sides)
+        if self._plain == "dirichlet":
+            return _count_laws.under_dirichlet(model.concentration, cum_hazards, *sides)
         if self._is_flipped:
             cum_hazards, sides = mirrored(cum_hazards), sides[::-1]
         if not count or not values[0]:

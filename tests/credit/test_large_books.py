@@ -230,8 +230,8 @@ def test_levels_and_labels_give_their_shapes():
 
 
 def test_importance_sampling_names_what_it_does_not_serve():
-    model = mc.LoopingDefault([0.1, 0.1], [[0, 1], [1, 0]])
-    with pytest.raises(ValueError, match=r'LoopingDefault.*"monte-carlo"'):
+    model = mc.MarkovDefault({((), (0,)): 0.1, ((0,), (0, 1)): 1.0}, 2)
+    with pytest.raises(ValueError, match=r'MarkovDefault.*"monte-carlo"'):
         credit.loss_distribution(credit.Portfolio(size=2), model, method="importance")
 
 
