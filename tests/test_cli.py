@@ -68,7 +68,7 @@ def test_an_error_is_one_line_and_touches_no_file(tmp_path, monkeypatch, capsys,
 def output(capsys, *arguments):
     assert main(list(map(str, arguments))) == 0
     captured = capsys.readouterr()
-    assert not captured.err
+    assert not captured.err or ("csv" in arguments and captured.err.startswith("Portfolio of"))
     return captured.out
 
 
@@ -145,11 +145,16 @@ def test_help_has_an_example_that_parses(capsys, command):
 
 @pytest.mark.parametrize(
     ("module", "options", "extra"),
-    [("distributed", ["--scheduler", "unused"], "dask"), ("python_calamine", ["a.xlsx"], "excel")],
+    [
+        ("distributed", ["--scheduler", "unused"], "dask"),
+        ("python_calamine", ["a.xlsx"], "excel"),
+        ("pyarrow", ["a.parquet"], "parquet"),
+    ],
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, capsys, module, options, extra):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "a.xlsx").write_bytes(b"PK\x03\x04")
+    (tmp_path / "a.xlsx").write_bytes(b"\xd0\xcf\x11\xe0")
+    (tmp_path / "a.parquet").write_bytes(b"PAR1PAR1")
     monkeypatch.setitem(sys.modules, module, None)
     assert main([*QUICK, *options]) == 2
     assert f"mocopula[{extra}]" in capsys.readouterr().err
@@ -245,3 +250,20 @@ def test_bad_sector_options_touch_no_file(sectors, tmp_path, monkeypatch, capsys
     assert main([*QUICK, sectors, *options]) != 0
     assert named in capsys.readouterr().err
     assert os.listdir() == ["book.csv"]
+
+
+def test_the_command_says_what_it_understood(tmp_path, capsys):
+    book, scale = tmp_path / "book.csv", tmp_path / "scale.csv"
+    book.write_text("Borrower,EAD (EUR m),Rating\nA,100,AA\nB,2500,B\n")
+    scale.write_text("Rating,PD\nAA,0.1%\nB,5%\n")
+    arguments = "risk", book, "--ratings", scale, "--method", "exact", "--family", "independent"
+    lines = output(capsys, *arguments).splitlines()
+    assert lines[:3] == [
+        "Portfolio of 2 names, total notional 2,600 EUR m",
+        "Read name from 'Borrower', notional from 'EAD (EUR m)', default probability from "
+        f"'Rating' by {scale}",
+        "Assumed that every recovery is 0.4",
+    ]
+    found = json.loads(output(capsys, *arguments, "--format", "json"))
+    assert found["read"] == lines[:3]
+    assert found["results"][0]["expected_loss"] == pytest.approx(0.6 * (0.1 + 125))

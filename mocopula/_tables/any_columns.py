@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula._tables.cells import cell_text, title_of
 from mocopula._tables.headers import Column, Schema
-from mocopula._tables.numbers import Numerals
-from mocopula._tables.reading import Table, cell_text, read_table
+from mocopula._tables.numbers import is_numeral
+from mocopula._tables.reading import read_table
+from mocopula._tables.table import Table
 
 _MISSING = "na", "n/a", "nan", "null", "#n/a", "."
 _FLAGS = dict.fromkeys(["true", "yes", "y", "t"], "1") | dict.fromkeys(
@@ -18,21 +20,11 @@ _FLAGS = dict.fromkeys(["true", "yes", "y", "t"], "1") | dict.fromkeys(
 )
 
 
-def _is_numeral(text: str) -> bool:
-    return bool(text) and any(Numerals([text]).fits(0, mark) for mark in ".,")
-
-
-def title_of(cell: Any) -> str:
-    return " ".join(cell_text(cell).split())
-
-
 class _AnyTitles(Schema):
     """The header is the first row with the most different cells that are not numbers."""
 
     def score(self, titles: Sequence[Any]) -> int:
-        return len(
-            {text for text in map(title_of, titles[:2000]) if text and not _is_numeral(text)}
-        )
+        return len({text for text in map(title_of, titles[:2000]) if text and not is_numeral(text)})
 
     def match(self, titles: Sequence[Any]) -> dict[str, tuple[int, int]]:
         super().match(titles)
@@ -51,7 +43,7 @@ def holds_numbers(table: Table, title: str) -> bool:
         for text in map(cell_text, table.cells[title][:200])
         if text.casefold() not in ("", *_MISSING)
     ]
-    return 2 * sum(map(_is_numeral, cells)) > len(cells)
+    return 2 * sum(map(is_numeral, cells)) > len(cells)
 
 
 def labels(table: Table, title: str) -> list[str]:

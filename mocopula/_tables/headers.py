@@ -8,10 +8,12 @@ from difflib import SequenceMatcher
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from mocopula._tables.units import CURRENCY_CODES, TIME_UNIT, currencies_in
+
 _UNIT_WORDS = {"%": 2, "percent": 2, "pct": 2, "percentage": 2, "‰": 3, "bp": 4, "bps": 4}
 # Currencies and their multiples stay the unit of every result.
 _IDLE_WORDS = re.compile(
-    "in|of|the|years?|yrs|fraction|decimal|eur|usd|gbp|chf|jpy|cad|aud|sek|nok|dkk|pln|cny|inr|"
+    rf"in|of|the|years?|yrs|fraction|decimal|[kmt]?(?:euros?|{CURRENCY_CODES})(?:[km]|bn)?|"
     "[km]|mm|mn|mio|bn|000s?|thousands?|millions?"
 )
 
@@ -29,6 +31,16 @@ class Column(NamedTuple):
     stand_ins: str = ""
     #: Above this, a number without a unit has most likely lost it.
     most_bare: float = float("inf")
+    #: Whether its values in percent are commonly below 1 too, so that their size shows no unit.
+    is_small: bool = False
+    #: Whether it holds lengths of time, which a title or a cell may give in any unit.
+    is_time: bool = False
+    #: Whether its values add up, so that one cell cannot stand for several rows.
+    is_amount: bool = False
+    #: Whether it is used only together with others. It may then appear twice until it is used.
+    is_optional: bool = False
+    #: What an empty cell means, if it may be empty.
+    blank: float | None = None
 
 
 def words_of(title: Any) -> list[str]:
@@ -37,15 +49,22 @@ def words_of(title: Any) -> list[str]:
     return re.findall(r"[^\W_]+|[%‰]", re.sub(r"basis[\s_]*points?", " bp ", text))
 
 
-def _split(title: Any) -> tuple[str, int]:
+def split_title(title: Any) -> tuple[str, int]:
     """Return a title without its case, spacing and unit, and that unit's power of ten."""
     words = words_of(title)
     kept = (word for word in words if word not in _UNIT_WORDS and not _IDLE_WORDS.fullmatch(word))
     return "".join(kept), max((_UNIT_WORDS.get(word, 0) for word in words), default=0)
 
 
+def is_unit(text: str) -> bool:
+    """Tell whether a cell of a header holds nothing but a unit."""
+    rest = [word for word in words_of(text) if not re.fullmatch(f"{TIME_UNIT}|p|a|pa", word)]
+    has_any = bool(words_of(text) or currencies_in(text) or text in ("-", "–"))
+    return has_any and not split_title(" ".join(rest))[0]
+
+
 def _stems(titles: str) -> list[str]:
-    return [_split(title)[0] for title in titles.split(",") if title]
+    return [split_title(title)[0] for title in titles.split(",") if title]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +72,8 @@ class Schema:
     """The columns that one kind of table may have."""
 
     columns: dict[str, Column]
+    #: Columns without which a sheet is not surely the one that is wanted.
+    telling: tuple[str, ...] = ()
 
     @cached_property
     def _titles(self) -> list[dict[str, str]]:
@@ -64,43 +85,63 @@ class Schema:
             stand_ins |= dict.fromkeys(_stems(column.stand_ins), key)
         return [proper, stand_ins]
 
+    def _key_among(self, known: dict[str, str], title: Any) -> str | None:
+        stem, power = split_title(title)
+        if (key := known.get(stem)) is None:
+            rest = (word for word in words_of(title) if not re.fullmatch(TIME_UNIT, word))
+            key = known.get(split_title(" ".join(rest))[0])
+            return key if key and self.columns[key].is_time and not power else None
+        return key if self.columns[key].is_ratio or not power else None
+
+    def key_of(self, title: Any) -> str | None:
+        """Return the column that a title names."""
+        return self._key_among(self._titles[0], title) or self._key_among(self._titles[1], title)
+
     def score(self, titles: Sequence[Any]) -> int:
         """Count the columns that a row names."""
-        stems = {_split(title)[0] for title in titles[:2000]}
-        return len({known[stem] for known in self._titles for stem in stems if stem in known})
+        texts = {title for title in titles[:2000] if isinstance(title, str) and title}
+        return len(set(map(self.key_of, texts)) - {None})
+
+    def merit(self, keys: set[str], has_numbers: bool) -> int:
+        """Rank a sheet with these columns. Sheets of the highest rank may all hold the table."""
+        return min(len(keys), 2)
 
     def match(self, titles: Sequence[Any]) -> dict[str, tuple[int, int]]:
         """Return each column's place, and the power of ten of its title's unit."""
         found: dict[str, tuple[int, int]] = {}
-        parts, seen = [_split(title) for title in titles], set()
+        seen = set()
         for title in (str(title).strip().casefold() for title in titles):
             # pandas renames a second "pd" to "pd.1".
-            if title and title.removesuffix(".1") in seen:
+            if (first := title.removesuffix(".1")) in seen and self._is_needed(first):
                 raise ValueError(f"column {title!r:.40}: it appears twice")
             seen.add(title)
         proper: set[str] = set()
         for is_stand_in, known in enumerate(self._titles):
-            for place, (stem, power) in enumerate(parts):
-                if (key := known.get(stem)) is None or (power and not self.columns[key].is_ratio):
+            for place, title in enumerate(titles):
+                if (key := self._key_among(known, title)) is None:
                     continue
                 is_weaker = is_stand_in and (key in proper or self.columns[key].low is None)
-                if key in found and not is_weaker:
+                if key in found and not is_weaker and not self.columns[key].is_optional:
                     raise ValueError(
-                        f"column {titles[place]!r:.40}: the {key} appears twice, here and as "
+                        f"column {title!r:.40}: the {key} appears twice, here and as "
                         f"{titles[found[key][0]]!r:.40}"
                     )
-                found.setdefault(key, (place, power))
+                found.setdefault(key, (place, split_title(title)[1]))
             proper = set(found)
         return found
 
+    def _is_needed(self, title: str) -> bool:
+        key = self._key_among(self._titles[0], title) if self.columns else title
+        return bool(key) and not getattr(self.columns.get(str(key)), "is_optional", False)
+
     def is_stand_in(self, title: Any) -> bool:
-        return _split(title)[0] in self._titles[1]
+        return split_title(title)[0] in self._titles[1]
 
     def lookalike(self, titles: Sequence[Any], key: str) -> Any:
         """Return a title that is unknown but may mean this column, or None."""
         stems = [stem for stem, own in self._titles[0].items() if own == key]
         for title in titles:
-            stem, words = _split(title)[0], words_of(title)
+            stem, words = split_title(title)[0], words_of(title)
             if any(
                 own in words
                 or (

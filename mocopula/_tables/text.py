@@ -1,5 +1,7 @@
-"""Showing tables as aligned text and as HTML."""
+"""Showing tables as aligned text and as HTML, and giving warnings."""
 
+import inspect
+import warnings
 from collections.abc import Sequence
 from html import escape
 
@@ -38,3 +40,11 @@ class Report:
 
     def _repr_html_(self) -> str:
         return as_html(self._parts())
+
+
+def warn(message: str) -> None:
+    """Give a `RuntimeWarning` from the first frame outside this package."""
+    frame, depth = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("mocopula.", "functools")):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=depth)

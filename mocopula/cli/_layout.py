@@ -10,7 +10,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray
 from mocopula._tables import any_columns
 from mocopula._tables.headers import words_of
-from mocopula._tables.reading import Table
+from mocopula._tables.table import Table
 
 #: The words in a title that give its column a role, if no option does. The first match counts.
 _ROLES = {

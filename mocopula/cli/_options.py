@@ -23,7 +23,7 @@ def count(text: str) -> int:
 
 def declare_file(parser: ArgumentParser, content: str) -> None:
     add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help=f"CSV, TSV or Excel with {content}")
+    add("file", nargs="?", metavar="FILE", help=f"CSV, Excel or Parquet with {content}")
     add("--format", choices=["table", "csv", "json"], default="table", help="of what is printed")
     add(
         "--decimal",
@@ -38,6 +38,7 @@ def declare_file(parser: ArgumentParser, content: str) -> None:
 def declare_portfolio(parser: ArgumentParser, scenarios: int) -> None:
     declare_file(parser, "a row for each name (default: the bundled portfolio of 75 obligors)")
     add = parser.add_argument
+    add("--ratings", metavar="FILE|SHEET", help="the default probability of each of FILE's ratings")
     add("--tau", type=float, metavar="T",
         help=f"Kendall's tau (default: {_TAU}; gaussian and t prefer loadings)")  # fmt: skip
     add("--within", type=float, metavar="T",
@@ -80,16 +81,30 @@ def refuse_swallowed_file(options: Namespace, *lists: str) -> None:
             raise ValueError(f"put the file {last} before --{name}")
 
 
-def portfolio(options: Namespace) -> mc.credit.Portfolio:
+def portfolio(options: Namespace, curve: Any) -> mc.credit.Portfolio:
     if options.file is None:
         refuse_swallowed_file(options, "family")
+        if options.ratings is not None:
+            raise ValueError("--ratings needs a FILE with a column of ratings")
         return mc.datasets.health_care_portfolio()
-    book = mc.credit.Portfolio.read(options.file, **reading(options))
+    book = mc.credit.Portfolio.read(
+        options.file, ratings=options.ratings, discount=curve, **reading(options)
+    )
     if book.hazard is None:
         raise ValueError(
-            f"{options.file}: there is no column default_probability, hazard or spread"
+            f"{options.file}: there is no column default_probability, hazard or spread, and "
+            "no --ratings"
         )
+    if options.format != "json":
+        # CSV keeps the standard output for programs.
+        stream = sys.stdout if options.format == "table" else sys.stderr
+        print(*book._summary(), sep="\n", file=stream, flush=True)
     return book
+
+
+def understood(book: mc.credit.Portfolio, options: Namespace) -> dict[str, list[str]]:
+    """Return what JSON says of how the file was read."""
+    return {} if options.file is None else {"read": book._summary()}
 
 
 def tau(options: Namespace) -> float:

@@ -1,6 +1,6 @@
 """``mocopula price``."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from contextlib import ExitStack
 from typing import Any
 
@@ -19,6 +19,8 @@ def declare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--rank", nargs="+", action="extend", type=int, metavar="M",
         help="a swap on the M-th default (default: 1, unless there is a --tranche)")  # fmt: skip
+    # Scripts may have shortened --rank to these, which --ratings would make ambiguous.
+    add("--r", "--ra", dest="rank", nargs="+", action="extend", type=int, help=SUPPRESS)
     add("--tranche", nargs=2, action="append", type=float, metavar=("FROM", "TO"),
         help="a tranche, in fractions of the notional; may be repeated")  # fmt: skip
     add("--maturity", type=float, default=5.0, metavar="T", help="in years (default: 5)")
@@ -40,7 +42,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
     contracts |= {
         f"tranche {100 * a:g}-{100 * b:g}%": credit.Tranche(a, b, *terms) for a, b in ends
     }
-    book, discount = _options.portfolio(options), _options.discount(options, 0.0)
+    discount = _options.discount(options, 0.0)
+    book = _options.portfolio(options, discount)
     families = options.family or _FAMILIES
     models = _options.models(families, book, options)
     how = _options.simulation(options, stack) | {"method": options.method, "n": options.scenarios}
@@ -64,4 +67,5 @@ def run(options: Namespace, stack: ExitStack) -> None:
         maturity=options.maturity,
         tau=tau,
         **_options.sector_taus(options),
+        **_options.understood(book, options),
     )

@@ -2,7 +2,7 @@
 
 import math
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -39,6 +39,9 @@ def declare(parser: ArgumentParser) -> None:
         help="write the parts of the shortfall to a .csv file, or draw them; may be repeated",
     )
     add("--by", choices=["name", "sector"], default="name", help="for those parts (default: name)")
+    _options.declare_discount(parser, "0; it serves only to bootstrap FILE's spreads")
+    # Scripts may have shortened --decimal to this, which --discount would make ambiguous.
+    add("--d", dest="decimal", choices=[".", ","], help=SUPPRESS)
     _options.declare_portfolio(parser, 1_000_000)
     _options.declare_scheduler(parser)
 
@@ -79,7 +82,8 @@ def run(options: Namespace, stack: ExitStack) -> None:
     needed = max(2, math.ceil((1 - 1e-9) / (1 - level)))
     if options.scenarios < needed and options.method not in ("exact", "importance"):
         raise ValueError(f"--level {level} needs --scenarios of at least {needed}")
-    book, families = _options.portfolio(options), options.family or _FAMILIES
+    book = _options.portfolio(options, _options.discount(options, 0.0))
+    families = options.family or _FAMILIES
     models = _options.models(families, book, options)
     draw, how = _output.open_plot(options.plot, stack), _options.simulation(options, stack)
     writers = [_open_contributions(path, book, options, stack) for path in options.contributions]
@@ -120,4 +124,5 @@ def run(options: Namespace, stack: ExitStack) -> None:
         level=level,
         tau=tau,
         **_options.sector_taus(options),
+        **_options.understood(book, options),
     )

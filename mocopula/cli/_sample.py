@@ -47,7 +47,7 @@ def run(options: Namespace, stack: ExitStack) -> None:
     if (kind := path.suffix.lower()) not in (".npy", ".csv"):
         raise ValueError(f"--output must end in .npy or .csv, got {options.output!r}")
     if options.size is None:
-        book = _options.portfolio(options)
+        book = _options.portfolio(options, 0.0)
         model = _options.model(options.family, book, options).with_margins(book.hazard)
         names = book.names
         if options.file and path.exists() and path.samefile(options.file):

@@ -1,11 +1,9 @@
 """Argument checks. Each error names the argument, its value and what is allowed."""
 
-import inspect
 import math
 import numbers
 import operator
 import os
-import warnings
 from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
@@ -15,6 +13,7 @@ from scipy.sparse import csc_array, issparse
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, Seed
 from mocopula._tables.labels import aligned_tables
+from mocopula._tables.text import warn as warn
 
 
 class NoExactMethodError(NotImplementedError, ValueError):
@@ -255,11 +254,3 @@ def check_memory(what: str, values: int, alternative: str) -> None:
             f"{what} needs {8 * values / 2**30:,.0f} GiB, more than the memory of "
             f"{memory / 2**30:,.0f} GiB; {alternative}"
         )
-
-
-def warn(message: str) -> None:
-    """Give a `RuntimeWarning` from the first frame outside this package."""
-    frame, depth = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("mocopula.", "functools")):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=depth)

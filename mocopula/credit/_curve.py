@@ -1,7 +1,5 @@
 """Discounting."""
 
-import os
-import re
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,21 +11,21 @@ from numpy.typing import ArrayLike
 from mocopula._numerics.arrays import FloatArray, read_only
 from mocopula._tables.headers import Column, Schema
 from mocopula._tables.labels import aligned
-from mocopula._tables.reading import Table, located, read_table
+from mocopula._tables.reading import located, read_table
+from mocopula._tables.sources import Source, name_of
+from mocopula._tables.units import years_of
 from mocopula.core._checks import check_array, check_number, check_vector
 from mocopula.core._frozen import Frozen
 
-_TENOR = re.compile(
-    r"\s*(\d+(?:[.,]\d+)?)\s*(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)\s*",
-    re.ASCII | re.IGNORECASE,
-)
-# Each unit as a fraction of a year: numerator and denominator.
-_UNITS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
 _SCHEMA = Schema(
     {
-        "tenor": Column("time, times, maturity, term", 0, 1000, stand_ins="t"),
+        "tenor": Column("time, times, maturity, term", 0, 1000, stand_ins="t", is_time=True),
         "zero_rate": Column(
-            "zero rates, rate, zero, yield, spot rate", -1, is_ratio=True, most_bare=0.3
+            "zero rates, rate, zero, yield, spot rate",
+            -1,
+            is_ratio=True,
+            most_bare=0.3,
+            is_small=True,
         ),
     }
 )
@@ -36,24 +34,11 @@ _SCHEMA = Schema(
 def _years(name: str, tenor: Any) -> Any:
     if not isinstance(tenor, str):
         return tenor
-    if not (match := _TENOR.fullmatch(tenor)):
+    if (years := years_of(tenor)) is None:
         raise ValueError(
             f'{name} must be years, or tenors such as "3M" or "10Y", got {tenor!r:.40}'
         )
-    parts, per_year = _UNITS[match[2][0].upper()]
-    return float(match[1].replace(",", ".")) * parts / per_year
-
-
-def with_tenors(table: Table, key: str) -> dict[str, FloatArray]:
-    """Return a table's numeric columns, of which one may hold tenors in place of years."""
-    cells = table.cells[key] = list(table.cells[key])
-    for index, cell in enumerate(cells):
-        if isinstance(cell, str) and re.search("[a-df-zA-DF-Z]", cell):
-            if not _TENOR.fullmatch(cell):
-                raise table.fault(key, index, "is neither years nor a tenor such as 1D, 3M or 10Y")
-            cells[index] = _years(key, cell)
-    table.is_text = False
-    return table.numbers()
+    return years
 
 
 def by_maturity(
@@ -95,8 +80,8 @@ class DiscountCurve(Frozen):
     Parameters
     ----------
     times : sequence of float or str
-        Years, or tenors such as ``"2W"``, ``"3M"`` or ``"10Y"``, in any order. A year has 12 months
-        and 365 days.
+        Years, or tenors such as ``"ON"``, ``"2W"``, ``"3M"`` or ``"10Y"``, in any order. A year has
+        12 months and 365 days.
     zero_rates : array_like
         Fractions, which may be negative.
 
@@ -119,7 +104,7 @@ class DiscountCurve(Frozen):
     @classmethod
     def read(
         cls,
-        path: str | os.PathLike[str],
+        path: Source,
         *,
         decimal: str | None = None,
         encoding: str | None = None,
@@ -129,10 +114,11 @@ class DiscountCurve(Frozen):
 
         See :doc:`/files`.
         """
-        with located(os.fspath(path)):
+        with located(name_of(path)):
             table = read_table(path, _SCHEMA, decimal, encoding, sheet)
             table.require("tenor", "zero_rate")
-            columns, seen = with_tenors(table, "tenor"), set()
+            table.convert_tenors("tenor")
+            columns, seen = table.numbers(), set()
             for index, years in enumerate(columns["tenor"].tolist()):
                 if years in seen:
                     raise table.fault("tenor", index, "years is the tenor of an earlier row too")

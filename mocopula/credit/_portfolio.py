@@ -1,7 +1,6 @@
 """A portfolio of obligors."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -11,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from mocopula._default_sets.trees.severities import Severities
 from mocopula._numerics.arrays import BoolArray, FloatArray, read_only
+from mocopula._tables.frames import table_of_columns
 from mocopula._tables.labels import aligned, as_label, first_labels, is_missing, require_same_order
-from mocopula._tables.reading import located, read_table, table_of_columns
+from mocopula._tables.reading import File, located
+from mocopula._tables.sources import Source, name_of
 from mocopula._tables.text import as_html
 from mocopula.core import Copula, DependenceModel, Margin, NoExactMethodError
 from mocopula.core._checks import check_array, check_integer, check_memory
@@ -21,7 +22,8 @@ from mocopula.core._margins.mapping import MarginMap
 from mocopula.core._margins.sequence import Margins, as_margins, is_one_margin
 from mocopula.core._model import check_model
 from mocopula.credit._curve import warn_unless_fractions
-from mocopula.credit._portfolio_table import SCHEMA, portfolio_arguments
+from mocopula.credit._reading.book import Reading, read_book
+from mocopula.credit._reading.columns import SCHEMA
 from mocopula.credit._recoveries import Recoveries, has_laws
 
 _RANGES = {
@@ -56,6 +58,9 @@ def _texts(name: str, labels: Iterable[Any] | None, may_lack: bool = False) -> A
         raise TypeError(f"{name} must be a sequence of labels, got {labels!r:.80}")
     if labels is None or not may_lack:
         return None if labels is None else tuple(map(str, labels))
+    labels = list(labels)
+    if set(map(type, labels)) == {str}:
+        return tuple(x if x.strip() else None for x in labels)
     listed = [None if is_missing(x) or not str(x).strip() else x for x in labels]
     text = as_label if None in listed else str
     return tuple(None if x is None else text(x) for x in listed)
@@ -116,6 +121,8 @@ class Portfolio:
     #: The pandas index of the names, if they came with one. A pickle leaves it out.
     _pandas_index: Any = None
     _recoveries: Recoveries | None = None
+    #: How a table was understood, if the names came from one. A pickle leaves it out too.
+    _reading: Reading | None = None
 
     def __init__(
         self,
@@ -181,34 +188,163 @@ class Portfolio:
         self._hazard: Margins | None = as_margins(sources[0], hazard, size) if sources else None
 
     @classmethod
-    def from_columns(cls, mapping: Mapping[str, Any], *, decimal: str | None = None) -> "Portfolio":
-        """Build a portfolio from a dictionary or a pandas or Polars frame. See :doc:`/files`."""
-        return cls(**portfolio_arguments(table_of_columns(mapping, SCHEMA, decimal)))
+    def _of_book(cls, arguments: dict[str, Any], reading: Reading) -> "Portfolio":
+        portfolio = cls(**arguments)
+        portfolio._reading = reading
+        return portfolio
+
+    @classmethod
+    def from_columns(
+        cls,
+        mapping: Mapping[str, Any],
+        *,
+        decimal: str | None = None,
+        ratings: Any = None,
+        discount: Any = 0.0,
+    ) -> "Portfolio":
+        """Build a portfolio from a dictionary, or from a pandas or Polars frame.
+
+        Parameters
+        ----------
+        mapping : dict or data frame
+            Columns by their titles, which are those of :doc:`/files`.
+        decimal : {".", ","}, optional
+            The decimal mark of cells that are text, if they leave it open.
+        ratings : path, file, data frame or mapping, optional
+            As in `read`.
+        discount : float or DiscountCurve
+            As in `read`.
+
+        Returns
+        -------
+        Portfolio
+            With a name for each row, in their order.
+
+        See Also
+        --------
+        read, to_frame
+
+        Examples
+        --------
+        >>> from mocopula import credit
+        >>> columns = {"EAD": [100, 250], "Rating": ["A", "BB"], "LGD": ["45%", "60%"]}
+        >>> book = credit.Portfolio.from_columns(columns, ratings={"A": 0.001, "BB": 0.01})
+        >>> print(book.recovery, f"{book.hazard[1].cdf(1):.3f}")
+        [0.55 0.4 ] 0.010
+        """
+        return cls._of_book(
+            *read_book(table_of_columns(mapping, SCHEMA, decimal), ratings, discount)
+        )
 
     @classmethod
     def read(
         cls,
-        path: str | os.PathLike[str],
+        path: Source,
         *,
+        ratings: Any = None,
+        discount: Any = 0.0,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> "Portfolio":
-        """Read a CSV, TSV or Excel file with a row for each name. See :doc:`/files`.
+        """Read a book from a CSV, Excel or Parquet file, as :doc:`/files` describes.
 
         Parameters
         ----------
-        path : path
-            The file.
+        path : path or open file
+            It may be compressed.
+        ratings : path, file, str, data frame or mapping, optional
+            The scale for a column of ratings: a table of ratings with their default probabilities,
+            the name of its sheet, or a mapping from rating to probability. By default a workbook's
+            own scale is used, if it has one.
+        discount : float or DiscountCurve
+            For bootstrapping curves of spreads. A number is a flat, continuously compounded rate.
         decimal : {".", ","}, optional
             The decimal mark, for a file whose cells leave it open.
         encoding : str, optional
             For a text file that is neither Unicode nor Windows-1252.
         sheet : str, optional
             For a workbook with several such tables.
+
+        Returns
+        -------
+        Portfolio
+            With the names in the order of the file. In a notebook it shows what was understood.
+
+        Raises
+        ------
+        ValueError
+            If a cell or the layout is wrong or ambiguous. The message names the row and the column.
+
+        See Also
+        --------
+        from_columns, to_frame
+
+        Examples
+        --------
+        >>> import io
+        >>> from mocopula import credit
+        >>> file = io.StringIO("Name,1Y (bp),5Y (bp),Recovery\\nA,50,100,40%\\nB,60,120,40%")
+        >>> credit.Portfolio.read(file, discount=0.03).hazard[0].rates.round(4)
+        array([0.0083, 0.0191])
         """
-        with located(os.fspath(path)):
-            return cls(**portfolio_arguments(read_table(path, SCHEMA, decimal, encoding, sheet)))
+        with located(name_of(path)):
+            file = File(path, decimal, encoding)
+            table = file.table(SCHEMA, sheet)
+            return cls._of_book(*read_book(table, ratings, discount, file, encoding))
+
+    def to_frame(self) -> Any:
+        """Return the portfolio as a pandas frame, with a row for each name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns that the portfolio has, among ``name``, ``notional``, ``recovery``,
+            ``default_probability`` (for one year), ``loading``, ``sector`` and ``defaulted``.
+            Unless all hazard rates are constant, a column ``hazard`` holds the laws themselves.
+            A random recovery is given by its mean.
+
+        See Also
+        --------
+        from_columns
+
+        Examples
+        --------
+        >>> from mocopula import credit
+        >>> credit.Portfolio(default_probability=[0.01, 0.02], names=["A", "B"]).to_frame()
+          name  notional  recovery  default_probability
+        0    A       1.0       0.4                 0.01
+        1    B       1.0       0.4                 0.02
+        """
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: pip install pandas") from error
+        columns = self._columns(len(self))
+        if self._hazard is not None and self._hazard.rates is None:
+            columns["hazard"] = list(self._hazard)
+        return pd.DataFrame(columns, index=self._pandas_index)
+
+    def _columns(self, rows: int) -> dict[str, Any]:
+        hazards = self._hazard and self._hazard[:rows]
+        columns: dict[str, Any] = {
+            "name": self.names,
+            "notional": self.notional,
+            "recovery": self.recovery,
+            "default_probability": hazards
+            and -np.expm1(-hazards.cum_hazards(np.ones(len(hazards)))),
+            "loading": self.loadings,
+            "sector": self.sectors,
+            "defaulted": self.defaulted if self.defaulted.any() else None,
+        }
+        return {title: own[:rows] for title, own in columns.items() if own is not None}
+
+    def _summary(self) -> list[str]:
+        """Return two or three lines on the names, and on how their table was understood."""
+        unit = self._reading.unit if self._reading else ""
+        size = f"{len(self):,} name{'s' * (len(self) > 1)}"
+        first = f"Portfolio of {size}, total notional {self.notional.sum():,.12g} {unit}".strip()
+        return [first, *(self._reading.lines() if self._reading else [])]
 
     @property
     def hazard(self) -> Sequence[Margin] | None:
@@ -294,22 +430,15 @@ class Portfolio:
         return f"<Portfolio of {len(self)} names, total notional {self.notional.sum():.6g}>"
 
     def _repr_html_(self) -> str:
-        shown = range(min(len(self), 10))
-        columns: dict[str, Any] = {
-            "name": self.names,
-            "notional": self.notional,
-            "recovery": self.recovery,
-            "default probability, 1 y": self.hazard and [self.hazard[i].cdf(1) for i in shown],
-            "loading": self.loadings,
-            "sector": self.sectors and [sector or "" for sector in self.sectors[:10]],
-            "defaulted": np.where(self.defaulted, "yes", "") if self.defaulted.any() else None,
-        }
-        columns = {title: values for title, values in columns.items() if values is not None}
+        columns = self._columns(10)
         rows = [
-            [f"{x[i]:.6g}" if isinstance(x[i], float) else x[i] for x in columns.values()]
-            for i in shown
+            [f"{x:.6g}" if isinstance(x, float) else "" if x is None else str(x) for x in row]
+            for row in zip(*columns.values(), strict=True)
         ]
-        return as_html([repr(self)[1:-1], [list(columns), *rows, *[["..."]] * (len(self) > 10)]])
+        titles = [
+            title.replace("default_probability", "default probability, 1 y") for title in columns
+        ]
+        return as_html([*self._summary(), [titles, *rows, *[["..."]] * (len(self) > 10)]])
 
 
 def live_model(portfolio: Portfolio, model: DependenceModel) -> DependenceModel:

@@ -10,7 +10,8 @@ import numpy as np
 
 from mocopula._numerics.arrays import BoolArray, FloatArray
 from mocopula._tables.headers import Column, Schema
-from mocopula._tables.reading import Table, read_table
+from mocopula._tables.reading import read_table
+from mocopula._tables.table import Table
 from mocopula.classical import GaussianCopula
 from mocopula.credit import Portfolio, TrancheQuote, read_quotes
 

@@ -27,7 +27,7 @@ FAULTS = [
         "tests/shock/test_exchangeable_law.py",
     ),
     (
-        "credit/_calibration/_kernel.pyx",
+        "credit/_hazard_curves/_kernel.pyx",
         "(zero_rate + slope * elapsed)",
         "zero_rate",
         "tests/credit/test_curves.py",

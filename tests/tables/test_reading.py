@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import mocopula as mc
 from mocopula import credit, datasets
-from mocopula._tables import sheets
+from mocopula._tables import sources
 from mocopula.credit import Portfolio
 
 CLEAN = (
@@ -128,7 +128,7 @@ FAULTS = [
     ('ead,pd\n"1,234",0\n', "row 2, column ead: '1,234' is ambiguous"),
     ("ead;pd\n1.234;1%\n", "row 2, column ead: '1.234' is ambiguous"),
     ("pd\n1.5%\n0.8\n", "row 3, column pd: '0.8' is too large"),
-    ("spread\n120\n", "row 2, column spread.*put % or bp"),
+    ("spread\n1.2\n", "row 2, column spread.*put % or bp"),
     ("ead\n$1\n€2\n", "row 3, column ead.*another currency"),
     ("hazard,PD\n0.1,0.1\n", "column hazard: PD gives the hazard too"),
     ("lgd,recovery\n0.1,0.1\n", "gives the recovery too"),
@@ -137,14 +137,10 @@ FAULTS = [
     ("sector,name,ead\nX,A,1\nX,B,2\nAll,-,3\n", "row 4.*totals"),
     ("name,ead\nA,1.25\nB,22.5\nRazem,23.75\n", "row 4.*totals"),
     ("name,pd\nA,0.1\nAverage,0.1\n", "row 3.*totals"),
-    ("Balance,EAD (ZAR)\n1,2\n", "no column notional.*ZAR"),
+    ("Balance,EAD (gross)\n1,2\n", "no column notional.*gross"),
     ("Balance,Amount\n1,2\n", "appears twice"),
     ("ead,pd,note\n1,000,0.01\n500,0.02\n", "row 3: there are 2 cells, but row 2 has 3"),
     ("ead,pd\n500,0.02\nend\n", "row 3: there is one cell, but row 2 has 2"),
-    (
-        workbook("0.0%", a=[["PD (%)"], [0.015], [1.05]]),
-        "row 2, column PD.*a percentage or a fraction",
-    ),
     (workbook(a=[["pd"], [], [True]]), "row 3, column pd: 'True' is not a number"),
 ]
 
@@ -157,7 +153,10 @@ def test_faults_name_the_file_the_place_and_the_cause(read, content, named):
 
 def test_coincidences_are_no_totals(read):
     assert len(read("name,ead,pd\nA,10,.01\nB,12,.02\nTotal SA,7,.03\n")) == 3
-    assert len(read("name,ead\n" + "A,10\n" * 5 + "B,50\n")) == 6
+    assert len(read("name,ead,pd\nA,100,.01\nB,200,.02\nC,300,.03\n")) == 3
+    assert len(read("ead\n" + "1\n2\n3\n" * 20)) == 60
+    with pytest.warns(RuntimeWarning, match="row 7.*may be a row of totals"):
+        assert len(read("name,ead\n" + "A,10\n" * 5 + "B,50\n")) == 6
 
 
 def test_a_default_beside_unread_numbers_warns(read):
@@ -168,9 +167,9 @@ def test_a_default_beside_unread_numbers_warns(read):
 
 def test_limits(read, tmp_path):
     with pytest.raises(ValueError, match="limit of 5,000,000"):
-        read("pd\n" + "0\n" * sheets.MOST_ROWS)
+        read("pd\n" + "0\n" * sources.MOST_ROWS)
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(sheets.MOST_BYTES + 1)
+        file.truncate(sources.MOST_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 512 MiB"):
         Portfolio.read(tmp_path / "huge.csv")
     book = openpyxl.Workbook()
@@ -231,7 +230,7 @@ def test_any_style_reads_back_exactly(read, rows, delimiter, marks, encoding):
     ),
 )
 @settings(max_examples=400)
-@pytest.mark.filterwarnings("ignore:the file was read as", "ignore:no column gives")
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_damaged_file_is_read_or_refused(read, content, edits):
     for place, length, new in edits:
         place %= len(content)

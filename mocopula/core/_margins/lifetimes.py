@@ -1,7 +1,6 @@
 """The lifetimes of survival analysis and of life insurance."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,9 @@ from numpy.typing import ArrayLike
 from mocopula._numerics.arrays import FloatArray, read_only
 from mocopula._tables.headers import Column, Schema
 from mocopula._tables.labels import aligned
-from mocopula._tables.reading import Table, located, read_table
+from mocopula._tables.reading import located, read_table
+from mocopula._tables.sources import Source, name_of
+from mocopula._tables.table import Table
 from mocopula.core._checks import check_number, check_positive, check_vector
 from mocopula.core._margins.base import Margin, PiecewiseHazard, StandardForm
 
@@ -148,7 +149,7 @@ class LifeTable(PiecewiseHazard):
     @classmethod
     def read(
         cls,
-        path: str | os.PathLike[str],
+        path: Source,
         age: float = 0.0,
         *,
         decimal: str | None = None,
@@ -182,5 +183,5 @@ class LifeTable(PiecewiseHazard):
         >>> print(f"{life.sf(2):.2f}")
         0.40
         """
-        with located(os.fspath(path)):
+        with located(name_of(path)):
             return cls(*_survivors_of(read_table(path, _SCHEMA, decimal, encoding, sheet)), age)

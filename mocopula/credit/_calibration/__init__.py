@@ -1,4 +1,4 @@
-"""Hazard rates and dependence from market quotes."""
+"""Dependence from market quotes."""
 
 from mocopula._pickles import old_names
 

@@ -1,6 +1,5 @@
 """Market quotes of tranches and of the index."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,10 +7,10 @@ from typing import Any
 
 from mocopula._tables.headers import Column, Schema
 from mocopula._tables.reading import located, read_table
+from mocopula._tables.sources import Source, name_of
 from mocopula.core._checks import check_number
 from mocopula.core._frozen import Frozen
 from mocopula.credit._contracts.tranche import Tranche
-from mocopula.credit._curve import with_tenors
 from mocopula.credit._pricing.price import Price
 
 
@@ -88,15 +87,17 @@ _SCHEMA = Schema(
     {
         "attachment": Column("attach, attachment point, lower", 0, 1, True),
         "detachment": Column("detach, detachment point, upper", 0, 1, True),
-        "maturity": Column("tenor, term", 0, 1000),
-        "spread": Column("running spread, running, coupon, premium", 0, is_ratio=True, most_bare=1),
-        "upfront": Column("upfront fee, points upfront, uf, points", -1, 1, True),
+        "maturity": Column("tenor, term", 0, 1000, is_time=True),
+        "spread": Column(
+            "running spread, running, coupon, premium", 0, is_ratio=True, most_bare=1, is_small=True
+        ),
+        "upfront": Column("upfront fee, points upfront, uf, points", -1, 1, True, blank=0.0),
     }
 )
 
 
 def read_quotes(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -106,14 +107,16 @@ def read_quotes(
 
     See :doc:`/files`.
     """
-    with located(os.fspath(path)):
+    with located(name_of(path)):
         table = read_table(path, _SCHEMA, decimal, encoding, sheet)
         table.require("attachment", "detachment", "maturity", "spread")
         if "upfront" not in table:
             if title := _SCHEMA.lookalike(table.unknown, "upfront"):
                 raise ValueError(f"there is no column upfront, but {title!r:.40} may mean it")
-            table.warn_of_default("upfront", 0)
-        columns, quotes = with_tenors(table, "maturity"), []
+            table.use_default("upfront", 0, 100)
+        table.convert_tenors("maturity")
+        columns, quotes = table.numbers(), []
+        table.give_warnings()
         for index, row in enumerate(table.rows):
             with located(f"row {row}"):
                 quotes.append(TrancheQuote(**{key: x[index] for key, x in columns.items()}))

@@ -1,6 +1,5 @@
 """What every contract shares."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,6 +14,7 @@ from mocopula.core._frozen import Frozen
 from mocopula.credit._contracts.cash_flows import CashFlows
 from mocopula.credit._curve import DiscountCurve, warn_unless_fractions
 from mocopula.credit._portfolio import Portfolio
+from mocopula.credit._schedule import check_accrual, premium_dates
 
 #: Maps times to discount factors. Legs are linear in it, so its derivative gives theirs.
 Discount = Callable[[FloatArray], FloatArray]
@@ -23,17 +23,6 @@ Discount = Callable[[FloatArray], FloatArray]
 def check_maturity(maturity: Any) -> float:
     """Return a maturity in years."""
     return check_number("maturity", maturity, 0, 1000, "(]")
-
-
-def check_accrual(accrual: Any) -> float:
-    """Return the premium that a spread of 1 earns in a year."""
-    return check_number("accrual, a factor such as 365 / 360,", accrual, 0.5, 2, "[]")
-
-
-def premium_dates(maturity: float, frequency: int) -> FloatArray:
-    """Return 0 and the payment dates, counted back from maturity. A short period comes first."""
-    periods = max(1, math.ceil(maturity * frequency - 1e-9))
-    return np.append(0.0, maturity - np.arange(periods)[::-1] / frequency)
 
 
 class Contract(Frozen, ABC):

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from mocopula.core import PiecewiseHazard
 from mocopula.core._checks import check_integer, check_number
-from mocopula.credit._calibration._kernel import LastRate
-from mocopula.credit._contracts.base import check_accrual, premium_dates
 from mocopula.credit._curve import as_curve, by_maturity, warn_unless_fractions
+from mocopula.credit._hazard_curves._kernel import LastRate
+from mocopula.credit._schedule import check_accrual, premium_dates
 
 _INSTANT = 1e12
 

@@ -1,0 +1,146 @@
+"""From the rows of a file or a sheet to the columns of a table."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from operator import itemgetter
+from typing import Any
+
+from mocopula._tables.cells import cell_text, is_blank
+from mocopula._tables.header_rows import HEADER_ROWS, Merged, Numbered, find_header
+from mocopula._tables.headers import Schema
+from mocopula._tables.numbers import is_numeral, may_hold_numbers
+from mocopula._tables.table import LEADING, Table
+from mocopula._tables.units import years_of
+
+#: Rows of cells, each with its number in the file. A cell is text, or a workbook's value.
+Rows = Iterator[tuple[int, list[Any]]]
+
+_BLOCK, _MOST_NOTES = 2000, 100
+_NOTE = re.compile(
+    r"[*†‡©¹²³⁴]|#\s|\(?\d{1,2}\)\s|\[\d{1,2}\]|[^\W\d][\w ]{1,24}:\s|(?:copyright|confidential)\b|"
+    r"(?:as (?:of|at)|generated|printed|exported|(?:all )?(?:figures|amounts|values) in)\s",
+    re.IGNORECASE,
+)
+
+
+def _without_notes(rows: Numbered) -> tuple[Numbered, list[str]]:
+    """Split off the text at the end, from the first row that is surely a footnote."""
+    start = stop = len(rows)
+    while start and stop - start < _MOST_NOTES:
+        texts = [text for text in map(cell_text, rows[start - 1][1]) if text]
+        if any(map(is_numeral, texts[1:])) or (len(texts) > 2 and not _NOTE.match(texts[0])):
+            break
+        start -= 1
+    for index in range(start, stop):
+        text = " ".join(filter(None, map(cell_text, rows[index][1]))) + " "
+        is_apart = index > 0 and is_blank(rows[index - 1][1])
+        if _NOTE.match(text) or (is_apart and len(text.split()) > 5):
+            notes = (" ".join(filter(None, map(cell_text, row))) for _, row in rows[index:])
+            return rows[:index], list(filter(None, notes))
+    return rows, []
+
+
+def _blocks(rows: Rows, notes: list[str]) -> Iterator[Numbered]:
+    """Yield the rows in blocks, and add the footnotes to `notes`."""
+    held: Numbered = []
+    while block := list(islice(rows, _BLOCK)):
+        # A sheet may end in many empty rows, after its footnotes.
+        if not all(is_blank(row) for _, row in block):
+            yield held[:-_MOST_NOTES]
+            held = held[-_MOST_NOTES:] + block
+    while held and is_blank(held[-1][1]):
+        held.pop()
+    held, notes[:] = _without_notes(held)
+    yield held
+
+
+class _Lengths:
+    """An unquoted comma shifts every later cell, so the rows of a text must be equally long."""
+
+    def __init__(self, width: int) -> None:
+        self._width, self._first, self._expected = width, 0, width
+
+    def check(self, block: Numbered) -> None:
+        for line, row in block:
+            length = (
+                self._width if len(row) > self._width and is_blank(row[self._width :]) else len(row)
+            )
+            if length > self._width or (self._first and length != self._expected):
+                other = (
+                    f"row {self._first} has {self._expected}"
+                    if self._first
+                    else f"the header has {self._width}"
+                )
+                found = "is one cell" if length == 1 else f"are {length} cells"
+                raise ValueError(f"row {line}: there {found}, but {other}")
+            self._first, self._expected = self._first or line, length
+
+    def are_right(self, lengths: set[int]) -> bool:
+        return bool(self._first) and lengths == {self._expected}
+
+
+def _fill_merged(table: Table, merged: Merged) -> None:
+    """A cell that is merged over several rows holds for each, unless it is an amount."""
+    keys = {
+        place: key
+        for key, (place, _) in table.places.items()
+        if not getattr(table.schema.columns.get(key), "is_amount", False)
+    }
+    positions = {line: index for index, line in enumerate(table.rows)} if merged else {}
+    for top, place, bottom, _ in merged:
+        if place in keys and top in positions:
+            cells = table.cells[keys[place]]
+            for line in positions.keys() & range(top, min(bottom, table.rows[-1]) + 1):
+                cells[positions[line]] = cells[positions[top]]
+
+
+def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()) -> Table:
+    """Return the table below a header, without empty rows and footnotes."""
+    top = list(islice(rows, HEADER_ROWS))
+    titles, start, stop, nearby_units = find_header(top, schema, merged)
+    try:
+        places = schema.match(titles)
+    except ValueError as error:
+        raise ValueError(f"row {top[start][0]}, {error}") from None
+    width = max(place for place, title in enumerate(titles) if title) + 1
+    lengths, full = _Lengths(width), width if is_text else len(titles)
+    used = {place for place, _ in places.values()}
+    columns: dict[int, list[Any]] = {}
+    lines: list[int] = []
+    notes: list[str] = []
+    for block in _blocks(chain(top[stop:], rows), notes):
+        block = [
+            each
+            for each in block
+            if (each[1] and cell_text(each[1][0]))
+            or not is_blank(each[1] if is_text else each[1][:width])
+        ]
+        own = list(map(itemgetter(1), block))
+        if is_text and not lengths.are_right(set(map(len, own))):
+            lengths.check(block)
+        if min(map(len, own), default=full) < full:
+            own = [row + [""] * (full - len(row)) for row in own]
+        for place in range(full if own and not lines else 0):
+            sample = [row[place] for row in own]
+            is_wanted = (
+                place in used or place < LEADING or years_of(titles[place].rpartition(" ")[2])
+            )
+            if is_wanted or may_hold_numbers(sample) or (titles[place] and is_blank(sample)):
+                columns[place] = []
+        lines += map(itemgetter(0), block)
+        for place, column in columns.items():
+            cells = map(itemgetter(place), own)
+            column += map(str.strip, cells) if is_text else cells
+    if not lines:
+        raise ValueError(f"row {top[start][0]} is the header, but no row of data follows")
+    above = (" ".join(filter(None, map(cell_text, row))) for _, row in top[:start])
+    table = Table(
+        schema, titles[:full], places, {key: columns[place] for key, (place, _) in places.items()},
+        lines, is_text=is_text, others=columns, nearby_units=nearby_units,
+        remarks=[*filter(None, above), *notes],
+    )  # fmt: skip
+    _fill_merged(table, merged)
+    if notes:
+        table.assumed.append(f"the text after row {lines[-1]} is a footnote")
+    return table

@@ -1,0 +1,1 @@
+"""Hazard curves from the spreads of credit default swaps."""

@@ -1,0 +1,1 @@
+"""From the tables that people keep to the arguments of a portfolio."""

@@ -1,0 +1,75 @@
+"""The columns of a book."""
+
+from mocopula._tables.headers import Column, Schema
+
+_NAME = Column(
+    "names, obligor, obligor name, issuer, issuer name, counterparty, counterparty name, borrower, "
+    "borrower name, company, company name, entity, entity name, reference entity, cp name",
+    stand_ins="id, obligor id, counterparty id, ticker, customer, customer name, client, "
+    "client name",
+)
+_NOTIONAL = Column(
+    "notionals, exposure, ead, exposure at default, nominal, principal, face value, "
+    "notional amount, exposure amount",
+    0,
+    stand_ins="amount, balance, loan amount, current balance, outstanding, par",
+    is_amount=True,
+)
+#: What a rating scale may give, too.
+RISK_COLUMNS = {
+    "recovery": Column("recovery rate, recoveries, rr, rec rate", 0, 1, True),
+    "loss_given_default": Column("lgd, severity", 0, 1, True),
+    "default_probability": Column(
+        "pd, probability of default, default prob, prob default, pd 1y, 1y pd, one year pd, "
+        "annual pd, pd 1 year, 1 year pd, pd 12m, 12m pd",
+        0, 1, True, is_small=True,
+    ),
+    "hazard": Column(
+        "hazard rate, intensity, default intensity, lambda", 0, is_ratio=True, most_bare=20,
+        is_small=True,
+    ),
+}  # fmt: skip
+RATING = Column(
+    "ratings, credit rating, internal rating, rating grade, rating class, risk rating",
+    stand_ins="grade, risk grade, external rating, s&p, s&p rating, moody's, "
+    "moody's rating, fitch, fitch rating",
+    is_optional=True,
+)
+SOURCES = "default_probability", "hazard", "spread"
+RECOVERIES = "recovery", "loss_given_default"
+
+
+def is_scale(keys: set[str]) -> bool:
+    """Tell whether these are the columns of a rating scale, and not of a book."""
+    return "rating" in keys and bool(keys & RISK_COLUMNS.keys()) and not keys & {"name", "notional"}
+
+
+class _Book(Schema):
+    def merit(self, keys: set[str], has_numbers: bool) -> int:
+        if is_scale(keys):
+            return 1
+        needed = {key for key in keys if not self.columns[key].is_optional}
+        return (
+            3
+            if len(needed) > 1 or (needed and has_numbers) or {"name", "rating"} <= keys
+            else 2 * bool(needed)
+        )
+
+
+SCHEMA = _Book(
+    {
+        "name": _NAME,
+        "notional": _NOTIONAL,
+        **RISK_COLUMNS,
+        "spread": Column(
+            "cds spread, cds, credit spread, par spread, 5y cds, cds 5y, 5y spread", 0,
+            is_ratio=True, is_small=True,
+        ),
+        "loading": Column("loadings, factor loading", -1, 1, True),
+        "sector": Column("sectors", stand_ins="industry, segment, group"),
+        "rating": RATING,
+        "currency": Column("ccy, curr, currency code, währung, devise", is_optional=True),
+        "tenor": Column("", 0, 1000, stand_ins="maturity, term", is_time=True, is_optional=True),
+    },
+    telling=("name", "notional"),
+)  # fmt: skip

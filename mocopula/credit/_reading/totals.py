@@ -1,0 +1,173 @@
+"""Finding rows of totals and subtotals, by their labels and by their sums."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from mocopula._numerics.arrays import FloatArray
+from mocopula._tables.table import LEADING, Table
+
+_WORDS = (
+    r"totals?|totale[ns]?|totaal|totalt|totaux|sum|summ?a|summe|somme|soma|all|portfolio|average|"
+    r"mean|gesamt\w*|insgesamt|zwischensumme|\w*ergebnis|razem|ogółem|celkem|összesen|toplam|"
+    r"yhteensä|i alt|итого|всего|σύνολο|[合总總小][计計]|합계|소계"
+)
+_PREFIX = r"(?:grand |sub-? ?|sous[- ])?"
+_MAY_BE_TOTAL = re.compile(
+    rf"\W*{_PREFIX}(?:{_WORDS})\b.*|.*\b{_PREFIX}(?:total|summe|ergebnis)\W*"
+)
+_IS_TOTAL = re.compile(rf"\W*{_PREFIX}(?:{_WORDS})\W*")
+# Each of the words holds one of these, which are quicker to find.
+_STEMS = (
+    "tota|sum|som|all|portfolio|average|mean|gesamt|ergebnis|razem|ogół|celkem|összesen|toplam|"
+    "yhteensä|alt|итого|всего|σύνολο|计|計|계"
+)
+#: Sums that agree in so many digits are no coincidence.
+_CONVINCING, _MOST_GROUPS = 3.5, 8
+
+
+def labelled_totals(table: Table) -> dict[int, str]:
+    """Return the rows with a label like that of a total, in the name or among the first columns."""
+    found: dict[int, str] = {}
+    skipped = {place for key, (place, _) in table.places.items() if key != "sector"}
+    columns = [
+        cells for place, cells in table.others.items() if place < LEADING and place not in skipped
+    ]
+    for cells in [*table.index, *columns, table.cells.get("name", [])]:
+        texts = cells if table.is_text else list(map(str, cells))
+        everything = "\0".join(texts).lower()
+        if stems := [stem for stem in _STEMS.split("|") if stem in everything]:
+            has_stem = re.compile("|".join(stems)).search
+            labels = enumerate(text.lower()[:80].strip() for text in texts)
+            suspects = (
+                (i, text) for i, text in labels if has_stem(text) and _MAY_BE_TOTAL.fullmatch(text)
+            )
+            found.update(islice(suspects, 1000))
+    return found
+
+
+def _is_labelled_total(
+    index: int, labels: dict[int, str], sums: FloatArray | None, count: int
+) -> bool:
+    """A firm may be called Total, so that label counts only beside a sum of the rows around it."""
+    is_bare = bool(_IS_TOTAL.fullmatch(labels[index]))
+    if is_bare and (
+        re.search("average|mean|grand|sub|sous|zwischen|gesamt", labels[index])
+        or (sums is None and index == count - 1)
+    ):
+        return True
+    if sums is None:
+        return False
+    value, others = sums[index + 1] - sums[index], np.array(list(labels))
+    shortest = 1 if labels[index].endswith("total") and not is_bare else 2
+    starts, stops = np.append(0, others + 1), np.append(others, count)
+    candidates = np.concatenate([
+        sums[index] - sums[starts[starts <= index - shortest]],
+        sums[stops[stops > index + 2]] - sums[index + 1],
+        [sums[-1] - value] * (count > 2),
+    ])  # fmt: skip
+    # A total may have been rounded on its own.
+    return bool((np.abs(candidates - value) < (0.02 if is_bare else 1e-3) * value).any())
+
+
+def _resolution(values: FloatArray) -> float:
+    """Return the largest power of ten of which all values are multiples."""
+    top = math.floor(math.log10(values.max()))
+    for power in range(top, top - 12, -1):
+        if (
+            np.abs((scaled := values / 10.0**power) - np.rint(scaled)).max()
+            < 1e-13 * scaled.max() + 1e-9
+        ):
+            return 10.0**power
+    return 10.0 ** (top - 11)
+
+
+def _agreeing_digits(parts: FloatArray, total: float) -> float:
+    """Return in how many digits a total is the sum of its parts, each of which may be rounded."""
+    unit, gap = _resolution(np.append(parts[:1000], total)), abs(parts.sum() - total)
+    if gap > unit * (0.5 + math.sqrt(len(parts))):
+        return 0.0
+    if gap < unit / 2:
+        return math.log10(total / unit)
+    digits = math.log10(total / (2 * gap + unit))
+    return digits if digits > _CONVINCING else 0.0
+
+
+def _sums_of_runs(notional: FloatArray) -> Iterator[tuple[int, int, float]]:
+    """Yield the start, the row and the digits of each total in a chain of groups from the top."""
+    start = 0
+    for _ in range(_MOST_GROUPS):
+        values = notional[start:]
+        is_near = np.abs(np.cumsum(values)[:-1] - values[1:]) <= 1e-3 * values[1:]
+        for size in (np.flatnonzero(is_near & (values[1:] > 0))[:5] + 1).tolist():
+            if digits := _agreeing_digits(values[:size], values[size]):
+                # A group of one is just a repeated value.
+                if size > 1:
+                    yield start, start + size, digits
+                start += size + 1
+                break
+        else:
+            return
+
+
+def _shows_summary(ratios: list[FloatArray], run: slice, row: int) -> bool:
+    """Tell whether a row's other figures could be means of a run's, or their sums."""
+    within = (own[run].min() <= own[row] <= own[run].max() for own in ratios)
+    added = (math.isclose(own[run].sum(), own[row], rel_tol=1e-3) for own in ratios)
+    return (
+        all(within)
+        or (run.stop - run.start > 2 and all(added))
+        or not any(own[row] for own in ratios)
+    )
+
+
+def _by_sums(
+    notional: FloatArray, ratios: list[FloatArray], has_names: bool
+) -> tuple[int, bool] | None:
+    """Return a row that is the sum of those before it, and whether that can be no coincidence."""
+    seen: dict[float, float] = {}
+    rows = []
+    for start, row, digits in _sums_of_runs(notional):
+        if digits > _CONVINCING:
+            return row, True
+        if _shows_summary(ratios, slice(start, row), row):
+            seen[notional[row]] = digits
+            rows.append(row)
+    if len(seen) > 1:
+        return rows[0], sum(seen.values()) > _CONVINCING
+    count, last = len(notional), notional[-1]
+    if count < 3 or not last > 0 or not (digits := _agreeing_digits(notional[:-1], last)):
+        return None
+    if digits > _CONVINCING - 0.5:
+        return count - 1, True
+    if not _shows_summary(ratios, slice(0, count - 1), count - 1):
+        return None
+    is_sure = count > 3 and bool(np.ptp(notional[:-1]) or (count > 5 and not has_names))
+    return (count - 1, is_sure) if count > 3 or digits > 1 else None
+
+
+def check_no_totals(table: Table, numbers: dict[str, FloatArray], labels: dict[int, str]) -> None:
+    """Refuse a row of totals, and warn of one that may be."""
+    notional, count = numbers.get("notional"), len(table.rows)
+    sums = None if notional is None else np.append(0, np.cumsum(notional))
+    title = table.title("notional" if "notional" in table else next(iter(table.cells)))
+    if totals := [index for index in labels if _is_labelled_total(index, labels, sums, count)]:
+        raise ValueError(
+            f"row {table.rows[max(totals)]}, column {title}: this is a row of totals; remove it"
+        )
+    for step in () if notional is None else (1, -1):
+        ratios = [own[::step] for key, own in numbers.items() if key != "notional"]
+        if found := _by_sums(numbers["notional"][::step], ratios, "name" in table):
+            place = f"row {table.rows[::step][found[0]]}, column {title}"
+            cause = f"it is the sum of the rows {'above' if step > 0 else 'below'} it"
+            if found[1]:
+                raise ValueError(
+                    f"{place}: this is a row of totals, as {cause}; remove it, or if it is an "
+                    "obligor, move it among the others"
+                )
+            table.warnings.append(
+                f"{place}: this may be a row of totals, as {cause}, but is read as an obligor"
+            )

@@ -1,0 +1,284 @@
+"""Books, curves and quotes in the layouts in which people keep them."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import warnings
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+import mocopula as mc
+from mocopula import credit
+from mocopula._tables import frames, sources
+from mocopula.credit import Portfolio
+
+INPUTS = Path(__file__).with_name("inputs")
+HEAD = "name,notional,pd,recovery\n"
+THREE = HEAD + "A,100,0.01,0.4\nB,250,0.02,0.4\nC,50,0.03,0.3\n"
+FIGURES = [100, 250, 50], [0.01, 0.02, 0.03]
+
+
+def read(content, **keywords):
+    if isinstance(content, str) and content.endswith((".csv", ".xlsx")):
+        return Portfolio.read(INPUTS / content, **keywords)
+    file = io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
+    return Portfolio.read(file, **keywords)
+
+
+def xlsx(*sheets, formats=None, merged=()):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for number, rows in enumerate(sheets):
+        sheet = book.create_sheet(f"S{number}")
+        for row in rows:
+            sheet.append(row)
+    for address, code in (formats or {}).items():
+        book["S0"][address].number_format = code
+    for cells in merged:
+        book["S0"].merge_cells(cells)
+    book.save(file)
+    return file.getvalue()
+
+
+def zipped(**files):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def rewritten(data, edit):
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    return zipped(**{k: edit(own) if "worksheets/" in k else own for k, own in parts.items()})
+
+
+def chances(book):
+    return [margin.cdf(1) for margin in book.hazard]
+
+
+PAIR = [["name", "ead", "pd"], ["A", 100, 0.25], ["B", 250, 0.8]]
+LITERAL = xlsx(PAIR, formats={"C2": r"0.00\%", "C3": '0.0" bp"'})
+BOOKS = [
+    ("merged_header.xlsx", *FIGURES),
+    ("two_row_header.csv", [100, 250], [0.01, 0.02]),
+    ("unit_row.csv", [100, 250], [0.001, 0.005]),
+    ("rating_sheet.xlsx", [100, 200, 200], [0.001, 0.01, 0.01]),
+    ("literal_percent.xlsx", [100, 100], [0.0025, 0.008]),
+    ("mixed_percent.xlsx", [100, 100], [0.015, 0.025]),
+    ("blank_sector.csv", [100, 100], [0.01, 0.01]),
+    ("footnote.csv", *FIGURES),
+    ("currency_prefix.csv", [1000, 2000], [0.01, 0.02]),
+    ("two_comment_columns.csv", [1], [0.01]),
+    ("far_format.xlsx", [1], [0.01]),
+    ("name,Exposure,PD\n,kEUR,bp\nA,100,10\nB,250,50\n", [100, 250], [0.001, 0.005]),
+    ("name,Exposure,PD\nUnit,[€ m],[%]\nA,100,0.1\nB,250,0.5\n", [100, 250], [0.001, 0.005]),
+    ("Obligor,Exposure,Default\n,at default,probability\nA,100,0.1\n", [100], [0.1]),
+    ("Book\n,,Risk (%),\nname,ead,LGD,PD\nA,100,45,0.5\nB,250,60,2\n", [100, 250], [0.005, 0.02]),
+    (",,in %,\nname,ead,PD,Recovery\nA,100,0.5,0.4\n", [100], [0.005]),
+    ("Date,2024-12-31\n" + THREE, *FIGURES),
+    (THREE + "\n* after netting, and collateral\nSee the annual report\n", *FIGURES),
+    (THREE + "Quelle: Risikocontrolling,,,\n" + ",,,\n" * 3000, *FIGURES),
+    ("name;ead;pd\nA;CHF 1'000,50;1%\nB;Fr. 20;2%\n", [1000.5, 20], [0.01, 0.02]),
+    ("name,EAD (EUR),ccy,pd\nA,100,JPY,0.01\nB,250,USD,0.02\n", [100, 250], [0.01, 0.02]),
+    ("name,ead,ccy,pd\nA,$100,usd,0.01\nB,250,USD,0.02\n", [100, 250], [0.01, 0.02]),
+    ("name,ead,pd,rating,rating,maturity\nA,100,0.01,A,A2,2030-01-01\n", [100], [0.01]),
+    (LITERAL, [100, 250], [0.0025, 0.00008]),
+    # Some writers give cells no address.
+    (rewritten(LITERAL, lambda x: re.sub(rb'<c r="\w+"', b"<c", x)), [100, 250], [0.0025, 0.00008]),
+    (xlsx(PAIR, formats={"B2": '#,##0,"k"', "B3": "#,##0.00_);(#,##0)"}), [100, 250], [0.25, 0.8]),
+    (xlsx(PAIR, [["Tenor", "Rate"], ["1Y", 0.03], ["2Y", 0.03]]), [100, 250], [0.25, 0.8]),
+    (
+        xlsx(
+            [["Name", "EAD", "Risk in %"], [None, None, "LGD", "PD"], ["A", 9, 45, 0.5]],
+            merged=["C1:D1"],
+        ),
+        [9],
+        [0.005],
+    ),
+    *((packer.compress(THREE.encode()), *FIGURES) for packer in (gzip, bz2, lzma)),
+    (zipped(book=THREE), *FIGURES),
+    (pd.read_csv(io.StringIO(THREE)).to_parquet(), *FIGURES),
+]
+
+
+@pytest.mark.parametrize(("content", "notionals", "expected"), BOOKS, ids=range(len(BOOKS)))
+def test_layouts_are_read(content, notionals, expected):
+    book = read(content)
+    assert book.notional.tolist() == notionals
+    assert_allclose(chances(book), expected, rtol=1e-14)
+
+
+GROUPS = (
+    "A,120,.01,.4\nB,255,.03,.4\nBanken,375,.02,.4\nC,71,.01,.4\nD,52,.05,.4\nEnergie,123,.03,.4\n"
+)
+SCALE = [["Rating", "PD"], ["AA", 0.001], ["B", 0.05]]
+RATED = [["Name", "EAD", "Rating"], ["A", 100, "AA"], ["B", 250, "B"]]
+REFUSED = [
+    ("total_row.csv", "row 5.*totals"),
+    ("error_row.xlsx", "row 5, column notional: '#N/A'"),
+    ("two_currencies.csv", "row 3.*'USD' is another currency than JPY"),
+    (THREE + "Jumla,400,0.02,0.39\n", "row 5.*totals"),
+    (THREE + "合計,400,0.5,0.9\n", "row 5.*totals"),
+    (HEAD + "Kaikki,400,0.02,0.39\n" + THREE.removeprefix(HEAD), "row 2.*totals.*below"),
+    (HEAD + GROUPS + "E,9,.01,.4\n", "row 4.*totals"),
+    (HEAD + "A,1200.25,.01,.4\nB,255.5,.03,.4\nX,1455.76,.9,.9\nC,7,.01,.4\n", "row 4.*totals"),
+    (HEAD + "A,10,.01,.4\nBanks Total,10,.01,.4\nB,7,.01,.4\n", "row 3.*totals"),
+    (THREE + "D,,,\n", "row 5, column notional: the cell is empty"),
+    (THREE + "\nSource Energy,,,\n", "row 6, column notional: the cell is empty"),
+    (HEAD + "A,1,0.01,0.4\n* a note,,,\nB,1,0.01,0.4\n", "row 3, column notional"),
+    ("name,pd,sector\nA,0.01,#REF!\n", "row 2, column sector.*error"),
+    (xlsx([*PAIR, ["=A2", "=B2", "=C2"]]), "row 4.*UNCOMPUTED"),
+    (xlsx(PAIR, formats={"B2": "[$€-407]0", "B3": '"$"0'}), "row 3.*USD.*EUR"),
+    (xlsx(PAIR, formats={"B2": '0"k"', "B3": '0"m"'}), "row 3, column ead"),
+    (xlsx(PAIR, merged=["B2:B3"]), "row 3, column ead: the cell is empty"),
+    ("name,EAD (EUR),pd\nA,100,0.01\nB,¥250,0.02\n", "row 3.*JPY.*EUR"),
+    (",,in %,\nname,ead,LGD,PD\nA,100,45,0.5\n", "row 3, column PD.*may be a fraction, or in %"),
+    ("All figures in percent\n\n" + THREE, "row 4, column pd.*may be a fraction"),
+    (xlsx(PAIR, [["Exposure"], [100], [200]]), "S0.*S1.*option sheet"),
+    (xlsx(SCALE, [["Kunde", "Betrag"], ["A", 100], ["B", 200]]), "S0.*S1.*option sheet"),
+    (xlsx(RATED, SCALE, SCALE), "S1.*S2.*option ratings"),
+    (xlsx(RATED, SCALE[:2]), "row 3, column Rating: 'B' is not among the ratings of sheet 'S1'"),
+    (xlsx(RATED, [*SCALE, ["B", 0.1]]), "sheet 'S1', row 4.*twice"),
+    ("name,1Y,5Y\nA,0.5,1.5\n", "row 2, column 5Y.*percent or in basis points"),
+    ("name,1Y,5Y\nA,50,90\n", "row 2, column 5Y.*percent or in basis points"),
+    ("name,spread\nA,0.5\nB,0.8\n", "row 3, column spread.*percent or in basis points"),
+    ("name,1Y (bp),5Y (bp)\nA,500,20\n", "row 2: .*maturity 5.*negative hazard"),
+    ("name,1Y (bp),5Y (bp)\nA,50,60\nB,,\n", "row 3: no tenor has a spread"),
+    ("name,1Y (bp),12M (bp)\nA,50,60\n", "a tenor appears twice"),
+    ("name,tenor,spread\nA,1Y,5bp\nA,12M,6bp\n", "row 3, column tenor.*earlier row"),
+    ("name,tenor,spread,ead\nA,1Y,5bp,10\nA,2Y,6bp,20\n", "row 3, column ead.*differs from row 2"),
+    (gzip.compress(THREE.encode())[:-9], "not a readable"),
+    (zipped(a=THREE, b=THREE), "must hold one file"),
+    (b"\x28\xb5\x2f\xfd", "Zstandard"),
+    (b"PAR1" + bytes(20) + b"PAR1", "not a readable Parquet"),
+]
+
+
+@pytest.mark.parametrize(("content", "named"), REFUSED, ids=range(len(REFUSED)))
+def test_what_is_not_certain_is_refused_by_name(content, named):
+    with pytest.raises(ValueError, match=named):
+        read(content)
+
+
+WARNED = [
+    ("unread_column.csv", "notional.*'Position'"),
+    ("unread_column_blank.csv", "notional.*'Position'"),
+    ("name,pd,Size,recovery\nA,0.01,1.5m,0.4\n", "notional.*'Size'"),
+    ("name,,pd,recovery\nA,500,0.01,0.4\n", "notional.*column 2"),
+    ("name,ead,pd,Quote\nA,500,0.01,35%\n", "recovery.*'Quote'"),
+    ("Recovery assumed: 35%\n\nname,ead,pd\nA,500,0.01\n", "recovery.*the line"),
+    ("name,ead,rating\nA,500,AA\n", "'rating'.*option ratings"),
+    (HEAD[:-1] + ",S1,S2\nA,5,.01,.4,0.3,0.7\nB,7,.01,.4,1,0\n", "S1.*S2.*sector weights"),
+    ("name,spread\nA,0.15\nB,0.25\n", "taken for fractions"),
+    (xlsx(PAIR, [["Kunde", "Betrag"], ["A", 100], ["B", 200]]), "'S0' was read.*S1"),
+]
+
+
+@pytest.mark.parametrize(("content", "named"), WARNED, ids=range(len(WARNED)))
+def test_nothing_is_assumed_in_silence(content, named):
+    with pytest.warns(RuntimeWarning, match=named) as caught:
+        read(content)
+    assert caught[0].filename == __file__
+
+
+def test_sectors_may_be_blank_merged_or_marked():
+    assert read("blank_sector.csv").sectors == ("Banks", None)
+    rows = [["Sector", "Name", "PD"], ["Oil", "A", 0.1], [None, "B", 0.1], ["Cars", "C", 0.1]]
+    assert read(xlsx(rows, merged=["A2:A3"])).sectors == ("Oil", "Oil", "Cars")
+    marked = "No;Name;EAD;PD;A;B;C\n1;x;3,5;0,1;0;0;1\n2;y;4;0,1;1;;0\n"
+    assert read(marked).sectors == ("C", "A")
+
+
+def test_a_rating_scale_comes_in_any_form(tmp_path):
+    (path := tmp_path / "scale.csv").write_text("RATING,PD (%),SD\nBBB-,0.3,1\n8,5,2\n")
+    frame, mapping = pd.DataFrame({"pd": [0.003, 0.05]}, ["BBB-", 8]), {"BBB-": 0.003, 8: "5%"}
+    polars = pl.DataFrame({"Grade": ["BBB-", "8"], "PD": [0.003, 0.05]})
+    columns = {"EAD": [100, 250, 7], "Rating": ["bbb−", 8.0, " BBB- "]}
+    for scale in (
+        path,
+        str(path),
+        io.BytesIO(path.read_bytes()),
+        frame,
+        frame["pd"],
+        mapping,
+        polars,
+    ):
+        book = Portfolio.from_columns(columns, ratings=scale)
+        assert_allclose(chances(book), [0.003, 0.05, 0.003], rtol=1e-14)
+    named = read(xlsx(RATED, SCALE, [*SCALE[:2], ["B", 0.1]]), ratings="S2")
+    assert_allclose(chances(named), [0.001, 0.1])
+    assert read("rating_sheet.xlsx").recovery.tolist() == [0.55] * 3
+    with pytest.raises(ValueError, match="of its own"):
+        Portfolio.from_columns(columns | {"pd": [0.1] * 3}, ratings=mapping)
+    with pytest.raises(TypeError, match="ratings must be"):
+        Portfolio.from_columns(columns, ratings=[0.1])
+
+
+CURVES = [
+    "spreads_by_tenor.csv",
+    "name,Maturity (months),Spread,ead\nA,60,1%,10\n,12,0.5%,\nB,12,0.6%,10\n,60,1.2%,\n",
+    "Name,Notional,CDS 5Y (bp),spread_1y_bp,3Y\nA,10,100,50,n/a\nB,10,120,60,\n",
+    "Name,Notional,Spread (bp),\n,,1Y,5Y\nA,10,50,100\nB,10,60,120\n",
+    "Name,Notional,1Y,5Y\nA,10,0.005,0.01\nB,10,0.006,0.012\n",
+    "Ticker,Notional,1Y,5Y\nA,10,50,100\nB,10,60,120\n",
+]
+
+
+@pytest.mark.parametrize("content", CURVES, ids=range(len(CURVES)))
+def test_each_curve_reprices_its_spreads(content):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        book = read(content, discount=0.03)
+    assert ["basis points" in str(w.message) for w in caught] == [True] * content.startswith("Tick")
+    assert (book.names, book.notional.tolist()) == (("A", "B"), [10, 10])
+    swaps = [credit.NthToDefault(1, years) for years in (1, 5)]
+    for hazard, spreads in zip(book.hazard, [[0.005, 0.01], [0.006, 0.012]], strict=True):
+        prices = credit.price(swaps, Portfolio([hazard]), mc.IndependenceCopula(1), 0.03)
+        assert_allclose([each.par_spread for each in prices], spreads, rtol=1e-10)
+    again = Portfolio.from_columns(book.to_frame())
+    assert (again.hazard, again.names) == (book.hazard, book.names)
+
+
+def test_units_of_time():
+    def times(source):
+        return credit.DiscountCurve.read(source).times.tolist()
+
+    assert times(INPUTS / "curve_months.csv") == [0.25, 0.5, 1]
+    assert times(INPUTS / "curve_overnight.csv") == [1 / 365, 7 / 365]
+    assert times(io.StringIO("Term,Rate\ndays,%\n73,3\nT/N,3\n1Y6M,3\n")) == [2 / 365, 0.2, 1.5]
+    shown = xlsx([["Tenor", "Rate"], [3, 0.03], [2, 0.03]], formats={"A2": '0"M"', "A3": '0"Y"'})
+    assert times(io.BytesIO(shown)) == [0.25, 2]
+    assert credit.read_quotes(INPUTS / "quotes_months.csv")[0].maturity == 5
+    assert [q.upfront for q in credit.read_quotes(INPUTS / "quotes_blank_upfront.csv")] == [0.3, 0]
+
+
+def test_the_limits_hold_after_unpacking(monkeypatch):
+    monkeypatch.setattr(sources, "MOST_BYTES", 1 << 20)
+    monkeypatch.setattr(frames, "MOST_ROWS", 1000)
+    text = b"pd\n" + b"0\n" * 10**6
+    for content in (
+        gzip.compress(text),
+        zipped(book=text),
+        pd.DataFrame({"pd": [0] * 2000}).to_parquet(),
+    ):
+        with pytest.raises(ValueError, match=r"unpacked.*limit"):
+            read(content)
+
+
+def test_a_portfolio_shows_what_was_understood():
+    book = read("Obligor,EAD,PD\n<b>,100,0.01\n<b>,250,0.02\n")
+    shown = book._repr_html_()
+    assert "<b>" not in shown
+    for text in "2 names, total notional 350", "notional from", "recovery is 0.4", "repeat a name":
+        assert text in shown
+    frame = book.to_frame()
+    assert list(frame) == ["name", "notional", "recovery", "default_probability"]
+    assert_allclose(frame.iloc[:, 1:], [[100, 0.4, 0.01], [250, 0.4, 0.02]], rtol=1e-15)
