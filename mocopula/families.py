@@ -124,7 +124,7 @@ _COPULAS = {
 
 #: The Lévy frailties among the families.
 LEVY_FAMILIES = ("independent", "armageddon", *_LEVY)
-#: The names that `from_kendall_tau` knows. Each also takes the prefix ``survival-``.
+#: The family names that `from_kendall_tau` accepts, each also with the prefix ``survival-``.
 FAMILIES = (*LEVY_FAMILIES, *_COPULAS)
 
 
@@ -177,28 +177,89 @@ def _bernstein_function(family: str, tau: float, drift: float) -> bf.BernsteinFu
 
 
 def from_kendall_tau(family: str, tau: float, dim: int, *, drift: float = 0.0) -> DependenceModel:
-    """Return the member of a named family whose pairs have the given Kendall's tau.
+    r"""Build the model of a named family in which every pair has a given Kendall's tau.
+
+    Use this to compare families at the same strength of dependence.
 
     Parameters
     ----------
     family : str
-        One of `FAMILIES`. ``"semilinear"`` (extendible, with a fixed q), ``"gaussian"``, ``"t"``
-        (4 degrees of freedom), ``"clayton"``, ``"frank"``, ``"gumbel"`` and ``"dirichlet"`` give a
-        `Copula`. The others give a `LevyFrailty` with unit exponential margins. With the prefix
-        ``survival-``, the result is that model's survival copula.
+        One of the names in `FAMILIES`, which the Notes describe. With the prefix ``survival-``,
+        as in ``"survival-clayton"``, the result is the survival copula of that model.
     tau : float
-        Kendall's tau. ``"independent"`` ignores it.
+        Kendall's tau of each pair of names, within the family's range.
     dim : int
         The number of names.
-    drift : float
-        The share of ψ(1) that is drift, from 0 to below 1. ``"armageddon"`` is drift plus killing,
-        so its share follows from `tau`, and it ignores this, as the copulas do.
+    drift : float, default 0.0
+        For a Lévy family, the share of each name's hazard rate that comes from the drift, and so
+        acts on the names independently. It is at least 0 and below 1. At a fixed `tau`, more
+        drift makes the remaining jumps larger. ``"independent"``, ``"armageddon"`` and the
+        copula families ignore it.
+
+    Returns
+    -------
+    DependenceModel
+        A `LevyFrailty` with unit exponential margins for a Lévy family. A `Copula` for a copula
+        family, and for any name with the prefix ``survival-``.
+
+    Raises
+    ------
+    ValueError
+        If the family is unknown, or cannot reach `tau`. The message gives the range.
+
+    See Also
+    --------
+    DependenceModel.kendall_tau
+    DependenceModel.with_margins : Give the result the margins that you need.
+    mocopula.inference.fit : Fit a family to data.
+
+    Notes
+    -----
+    The Lévy families, with their subordinators from `mocopula.bernstein`, are:
+
+    ======================= ================================== =========================
+    Family                  Subordinator                       Range of tau, no drift
+    ======================= ================================== =========================
+    ``"independent"``       ``Drift``                          `tau` is ignored
+    ``"armageddon"``        ``Drift`` plus ``Killing``         0 to 1
+    ``"poisson"``           ``Poisson``                        0 to 1
+    ``"exponential"``       ``Exponential``                    0 to 1
+    ``"gamma"``             ``Gamma``                          0 to 0.9978
+    ``"inverse-gaussian"``  ``InverseGaussian``                0 to 0.4142
+    ``"stable"``            ``Stable``                         0 to 1
+    ======================= ================================== =========================
+
+    The Bernstein function is scaled to :math:`\psi(1) = 1`, and its parameter is chosen to solve
+    :math:`\tau = \lambda / (2 - \lambda)`, where :math:`\lambda = 2 - \psi(2)` is the lower tail
+    dependence. A drift multiplies the largest :math:`\lambda` by ``1 - drift``.
+
+    The copula families are:
+
+    ================= ================================================ =========================
+    Family            Class                                            Range of tau
+    ================= ================================================ =========================
+    ``"gaussian"``    `GaussianCopula`                                 Up to 1
+    ``"t"``           `StudentTCopula`, with 4 degrees of freedom      Up to 1
+    ``"clayton"``     `ClaytonCopula`                                  0 to 0.999999
+    ``"frank"``       `FrankCopula`                                    0 to 0.999999
+    ``"gumbel"``      `GumbelCopula`                                   0 to 0.999999
+    ``"semilinear"``  `ExtendibleSemilinearCopula`, with a fixed q     5 / 12 to 1
+    ``"dirichlet"``   `DirichletCopula`                                0 to 1
+    ================= ================================================ =========================
+
+    The Gaussian and t copulas have the correlation :math:`\sin(\pi \tau / 2)`, which must be at
+    least ``-1 / (dim - 1)``. For two names, Clayton's and Frank's copulas also take a negative tau.
 
     Examples
     --------
+    Two models with the same tau can differ greatly in the probability that all names fail:
+
     >>> import mocopula as mc
-    >>> print(f"{mc.from_kendall_tau('gamma', 0.4, dim=75).kendall_tau():.12f}")
-    0.400000000000
+    >>> for family in ("gaussian", "gamma"):
+    ...     model = mc.from_kendall_tau(family, 0.4, dim=10).with_margins(0.02)
+    ...     print(f"{family} {model.kendall_tau():.4f} {model.count_pmf(1)[-1]:.5f}")
+    gaussian 0.4000 0.00015
+    gamma 0.4000 0.00366
     """
     name = check_family(family).removeprefix("survival-")
     drift = check_number("drift", drift, 0, 1, "[)")

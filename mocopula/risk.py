@@ -111,32 +111,70 @@ def value_at_risk(
     n: int = 1_000_000,
     rng: Seed = None,
 ) -> Any:
-    """Return the smallest time by which a failure has come with probability `level`.
+    r"""Return the value at risk of a failure time, which is its quantile at a given level.
+
+    This is the smallest time :math:`v` with :math:`P(X \le v) \ge p`, where :math:`p` is `level`
+    and :math:`X` is the failure time that `of` selects.
 
     Parameters
     ----------
     model : DependenceModel
-        The law of the failure times.
+        The joint law of the failure times.
     level : float or array_like
-        From 0, which gives the start of the range, to below 1.
-    of : int, "first" or "last"
-        A component, the earliest of all, or the latest.
-    method : {"auto", "exact", "monte-carlo"}
-        ``"auto"`` simulates only where nothing exact is feasible. The result says which it was.
-    n, rng
-        The number of draws, and their seed. All levels share them.
+        The probability :math:`p`, at least 0 and below 1. The level 0 gives the start of the
+        range of :math:`X`.
+    of : int or {"first", "last"}, default 0
+        Which failure time to measure: that of the name with this index, the earliest of all
+        the names, or the latest.
+    method : {"auto", "exact", "monte-carlo"}, default "auto"
+        ``"exact"`` uses a formula or a deterministic numerical method, and ``"monte-carlo"``
+        simulates. ``"auto"`` simulates only if no exact method is feasible.
+    n : int, default 1_000_000
+        The number of draws if the result is simulated, at least ``10 / (1 - level)``. All
+        levels use the same draws.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator: anything that `numpy.random.default_rng` accepts. By default
+        the draws differ from call to call.
 
     Returns
     -------
     Estimate or EstimateArray
-        In the shape of `level`.
+        The quantile in the model's unit of time, in the shape of `level`. It is ``inf`` if the
+        probability of ever failing is below the level.
+        Its ``simulated`` attribute says whether it was simulated, and its ``error`` is then
+        a standard error.
+
+    Raises
+    ------
+    mocopula.NoExactMethodError
+        If ``method="exact"`` and no exact method is feasible for this model.
+    ValueError
+        If the result is simulated and `n` is too small for the level.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the result is simulated and ``level * n`` is below 10.
+
+    See Also
+    --------
+    conditional_tail_expectation : The mean beyond the value at risk.
+    mocopula.credit.loss_distribution : Risk measures of a portfolio's loss.
+
+    Notes
+    -----
+    For one name the quantile comes from its margin. For the first or the last failure it comes
+    from `~mocopula.DependenceModel.order_statistic`. That may be infeasible, as for the last of
+    many heterogeneous names, or the first under a full correlation matrix.
 
     Examples
     --------
+    The median time of the first of four independent failures:
+
     >>> import mocopula as mc
     >>> model = mc.IndependenceCopula(4).with_margins(0.25)
-    >>> print(f"{mc.risk.value_at_risk(model, 0.5, 'first'):.9f}")
-    0.693147181
+    >>> print(f"{mc.risk.value_at_risk(model, 0.5, of='first'):.6f}")
+    0.693147
     """
     subject = _check_subject(check_model(model), of)
     draws_for = _shared_draws(model, subject, n, rng)
@@ -192,9 +230,73 @@ def conditional_tail_expectation(
     n: int = 1_000_000,
     rng: Seed = None,
 ) -> Any:
-    """Return E[X | X > value at risk], which may be ``inf``.
+    r"""Return the mean of a failure time, given that it exceeds its value at risk.
 
-    The arguments are those of `value_at_risk`. For a continuous law, the level 0 gives the mean.
+    Parameters
+    ----------
+    model : DependenceModel
+        The joint law of the failure times.
+    level : float or array_like
+        The level of the value at risk, at least 0 and below 1. For a continuous law, the level 0
+        gives the plain mean.
+    of : int or {"first", "last"}, default 0
+        Which failure time to measure: that of the name with this index, the earliest of all
+        the names, or the latest.
+    method : {"auto", "exact", "monte-carlo"}, default "auto"
+        ``"exact"`` uses a formula or a deterministic numerical method, and ``"monte-carlo"``
+        simulates. ``"auto"`` simulates only if no exact method is feasible.
+    n : int, default 1_000_000
+        The number of draws if the result is simulated, at least ``10 / (1 - level)``. All
+        levels use the same draws.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator: anything that `numpy.random.default_rng` accepts. By default
+        the draws differ from call to call.
+
+    Returns
+    -------
+    Estimate or EstimateArray
+        The conditional mean in the model's unit of time, in the shape of `level`. It is ``inf``
+        if the tail has no finite mean.
+        Its ``simulated`` attribute says whether it was simulated, and its ``error`` is then
+        a standard error.
+        That error is ``inf`` if the tail has no finite variance.
+
+    Raises
+    ------
+    mocopula.NoExactMethodError
+        If ``method="exact"`` and no exact method is feasible for this model.
+    ValueError
+        If no value exceeds the value at risk. In a simulation, also if `n` is too small for the
+        level, or if ``of="first"`` and no name has a finite mean.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the result is simulated and a few extreme draws make up most of the variance.
+
+    See Also
+    --------
+    value_at_risk, solvency_bonus
+
+    Notes
+    -----
+    With :math:`v` the value at risk of the failure time :math:`X`, the result is
+
+    .. math:: E[X \mid X > v] = v + \frac{1}{P(X > v)} \int_v^\infty P(X > x) \, dx.
+
+    Exponential and Lomax laws have closed forms, and the others are integrated numerically. Su and
+    Furman [1]_ study this measure for `~mocopula.MultipleRiskFactor` models.
+
+    References
+    ----------
+    .. [1] J. Su and E. Furman, on multiple risk factor dependence structures.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.MarshallOlkin({(0,): 0.1, (1,): 0.2, (0, 1): 0.3})
+    >>> print(f"{mc.risk.conditional_tail_expectation(model, 0.9, of='first'):.4f}")
+    5.5043
     """
     subject = _check_subject(check_model(model), of)
     draws_for = _shared_draws(model, subject, n, rng)
@@ -264,9 +366,60 @@ def pearson_correlation(
     n: int = 1_000_000,
     rng: Seed = None,
 ) -> Estimate:
-    """Return the linear correlation of a pair. An infinite variance is an error.
+    """Return Pearson's linear correlation of two names' failure times.
 
-    The keywords are those of `value_at_risk`.
+    Parameters
+    ----------
+    model : DependenceModel
+        The joint law of the failure times.
+    i, j : int, default 0 and 1
+        The indices of the two names, from 0 to ``dim - 1``.
+    method : {"auto", "exact", "monte-carlo"}, default "auto"
+        ``"exact"`` uses a formula or a deterministic numerical method, and ``"monte-carlo"``
+        simulates. ``"auto"`` simulates only if no exact method is feasible.
+    n : int, default 1_000_000
+        The number of draws if the result is simulated, at least 10.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator: anything that `numpy.random.default_rng` accepts. By default
+        the draws differ from call to call.
+
+    Returns
+    -------
+    Estimate
+        The correlation, from -1 to 1.
+        Its ``simulated`` attribute says whether it was simulated, and its ``error`` is then
+        a standard error.
+
+    Raises
+    ------
+    ValueError
+        If one of the two failure times has a variance that is 0 or infinite.
+    mocopula.NoExactMethodError
+        If ``method="exact"`` and no exact method is feasible for this model.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the result is simulated and a failure time has no fourth moment, in which case the
+        error is ``inf``. Also if a few extreme draws make up most of the variance.
+
+    See Also
+    --------
+    mocopula.DependenceModel.kendall_tau, mocopula.DependenceModel.spearman_rho
+
+    Notes
+    -----
+    This is the covariance divided by both standard deviations. Unlike a rank correlation, it
+    depends on the margins as well as on the copula. The exact method is a closed form where the
+    model has one, a mean over the factors for a factor copula, and otherwise a numerical integral
+    of the pair's survival function.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.MarshallOlkin({(0,): 0.1, (1,): 0.2, (0, 1): 0.3})
+    >>> print(f"{mc.risk.pearson_correlation(model):.4f}")
+    0.5000
     """
     pair = _checks.check_pair(i, j, check_model(model).dim)
 
@@ -321,9 +474,71 @@ def solvency_bonus(
     n: int = 1_000_000,
     rng: Seed = None,
 ) -> Estimate:
-    """Return E[X_i | X_k > y] − E[X_i]: what name i gains from name k being alive at `y`.
+    r"""Return how much one name's mean lifetime grows if another is known to outlive a time.
 
-    An infinite mean is an error. The keywords are those of `value_at_risk`.
+    Parameters
+    ----------
+    model : DependenceModel
+        The joint law of the failure times.
+    y : float
+        The time that name `k` is known to outlive.
+    i : int, default 0
+        The index of the name whose mean lifetime is measured.
+    k : int, default 1
+        The index of the name that survives. It may equal `i`.
+    method : {"auto", "exact", "monte-carlo"}, default "auto"
+        ``"exact"`` uses a formula or a deterministic numerical method, and ``"monte-carlo"``
+        simulates. ``"auto"`` simulates only if no exact method is feasible.
+    n : int, default 1_000_000
+        The number of draws if the result is simulated, at least 10.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator: anything that `numpy.random.default_rng` accepts. By default
+        the draws differ from call to call.
+
+    Returns
+    -------
+    Estimate
+        The gain in mean lifetime, in the model's unit of time.
+        Its ``simulated`` attribute says whether it was simulated, and its ``error`` is then
+        a standard error.
+
+    Raises
+    ------
+    ValueError
+        If name `i` has no finite mean, or name `k` cannot outlive `y`. In a simulation, also if
+        it does so in fewer than 10 draws.
+    mocopula.NoExactMethodError
+        If ``method="exact"`` and no exact method is feasible for this model.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the result is simulated and name `i` has no finite variance, in which case the error
+        is ``inf``. Also if a few extreme draws make up most of the variance.
+
+    See Also
+    --------
+    conditional_tail_expectation
+    mocopula.DependenceModel.given : The whole conditional law.
+
+    Notes
+    -----
+    The solvency bonus index of Su and Furman [1]_ is
+
+    .. math:: E[X_i \mid X_k > y] - E[X_i].
+
+    It is 0 for independent names. The exact method integrates the pair's survival function.
+
+    References
+    ----------
+    .. [1] J. Su and E. Furman, on multiple risk factor dependence structures.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.MarshallOlkin({(0,): 0.1, (1,): 0.2, (0, 1): 0.3})
+    >>> print(f"{mc.risk.solvency_bonus(model, y=2):.4f}")
+    1.3595
     """
     last = check_model(model).dim - 1
     pair = _checks.check_integer("i", i, 0, last), _checks.check_integer("k", k, 0, last)

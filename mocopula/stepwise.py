@@ -26,34 +26,65 @@ def _empty_paths(model: DependenceModel, times: ArrayLike, n: int) -> tuple[Floa
 def advance(
     model: DependenceModel, alive: ArrayLike, dt: float, *, start: float = 0.0, rng: Seed = None
 ) -> BoolArray:
-    """Take one exact step from any state, and return who is alive after it.
+    """Simulate one step of time from a given state, and return who is alive after it.
 
-    Steps of any lengths compose to the model's own law. This needs a Markov model: a shock model,
-    a frailty model or a `~mocopula.MarkovDefault`.
+    The step is exact: successive steps of any lengths reproduce the model's own law. Use this to
+    simulate failures alongside other risk factors, with no more state than who is alive.
 
     Parameters
     ----------
     model : DependenceModel
-        The law of the failure times.
-    alive : array_like of bool
-        Shape ``(..., dim)``. It is left as it is.
+        The joint law of the failure times. A copula must first be given margins, with
+        `~mocopula.DependenceModel.with_margins`.
+    alive : array_like of bool, shape (..., dim)
+        True for the names that are alive at the start of the step. Each row is an independent
+        scenario. The array is not modified.
     dt : float
-        The length of the step.
-    start : float
-        The time at which it begins, which matters if hazards change with time.
-    rng : seed or numpy.random.Generator, optional
-        In a loop, pass one generator: the same seed would repeat the same shocks in every step.
+        The length of the step, not negative and in the model's unit of time.
+    start : float, default 0.0
+        The time at which the step begins. It matters if hazard rates change with time.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. In a loop, pass one generator to every call: the same integer seed
+        would repeat the same random numbers in each step.
+
+    Returns
+    -------
+    numpy.ndarray of bool, shape (..., dim)
+        A new array, True for the names that are alive at the time ``start + dt``.
+
+    Raises
+    ------
+    ValueError
+        If the model is a copula without margins, or is not known to be Markov.
+
+    See Also
+    --------
+    survival_paths : Exact paths for any model, Markov or not.
+    iteration_bias : The error made by stepping a model naively.
+
+    Notes
+    -----
+    The set of surviving names must be a Markov process [1]_. That holds for Marshall–Olkin laws,
+    generalized or not, factor shocks without delay, Lévy and additive frailties,
+    `~mocopula.MarkovDefault` chains, and independent names with any margins. It still holds after
+    `~mocopula.DependenceModel.with_margins` if the new margins change time in the same way for
+    all names. It does not hold for a `~mocopula.SharedFrailty` or a Gaussian copula, for example.
+
+    References
+    ----------
+    .. [1] D. Brigo, J.-F. Mai and M. Scherer, *Consistent iterated simulation of multi-variate
+       default times: a Markovian indicators characterization*, 2013.
 
     Examples
     --------
     >>> import numpy as np
     >>> import mocopula as mc
-    >>> model, rng = mc.LoopingDefault.freund(0.045, 0.135), np.random.default_rng(1)
-    >>> alive = np.ones((100_000, 2), dtype=bool)
+    >>> model = mc.LoopingDefault.freund(0.045, 0.135)
+    >>> rng, alive = np.random.default_rng(1), np.ones((20_000, 2), dtype=bool)
     >>> for year in range(10):
     ...     alive = mc.stepwise.advance(model, alive, 1.0, start=year, rng=rng)
-    >>> print(f"{alive.all(axis=1).mean():.1f}")
-    0.4
+    >>> print(f"{alive.all(axis=1).mean():.1f} {model.sf([10, 10]):.1f}")
+    0.4 0.4
     """
     _check_lifetimes(model)
     state = np.array(alive, order="C")
@@ -73,10 +104,50 @@ def advance(
 def survival_paths(
     model: DependenceModel, times: ArrayLike, n: int, *, rng: Seed = None
 ) -> BoolArray:
-    """Return who is alive at each time, of shape ``(n, len(times), dim)``, exactly for any model.
+    """Simulate who is alive at each time of a grid, exactly and for any model.
 
-    The paths are those of ``model.sample(n, rng=rng)``, so one seed gives the same failures on
-    every grid. `times` must be strictly increasing.
+    Parameters
+    ----------
+    model : DependenceModel
+        The joint law of the failure times. A copula must first be given margins, with
+        `~mocopula.DependenceModel.with_margins`.
+    times : array_like of shape (m,)
+        The times at which to record who is alive: finite, not negative and strictly increasing.
+    n : int
+        The number of independent paths.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator: anything that `numpy.random.default_rng` accepts. By default
+        the draws differ from call to call.
+
+    Returns
+    -------
+    numpy.ndarray of bool, shape (n, m, dim)
+        Entry ``[p, t, i]`` is True if name ``i`` outlives ``times[t]`` on path ``p``.
+
+    Raises
+    ------
+    ValueError
+        If the model is a copula without margins, or the paths would not fit in memory.
+
+    See Also
+    --------
+    advance : Take one step at a time, for a Markov model.
+    naive_survival_paths : The biased shortcut that draws new lifetimes in each step.
+
+    Notes
+    -----
+    The failure times are those of ``model.sample(n, rng=rng)``, so one seed gives the same
+    failures on every grid.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.GaussianCopula(0.5, dim=4).with_margins(0.1)
+    >>> paths = mc.stepwise.survival_paths(model, [1, 5, 12], 10_000, rng=1)
+    >>> paths.shape
+    (10000, 3, 4)
+    >>> paths.mean(axis=(0, 2)).round(1)  # the share of names alive at each time
+    array([0.9, 0.6, 0.3])
     """
     grid, paths = _empty_paths(model, times, n)
     model._on_margins.sampler()
@@ -92,10 +163,55 @@ def survival_paths(
 def naive_survival_paths(
     model: DependenceModel, times: ArrayLike, n: int, *, rng: Seed = None
 ) -> BoolArray:
-    """As `survival_paths`, but **biased** on purpose: each step draws all lifetimes afresh.
+    """Simulate who is alive by drawing new lifetimes in each step, which is **biased**.
 
-    A name stays alive if its new lifetime exceeds the step. That is the model's law only if the
-    model is Marshall–Olkin.
+    In each step all lifetimes are drawn afresh, and a name stays alive if its new lifetime exceeds
+    the length of the step. This common shortcut gives the model's own law only for a
+    Marshall–Olkin law [1]_. It is provided so that you can study its error.
+
+    Parameters
+    ----------
+    model : DependenceModel
+        The joint law of the failure times. A copula must first be given margins, with
+        `~mocopula.DependenceModel.with_margins`.
+    times : array_like of shape (m,)
+        The times at which to record who is alive: finite, not negative and strictly increasing.
+    n : int
+        The number of independent paths.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator: anything that `numpy.random.default_rng` accepts. By default
+        the draws differ from call to call.
+
+    Returns
+    -------
+    numpy.ndarray of bool, shape (n, m, dim)
+        Entry ``[p, t, i]`` is True if name ``i`` is alive at ``times[t]`` on path ``p``. The
+        first step runs from time 0 to ``times[0]``.
+
+    Raises
+    ------
+    ValueError
+        If the model is a copula without margins, or the paths would not fit in memory.
+
+    See Also
+    --------
+    survival_paths : The exact counterpart.
+    iterated_sf : The survival function of these paths, without simulation.
+
+    References
+    ----------
+    .. [1] D. Brigo, J.-F. Mai and M. Scherer, *Consistent iterated simulation of multi-variate
+       default times: a Markovian indicators characterization*, 2013.
+
+    Examples
+    --------
+    Ten naive steps lose much of the dependence, so both names survive less often than they should:
+
+    >>> import mocopula as mc
+    >>> model = mc.GaussianCopula(0.8, dim=2).with_margins(0.1)
+    >>> paths = mc.stepwise.naive_survival_paths(model, range(1, 11), 20_000, rng=1)
+    >>> print(f"{paths[:, -1].all(axis=1).mean():.1f} {model.sf([10, 10]):.1f}")
+    0.2 0.3
     """
     grid, paths = _empty_paths(model, times, n)
     generator, alive = _checks.check_rng(rng), np.ones((len(paths), model.dim), dtype=bool)
@@ -106,10 +222,51 @@ def naive_survival_paths(
 
 
 def iterated_sf(model: DependenceModel, x: ArrayLike, step: float) -> FloatArray:
-    """Return P(all X > x) under naive iteration with equal steps, without simulation.
+    """Return the joint survival function that naive stepping produces, without simulation.
 
-    It is the product over the steps of the one-step survival function of the names that must still
-    live. A bound between two grid times asks for the part of the last step up to it.
+    This is the probability that every name outlives its time in `x` when all lifetimes are drawn
+    afresh in each of a series of equal steps, as in `naive_survival_paths`.
+
+    Parameters
+    ----------
+    model : DependenceModel
+        The joint law of the failure times. A copula must first be given margins, with
+        `~mocopula.DependenceModel.with_margins`.
+    x : array_like of shape (..., dim)
+        Points with one time for each name along the last axis. Times may be infinite.
+    step : float
+        The length of each step, positive and in the model's unit of time.
+
+    Returns
+    -------
+    float or numpy.ndarray of shape (...)
+        The probability at each point.
+
+    Raises
+    ------
+    ValueError
+        If the model is a copula without margins.
+
+    See Also
+    --------
+    iteration_bias : The difference from the model's own survival function.
+    naive_survival_paths
+
+    Notes
+    -----
+    The result is a product over the steps. Each factor is the probability, under the model, that
+    the names that must still survive outlive one step. If a time lies between two grid times, that
+    name need only outlive the part of the last step up to it.
+
+    With exponential margins and the survival copula :math:`C`, a common time that is reached in
+    :math:`N` steps gives :math:`C(u^{1/N})^N`, where :math:`u` holds the marginal probabilities
+    of survival. Fine steps therefore keep only the dependence among the earliest failures, and a
+    model without lower tail dependence tends to independence. See [1]_.
+
+    References
+    ----------
+    .. [1] D. Brigo, J.-F. Mai and M. Scherer, *Consistent iterated simulation of multi-variate
+       default times: a Markovian indicators characterization*, 2013.
 
     Examples
     --------
@@ -144,5 +301,44 @@ def iterated_sf(model: DependenceModel, x: ArrayLike, step: float) -> FloatArray
 
 
 def iteration_bias(model: DependenceModel, x: ArrayLike, step: float) -> FloatArray:
-    """Return `iterated_sf` less the model's own ``sf``. It is 0 for a Marshall–Olkin law."""
+    """Return the error that naive stepping makes in the joint survival function.
+
+    Parameters
+    ----------
+    model : DependenceModel
+        The joint law of the failure times. A copula must first be given margins, with
+        `~mocopula.DependenceModel.with_margins`.
+    x : array_like of shape (..., dim)
+        Points with one time for each name along the last axis. Times may be infinite.
+    step : float
+        The length of each step, positive and in the model's unit of time.
+
+    Returns
+    -------
+    float or numpy.ndarray of shape (...)
+        The difference ``iterated_sf(model, x, step) - model.sf(x)``. It is positive where naive
+        stepping overstates survival, and 0 up to rounding for a Marshall–Olkin law [1]_.
+
+    Raises
+    ------
+    ValueError
+        If the model is a copula without margins.
+
+    See Also
+    --------
+    iterated_sf, naive_survival_paths
+    advance : Take steps without bias.
+
+    References
+    ----------
+    .. [1] D. Brigo, J.-F. Mai and M. Scherer, *Consistent iterated simulation of multi-variate
+       default times: a Markovian indicators characterization*, 2013.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.LoopingDefault.freund(0.045, 0.135)
+    >>> print(f"{mc.stepwise.iteration_bias(model, [10, 5], step=1):.6f}")
+    0.015759
+    """
     return iterated_sf(model, x, step) - model.sf(x)

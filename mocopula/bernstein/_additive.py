@@ -24,10 +24,37 @@ from mocopula.core._margins.sequence import as_margin
 
 
 class AdditiveProcess(Frozen, ABC):
-    r"""An increasing process with independent increments: `TimeChanged`, `Sato`, or a sum.
+    r"""The base class of non-decreasing processes with independent increments.
 
-    ``process(t, x)`` is :math:`\psi_t(x) = -\log E[e^{-x \Lambda_t}]`, and ``process + other`` is
-    the sum of independent processes.
+    Unlike a subordinator's, the law of an increment may change with time. Such processes are the
+    factors of a `~mocopula.AdditiveFrailty`. Build one with `TimeChanged` or `Sato`, and write
+    ``process + other`` for the sum of two independent ones.
+
+    See Also
+    --------
+    TimeChanged, Sato
+    BernsteinFunction : The case of stationary increments.
+
+    Notes
+    -----
+    At each time t, the process :math:`\Lambda` has the Laplace exponent
+
+    .. math:: \psi_t(x) = -\log E[e^{-x \Lambda_t}],
+
+    which is a Bernstein function of x. Evaluate it as ``process(t, x)``, for numbers or arrays that
+    broadcast. A frailty model on such a process is a generalized Marshall–Olkin law [1]_.
+
+    References
+    ----------
+    .. [1] H. Sloot, "The deFinetti representation of generalised Marshall–Olkin sequences",
+       *Dependence Modeling* 8 (2020), 107–118.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> process = bf.Sato(bf.Gamma(1.0), 2.0) + bf.TimeChanged(bf.Drift(1.0), 0.1)
+    >>> process([1, 2], 1).round(4)
+    array([0.7931, 1.8094])
     """
 
     @abstractmethod
@@ -35,7 +62,20 @@ class AdditiveProcess(Frozen, ABC):
         """Return independent summands, each all drift or without drift."""
 
     def __call__(self, t: ArrayLike, x: ArrayLike) -> FloatArray:
-        """Return ψ_t(x), for arrays that broadcast."""
+        r"""Evaluate the Laplace exponent of the process at a time.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Times, which must not be negative.
+        x : float or array_like
+            Arguments of the exponent, which must not be negative and must broadcast with `t`.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The values :math:`\psi_t(x) = -\log E[e^{-x \Lambda_t}]`, in the broadcast shape.
+        """
         t, x = np.broadcast_arrays(check_array("t", t, 0), check_array("x", x, 0))
         values = (part._exponent(part._clock._cumulative_hazard(t), x) for part in self._split())
         return sum(values, np.zeros(t.shape))[()]
@@ -108,14 +148,36 @@ class Clocked(AdditiveProcess):
 
 @dataclass(frozen=True, repr=False)
 class TimeChanged(Clocked):
-    r"""A Lévy subordinator on a deterministic clock, :math:`\psi_t(x) = H(t) \, \psi(x)`.
+    r"""A Lévy subordinator that runs on a deterministic clock.
+
+    The process is :math:`\Lambda_{H(t)}`, where :math:`\Lambda` is the subordinator and :math:`H`
+    is a cumulative hazard. Its Laplace exponent is :math:`\psi_t(x) = H(t) \, \psi(x)`. So the rate
+    of the jumps changes with time, and the law of their sizes does not.
 
     Parameters
     ----------
     psi : BernsteinFunction
-        The subordinator.
-    hazard : margin
-        A rate, a `~mocopula.Margin` or a SciPy distribution, with the cumulative hazard :math:`H`.
+        The Bernstein function :math:`\psi` of the subordinator.
+    hazard : float, Margin or SciPy distribution
+        The law whose cumulative hazard is the clock :math:`H`. A number is a constant rate.
+
+    Raises
+    ------
+    ValueError
+        If `hazard` is not a continuous law on the positive times.
+
+    See Also
+    --------
+    Sato : A process whose jumps grow with time.
+    AdditiveProcess, mocopula.AdditiveFrailty
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import bernstein as bf
+    >>> process = bf.TimeChanged(bf.Stable(0.5), mc.WeibullHazard(0.5, 2))
+    >>> print(f"{process(3, 4):.4f}")  # H(3) = 4.5 times psi(4) = 2
+    9.0000
     """
 
     psi: BernsteinFunction
@@ -168,15 +230,45 @@ class TimeChanged(Clocked):
 
 @dataclass(frozen=True)
 class Sato(Clocked):
-    r"""The self-similar additive process with :math:`\psi_t(x) = \psi(t^H x)`.
+    r"""The Sato process: a self-similar process with independent increments.
+
+    Its Laplace exponent is :math:`\psi_t(x) = \psi(t^H x)`. So its value at time t has the same law
+    as :math:`t^H` times its value at time 1, and its jumps grow with time.
 
     Parameters
     ----------
     psi : BernsteinFunction
-        The law at time 1, which must be self-decomposable: `Drift`, `Gamma`, `InverseGaussian`,
-        `Stable`, `TemperedStable`, and their sums, multiples and rescalings.
+        The Laplace exponent :math:`\psi` at time 1. It must be built from `Drift`, `Gamma`,
+        `InverseGaussian`, `Stable` and `TemperedStable` by sums, multiples and rescalings.
     exponent : float
         The index :math:`H > 0` of self-similarity.
+
+    Raises
+    ------
+    ValueError
+        If `psi` is not of that form, for example if it has killing or a compound Poisson part.
+
+    See Also
+    --------
+    TimeChanged : A process whose jumps change only their rate.
+    AdditiveProcess, mocopula.AdditiveFrailty
+
+    Notes
+    -----
+    The process exists exactly if the law at time 1 is self-decomposable [1]_. The functions listed
+    above are those that the package knows to be so.
+
+    References
+    ----------
+    .. [1] K.-I. Sato, *Lévy Processes and Infinitely Divisible Distributions*, Cambridge
+       University Press, 1999.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> process = bf.Sato(bf.Gamma(1.0), exponent=2.0)
+    >>> print(f"{process(3, 1):.4f}")  # log(1 + 3**2)
+    2.3026
     """
 
     psi: BernsteinFunction

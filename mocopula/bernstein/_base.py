@@ -116,19 +116,50 @@ class Parts(NamedTuple):
 
 
 class BernsteinFunction(Frozen):
-    r"""The Laplace exponent :math:`\psi` of a subordinator, :math:`E[e^{-x\Lambda_t}] = e^{-t\psi(x)}`.
+    r"""The Laplace exponent of a subordinator, and the base class of all Bernstein functions.
 
-    With killing rate :math:`a`, drift :math:`b` and Lévy measure :math:`\nu`,
+    A subordinator :math:`\Lambda` is a non-decreasing Lévy process. Its Bernstein function
+    :math:`\psi` is defined by :math:`E[e^{-x \Lambda_t}] = e^{-t \psi(x)}`. In a
+    `~mocopula.LevyFrailty`, :math:`\Lambda` is the cumulative hazard that all names share. Each
+    name then fails at the rate :math:`\psi(1)`, and the first of k names at the rate
+    :math:`\psi(k)`.
 
-    .. math:: \psi(x) = a 1_{x > 0} + b x + \int_0^\infty (1 - e^{-xu}) \, \nu(du).
+    Evaluate the function as ``psi(x)``, for a number or an array ``x >= 0``. The sum ``psi + phi``
+    is the Bernstein function of the sum of independent subordinators. The multiple ``c * psi``,
+    for ``c >= 0``, is that of the subordinator run ``c`` times as fast.
 
-    Call it as ``psi(x)``. ``psi + phi`` and ``c * psi`` are Bernstein functions again.
+    See Also
+    --------
+    Drift, Killing : The subordinators without ordinary jumps.
+    Poisson, Exponential, Pareto, CompoundPoisson : Those with finitely many jumps per unit time.
+    Gamma, InverseGaussian, Stable, TemperedStable : Those with infinitely many.
+    FromLevyDensity, FromStieltjesDensity : Functions from a density of your own.
 
     Notes
     -----
-    A subclass for a pure-jump process supplies ``_log_levy_density(jump)`` and, if it has a closed
-    form, ``_value(x)``. Both get arrays of positive numbers.
-    """  # noqa: E501
+    Every Bernstein function has the Lévy–Khintchine representation [1]_
+
+    .. math:: \psi(x) = a 1_{x > 0} + b x + \int_0^\infty (1 - e^{-xu}) \, \nu(du).
+
+    The killing rate :math:`a` is the rate of a jump to infinity, the drift :math:`b` is the speed
+    of growth between jumps, and the Lévy measure :math:`\nu` gives the rate of jumps of each size.
+
+    To write your own pure-jump process, subclass this class and supply
+    ``_log_levy_density(jump)`` and, if :math:`\psi` has a closed form, ``_value(x)``. Both receive
+    arrays of positive numbers.
+
+    References
+    ----------
+    .. [1] R. L. Schilling, R. Song and Z. Vondracek, *Bernstein Functions*, 2nd edition,
+       De Gruyter, 2012.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> psi = bf.Drift(0.1) + 0.5 * bf.Gamma(1.0)
+    >>> psi([0, 1, 2]).round(4)
+    array([0.    , 0.4466, 0.7493])
+    """
 
     # Lets NumPy's scalars defer to __rmul__.
     __array_ufunc__ = None
@@ -208,7 +239,18 @@ class BernsteinFunction(Frozen):
         return float(self._values(np.ones(1))[0])
 
     def __call__(self, x: ArrayLike) -> FloatArray:
-        """Return ψ(x) for x ≥ 0."""
+        """Evaluate the Bernstein function.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Points from 0 to ``inf``.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The values ψ(x), in the shape of `x`. At ``inf`` the value is the limit.
+        """
         return self._values(_checks.check_array("x", x, 0))[()]
 
     def __add__(self, other: "BernsteinFunction") -> "BernsteinFunction":
@@ -228,25 +270,102 @@ class BernsteinFunction(Frozen):
     __rmul__ = __mul__
 
     def rescaled(self, factor: float) -> "BernsteinFunction":
-        """Return ψ(factor · x), whose subordinator is this one multiplied by `factor`."""
+        """Return the Bernstein function ``psi(factor * x)``.
+
+        Its subordinator is this one multiplied by `factor`, so the jumps change their size and keep
+        their rate. In contrast, ``factor * psi`` changes their rate and keeps their size.
+
+        Parameters
+        ----------
+        factor : float
+            The positive number by which the argument is multiplied.
+
+        Returns
+        -------
+        BernsteinFunction
+            The rescaled function.
+
+        See Also
+        --------
+        compose, normalized
+
+        Examples
+        --------
+        >>> from mocopula import bernstein as bf
+        >>> psi = bf.Gamma(1.0)
+        >>> print(f"{psi.rescaled(3)(1):.4f} {psi(3):.4f}")
+        1.3863 1.3863
+        """
         from mocopula.bernstein._algebra import Rescaled
 
         return Rescaled(self, factor)
 
     def compose(self, inner: "BernsteinFunction") -> "BernsteinFunction":
-        """Return ψ(inner(x)): the subordinator of `inner`, run on the clock of this one."""
+        """Return the composition ``psi(inner(x))``, which is a Bernstein function again.
+
+        Its subordinator is that of `inner`, evaluated at the random time that this function's
+        subordinator has reached. The two are independent.
+
+        Parameters
+        ----------
+        inner : BernsteinFunction
+            The function that is applied first.
+
+        Returns
+        -------
+        BernsteinFunction
+            The composition. In general its Lévy and Stieltjes densities are not available.
+
+        See Also
+        --------
+        rescaled
+
+        Examples
+        --------
+        >>> from mocopula import bernstein as bf
+        >>> psi = bf.Gamma(1.0).compose(bf.Stable(0.5))  # log(1 + sqrt(x))
+        >>> print(f"{psi(4):.4f}")
+        1.0986
+        """
         from mocopula.bernstein._algebra import Composition
 
         return Composition(self, inner)
 
     def normalized(self, by: str = "scale") -> "BernsteinFunction":
-        """Return a function with ψ(1) = 1, whose names have unit exponential lifetimes.
+        """Return a version of the function with ψ(1) = 1.
+
+        In a `~mocopula.LevyFrailty` built on the result, every name has a unit exponential
+        lifetime.
 
         Parameters
         ----------
-        by : {"scale", "drift", "killing"}
-            Divide by ψ(1), which keeps the copula; or add what is missing as drift, which weakens
-            the dependence, or as killing, which strengthens it. Those two need ψ(1) ≤ 1.
+        by : {"scale", "drift", "killing"}, default "scale"
+            How to reach ψ(1) = 1. ``"scale"`` divides by ψ(1), which keeps the copula. ``"drift"``
+            adds the missing amount 1 − ψ(1) as drift, which weakens the dependence. ``"killing"``
+            adds it as killing, which strengthens the dependence.
+
+        Returns
+        -------
+        BernsteinFunction
+            A function whose value at 1 is 1.
+
+        Raises
+        ------
+        ValueError
+            If ψ(1) is 0 with ``by="scale"``, or is above 1 with the other choices.
+
+        See Also
+        --------
+        rescaled, Drift, Killing
+
+        Examples
+        --------
+        >>> from mocopula import bernstein as bf
+        >>> psi = bf.Exponential(1.0)
+        >>> psi.normalized()
+        2.0 * Exponential(rate=1.0)
+        >>> psi.normalized(by="drift")
+        Exponential(rate=1.0) + Drift(rate=0.5)
         """
         from mocopula.bernstein._elementary import Drift, Killing
 
@@ -260,13 +379,51 @@ class BernsteinFunction(Frozen):
         return self if value >= 1 else self + (Drift if by == "drift" else Killing)(1 - value)
 
     def shock_size_rates(self, dim: int) -> FloatArray:
-        r"""Return the total rate of the shocks that hit exactly k of `dim` names, at entry k − 1.
+        r"""Return the rates at which exactly 1, 2, ... names fail together, while all are alive.
 
-        These are :math:`\binom{d}{k} (-1)^{k-1} \Delta^k \psi(d - k)`, computed without taking a
-        difference. They sum to :math:`\psi(d)`.
+        A Lévy frailty is an exchangeable Marshall–Olkin law. These are the total rates of its
+        shocks of each size.
+
+        Parameters
+        ----------
+        dim : int
+            The number :math:`d` of names.
+
+        Returns
+        -------
+        numpy.ndarray of shape (dim,)
+            Entry ``k - 1`` is the total rate, per unit of time, of the shocks that hit exactly k
+            names. The entries sum to :math:`\psi(d)`.
+
+        Raises
+        ------
+        ValueError
+            If the integrals fail, or if a subclass's values disagree with its Lévy density.
+
+        See Also
+        --------
+        difference : The rate of the shock to one given set of names.
+        mocopula.ExchangeableMarshallOlkin
+
+        Notes
+        -----
+        With :math:`\Delta` the forward difference with step 1, the rate for the size k is
+
+        .. math:: \eta_k = \binom{d}{k} (-1)^{k-1} \Delta^k \psi(d - k).
+
+        Taking these differences would lose all digits for large d. They are computed as integrals
+        of positive functions instead [1]_, and stay accurate for thousands of names. See
+        :doc:`/accuracy`.
+
+        References
+        ----------
+        .. [1] H. Sloot, "Implementing Markovian models for extendible Marshall–Olkin
+           distributions", *Dependence Modeling* 10 (2022), 308–343.
 
         Examples
         --------
+        Drift hits one name at a time, and killing hits all at once:
+
         >>> from mocopula import bernstein as bf
         >>> (bf.Drift(0.5) + bf.Killing(0.25)).shock_size_rates(3)
         array([1.5 , 0.  , 0.25])
@@ -293,35 +450,41 @@ class BernsteinFunction(Frozen):
         return rates
 
     def difference(self, order: ArrayLike, x: ArrayLike) -> FloatArray:
-        r"""Return the iterated difference :math:`(-1)^{k-1} \Delta^k \psi(x)`, with steps of 1.
+        r"""Return the iterated difference :math:`(-1)^{k-1} \Delta^k \psi(x)`.
+
+        Here :math:`\Delta \psi(x) = \psi(x + 1) - \psi(x)`. In a Lévy frailty of d names, the value
+        at :math:`x = d - k` is the rate of the shock that hits one given set of k names.
 
         Parameters
         ----------
-        order : int or array_like
-            The order :math:`k \ge 1`.
+        order : int or array_like of int
+            The order :math:`k`, from 1 to 1,000,000.
         x : float or array_like
-            Points from 0 on, which broadcast with `order`.
+            Points that are not negative. They must broadcast with `order`.
 
         Returns
         -------
         float or numpy.ndarray
-            Never negative. For :math:`x = d - k` it is the rate of the shock to k given names
-            among d.
+            The differences, which are never negative, in the broadcast shape.
 
         See Also
         --------
-        shock_size_rates
+        shock_size_rates : The total rates of the shocks of each size.
 
         Notes
         -----
-        Apart from drift and killing this is :math:`\int e^{-xu} (1 - e^{-u})^k \nu(du)`. No
-        difference is taken, so it keeps its digits at any order.
+        Apart from the terms for drift and killing, the result is the integral
+        :math:`\int_0^\infty e^{-xu} (1 - e^{-u})^k \, \nu(du)` over the Lévy measure. Nothing is
+        subtracted in computing it, so it keeps its relative accuracy at any order.
 
         Examples
         --------
         >>> from mocopula import bernstein as bf
-        >>> print(f"{bf.Gamma(1.0).difference(100, 25):.9e}")
-        3.857292430e-29
+        >>> psi = bf.Gamma(1.0)
+        >>> print(f"{psi.difference(1, 2):.6f} {psi(3) - psi(2):.6f}")
+        0.287682 0.287682
+        >>> print(f"{psi.difference(100, 25):.6e}")
+        3.857292e-29
         """
         orders, points = _checks.check_array("order", order, 1), _checks.check_array("x", x, 0)
         if orders.max(initial=1) > _HIGHEST_ORDER or (orders % 1 != 0).any():
@@ -340,31 +503,35 @@ class BernsteinFunction(Frozen):
         return result[()]
 
     def levy_density(self, jump: ArrayLike) -> FloatArray:
-        r"""Return the density of the Lévy measure :math:`\nu`, which leaves out drift and killing.
+        """Return the density of the Lévy measure, which is the rate of jumps of each size.
+
+        Drift and killing do not contribute to it.
 
         Parameters
         ----------
         jump : float or array_like
-            Positive sizes of jumps.
+            Jump sizes, positive and finite.
 
         Returns
         -------
         float or numpy.ndarray
-            Jumps for each unit of time and of size.
+            The expected number of jumps per unit of time and of size, in the shape of `jump`.
 
         Raises
         ------
-        NoExactMethodError
-            If the jumps have atoms, or the function is a composition.
+        mocopula.NoExactMethodError
+            If some jump size has positive probability, as for `Poisson`, or if the function is
+            a composition that does not reduce to a multiple or a rescaling.
 
         See Also
         --------
-        stieltjes_density, FromLevyDensity
+        stieltjes_density
+        FromLevyDensity : Build a Bernstein function from such a density.
 
         Examples
         --------
         >>> from mocopula import bernstein as bf
-        >>> print(f"{bf.Gamma(1.0).levy_density(2.0):.6f}")
+        >>> print(f"{bf.Gamma(1.0).levy_density(2.0):.6f}")  # exp(-2) / 2
         0.067668
         """
         sizes = _positive("jump", jump)
@@ -373,29 +540,32 @@ class BernsteinFunction(Frozen):
             return sum(terms, np.zeros(sizes.size)).reshape(sizes.shape)[()]
 
     def stieltjes_density(self, x: ArrayLike) -> FloatArray:
-        r"""Return the density of the Stieltjes measure, which leaves out drift and killing.
+        r"""Return the density of the Stieltjes measure of a complete Bernstein function.
 
-        That is :math:`\sigma` in :math:`\psi(z) = \int_0^\infty \frac{z}{z + x} \sigma(x) \, dx`.
+        This is the function :math:`\sigma` for which, apart from drift and killing,
+        :math:`\psi(z) = \int_0^\infty \frac{z}{z + x} \sigma(x) \, dx`.
 
         Parameters
         ----------
         x : float or array_like
-            Positive points.
+            Points that are positive and finite.
 
         Returns
         -------
         float or numpy.ndarray
-            In the shape of `x`.
+            The density, in the shape of `x`.
 
         Raises
         ------
-        NoExactMethodError
-            Unless the function is built from `Gamma`, `InverseGaussian`, `Stable`, `TemperedStable`
-            and `FromStieltjesDensity` by sums, multiples and rescalings.
+        mocopula.NoExactMethodError
+            If no density is known. It is known for `Gamma`, `InverseGaussian`, `Stable`,
+            `TemperedStable` and `FromStieltjesDensity`, and for their sums, multiples and
+            rescalings, with or without drift and killing.
 
         See Also
         --------
-        levy_density, FromStieltjesDensity
+        levy_density
+        FromStieltjesDensity : Build a Bernstein function from such a density.
 
         Examples
         --------
@@ -410,9 +580,47 @@ class BernsteinFunction(Frozen):
         return sum(terms, np.zeros(points.size)).reshape(points.shape)[()]
 
     def sample_increments(self, dt: float, n: int, *, rng: Seed = None) -> FloatArray:
-        """Draw the subordinator's increment over a time `dt`, exactly, `n` times.
+        r"""Draw independent increments of the subordinator over a given length of time.
 
-        An increment is ``inf`` where the process is killed.
+        Parameters
+        ----------
+        dt : float
+            The length of time, finite and not negative.
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator: anything that `numpy.random.default_rng` accepts. By default
+            the draws differ from call to call.
+
+        Returns
+        -------
+        numpy.ndarray of shape (n,)
+            Draws of :math:`\Lambda_{dt}`, with ``inf`` where the process was killed. Their
+            cumulative sum is a path of the subordinator on a grid with the step `dt`.
+
+        Raises
+        ------
+        mocopula.NoExactMethodError
+            If the function is known only by a density, as `FromLevyDensity` and
+            `FromStieltjesDensity` are, or if far too many single jumps would have to be added.
+
+        See Also
+        --------
+        mocopula.FrailtyModel.latent_paths : Draw the paths of a frailty model's processes.
+
+        Notes
+        -----
+        The draws are exact: small jumps are not cut off. The cost of a draw does not grow with
+        `dt`, except for `Pareto` and `CompoundPoisson`, which add up their jumps one by one.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from mocopula import bernstein as bf
+        >>> psi = bf.Gamma(1.0)
+        >>> increments = psi.sample_increments(2.0, 100_000, rng=1)
+        >>> print(f"{np.exp(-increments).mean():.2f} {np.exp(-2.0 * psi(1)):.2f}")
+        0.25 0.25
         """
         dt, n = _checks.check_non_negative("dt", dt), _checks.check_integer("n", n)
         _checks.check_memory(f"n={n}", n, "draw fewer at a time")

@@ -72,12 +72,30 @@ class UnitIntensity(BernsteinFunction, ABC):
 
 @dataclass(frozen=True)
 class Poisson(UnitIntensity):
-    r"""A Poisson process with jumps of one size, :math:`\psi(x) = 1 - e^{-\eta x}`.
+    r"""The Bernstein function of a Poisson process whose jumps all have one size.
+
+    The function is :math:`\psi(x) = 1 - e^{-\eta x}`. Jumps arrive at the rate 1. Multiply the
+    function by a number for another rate.
 
     Parameters
     ----------
     jump : float
-        The size :math:`\eta > 0`. A jump kills each name with probability :math:`1 - e^{-\eta}`.
+        The jump size :math:`\eta > 0`. In a `~mocopula.LevyFrailty`, each jump makes each living
+        name fail with the probability :math:`1 - e^{-\eta}`, independently of the others.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    Exponential, Pareto, CompoundPoisson : Processes whose jumps have random sizes.
+
+    Examples
+    --------
+    If a jump hits each name with the probability 1 / 2, the number hit is binomial:
+
+    >>> import numpy as np
+    >>> from mocopula import bernstein as bf
+    >>> bf.Poisson(np.log(2)).shock_size_rates(3).round(6)
+    array([0.375, 0.375, 0.125])
     """
 
     jump: float
@@ -110,12 +128,30 @@ class Poisson(UnitIntensity):
 
 @dataclass(frozen=True)
 class Exponential(UnitIntensity):
-    r"""A compound Poisson process with exponential jumps, :math:`\psi(x) = x / (x + \eta)`.
+    r"""The Bernstein function of a compound Poisson process with exponential jumps.
+
+    The function is :math:`\psi(x) = x / (x + \eta)`, and the Lévy density is
+    :math:`\eta e^{-\eta u}`. Jumps arrive at the rate 1. Multiply the function by a number for
+    another rate.
 
     Parameters
     ----------
     rate : float
-        The rate :math:`\eta > 0` of the jumps' law, which has the mean :math:`1 / \eta`.
+        The parameter :math:`\eta > 0` of the jump sizes, whose mean is :math:`1 / \eta`. Smaller
+        values give larger jumps, and so stronger dependence.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    Poisson, Pareto, CompoundPoisson : Processes with other laws of the jump sizes.
+
+    Examples
+    --------
+    With the parameter 1, shocks of all sizes are equally frequent:
+
+    >>> from mocopula import bernstein as bf
+    >>> bf.Exponential(1.0).shock_size_rates(3).round(6)
+    array([0.25, 0.25, 0.25])
     """
 
     rate: float
@@ -141,14 +177,34 @@ class Exponential(UnitIntensity):
 
 @dataclass(frozen=True)
 class Pareto(UnitIntensity):
-    r"""A compound Poisson process with Pareto jumps, :math:`\psi(x) = E[1 - e^{-xJ}]`.
+    r"""The Bernstein function of a compound Poisson process with Pareto jumps.
+
+    The function is :math:`\psi(x) = E[1 - e^{-xJ}]`, where the jump size :math:`J` has
+    :math:`P(J > u) = (s / u)^\alpha` for :math:`u \ge s`. Jumps arrive at the rate 1. Multiply the
+    function by a number for another rate.
 
     Parameters
     ----------
     alpha : float
-        The tail index :math:`\alpha > 0` in :math:`P(J > u) = (s / u)^\alpha`.
+        The tail index :math:`\alpha > 0`. Smaller values make very large jumps more frequent.
     scale : float
-        The smallest jump :math:`s > 0`.
+        The smallest jump size :math:`s > 0`.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    Poisson, Exponential, CompoundPoisson : Processes with other laws of the jump sizes.
+
+    Notes
+    -----
+    The values are computed by numerical integration. Increments are drawn by adding up single
+    jumps, so their cost grows with the length of time.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> print(f"{bf.Pareto(alpha=1.0, scale=1.0)(1):.6f}")
+    0.851504
     """
 
     alpha: float
@@ -180,15 +236,44 @@ class Pareto(UnitIntensity):
 
 @dataclass(frozen=True, repr=False)
 class CompoundPoisson(UnitIntensity):
-    r"""A compound Poisson process of unit intensity, :math:`\psi(x) = E[1 - e^{-xJ}]`.
+    r"""The Bernstein function of a compound Poisson process with any law of the jump sizes.
 
-    Multiply it by a number for another intensity.
+    The function is :math:`\psi(x) = E[1 - e^{-xJ}]`, where :math:`J` is the size of a jump. Jumps
+    arrive at the rate 1. Multiply the function by a number for another rate.
 
     Parameters
     ----------
     jumps : SciPy distribution
-        The law of :math:`J \ge 0`: frozen or new-style, continuous or discrete. A discrete
-        law may have a million values below :math:`800 / x`.
+        The law of :math:`J`, which must not take negative values. It may be continuous or
+        discrete, and either a frozen distribution or one of SciPy's newer random variables.
+
+    Raises
+    ------
+    TypeError
+        If `jumps` is not a SciPy distribution.
+    ValueError
+        If `jumps` can be negative.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    Poisson, Exponential, Pareto : Special cases with classes of their own.
+
+    Notes
+    -----
+    A continuous law is integrated numerically. A discrete law is summed, and may have at most a
+    million values below :math:`800 / x`; larger jumps count as infinite. Increments are drawn by
+    adding up single jumps, so their cost grows with the length of time.
+
+    Examples
+    --------
+    Jumps that are uniform from 0 to 1, at the rate 2:
+
+    >>> from scipy import stats
+    >>> from mocopula import bernstein as bf
+    >>> psi = 2 * bf.CompoundPoisson(stats.uniform(0, 1))
+    >>> print(f"{psi(1):.6f}")
+    0.735759
     """
 
     jumps: Any

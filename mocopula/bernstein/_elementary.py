@@ -12,12 +12,26 @@ from mocopula.core._checks import check_non_negative
 
 @dataclass(frozen=True)
 class Drift(BernsteinFunction):
-    r"""A linear clock, :math:`\psi(x) = b x`, under which names fail independently.
+    r"""The Bernstein function :math:`\psi(x) = b x` of a process that grows at a constant speed.
+
+    The subordinator is :math:`\Lambda_t = b t`. It has no jumps, so in a `~mocopula.LevyFrailty`
+    the names fail independently. Add it to another function to give each name a risk of its own.
 
     Parameters
     ----------
     rate : float
-        The slope :math:`b \ge 0`.
+        The speed :math:`b \ge 0`, which is each name's hazard rate per unit of time.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    Killing : The opposite extreme, under which all names fail together.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> bf.Drift(0.5)([1, 2, 3])
+    array([0.5, 1. , 1.5])
     """
 
     rate: float
@@ -40,12 +54,28 @@ class Drift(BernsteinFunction):
 
 @dataclass(frozen=True)
 class Killing(BernsteinFunction):
-    r"""One jump to infinity, :math:`\psi(x) = a 1_{x > 0}`, at which all names fail.
+    r"""The Bernstein function :math:`\psi(x) = a 1_{x > 0}` of a single jump to infinity.
+
+    The subordinator stays at 0 for an exponential time, and is infinite afterwards. In a
+    `~mocopula.LevyFrailty`, all names that are still alive fail together at that time.
 
     Parameters
     ----------
     rate : float
-        The rate :math:`a \ge 0` at which it arrives.
+        The rate :math:`a \ge 0` at which the jump arrives, per unit of time.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    Drift : The opposite extreme, under which names fail independently.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import bernstein as bf
+    >>> model = mc.LevyFrailty(bf.Drift(0.02) + bf.Killing(0.01), dim=2)
+    >>> print(f"{model.tie_probability():.4f}")
+    0.2000
     """
 
     rate: float

@@ -61,21 +61,52 @@ class _FromDensity(BernsteinFunction):
 
 @dataclass(frozen=True, repr=False)
 class FromLevyDensity(_FromDensity):
-    r"""The function :math:`\psi(x) = \int_0^\infty (1 - e^{-xu}) f(u) \, du`.
+    r"""The Bernstein function of a pure-jump subordinator with a Lévy density of your own.
+
+    The function is :math:`\psi(x) = \int_0^\infty (1 - e^{-xu}) f(u) \, du`, computed by numerical
+    integration. It is finite if :math:`\min(u, 1) f(u)` is integrable [1]_.
 
     Parameters
     ----------
     f : callable
-        The Lévy density, from an array to an array. It may jump, but may have no pole except at
-        zero, and no peak narrower than 1 % of its position. A heavy tail must be a power.
-        It is evaluated from about 1e-78 to 1e78, so write ``expm1(u)``, not ``exp(u) - 1``.
+        The Lévy density. It maps an array of positive jump sizes to an array of finite values
+        that are not negative. A function of a single number also works, but more slowly.
+
+    Raises
+    ------
+    ValueError
+        If `f` is negative, infinite or zero everywhere, or if the integral cannot be computed.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    FromStieltjesDensity
+    CompoundPoisson : An alternative that can draw increments, if `f` has a finite integral.
+
+    Notes
+    -----
+    The density may be discontinuous. It must have no pole except at zero, and no peak narrower
+    than 1 % of its position. If its tail is heavy, it must decay like a power. It is evaluated
+    from about 1e-78 to 1e78, so write it in a form that stays accurate there: for example, with
+    ``np.expm1(u)`` in place of ``np.exp(u) - 1``.
+
+    A density alone gives no exact increments, so `~BernsteinFunction.sample_increments` raises
+    `~mocopula.NoExactMethodError`.
+
+    References
+    ----------
+    .. [1] R. L. Schilling, R. Song and Z. Vondracek, *Bernstein Functions*, 2nd edition,
+       De Gruyter, 2012.
 
     Examples
     --------
+    The Lévy density of the gamma process gives :math:`\psi(x) = \log(1 + x)`:
+
     >>> import numpy as np
     >>> from mocopula import bernstein as bf
-    >>> print(f"{bf.FromLevyDensity(lambda u: np.exp(-u) / u)(1.0):.12f}")
-    0.693147180560
+    >>> psi = bf.FromLevyDensity(lambda u: np.exp(-u) / u)
+    >>> print(f"{psi(1.0):.9f}")
+    0.693147181
     """
 
     _is_stieltjes = False
@@ -86,12 +117,50 @@ class FromLevyDensity(_FromDensity):
 
 @dataclass(frozen=True, repr=False)
 class FromStieltjesDensity(_FromDensity):
-    r"""The function :math:`\psi(x) = \int_0^\infty \frac{x}{x + u} f(u) \, du`.
+    r"""The complete Bernstein function with a Stieltjes density of your own.
+
+    The function is :math:`\psi(x) = \int_0^\infty \frac{x}{x + u} f(u) \, du`, computed by
+    numerical integration. It is finite if :math:`f(u) / (1 + u)` is integrable [1]_.
 
     Parameters
     ----------
     f : callable
-        The Stieltjes density, under the conditions of `FromLevyDensity`.
+        The Stieltjes density. It maps an array of positive numbers to an array of finite values
+        that are not negative. A function of a single number also works, but more slowly.
+
+    Raises
+    ------
+    ValueError
+        If `f` is negative, infinite or zero everywhere, or if the integral cannot be computed.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    FromLevyDensity
+
+    Notes
+    -----
+    The density may be discontinuous. It must have no pole except at zero, and no peak narrower
+    than 1 % of its position. If its tail is heavy, it must decay like a power. It is evaluated
+    from about 1e-78 to 1e78, so write it in a form that stays accurate there.
+
+    A density alone gives no exact increments, so `~BernsteinFunction.sample_increments` raises
+    `~mocopula.NoExactMethodError`.
+
+    References
+    ----------
+    .. [1] R. L. Schilling, R. Song and Z. Vondracek, *Bernstein Functions*, 2nd edition,
+       De Gruyter, 2012.
+
+    Examples
+    --------
+    This density gives :math:`\psi(x) = \sqrt{x}`:
+
+    >>> import numpy as np
+    >>> from mocopula import bernstein as bf
+    >>> psi = bf.FromStieltjesDensity(lambda u: 1 / (np.pi * np.sqrt(u)))
+    >>> print(f"{psi(4.0):.6f}")
+    2.000000
     """
 
     _is_stieltjes = True

@@ -53,13 +53,34 @@ class _Tempered(BernsteinFunction, ABC):
 
 @dataclass(frozen=True)
 class Stable(_Tempered):
-    r"""Laplace exponent of the stable subordinator, :math:`\psi(x) = x^\alpha`.
+    r"""The Bernstein function :math:`\psi(x) = x^\alpha` of the stable subordinator.
 
     Parameters
     ----------
     alpha : float
-        The index :math:`0 < \alpha \le 1`. Smaller values give stronger dependence. At 1 this is
-        ``Drift(1)``, under which names are independent.
+        The index :math:`0 < \alpha \le 1`. Smaller values give stronger dependence. With 1 the
+        function equals ``Drift(1)``, under which names are independent.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    TemperedStable : The same process with fewer large jumps.
+
+    Notes
+    -----
+    For :math:`\alpha < 1` the Lévy density is :math:`\alpha u^{-1-\alpha} / \Gamma(1 - \alpha)`
+    [1]_. The process has infinitely many jumps in any interval of time, and an infinite mean.
+
+    References
+    ----------
+    .. [1] R. L. Schilling, R. Song and Z. Vondracek, *Bernstein Functions*, 2nd edition,
+       De Gruyter, 2012.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> bf.Stable(0.5)([1, 4, 9]).round(6)
+    array([1., 2., 3.])
     """
 
     alpha: float
@@ -79,14 +100,38 @@ class Stable(_Tempered):
 
 @dataclass(frozen=True)
 class TemperedStable(_Tempered):
-    r"""The tempered stable subordinator, :math:`\psi(x) = (x + a)^\alpha - a^\alpha`.
+    r"""The Bernstein function of the tempered stable subordinator.
+
+    The function is :math:`\psi(x) = (x + a)^\alpha - a^\alpha`.
 
     Parameters
     ----------
     alpha : float
-        The index :math:`0 < \alpha < 1`.
+        The index :math:`0 < \alpha < 1`. Smaller values give stronger dependence.
     rate : float
-        The rate :math:`a \ge 0` at which large jumps are damped.
+        The tempering rate :math:`a \ge 0`. Larger values damp the large jumps more, and so weaken
+        the dependence. With 0 the function equals ``Stable(alpha)``.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    Stable, InverseGaussian, Gamma
+
+    Notes
+    -----
+    The Lévy density is :math:`\alpha u^{-1-\alpha} e^{-au} / \Gamma(1 - \alpha)` [1]_. The process
+    has infinitely many jumps in any interval of time.
+
+    References
+    ----------
+    .. [1] R. L. Schilling, R. Song and Z. Vondracek, *Bernstein Functions*, 2nd edition,
+       De Gruyter, 2012.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> bf.TemperedStable(0.5, 1.0)([3, 8]).round(6)
+    array([1., 2.])
     """
 
     alpha: float
@@ -104,13 +149,37 @@ class TemperedStable(_Tempered):
 
 @dataclass(frozen=True)
 class InverseGaussian(_Tempered):
-    r"""The inverse Gaussian subordinator, :math:`\psi(x) = \sqrt{2x + \eta^2} - \eta`.
+    r"""The Bernstein function of the inverse Gaussian subordinator.
+
+    The function is :math:`\psi(x) = \sqrt{2x + \eta^2} - \eta`. The subordinator
+    :math:`\Lambda_t` is the time at which a Brownian motion with drift first reaches the height t.
 
     Parameters
     ----------
     eta : float
-        The drift :math:`\eta \ge 0` of the Brownian motion whose passage times it records.
-        Smaller values give stronger dependence.
+        The drift :math:`\eta \ge 0` of that Brownian motion. Smaller values give stronger
+        dependence.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    TemperedStable : The family of which this is a multiple, with the index 1 / 2.
+
+    Notes
+    -----
+    The Lévy density is :math:`e^{-\eta^2 u / 2} / \sqrt{2 \pi u^3}` [1]_. The process has
+    infinitely many jumps in any interval of time.
+
+    References
+    ----------
+    .. [1] H. Sloot, "Implementing Markovian models for extendible Marshall–Olkin
+       distributions", *Dependence Modeling* 10 (2022), 308–343.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> bf.InverseGaussian(1.0)([4, 12]).round(6)
+    array([2., 4.])
     """
 
     eta: float
@@ -124,12 +193,34 @@ class InverseGaussian(_Tempered):
 
 @dataclass(frozen=True)
 class Gamma(_Tempered):
-    r"""Laplace exponent of the gamma process, :math:`\psi(x) = \log(1 + x / a)`.
+    r"""The Bernstein function :math:`\psi(x) = \log(1 + x / a)` of the gamma process.
 
     Parameters
     ----------
     rate : float
         The rate :math:`a > 0`. Smaller values give larger jumps, and so stronger dependence.
+
+    See Also
+    --------
+    BernsteinFunction : The methods of every Bernstein function.
+    InverseGaussian, TemperedStable
+
+    Notes
+    -----
+    The subordinator :math:`\Lambda_t` has the gamma law with the shape t and the rate :math:`a`.
+    Multiply the function by c for the shape ct. The Lévy density is :math:`e^{-au} / u` [1]_, so
+    the process has infinitely many jumps in any interval of time.
+
+    References
+    ----------
+    .. [1] R. L. Schilling, R. Song and Z. Vondracek, *Bernstein Functions*, 2nd edition,
+       De Gruyter, 2012.
+
+    Examples
+    --------
+    >>> from mocopula import bernstein as bf
+    >>> bf.Gamma(1.0)([1, 2]).round(4)
+    array([0.6931, 1.0986])
     """
 
     rate: float

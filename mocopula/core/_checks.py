@@ -17,7 +17,26 @@ from mocopula._tables.text import warn as warn
 
 
 class NoExactMethodError(NotImplementedError, ValueError):
-    """A quantity has no feasible exact method for this model. The message names another way."""
+    """The error raised when a quantity has no feasible exact method for a model.
+
+    Either no formula is known, the quantity does not exist, or the computation would be too
+    large. The message gives the reason and, where there is one, another way to get the result.
+    It is a subclass of both `NotImplementedError` and `ValueError`.
+
+    See Also
+    --------
+    monte_carlo : Estimate a probability or a mean by simulation.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.MarshallOlkin({(0,): 0.1, (1,): 0.2, (0, 1): 0.3})
+    >>> try:
+    ...     model.pdf([1, 2])
+    ... except mc.NoExactMethodError as error:
+    ...     print(error)
+    names fail together with positive probability, so the law has no density
+    """
 
 
 SIMULATE_INSTEAD = "estimate it with mocopula.monte_carlo(model, statistic, n)"

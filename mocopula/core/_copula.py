@@ -16,23 +16,54 @@ from mocopula.core._model import DependenceModel, OnOtherMargins, PreparedModel
 
 
 class Copula(DependenceModel):
-    """A model whose margins are uniform on the unit interval. A small value is an early failure.
+    r"""The base class of models whose margins are uniform on the unit interval.
 
-    To make a copula ``C`` the survival copula of some lifetimes, write
-    ``C.survival_copula().with_margins(...)``.
+    A copula describes dependence alone. It has all the methods of `DependenceModel`, with values
+    from 0 to 1 in place of times. Call `~DependenceModel.with_margins` to turn it into a model of
+    failure times.
+
+    See Also
+    --------
+    GaussianCopula, StudentTCopula, ArchimedeanCopula, SemilinearCopula
+    DependenceModel.copula : The copula of any model.
+    JointModel : A copula with margins.
+
+    Notes
+    -----
+    A copula is the distribution function :math:`C(u) = P(U_0 \le u_0, \dots, U_{d-1} \le u_{d-1})`
+    of uniform variables [1]_, and `~DependenceModel.cdf` evaluates it. With the marginal
+    distribution functions :math:`F_i`, the failure times are :math:`X_i = F_i^{-1}(U_i)`, so a
+    small value is an early failure. To make a copula ``C`` the *survival* copula of the failure
+    times instead, write ``C.survival_copula().with_margins(margins)``.
+
+    To write your own copula, subclass this class and supply ``dim``, ``_sample(out, rng)`` and,
+    if the survival function is known, ``_logsf(x)``. See :doc:`/extending`.
+
+    References
+    ----------
+    .. [1] R. B. Nelsen, *An Introduction to Copulas*, 2nd edition, Springer, 2006.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> copula = mc.ClaytonCopula(1.0)
+    >>> isinstance(copula, mc.Copula)
+    True
+    >>> print(f"{copula.cdf([0.5, 0.5]):.4f}")
+    0.3333
+    >>> print(f"{copula.with_margins(0.02).cdf([5, 5]):.4f}")  # both fail within 5 years
+    0.0500
     """
 
     @cached_property
     def margins(self) -> Margins:
-        """The uniform law, for each component."""
+        """The ``dim`` margins, each of which is the uniform law on the unit interval."""
         return Margins(UniformMargin(), self.dim)
 
     def copula(self) -> "Copula":
-        """Return the copula itself."""
         return self
 
     def marginal(self, indices: ArrayLike) -> "Copula":
-        """Return the copula of the given components."""
         return super().marginal(indices).copula()
 
 

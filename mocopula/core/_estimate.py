@@ -11,23 +11,38 @@ from mocopula.core._checks import check_array
 
 
 class Estimate(float):
-    """A float with an error attached. Arithmetic on it gives plain floats.
+    """A float that also carries its error, and says whether it was simulated.
+
+    Use it like any float. Arithmetic on it gives plain floats, without an error.
 
     Parameters
     ----------
     value : float
         The number itself.
-    error : float
-        A standard error if `simulated`; otherwise the estimated error of a numerical method,
-        or 0 for a closed form.
-    simulated : bool
+    error : float, default 0.0
+        The error, not negative and in the unit of `value`. It is a standard error if
+        `simulated` is True. Otherwise it is the estimated error of a numerical method, or 0 for
+        a closed form.
+    simulated : bool, default False
         Whether the value comes from random draws.
+
+    See Also
+    --------
+    EstimateArray, monte_carlo
+
+    Notes
+    -----
+    For the package's results, the true value lies within ``error`` of an exact figure, and within
+    about four times ``error`` of a simulated one.
 
     Examples
     --------
-    >>> from mocopula import Estimate
-    >>> Estimate(9.8123, 0.031, simulated=True)
-    Estimate(9.8123, error=0.031, simulated=True)
+    >>> import mocopula as mc
+    >>> price = mc.Estimate(9.5, 0.031, simulated=True)
+    >>> price
+    Estimate(9.5, error=0.031, simulated=True)
+    >>> price.error, 2 * price
+    (0.031, 19.0)
     """
 
     __slots__ = ("_error", "_simulated")
@@ -43,7 +58,7 @@ class Estimate(float):
 
     @property
     def error(self) -> float:
-        """The standard error, or the numerical method's estimate of its error."""
+        """The standard error if simulated, or else the numerical error, in the value's unit."""
         return self._error
 
     @property
@@ -64,18 +79,38 @@ class Estimate(float):
 
 
 class EstimateArray(np.ndarray):
-    """An array of floats whose entries are `Estimate` objects. Arithmetic gives plain arrays.
+    """A read-only NumPy array of floats, each of which carries its error.
+
+    Indexing gives an `Estimate` for one entry, and an `EstimateArray` for several. Arithmetic
+    gives plain arrays. Operations such as ``reshape`` and ``copy`` drop the errors, and leave
+    ``error`` as None.
 
     Parameters
     ----------
-    values, error : array_like
-        The numbers, and the error of each.
-    simulated : bool
+    values : array_like
+        The numbers.
+    error : float or array_like
+        The error of each number, which must broadcast to the shape of `values`. It is a standard
+        error if `simulated` is True, and otherwise the estimated error of a numerical method.
+    simulated : bool, default False
         Whether the values come from random draws.
+
+    See Also
+    --------
+    Estimate
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> figures = mc.EstimateArray([1.5, 2.5], [0.1, 0.2], simulated=True)
+    >>> figures.error
+    array([0.1, 0.2])
+    >>> figures[1]
+    Estimate(2.5, error=0.2, simulated=True)
     """
 
     error: Any
-    """The errors, in the same shape."""
+    """The error of each entry, in the shape and the unit of the values."""
     simulated: bool
     """Whether the values come from random draws."""
 
@@ -127,12 +162,31 @@ def for_each(name: str, values: Any, figure: Callable[[Any], Any]) -> Any:
 
 
 class TailDependence(NamedTuple):
-    """The tail-dependence coefficients of a pair."""
+    """The coefficients of tail dependence of two names, as a named tuple.
+
+    Parameters
+    ----------
+    lower : float
+        The dependence among very early failures, from 0 to 1.
+    upper : float
+        The dependence among very late failures, from 0 to 1.
+
+    See Also
+    --------
+    DependenceModel.tail_dependence : The method that returns it, with the definitions.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> lower, upper = mc.GumbelCopula(2.0).tail_dependence()
+    >>> print(f"{lower:.4f} {upper:.4f}")
+    0.0000 0.5858
+    """
 
     lower: float
-    """The limit of P(both fail early | one does)."""
+    """The limiting probability that one name fails very early, given that the other does."""
     upper: float
-    """The limit of P(both fail late | one does)."""
+    """The limiting probability that one name fails very late, given that the other does."""
 
 
 def with_error(estimate: Estimate) -> str:

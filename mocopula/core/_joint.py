@@ -17,19 +17,53 @@ from mocopula.core._model import DependenceModel, OnOtherMargins, check_model
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JointModel(OnOtherMargins):
-    r"""The law :math:`P(X \le x) = C(F_1(x_1), \dots, F_d(x_d))`, by Sklar's theorem.
+    r"""Failure times with the copula of one model, and margins of your choice.
+
+    `DependenceModel.with_margins` is the usual way to build one.
 
     Parameters
     ----------
     model : DependenceModel
-        Gives the copula :math:`C`. Its margins must be continuous, unless they are only restated.
+        The model that supplies the copula. It need not be a `Copula`, but its margins must be
+        continuous and sure to fail, unless `margins` only repeats them.
     margins : margin or sequence of margins
-        The laws :math:`F_i`: hazard rates, `Margin` objects or SciPy distributions.
+        One margin for all names, or one for each of the ``dim`` names. A margin is a number
+        (a constant hazard rate), a `Margin` or a SciPy distribution.
+
+    Raises
+    ------
+    ValueError
+        If the copula of `model` is not unique, or the number of margins is wrong.
+
+    See Also
+    --------
+    DependenceModel.with_margins, Copula, Margin
 
     Notes
     -----
-    Unequal margins move tied failures apart: the names share a quantile, and no longer a time.
-    Margins within a relative 1e-12 of the model's own count as those.
+    With the copula :math:`C` and the marginal distribution functions :math:`F_i`, Sklar's theorem
+    [1]_ gives the joint law
+
+    .. math:: P(X_0 \le x_0, \dots, X_{d-1} \le x_{d-1}) = C(F_0(x_0), \dots, F_{d-1}(x_{d-1})).
+
+    Draws and probabilities are computed by `model` at the corresponding times, so its limits
+    apply.
+
+    Names that fail together in `model` still do so only if the new margins change time in the
+    same way for all of them. Otherwise one failure time still determines the other, but the two
+    differ. Margins within a relative 1e-12 of the model's own count as its own.
+
+    References
+    ----------
+    .. [1] A. Sklar, "Fonctions de répartition à n dimensions et leurs marges", *Publications de
+       l'Institut de statistique de l'Université de Paris* 8 (1959), 229–231.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> couple = mc.JointModel(mc.FrankCopula(3.0), mc.WeibullHazard(0.002, 2))
+    >>> print(f"{couple.margins[0].sf(20):.4f} {couple.sf([20, 20]):.4f}")
+    0.4493 0.2865
     """
 
     model: DependenceModel
@@ -66,12 +100,10 @@ class JointModel(OnOtherMargins):
         return super()._conditioned_from if is_plain else self._margins
 
     def copula(self) -> Copula:
-        """Return the law of F(X)."""
         self._margins.require_unique_copula()
         return self.model.copula()
 
     def survival_copula(self) -> Copula:
-        """Return the law of 1 − F(X)."""
         self._margins.require_unique_copula()
         return self.model.survival_copula()
 

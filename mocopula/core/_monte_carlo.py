@@ -39,44 +39,67 @@ def monte_carlo(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Any:
-    """Estimate the mean of a statistic of the failure times, a chunk at a time.
+    """Estimate the mean of a statistic of the failure times by simulation.
 
-    The draws are those of ``model.sample(n, rng=rng)``, for any `workers` or `executor`.
+    The draws are made and summarised in chunks, so the memory needed does not grow with `n`.
 
     Parameters
     ----------
     model : DependenceModel
-        The law of the failure times.
+        The joint law of the failure times.
     statistic : callable
-        Maps a chunk of shape ``(m, dim)`` to finite values of shape ``(m,)`` or ``(m, k)``.
+        A function from a chunk of draws, of shape ``(m, dim)``, to finite values of shape
+        ``(m,)``, or ``(m, k)`` for k statistics at once. Return booleans to estimate a
+        probability. A name that never fails has the time ``inf``.
     n : int
         The number of draws, at least 2.
-    rng : seed or numpy.random.Generator, optional
-        Whatever `numpy.random.default_rng` takes.
-    workers : int
-        The number of threads, or -1 for every processor.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator: anything that `numpy.random.default_rng` accepts. By default
+        the draws differ from call to call.
+    workers : int, default 1
+        The number of threads, or -1 for one on each processor.
     executor : concurrent.futures.Executor, optional
-        Runs the chunks instead, for example in other processes.
-    progress : bool
+        An executor that runs the chunks in place of the threads, for example in other processes.
+        A process pool needs a model and a statistic that can be pickled, which a lambda cannot.
+    progress : bool, default False
         Whether to show a progress bar.
 
     Returns
     -------
     Estimate or list of Estimate
-        The mean with its standard error, or one for each of the k columns.
+        The mean, with its standard error as ``error``. A statistic with k columns gives a list
+        of k means.
+
+    Raises
+    ------
+    ValueError
+        If `statistic` returns the wrong shape, or a value that is not finite.
 
     Warns
     -----
     RuntimeWarning
-        If the statistic was always 0 or always 1. The error is then 1 / n, as for an event that
-        one draw had. Also if a few extreme draws make up the variance, which may then be infinite.
+        If the statistic was 0 in every draw, or 1 in every draw. The error is then ``1 / n``,
+        which is what one different draw would change. Also if a few extreme draws make up most
+        of the variance, which may then be infinite.
+
+    See Also
+    --------
+    DependenceModel.sample : Return the draws themselves.
+
+    Notes
+    -----
+    The draws are those of ``model.sample(n, rng=rng)``, so one seed gives one result for any
+    `workers` or `executor`. If fewer than 30 draws make up the variance, as for a rare event,
+    the error is widened to match the score interval of a Poisson count.
 
     Examples
     --------
+    The largest of three independent uniform variables has the mean 3 / 4:
+
     >>> import mocopula as mc
     >>> mean = mc.monte_carlo(mc.IndependenceCopula(3), lambda u: u.max(axis=1), 100_000, rng=1)
-    >>> abs(mean - 0.75) < 4 * mean.error
-    True
+    >>> print(f"{mean:.2f} {mean.error:.4f}")
+    0.75 0.0006
     """
     check_model(model)
     if not callable(statistic):

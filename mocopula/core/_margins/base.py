@@ -28,14 +28,37 @@ class StandardForm(NamedTuple):
 
 
 class Margin(Frozen, ABC):
-    r"""The law of one failure time, given by its cumulative hazard :math:`H = -\log P(X > x)`.
+    r"""The law of one failure time, and the base class of all margins.
 
-    Working with :math:`H` keeps both tails accurate. Every method takes a number or an array.
-    A subclass supplies ``_hazard``, ``_cumulative_hazard`` and ``_inverse_cumulative_hazard``,
-    which get float arrays.
+    A margin is defined by its cumulative hazard :math:`H(x) = -\log P(X > x)`, which keeps both
+    tails accurate. Its methods take a number or an array. Wherever a margin is expected, you may
+    also give a number, which is a constant hazard rate, or a SciPy distribution.
 
-    Hazards add: ``margin + other`` is the earlier of two independent causes, and ``c * margin`` has
-    a proportional hazard. Makeham's law is ``0.0007 + GompertzHazard(0.00005, 0.092)``.
+    See Also
+    --------
+    ConstantHazard, PiecewiseHazard, WeibullHazard, GompertzHazard, LifeTable
+    DependenceModel.with_margins : Give a model other margins.
+
+    Notes
+    -----
+    Margins can be combined. ``margin + other`` adds the hazards, which gives the earlier of two
+    independent causes of failure. ``c * margin`` multiplies the hazard by a number ``c >= 0``, as
+    in a proportional hazards model.
+
+    If :math:`H` stays bounded, the name may never fail, and its failure time is then ``inf``. At
+    ``inf`` the methods return their limits, so ``sf(np.inf)`` is the probability of never failing.
+
+    To write your own margin, subclass this class and supply ``_hazard``, ``_cumulative_hazard``
+    and ``_inverse_cumulative_hazard``. Each maps a float array to an array of the same shape.
+
+    Examples
+    --------
+    Makeham's law of mortality is a constant hazard plus a Gompertz hazard:
+
+    >>> import mocopula as mc
+    >>> life = 0.0007 + mc.GompertzHazard(0.00005, 0.092)
+    >>> print(f"{life.mean():.1f} {(2 * life).mean():.1f}")
+    73.5 64.7
     """
 
     # Lets NumPy's scalars defer to __radd__ and __rmul__.
@@ -90,54 +113,221 @@ class Margin(Frozen, ABC):
 
     @property
     def has_atom(self) -> bool:
-        """Whether a single time has positive probability. Never failing counts as one."""
+        """Whether some single time has positive probability, counting ``inf`` for never failing."""
         return bool(self._cumulative_hazard(np.array(np.inf)) < np.inf)
 
     def hazard(self, x: ArrayLike) -> FloatArray:
-        """Return the hazard rate, the density divided by the survival function."""
+        """Return the hazard rate: the density divided by the survival function.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Times, which may be infinite.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The rate of failure per unit of time, given survival so far, in the shape of `x`.
+
+        Raises
+        ------
+        ValueError
+            If the margin is discrete, and so has no density.
+
+        See Also
+        --------
+        cumulative_hazard
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.WeibullHazard(0.5, 2).hazard([1, 2, 3])
+        array([1., 2., 3.])
+        """
         return self._hazard(check_array("x", x))[()]
 
     def cumulative_hazard(self, x: ArrayLike) -> FloatArray:
-        """Return -log P(X > x)."""
+        """Return the cumulative hazard, -log P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Times, which may be infinite.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Values from 0 to ``inf``, in the shape of `x`. For a continuous law, this is the
+            integral of the hazard rate up to `x`.
+
+        See Also
+        --------
+        hazard, inverse_cumulative_hazard, sf
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.WeibullHazard(0.5, 2).cumulative_hazard([1, 2, 3])
+        array([0.5, 2. , 4.5])
+        """
         return self._cumulative_hazard(check_array("x", x))[()]
 
     def inverse_cumulative_hazard(self, level: ArrayLike) -> FloatArray:
-        """Return the first time at which the cumulative hazard reaches `level`, or infinity."""
+        """Return the first time at which the cumulative hazard reaches a value.
+
+        Applied to standard exponential variables, this gives draws of the failure time.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Values of the cumulative hazard, from 0 to ``inf``.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Times, in the shape of `level`, with ``inf`` for a value that is never reached.
+
+        See Also
+        --------
+        cumulative_hazard, ppf, isf
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.ConstantHazard(0.25).inverse_cumulative_hazard([0.5, 2.0])
+        array([2., 8.])
+        """
         return self._inverse_cumulative_hazard(check_array("level", level, 0))[()]
 
     def cdf(self, x: ArrayLike) -> FloatArray:
-        """Return P(X ≤ x)."""
+        """Return the distribution function, P(X ≤ x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Times, which may be infinite.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability of failure by each time, in the shape of `x`. At ``inf`` it is the
+            probability of ever failing.
+
+        See Also
+        --------
+        sf, ppf
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.ConstantHazard(0.02).cdf([1, 5]).round(4)
+        array([0.0198, 0.0952])
+        """
         return -np.expm1(-self.cumulative_hazard(x))
 
     def sf(self, x: ArrayLike) -> FloatArray:
-        """Return P(X > x)."""
+        """Return the survival function, P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Times, which may be infinite.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability of outliving each time, in the shape of `x`. At ``inf`` it is the
+            probability of never failing.
+
+        See Also
+        --------
+        cdf, isf, cumulative_hazard
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.ConstantHazard(0.02).sf([1, 5]).round(4)
+        array([0.9802, 0.9048])
+        """
         return np.exp(-self.cumulative_hazard(x))
 
     def ppf(self, probability: ArrayLike) -> FloatArray:
-        """Return the inverse of `cdf`."""
+        """Return the quantile function, which is the inverse of `cdf`.
+
+        Parameters
+        ----------
+        probability : float or array_like
+            Probabilities of failure, from 0 to 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The first time at which `cdf` reaches each probability, or ``inf`` if it never does,
+            in the shape of `probability`. The probability 0 gives the start of the law's range.
+
+        See Also
+        --------
+        cdf, isf
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> print(f"{mc.ConstantHazard(0.02).ppf(0.5):.2f}")  # the median
+        34.66
+        """
         with np.errstate(divide="ignore"):
             cum_hazard = -np.log1p(-check_array("probability", probability, 0, 1))
         return self.inverse_cumulative_hazard(cum_hazard)
 
     def isf(self, probability: ArrayLike) -> FloatArray:
-        """Return the inverse of `sf`."""
+        """Return the inverse of the survival function `sf`.
+
+        This equals ``ppf(1 - probability)``, but stays accurate for very small probabilities.
+
+        Parameters
+        ----------
+        probability : float or array_like
+            Probabilities of survival, from 0 to 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The first time at which `sf` falls to each probability, or ``inf`` if it never does,
+            in the shape of `probability`.
+
+        See Also
+        --------
+        sf, ppf
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> print(f"{mc.ConstantHazard(1.0).isf(1e-30):.4f}")
+        69.0776
+        """
         with np.errstate(divide="ignore"):
             cum_hazard = 0.0 - np.log(check_array("probability", probability, 0, 1))
         return self.inverse_cumulative_hazard(cum_hazard)
 
     def mean(self) -> Estimate:
-        """Return the mean lifetime.
+        """Return the mean failure time, or life expectancy.
 
         Returns
         -------
         Estimate
-            It is ``inf`` if the tail is too heavy for a mean, or if the name may never fail.
+            The mean, from a closed form or by numerical integration. It is ``inf`` if the tail is
+            too heavy for a finite mean, or if the name may never fail.
+
+        See Also
+        --------
+        ppf
+        mocopula.risk.conditional_tail_expectation : The mean beyond a quantile.
 
         Examples
         --------
         >>> import mocopula as mc
-        >>> print(f"{(0.25 + mc.WeibullHazard(0.25, 1)).mean():.9f}")
-        2.000000000
+        >>> print(f"{mc.WeibullHazard(1.0, 2).mean():.6f}")
+        0.886227
         """
         from mocopula.core._margins.moments import mean_beyond
 
@@ -186,12 +376,28 @@ class ExponentialForm(Margin):
 
 @dataclass(frozen=True)
 class ConstantHazard(ExponentialForm):
-    """The exponential law. A bare number stands for this wherever a margin is expected.
+    r"""The exponential law, whose hazard rate is constant.
+
+    The survival function is :math:`P(X > t) = e^{-\lambda t}`. Wherever a margin is expected, a
+    plain number stands for this law with that rate.
 
     Parameters
     ----------
     rate : float
-        The hazard rate. With 0 the name never fails; with infinity it fails at time 0.
+        The hazard rate :math:`\lambda \ge 0`, per unit of time. With 0 the name never fails, and
+        with ``inf`` it fails at time 0.
+
+    See Also
+    --------
+    Margin : The methods of every margin.
+    PiecewiseHazard, WeibullHazard
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> life = mc.ConstantHazard(0.02)
+    >>> print(f"{life.cdf(5):.4f} {life.mean():.1f}")
+    0.0952 50.0
     """
 
     rate: float
@@ -204,7 +410,7 @@ class ConstantHazard(ExponentialForm):
 
     @property
     def has_atom(self) -> bool:
-        """Whether the rate is 0 or infinite."""
+        """Whether some single time has positive probability, as it does for a rate of 0 or inf."""
         return self.rate in (0, math.inf)
 
 
@@ -235,19 +441,31 @@ class PiecewiseForm(Margin):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PiecewiseHazard(PiecewiseForm):
-    """A hazard rate that is constant between given times.
+    """A law whose hazard rate is constant between given times, such as a credit curve.
 
     Parameters
     ----------
-    times : array_like
-        Positive and strictly increasing.
-    rates : array_like
-        As many as `times`. ``rates[i]`` holds up to ``times[i]``, and the last one ever after.
+    times : array_like of shape (m,)
+        The right ends of the intervals, positive and strictly increasing. The first interval
+        starts at time 0.
+    rates : array_like of shape (m,)
+        The hazard rates per unit of time, finite and not negative. ``rates[i]`` holds up to and
+        including ``times[i]``. The last rate also holds after the last time, so if it is 0, the
+        name may never fail.
+
+    See Also
+    --------
+    Margin : The methods of every margin.
+    LifeTable : Such a law, from the survivors at each age.
+    mocopula.credit.bootstrap_hazard : Such a law, from the spreads of credit default swaps.
 
     Examples
     --------
-    >>> from mocopula import PiecewiseHazard
-    >>> float(PiecewiseHazard([1, 3], [0.25, 0.5]).cumulative_hazard(5))
+    >>> import mocopula as mc
+    >>> curve = mc.PiecewiseHazard([1, 3], [0.25, 0.5])
+    >>> curve.hazard([0.5, 2, 10])
+    array([0.25, 0.5 , 0.5 ])
+    >>> float(curve.cumulative_hazard(5))
     2.25
     """
 
@@ -304,14 +522,35 @@ class PiecewiseHazard(PiecewiseForm):
 
 @dataclass(frozen=True)
 class GompertzHazard(Margin):
-    r"""The hazard rate :math:`h(t) = h_0 e^{g t}`.
+    r"""The Gompertz law, whose hazard rate grows exponentially, as adult mortality does.
 
     Parameters
     ----------
     initial : float
-        The rate :math:`h_0 > 0` at time 0.
+        The hazard rate :math:`h_0 > 0` at time 0, per unit of time.
     growth : float
-        The growth rate :math:`g`. If it is negative, the name may never fail.
+        The growth rate :math:`g` of the hazard, per unit of time. With 0 this is the exponential
+        law. If it is negative, the name never fails with the probability :math:`e^{h_0 / g}`.
+
+    See Also
+    --------
+    Margin : The methods of every margin.
+    WeibullHazard, LifeTable
+
+    Notes
+    -----
+    The hazard rate and the cumulative hazard are
+
+    .. math:: h(t) = h_0 e^{g t}, \qquad H(t) = \frac{h_0}{g} (e^{g t} - 1).
+
+    Add a number to get Makeham's law, as in ``0.0007 + GompertzHazard(0.00005, 0.092)``.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> life = mc.GompertzHazard(0.00005, 0.092)
+    >>> print(f"{life.hazard(80):.4f} {life.sf(80):.4f}")
+    0.0786 0.4258
     """
 
     initial: float

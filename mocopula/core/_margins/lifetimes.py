@@ -35,9 +35,20 @@ class WeibullHazard(Margin):
     Parameters
     ----------
     rate : float
-        The factor :math:`\lambda > 0`. SciPy's scale is :math:`\lambda^{-1 / k}`.
+        The factor :math:`\lambda > 0`, which is the cumulative hazard at time 1.
     shape : float
-        The power :math:`k > 0`. Above 1, the hazard rate rises with time.
+        The power :math:`k > 0`. The hazard rate rises with time if it is above 1, and falls if
+        it is below 1. With 1 this is the exponential law.
+
+    See Also
+    --------
+    Margin : The methods of every margin.
+    ConstantHazard, GompertzHazard
+
+    Notes
+    -----
+    The hazard rate is :math:`\lambda k t^{k-1}`. The same law in SciPy is
+    ``scipy.stats.weibull_min(shape, scale=rate ** (-1 / shape))``.
 
     Examples
     --------
@@ -92,33 +103,45 @@ def _survivors_of(table: Table) -> tuple[FloatArray, FloatArray]:
 
 
 class LifeTable(PiecewiseHazard):
-    """The remaining life at some age, from a life table.
-
-    The hazard rate is constant between two ages of the table, and the last one holds ever after.
-    If the survivors fall to 0, the last of them die right after the last age that they reach.
+    """The remaining lifetime of a person of a given age, from a life table.
 
     Parameters
     ----------
-    ages : array_like
-        Strictly increasing, in years.
-    survivors : array_like
-        How many of a cohort are alive at each age, in any unit.
-    age : float
-        Today's age, which may lie between two of the table. Times count from it.
+    ages : array_like of shape (m,)
+        At least two strictly increasing ages, in years. They need not be evenly spaced.
+    survivors : array_like of shape (m,)
+        How many of a cohort are alive at each age (the column :math:`l_x`), in any unit. The
+        numbers must start above 0 and never rise.
+    age : float, default 0.0
+        The person's age today, from which time is counted. It may lie between two ages of the
+        table, but not before the first, nor after the last that has survivors.
+
+    See Also
+    --------
+    read : Read a life table from a file.
+    Margin : The methods of every margin.
+    GompertzHazard
+
+    Notes
+    -----
+    At age :math:`x`, the probability of living :math:`t` more years is :math:`l_{x+t} / l_x`.
+    Between two ages of the table the hazard rate is constant, and the last rate continues beyond
+    the table. If the survivors fall to 0, those who reach the last age with survivors die
+    immediately after it.
 
     Examples
     --------
     >>> import mocopula as mc
     >>> life = mc.LifeTable([60, 70, 80, 90], [1000, 800, 400, 100], age=70)
-    >>> life.sf([10, 20]).round(6)
+    >>> life.sf([10, 20]).round(6)  # the probabilities of reaching 80 and 90
     array([0.5  , 0.125])
     """
 
-    #: The table's ages.
+    #: The table's ages in years, of shape ``(m,)``.
     ages: FloatArray
-    #: How many are alive at each of them.
+    #: How many of the cohort are alive at each of the table's ages, of shape ``(m,)``.
     survivors: FloatArray
-    #: The age at time 0.
+    #: The person's age at time 0, in years.
     age: float
 
     def __init__(self, ages: ArrayLike, survivors: ArrayLike, age: float = 0.0) -> None:
@@ -156,30 +179,46 @@ class LifeTable(PiecewiseHazard):
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> "LifeTable":
-        r"""Read a CSV, TSV or Excel file with the columns age and lx, or age and qx.
+        r"""Read a life table from a CSV, TSV or Excel file.
+
+        The table needs a column ``age``, and either ``lx`` (the survivors at each age) or ``qx``
+        (the probability of dying within the year, for each single year of age). If it has both,
+        ``lx`` is used. :doc:`/files` lists the formats and the other accepted column titles.
 
         Parameters
         ----------
-        path : path
-            The file. See :doc:`/files`.
-        age : float
-            Today's age.
-        decimal, encoding, sheet : str, optional
-            As in `mocopula.credit.Portfolio.read`.
+        path : str, path-like or file
+            The path of the file, or a file that is open for reading.
+        age : float, default 0.0
+            The person's age today, in years. It must lie within the table.
+        decimal : {".", ","}, optional
+            The decimal mark. It is needed only if the numbers in the file do not reveal it.
+        encoding : str, optional
+            The encoding of a text file that is neither Unicode nor Windows-1252.
+        sheet : str, optional
+            The name of the sheet to read, for a workbook with several such tables.
 
         Returns
         -------
         LifeTable
-            The remaining life at that age.
+            The remaining lifetime at that age.
+
+        Raises
+        ------
+        ValueError
+            If a column is missing, the ages do not rise, the survivors rise, or `age` is outside
+            the table.
+
+        See Also
+        --------
+        LifeTable : Build the same law from arrays.
 
         Examples
         --------
-        >>> import pathlib, tempfile
+        >>> import io
         >>> import mocopula as mc
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     path = pathlib.Path(folder, "table.csv")
-        ...     _ = path.write_text("age,qx\n60,0.1\n61,0.2\n62,0.5\n")
-        ...     life = mc.LifeTable.read(path, age=61)
+        >>> file = io.StringIO("age,qx\n60,0.1\n61,0.2\n62,0.5\n")
+        >>> life = mc.LifeTable.read(file, age=61)
         >>> print(f"{life.sf(2):.2f}")
         0.40
         """
