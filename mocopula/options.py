@@ -177,10 +177,37 @@ class _Refusal:
 
 
 class OptionPrice(Estimate):
-    """The result of `ranked_option`: a number, with its sensitivities as attributes."""
+    """The price of an option, from `ranked_option`: a float with its sensitivities as attributes.
+
+    The attributes `delta`, `vega` and `theta` have errors of their own. For an exact price they are
+    computed when one of them is first read. Do not create this class yourself.
+
+    Parameters
+    ----------
+    value : float
+        The present value, in the unit of the spots.
+    error : float
+        The standard error of a simulated price, or the estimated numerical error of an exact one.
+    simulated : bool
+        Whether the price comes from random draws.
+
+    See Also
+    --------
+    ranked_option, mocopula.Estimate
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> put = mc.options.ranked_option(
+    ...     "put", rank=1, strike=100, maturity=1, spots=[100, 110], volatilities=0.2,
+    ...     copula=mc.GaussianCopula(0.5), discount=0.03,
+    ... )
+    >>> print(put.method, f"{put:.4f}", put.delta.round(4))
+    exact 7.7885 [-0.332  -0.1247]
+    """
 
     method: str
-    """How it was found."""
+    """The method that was used, such as ``"exact"`` or ``"monte-carlo"``."""
     _find_greeks: Callable[[], EstimateArray]
 
     @cached_property
@@ -197,22 +224,25 @@ class OptionPrice(Estimate):
 
     @property
     def value(self) -> Estimate:
-        """The price alone."""
+        """The price with its error, in the unit of the spots, without the sensitivities."""
         return Estimate(self, self.error, self.simulated)
 
     @property
     def delta(self) -> EstimateArray:
-        """The derivative by each spot."""
+        """The derivative of the price with respect to each spot, with shape ``(dim,)``."""
         return self._greeks[: len(self._greeks) // 2]
 
     @property
     def vega(self) -> EstimateArray:
-        """The derivative by each volatility."""
+        """The derivative of the price with respect to each volatility, with shape ``(dim,)``.
+
+        Volatilities are fractions, so multiply by 0.01 for the effect of one percentage point.
+        """
         return self._greeks[len(self._greeks) // 2 : -1]
 
     @property
     def theta(self) -> Estimate:
-        """The change a year as time passes: minus the derivative by the maturity."""
+        """The time decay a year: minus the derivative with respect to the maturity."""
         return self._greeks[-1]
 
 
@@ -244,26 +274,92 @@ def ranked_option(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> OptionPrice:
-    """Value a European call or put on the k-th lowest of lognormal assets without dividends.
+    r"""Return the price of a European call or put on the k-th lowest of several assets.
+
+    The assets are lognormal, as in the Black–Scholes model, and pay no dividends. Any copula may
+    join their prices at maturity.
 
     Parameters
     ----------
     kind : {"call", "put"}
-        Pays the excess of the chosen asset over the strike, or its shortfall.
+        With :math:`S` the chosen asset's price at maturity and :math:`K` the strike, a call pays
+        :math:`\max(S - K, 0)`, and a put pays :math:`\max(K - S, 0)`.
     rank : int
-        1 for the lowest asset at maturity.
-    strike, maturity : float
-        The maturity is in years.
-    spots, volatilities : array_like
-        One for all assets, or one for each. Volatilities are fractions.
+        Which asset is chosen at maturity: 1 for the lowest price, and ``copula.dim`` for the
+        highest.
+    strike : float
+        The strike, zero or more, in the unit of the spots.
+    maturity : float
+        The time to maturity, in years.
+    spots : float or array_like of shape (dim,)
+        The assets' current prices, which must be positive. One number serves for all assets.
+    volatilities : float or array_like of shape (dim,)
+        The annual volatilities, as positive fractions such as 0.2. One number serves for all.
     copula : DependenceModel
-        Its copula joins the assets at maturity. An early failure is a low price.
-    discount : float or DiscountCurve
-        A number is a flat, continuously compounded rate.
-    method : {"auto", "exact", "monte-carlo", "sobol", "importance", "importance-sobol"}
-        As in `mocopula.credit.price`. Importance sampling draws the outcomes in the money.
-    n, rng, workers, executor, progress
-        Likewise.
+        A model with a component for each asset. Only its copula is used, and an early failure in
+        the model stands for a low price.
+    discount : float or mocopula.credit.DiscountCurve, default 0.0
+        The discount curve. A number is a flat, continuously compounded rate, such as 0.03. It also
+        sets the assets' risk-neutral growth.
+    method : str, default "auto"
+        ``"exact"`` integrates numerically. ``"monte-carlo"`` simulates, and ``"sobol"`` does so on
+        scrambled Sobol points. ``"importance"`` and ``"importance-sobol"`` draw only outcomes in
+        which the option pays, which suits options far out of the money. ``"auto"`` is exact where
+        that is feasible, and otherwise simulates.
+    n : int, default 200_000
+        The number of scenarios of a simulation. The methods on Sobol points round it up to a power
+        of two.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator of a simulation. One seed gives one result for any number of workers.
+    workers : int, default 1
+        The number of threads of a simulation, or -1 for every processor.
+    executor : concurrent.futures.Executor, optional
+        Runs the simulation's tasks elsewhere, such as in other processes. See :doc:`/clusters`.
+    progress : bool, default False
+        Whether to show a progress bar during a simulation.
+
+    Returns
+    -------
+    OptionPrice
+        The present value in the unit of the spots, as a float with the attributes ``error``,
+        ``delta``, ``vega`` and ``theta``.
+
+    Raises
+    ------
+    ValueError
+        If a volatility times the square root of the maturity exceeds 10.
+    mocopula.NoExactMethodError
+        If the chosen method is not available for this model, or ``"exact"`` would take too long.
+
+    Warns
+    -----
+    RuntimeWarning
+        If an exact price loses digits in the copula's far tail, if no simulated scenario ends in
+        the money, or if a call's payoff is too heavy-tailed for a reliable standard error.
+
+    See Also
+    --------
+    mocopula.datasets.dax_shares, mocopula.credit.price
+
+    Notes
+    -----
+    Let :math:`F_k` be the distribution function of the :math:`k`-th lowest price at the maturity
+    :math:`T`, and :math:`D` the discount factor. The exact method [1]_ evaluates
+
+    .. math::
+
+       \text{put} = D(T) \int_0^K F_k(x) \, dx, \qquad
+       \text{call} = D(T) \int_K^\infty (1 - F_k(x)) \, dx.
+
+    Once volatility × √maturity passes about 2, a call depends on the copula's far tail, and may
+    lose digits. For two assets under a Gaussian copula, these are the options of [2]_.
+
+    References
+    ----------
+    .. [1] A. Schröter, *A Fast Quadrature Method for Pricing Basket Default Swaps by Means of
+           Copulae*, dissertation, Universität zu Köln, 2012.
+    .. [2] R. M. Stulz, "Options on the minimum or the maximum of two risky assets: analysis and
+           applications", *Journal of Financial Economics* 10 (1982), 161–185.
 
     Examples
     --------

@@ -85,18 +85,40 @@ def pairs(
     j: int = 1,
     names: Sequence[str] | None = None,
 ) -> Axes:
-    """Draw two columns of a sample against each other, with the ties marked.
+    """Draw a scatter plot of two columns of a sample, with the ties in another colour.
+
+    The legend gives the shares of the rows in which the two names fail apart, and together. Rows in
+    which one of them never fails are not drawn, and the legend gives their share too.
 
     Parameters
     ----------
-    sample : array_like or data frame
-        Shape ``(n, dim)``. The legend counts the rows in which a name never fails.
+    sample : array_like or data frame of shape (n, dim)
+        Failure times, or draws from a copula.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
-    i, j : int
-        The columns.
+        The axes to draw on. By default, pyplot's current axes.
+    i, j : int, default 0 and 1
+        The positions of the columns on the horizontal and on the vertical axis.
     names : sequence of str, optional
-        A label for each column. By default, a data frame's own.
+        A label for each of the ``dim`` columns. By default, a data frame's own column titles.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    mocopula.DependenceModel.sample
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from matplotlib.figure import Figure
+    >>> from mocopula import plot
+    >>> sample = mc.from_kendall_tau("gamma", 0.4, 2).sample(500, rng=1)
+    >>> ax = plot.pairs(sample, ax=Figure().subplots(), names=["Pump", "Valve"])
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('Pump', 'Valve')
     """
     values = _checks.check_array("sample", sample)
     if values.ndim != 2 or not values.size:
@@ -128,14 +150,36 @@ def pairs(
 def loss_tails(
     losses: LossDistribution | Mapping[str, LossDistribution], ax: Axes | None = None
 ) -> Axes:
-    """Draw P(loss > x) within two errors, down to 1e-6 or to the last ten scenarios.
+    """Draw the probability that a portfolio's loss exceeds each amount, on a logarithmic scale.
+
+    A band shows two errors on either side. A curve ends at a probability of 1e-6, or at the ten
+    largest scenarios of a simulation if those come first.
 
     Parameters
     ----------
-    losses : LossDistribution or mapping
-        One, or a mapping from labels.
+    losses : mocopula.credit.LossDistribution or mapping
+        One loss distribution, or a mapping from legend labels to several.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        The axes to draw on. By default, pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    contributions, mocopula.credit.loss_distribution
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from matplotlib.figure import Figure
+    >>> from mocopula import plot
+    >>> book = mc.credit.Portfolio(default_probability=0.02, size=20)
+    >>> loss = mc.credit.loss_distribution(book, mc.GaussianCopula(0.3, 20))
+    >>> plot.loss_tails({"Gaussian": loss}, ax=Figure().subplots()).get_ylabel()
+    'Probability of a larger loss'
     """
     items, ax, lines = _labelled("losses", losses, LossDistribution), _axes(ax), []
     for loss in items.values():
@@ -161,25 +205,32 @@ def contributions(
     by: Iterable[Hashable] | None = None,
     most: int = 25,
 ) -> Axes:
-    """Draw the largest contributions to the expected shortfall as bars, with two errors.
+    """Draw the largest contributions to the expected shortfall as horizontal bars.
+
+    Error bars show two errors on either side.
 
     Parameters
     ----------
-    losses : LossDistribution or mapping
-        One, or a mapping from labels to laws of one portfolio.
+    losses : mocopula.credit.LossDistribution or mapping
+        One loss distribution, or a mapping from legend labels to several of the same portfolio.
     level : float
-        Confidence level, such as 0.999.
+        The confidence level of the expected shortfall, between 0 and 1, such as 0.999.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        The axes to draw on. By default, pyplot's current axes.
     by : sequence, optional
-        A label for each name, such as the portfolio's `sectors` or `names`.
-    most : int
-        How many bars to draw for each law. The others share a last one.
+        A label for each name, such as the portfolio's ``sectors`` or ``names``. Names with the same
+        label share a bar.
+    most : int, default 25
+        How many of the largest contributions get a bar of their own. The rest share a last bar.
 
     Returns
     -------
     matplotlib.axes.Axes
-        Those that were drawn on.
+        The axes that were drawn on.
+
+    See Also
+    --------
+    loss_tails, mocopula.credit.LossDistribution.shortfall_contributions
 
     Examples
     --------
@@ -188,7 +239,7 @@ def contributions(
     >>> from mocopula import plot
     >>> book = mc.credit.Portfolio(0.1, [1, 1, 3], sectors=["oil", "oil", "gas"])
     >>> loss = mc.credit.loss_distribution(book, mc.GaussianCopula(0.3, 3))
-    >>> ax = plot.contributions(loss, 0.99, Figure().subplots(), by=book.sectors)
+    >>> ax = plot.contributions(loss, 0.99, ax=Figure().subplots(), by=book.sectors)
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['gas', 'oil']
     """
@@ -233,7 +284,43 @@ def _laws(ax: Axes, laws: Mapping[Any, Any], first: int, xlabel: str) -> Axes:
 def count_laws(
     models: DependenceModel | Mapping[str, DependenceModel], t: float, ax: Axes | None = None
 ) -> Axes:
-    """Draw the exact law of the number of failures by `t`, for a model or a mapping from labels."""
+    """Draw the exact distribution of the number of failures by a time, on a logarithmic scale.
+
+    Probabilities of 1e-12 or less are not drawn.
+
+    Parameters
+    ----------
+    models : DependenceModel or mapping
+        One model, or a mapping from legend labels to several.
+    t : float
+        The time up to which failures count, on the models' own scale. For a copula it is each
+        name's probability of failure.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    mocopula.NoExactMethodError
+        If a model has no feasible exact method for this distribution.
+
+    See Also
+    --------
+    shock_sizes, mocopula.DependenceModel.count_pmf
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from matplotlib.figure import Figure
+    >>> from mocopula import plot
+    >>> models = {name: mc.from_kendall_tau(name, 0.3, 20) for name in ("gamma", "stable")}
+    >>> plot.count_laws(models, 0.1, ax=Figure().subplots()).get_xlabel()
+    'Number of failures by time 0.1'
+    """
     t = _checks.check_number("t", t)
     laws = {
         label: model.count_pmf(t)
@@ -245,7 +332,41 @@ def count_laws(
 def shock_sizes(
     models: DependenceModel | Mapping[str, DependenceModel], ax: Axes | None = None
 ) -> Axes:
-    """Draw the law of the size of the first shock, for Lévy frailties or exchangeable shocks."""
+    """Draw the distribution of the number of names that fail in the first shock.
+
+    The scale is logarithmic, and probabilities of 1e-12 or less are not drawn.
+
+    Parameters
+    ----------
+    models : mocopula.LevyFrailty, mocopula.ExchangeableMarshallOlkin or mapping
+        One model, or a mapping from legend labels to several. A model may have been given another
+        margin by ``with_margins``, if that is the same for all names.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If a model is of another kind.
+
+    See Also
+    --------
+    count_laws, frailty_path
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from matplotlib.figure import Figure
+    >>> from mocopula import plot
+    >>> ax = plot.shock_sizes(mc.from_kendall_tau("gamma", 0.3, 20), ax=Figure().subplots())
+    >>> ax.get_xlabel()
+    'Number of names that the first shock fails'
+    """
     laws = {}
     for label, model in _labelled("models", models, DependenceModel).items():
         if isinstance(model, JointModel) and model._margins.are_alike:
@@ -262,9 +383,40 @@ def shock_sizes(
 def frailty_path(
     model: FrailtyModel, horizon: float, ax: Axes | None = None, *, rng: Any = None
 ) -> Axes:
-    """Draw one path of each latent factor up to `horizon`, with the defaults that it brings.
+    """Draw one random path of a frailty model's latent factors, with the failures that it causes.
 
-    The area of a marker grows with the number of names that fail at that time.
+    The area of a marker grows with the number of names that fail at that time. Paths are sampled at
+    1,000 even steps, and at most eight factors are drawn. A path that jumps to infinity leaves
+    through the top of the picture.
+
+    Parameters
+    ----------
+    model : mocopula.FrailtyModel
+        The model, with its own margins: a result of ``with_margins`` is not accepted.
+    horizon : float
+        The positive time at which the path ends, on the model's own scale.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot's current axes.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator of the path.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    shock_sizes, mocopula.FrailtyModel.latent_paths
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from matplotlib.figure import Figure
+    >>> from mocopula import plot
+    >>> model = mc.from_kendall_tau("gamma", 0.3, 20)
+    >>> plot.frailty_path(model, 2.0, ax=Figure().subplots(), rng=1).get_ylabel()
+    'Cumulative hazard'
     """
     if not isinstance(model, FrailtyModel):
         raise TypeError(f"model must be a FrailtyModel, without with_margins, got {model!r:.80}")
@@ -287,7 +439,38 @@ def frailty_path(
 
 
 def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
-    """Draw a calibration's quotes against the market's."""
+    """Draw the quotes of a calibrated model against those of the market.
+
+    The market's quotes are circles, and the model's are crosses. Upfronts are in percent, and
+    spreads in basis points. The scale is logarithmic above 1.
+
+    Parameters
+    ----------
+    fit : mocopula.credit.Calibration
+        The result of `mocopula.credit.calibrate`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, pyplot's current axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    mocopula.credit.calibrate
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from matplotlib.figure import Figure
+    >>> from mocopula import plot
+    >>> index = mc.credit.TrancheQuote(0, 1, maturity=5, spread=0.006)
+    >>> fit = mc.credit.calibrate([index], "independent", size=10, discount=0.03)
+    >>> ax = plot.calibration(fit, ax=Figure().subplots())
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['Market', 'independent']
+    """
     if not isinstance(fit, Calibration):
         raise TypeError(f"fit must be the result of credit.calibrate, got {fit!r:.80}")
     ax, places = _axes(ax), np.arange(len(fit.quotes))
@@ -316,30 +499,47 @@ def survival_curves(
 ) -> Axes:
     """Draw Kaplan–Meier curves against a fit, for each margin and for the first failure.
 
-    The first failure shows the dependence, as it comes later the more the names fail together.
+    The Kaplan–Meier estimates are steps, and the fitted curves are dashed. The curve of the first
+    failure in a row shows the dependence, because that failure comes later the more the names fail
+    together. Pass the data as they were given to the fit.
 
     Parameters
     ----------
-    fit : Fit
-        From `mocopula.inference.fit`.
-    times, observed, covariates, clusters, entry
-        The data, as they were given to the fit. Only the first nine margins are drawn.
+    fit : mocopula.inference.Fit
+        The result of `mocopula.inference.fit`.
+    times : array_like or data frame
+        The time of each failure, or of its censoring, in any one unit. The shape is ``(n, dim)``,
+        with a row for each group of names, or ``(n,)`` with `clusters`.
+    observed : array_like or data frame of bool, optional
+        True where the failure was observed, and False where the time is right-censored, in the
+        shape of `times`. By default every failure was observed.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        The axes to draw on. By default, pyplot's current axes.
+    covariates : data frame, mapping or array_like of shape (n, p), optional
+        The covariates of the fit. The fitted curves are averaged over the individuals.
+    clusters : array_like of shape (n,), optional
+        The label of each individual's cluster, for data with a row for each individual.
+    entry : array_like or data frame, optional
+        The time at which each name came under observation, in the shape of `times`, or one for each
+        row. A margin's curve then starts once one in twenty has entered.
 
     Returns
     -------
     matplotlib.axes.Axes
-        With the estimates as steps, and the fit dashed. Under covariates the fit is averaged over
-        the individuals. With late entry, a margin's curve starts once one in twenty has entered.
+        The axes that were drawn on. Only the first nine margins are drawn.
+
+    See Also
+    --------
+    mocopula.inference.fit, mocopula.inference.goodness_of_fit
 
     Examples
     --------
     >>> import mocopula as mc
     >>> from matplotlib.figure import Figure
-    >>> data = mc.datasets.retinopathy()
-    >>> fit = mc.inference.fit("shared-gamma", *data, margins="weibull")
-    >>> len(mc.plot.survival_curves(fit, *data, Figure().subplots()).lines)
+    >>> from mocopula import plot
+    >>> times, observed = mc.datasets.retinopathy()
+    >>> fit = mc.inference.fit("marshall-olkin", times, observed)
+    >>> len(plot.survival_curves(fit, times, observed, ax=Figure().subplots()).lines)
     6
     """
     if not isinstance(fit, Fit):

@@ -66,7 +66,41 @@ def _unwind_on_signals(stack: ExitStack) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+    """Run the ``mocopula`` command from Python, and return its exit status.
+
+    Results go to standard output, and warnings and errors to standard error. :doc:`/command`
+    describes the subcommands ``risk``, ``price``, ``calibrate``, ``fit`` and ``sample``.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        The words of the command line, without the program's name. By default, ``sys.argv[1:]``.
+
+    Returns
+    -------
+    int
+        The exit status: 0 on success, 2 after an error, and 130 after Ctrl-C.
+
+    Raises
+    ------
+    SystemExit
+        With the status 0 after ``--help`` or ``--version``, and with 2 if the arguments cannot be
+        parsed.
+
+    See Also
+    --------
+    mocopula.credit.loss_distribution, mocopula.credit.price, mocopula.inference.fit
+
+    Examples
+    --------
+    >>> import contextlib
+    >>> import io
+    >>> from mocopula import cli
+    >>> with contextlib.redirect_stdout(io.StringIO()) as output:
+    ...     status = cli.main(["fit", "--family", "marshall-olkin"])
+    >>> status, "marshall-olkin" in output.getvalue()
+    (0, True)
+    """
     options = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings(), ExitStack() as stack:

@@ -75,15 +75,30 @@ def warn_unless_fractions(name: str, rates: ArrayLike, stacklevel: int) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DiscountCurve(Frozen):
-    """Continuously compounded zero rates, linear between the given times and flat outside them.
+    """A curve of continuously compounded zero rates.
+
+    The zero rate is linear between the given times, and flat outside them. Wherever a function
+    takes ``discount``, a single number stands for a flat curve.
 
     Parameters
     ----------
     times : sequence of float or str
-        Years, or tenors such as ``"ON"``, ``"2W"``, ``"3M"`` or ``"10Y"``, in any order. A year has
-        12 months and 365 days.
-    zero_rates : array_like
-        Fractions, which may be negative.
+        The times of the curve's nodes, stored in years and ascending, with shape ``(m,)``. Give
+        distinct numbers of years, or tenors such as ``"ON"``, ``"2W"``, ``"3M"`` or ``"10Y"``, in
+        any order. A year has 12 months and 365 days.
+    zero_rates : array_like of shape (m,)
+        The zero rate at each of the times, as a fraction a year, with shape ``(m,)``. Rates may be
+        negative.
+
+    Warns
+    -----
+    UserWarning
+        If a rate exceeds 1 in size. That is 100 % a year, so it is probably a percentage.
+
+    See Also
+    --------
+    DiscountCurve.read : Read a curve from a file.
+    price, bootstrap_hazard
 
     Examples
     --------
@@ -94,7 +109,9 @@ class DiscountCurve(Frozen):
     """
 
     times: Any
+    """The times of the curve's nodes, stored in years and ascending, with shape ``(m,)``."""
     zero_rates: Any
+    """The zero rate at each of the times, as a fraction a year, with shape ``(m,)``."""
 
     def __post_init__(self) -> None:
         times, rates = by_maturity("times", self.times, "zero_rates", self.zero_rates, -np.inf)
@@ -110,9 +127,44 @@ class DiscountCurve(Frozen):
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> "DiscountCurve":
-        """Read a file of tenors and zero rates. The keywords are those of `Portfolio.read`.
+        r"""Read a curve from a file of tenors and zero rates.
 
-        See :doc:`/files`.
+        The file needs a column ``tenor``, in years or with entries such as ``3M``, and a column
+        ``zero_rate`` of continuously compounded rates. :doc:`/files` lists the other titles and the
+        layouts that are understood.
+
+        Parameters
+        ----------
+        path : str, path-like or open file
+            A CSV, Excel or Parquet file. A text file may be compressed.
+        decimal : {".", ","}, optional
+            The decimal mark. It is needed only if the cells leave it ambiguous, as ``1,234`` does.
+        encoding : str, optional
+            The encoding of a text file that is not UTF-8, UTF-16 or Windows-1252.
+        sheet : str, optional
+            The name of the sheet to read, if several sheets of a workbook could hold the table.
+
+        Returns
+        -------
+        DiscountCurve
+            The curve, with a node for each row.
+
+        Raises
+        ------
+        ValueError
+            If a cell or the layout is wrong or ambiguous. The message says where, and why.
+
+        See Also
+        --------
+        Portfolio.read, read_quotes
+
+        Examples
+        --------
+        >>> import io
+        >>> from mocopula import credit
+        >>> curve = credit.DiscountCurve.read(io.StringIO("Tenor,Zero rate\n1Y,2%\n5Y,3%"))
+        >>> print(f"{curve.zero_rate(3):.4f}")
+        0.0250
         """
         with located(name_of(path)):
             table = read_table(path, _SCHEMA, decimal, encoding, sheet)
@@ -126,11 +178,53 @@ class DiscountCurve(Frozen):
             return cls(columns["tenor"], columns["zero_rate"])
 
     def zero_rate(self, t: ArrayLike) -> FloatArray:
-        """Return the zero rate r(t)."""
+        """Return the continuously compounded zero rate up to a time.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Times in years, finite and not negative.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The rates, as fractions a year, in the shape of `t`.
+
+        See Also
+        --------
+        discount_factor
+
+        Examples
+        --------
+        >>> from mocopula import credit
+        >>> credit.DiscountCurve([1, 5], [0.02, 0.03]).zero_rate([0.5, 3, 10]).round(4)
+        array([0.02 , 0.025, 0.03 ])
+        """
         return np.interp(check_array("t", t, 0, finite=True), self.times, self.zero_rates)
 
     def discount_factor(self, t: ArrayLike) -> FloatArray:
-        """Return exp(−r(t) t)."""
+        r"""Return the present value of 1 that is paid at a later time.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Times in years, finite and not negative.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The factors :math:`\exp(-r(t) t)` for the zero rate :math:`r`, in the shape of `t`.
+
+        See Also
+        --------
+        zero_rate
+
+        Examples
+        --------
+        >>> from mocopula import credit
+        >>> credit.DiscountCurve([1, 5], [0.02, 0.03]).discount_factor([0, 1, 5]).round(4)
+        array([1.    , 0.9802, 0.8607])
+        """
         return self._factor(check_array("t", t, 0, finite=True))
 
     def _factor(self, t: FloatArray) -> FloatArray:

@@ -81,39 +81,64 @@ def _rates_of_spreads(spreads: FloatArray, recovery: FloatArray) -> FloatArray:
 
 
 class Portfolio:
-    """Obligors with their exposures and, optionally, their own default laws.
+    """A portfolio of obligors, with their exposures and, optionally, their own default laws.
 
-    Each argument is one value for all names, or one for each. pandas series are paired by their
-    labels, in the order of the hazards if those have labels.
+    An obligor is also called a name. Each numeric argument is either one value for all names, or a
+    sequence with one for each. Give at most one of `hazard`, `default_probability` and `spread`.
+    The default laws that they set replace a model's margins, and only the model's copula is then
+    used. Without any of them, the model's own margins hold.
 
     Parameters
     ----------
-    hazard : margin or sequence of margins, optional
-        Hazard rates, `Margin` objects or SciPy distributions. They replace a model's margins and
-        keep its copula. Without them the model's own margins hold.
-    notional : array_like
-        The exposures, zero or more.
-    recovery : array_like or SciPy distributions
-        The share of the notional that is recovered at default, from 0 to 1. From a law, each name
-        draws its own, independently of the defaults.
-    default_probability : array_like, optional
-        For one year, at a constant hazard rate. An alternative to `hazard`.
-    spread : array_like, optional
-        CDS spreads, another alternative. The hazard rate is spread / (1 − recovery), which is exact
-        without discounting. `bootstrap_hazard` takes whole curves.
+    hazard : float, Margin, SciPy distribution or sequence of these, optional
+        The law of each name's default time, in years. A number is a constant annual hazard rate.
+    notional : float or array_like of shape (size,), default 1.0
+        The exposures, zero or more, in any one unit. Losses are reported in that unit.
+    recovery : float, SciPy distribution or sequence of these, default 0.4
+        The fraction of the notional that is recovered at default, from 0 to 1. If it is a
+        distribution on [0, 1], each name draws its own recovery, independently of everything else.
+    default_probability : float or array_like of shape (size,), optional
+        The probability of default within one year. It sets a constant hazard rate.
+    spread : float or array_like of shape (size,), optional
+        Spreads of credit default swaps, as fractions a year. They set the constant hazard rate
+        spread / (1 − recovery), which is exact without discounting. For spreads at several
+        maturities, use `bootstrap_hazard`.
     size : int, optional
-        The number of names, needed if no other argument shows it.
-    names, sectors : sequence of str, optional
-        Labels. A name without a sector has None.
-    loadings : array_like, optional
-        From −1 to 1, as ``GaussianCopula.from_loadings`` takes them.
+        The number of names. It is needed only if no other argument shows it.
+    names : sequence of str, optional
+        A label for each name.
+    loadings : float or array_like of shape (size,), optional
+        Each name's factor loading, from −1 to 1. The portfolio only stores them, for you to pass to
+        `mocopula.GaussianCopula.from_loadings`.
+    sectors : sequence of str or None, optional
+        Each name's sector, for `sector_model`. A name without a sector has None.
     defaulted : sequence of bool, optional
-        Marks the names whose losses are settled. They have eroded tranches and used up ranks, and
-        are not paid again. A model then has either all the names or just the live ones, in order.
+        True for the names that have defaulted already. Their losses have eroded tranches and used
+        up ranks, and are not paid again. A model may then have either all the names or only the
+        live ones, in order. It is not conditioned on those defaults.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range, if the arguments differ in their number of names, or if more
+        than one of them gives the default laws.
+
+    See Also
+    --------
+    Portfolio.read, Portfolio.from_columns : Build a portfolio from a file or a table.
+    loss_distribution, price, sector_model
+
+    Notes
+    -----
+    Arguments that are pandas series are paired by their labels. The names are then in the order of
+    the hazards, if those have labels. ``len(portfolio)`` is the number of names.
 
     Examples
     --------
     >>> from mocopula import credit
+    >>> book = credit.Portfolio(default_probability=[0.01, 0.02], notional=[100, 250])
+    >>> book
+    <Portfolio of 2 names, total notional 350>
     >>> len(credit.Portfolio(hazard=0.02, recovery=0.4, size=125))
     125
     """
@@ -202,23 +227,31 @@ class Portfolio:
         ratings: Any = None,
         discount: Any = 0.0,
     ) -> "Portfolio":
-        """Build a portfolio from a dictionary, or from a pandas or Polars frame.
+        """Build a portfolio from a dictionary of columns, or from a pandas or Polars frame.
 
         Parameters
         ----------
         mapping : dict or data frame
-            Columns by their titles, which are those of :doc:`/files`.
+            The columns by their titles, such as ``name``, ``notional``, ``recovery`` and
+            ``default_probability``. :doc:`/files` lists all the titles that are understood.
         decimal : {".", ","}, optional
-            The decimal mark of cells that are text, if they leave it open.
-        ratings : path, file, data frame or mapping, optional
-            As in `read`.
-        discount : float or DiscountCurve
-            As in `read`.
+            The decimal mark. It is needed only if the cells leave it ambiguous, as ``1,234`` does.
+        ratings : path-like, open file, data frame or mapping, optional
+            The scale that turns a column of ratings into one-year default probabilities: a table of
+            ratings and their probabilities, or a mapping from rating to probability.
+        discount : float or DiscountCurve, default 0.0
+            The curve under which spreads at several tenors are turned into hazard rates. A number
+            is a flat, continuously compounded rate.
 
         Returns
         -------
         Portfolio
-            With a name for each row, in their order.
+            The portfolio, with its names in the order of the rows.
+
+        Raises
+        ------
+        ValueError
+            If a cell or the layout is wrong or ambiguous. The message says where, and why.
 
         See Also
         --------
@@ -247,46 +280,53 @@ class Portfolio:
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> "Portfolio":
-        """Read a book from a CSV, Excel or Parquet file, as :doc:`/files` describes.
+        r"""Read a portfolio from a CSV, Excel or Parquet file.
+
+        Columns are found by their titles, such as ``name``, ``notional``, ``recovery`` and
+        ``default_probability``, or synonyms such as ``EAD`` and ``PD``. :doc:`/files` lists all the
+        titles and layouts that are understood.
 
         Parameters
         ----------
-        path : path or open file
-            It may be compressed.
-        ratings : path, file, str, data frame or mapping, optional
-            The scale for a column of ratings: a table of ratings with their default probabilities,
-            the name of its sheet, or a mapping from rating to probability. By default a workbook's
-            own scale is used, if it has one.
-        discount : float or DiscountCurve
-            For bootstrapping curves of spreads. A number is a flat, continuously compounded rate.
+        path : str, path-like or open file
+            A CSV, Excel or Parquet file. A text file may be compressed.
+        ratings : path-like, open file, str, data frame or mapping, optional
+            The scale that turns a column of ratings into one-year default probabilities: a table of
+            ratings and their probabilities, the name of its sheet, or a mapping from rating to
+            probability. By default a workbook's own scale is used, if it has one.
+        discount : float or DiscountCurve, default 0.0
+            The curve under which spreads at several tenors are turned into hazard rates. A number
+            is a flat, continuously compounded rate.
         decimal : {".", ","}, optional
-            The decimal mark, for a file whose cells leave it open.
+            The decimal mark. It is needed only if the cells leave it ambiguous, as ``1,234`` does.
         encoding : str, optional
-            For a text file that is neither Unicode nor Windows-1252.
+            The encoding of a text file that is not UTF-8, UTF-16 or Windows-1252.
         sheet : str, optional
-            For a workbook with several such tables.
+            The name of the sheet to read, if several sheets of a workbook could hold the table.
 
         Returns
         -------
         Portfolio
-            With the names in the order of the file. In a notebook it shows what was understood.
+            The portfolio, with its names in the order of the file. In a notebook it shows which
+            column gave what, and what was assumed.
 
         Raises
         ------
         ValueError
-            If a cell or the layout is wrong or ambiguous. The message names the row and the column.
+            If a cell or the layout is wrong or ambiguous. The message says where, and why.
 
         See Also
         --------
-        from_columns, to_frame
+        from_columns, to_frame, bootstrap_hazard
 
         Examples
         --------
         >>> import io
         >>> from mocopula import credit
-        >>> file = io.StringIO("Name,1Y (bp),5Y (bp),Recovery\\nA,50,100,40%\\nB,60,120,40%")
-        >>> credit.Portfolio.read(file, discount=0.03).hazard[0].rates.round(4)
-        array([0.0083, 0.0191])
+        >>> file = io.StringIO("Name,EAD,PD,LGD\nAlpha,100,1%,45%\nBeta,250,2%,60%")
+        >>> book = credit.Portfolio.read(file)
+        >>> print(book.names, book.notional, book.recovery)
+        ('Alpha', 'Beta') [100. 250.] [0.55 0.4 ]
         """
         with located(name_of(path)):
             file = File(path, decimal, encoding)
@@ -299,10 +339,15 @@ class Portfolio:
         Returns
         -------
         pandas.DataFrame
-            With the columns that the portfolio has, among ``name``, ``notional``, ``recovery``,
-            ``default_probability`` (for one year), ``loading``, ``sector`` and ``defaulted``.
-            Unless all hazard rates are constant, a column ``hazard`` holds the laws themselves.
-            A random recovery is given by its mean.
+            Those of the columns ``name``, ``notional``, ``recovery``, ``default_probability`` (for
+            one year), ``loading``, ``sector`` and ``defaulted`` that the portfolio has. Unless all
+            hazard rates are constant, a column ``hazard`` holds the default laws themselves. A
+            random recovery is given by its mean.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
 
         See Also
         --------
@@ -348,22 +393,25 @@ class Portfolio:
 
     @property
     def hazard(self) -> Sequence[Margin] | None:
-        """Each name's default law, or None if the model is to supply it."""
+        """The law of each name's default time in years, or None if the model supplies it."""
         return self._hazard
 
     @property
     def notional(self) -> FloatArray:
-        """Each name's exposure."""
+        """Each name's exposure, with shape ``(size,)``."""
         return self._arrays["notional"]
 
     @property
     def recovery(self) -> FloatArray:
-        """Each name's recovery rate, or its mean."""
+        """Each name's recovery rate, or its mean if it is random, with shape ``(size,)``."""
         return self._arrays["recovery"]
 
     @property
     def recovery_laws(self) -> tuple[Any, ...] | None:
-        """Each name's SciPy law of recovery, or None for a number. None if no name has a law."""
+        """Each name's SciPy distribution of recovery, or None if no recovery is random.
+
+        The entry of a name with a fixed recovery is None.
+        """
         if self._recoveries is None:
             return None
         laws = tuple(law and law.distribution for law in self._recoveries.laws)
@@ -371,7 +419,7 @@ class Portfolio:
 
     @property
     def defaulted(self) -> BoolArray:
-        """Whether each name's loss is settled already."""
+        """Whether each name has defaulted already, with shape ``(size,)``."""
         return self._arrays.get("defaulted", np.zeros(len(self))) > 0
 
     @cached_property
@@ -396,17 +444,17 @@ class Portfolio:
 
     @property
     def names(self) -> tuple[str, ...] | None:
-        """Each name's label, if they were given."""
+        """Each name's label, or None if no labels were given."""
         return self._names
 
     @property
     def loadings(self) -> FloatArray | None:
-        """Each name's factor loading, if they were given."""
+        """Each name's factor loading, with shape ``(size,)``, or None if none were given."""
         return self._arrays.get("loadings")
 
     @property
     def sectors(self) -> tuple[str | None, ...] | None:
-        """Each name's sector, if they were given."""
+        """Each name's sector (None for a name without one), or None if no sectors were given."""
         return self._sectors
 
     @cached_property

@@ -35,34 +35,49 @@ def sector_model(
     Parameters
     ----------
     portfolio : Portfolio
-        With `sectors`. A name without one depends on the common factor alone. Loadings are ignored.
+        A portfolio that has ``sectors``. A name whose sector is None depends on the common factor
+        alone. The portfolio's loadings are ignored.
     family : str
         ``"gaussian"``, ``"t"`` (4 degrees of freedom), or a Lévy family of
         `mocopula.from_kendall_tau`, such as ``"gamma"``.
     within : float or mapping
-        Kendall's tau of two names in one sector: one for all sectors, or by sector.
+        Kendall's tau of two names in the same sector, from 0 to 1. Give one value for all sectors,
+        or a mapping from each sector to its value.
     between : float
-        Kendall's tau of any other pair, from 0 to the least of `within`.
+        Kendall's tau of any other pair of names, from 0 to the smallest value of `within`.
 
     Returns
     -------
     DependenceModel
-        A copula, or a `FactorLevyFrailty` with unit exponential margins. The portfolio's hazards
-        replace its margins in `loss_distribution` and `price`.
+        A model with a component for each name: a copula, or for a Lévy family a
+        `mocopula.FactorLevyFrailty` with unit exponential margins. In `loss_distribution` and
+        `price`, the portfolio's hazards replace these margins.
+
+    Raises
+    ------
+    ValueError
+        If the portfolio has no sectors, if `within` lacks one of them, or if a value of `within` is
+        below `between`.
 
     See Also
     --------
-    mocopula.from_kendall_tau
+    mocopula.from_kendall_tau : A model with the same tau for all pairs.
+    LossDistribution.shortfall_contributions : Each sector's part of the risk.
 
     Notes
     -----
-    For a Lévy family let :math:`\lambda = 2\tau / (1 + \tau)`, and let :math:`\psi` be the family's
-    function at the largest `within`, whose :math:`\lambda` is :math:`\lambda^*`. The common factor
-    is :math:`\psi \lambda_b / \lambda^*`, a sector's is
-    :math:`\psi (\lambda_w - \lambda_b) / \lambda^*`, and drift fills each name up to the rate 1.
+    For the Gaussian and t copulas, a pair with Kendall's tau :math:`\tau` gets the correlation
+    :math:`\sin(\pi \tau / 2)`.
 
-    `Greeks.dependence` is by each `within`, in the order of the sectors' first names, and then by
-    `between`.
+    For a Lévy family, put :math:`\lambda = 2\tau / (1 + \tau)`, and write :math:`\lambda_w` and
+    :math:`\lambda_b` for its values at `within` and `between`. Let :math:`\psi` be the family's
+    Bernstein function at the largest `within`, and :math:`\lambda^*` the value there. The common
+    factor has the Bernstein function :math:`\psi \lambda_b / \lambda^*`, and a sector's factor has
+    :math:`\psi (\lambda_w - \lambda_b) / \lambda^*`. A drift brings each name's hazard rate up to
+    1.
+
+    For this model, `Greeks.dependence` holds the derivative with respect to each value of `within`,
+    in the order in which the sectors first appear, and last that with respect to `between`.
 
     Examples
     --------

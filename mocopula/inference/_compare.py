@@ -22,7 +22,29 @@ _TIES_DECIDE = (
 
 
 class Comparison(Report, tuple[Fit, ...]):
-    """The fits of `compare`, from the lowest AIC up. It prints as a table."""
+    """The fits of several families from `compare`, as a tuple ordered from the lowest AIC up.
+
+    Each item is a `Fit`, and the best is at index 0. The comparison prints as a table of each
+    family's number of parameters, log-likelihood, AIC, BIC and AIC above the best.
+
+    Parameters
+    ----------
+    iterable : iterable of Fit
+        The fits, ordered from the lowest AIC up.
+
+    See Also
+    --------
+    compare, Fit
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> data = mc.datasets.retinopathy()
+    >>> ranking = mc.inference.compare(["exchangeable", "marshall-olkin"], *data)
+    >>> best = ranking[0]
+    >>> print(len(ranking), best.family, f"{best.aic:.1f}")
+    2 marshall-olkin 1669.4
+    """
 
     def _parts(self) -> list[str | Rows]:
         rows = [["family", "parameters", "log-likelihood", "AIC", "BIC", "above the best"]]
@@ -112,34 +134,89 @@ def compare(
     entry: Any = None,
     df: float | str = 4.0,
 ) -> Comparison:
-    """Fit several families to the same data, and rank them by AIC.
-
-    Families with ties and families without may mix only if no row has a tie, or with `resolution`,
-    under which the likelihoods are probabilities. A family under which some row is impossible comes
-    last, with a log-likelihood of ``-inf`` and no estimates.
+    r"""Fit several families to the same data, and rank them by Akaike's information criterion.
 
     Parameters
     ----------
     families : list
-        Each is a family of `fit`, or a pair of that and a dictionary of its own keywords, such as
-        ``shocks`` or ``bounds``.
-    times, observed, drift, resolution, rounding, covariates, clusters, entry, df
-        As in `fit`.
-    margins : str, SciPy family or list, optional
-        As in `fit`. Without it, copulas are fitted to ranks as in `fit_copula`, whose keywords they
-        take, and other families have exponential margins. On more than two columns with repeated
-        values, the likelihood of ranks is a pairwise one.
+        The families. Each is a name or a function that `fit` takes, or a pair of that and a
+        dictionary of its own keywords, such as ``("marshall-olkin", {"shocks": shocks})``.
+    times : array_like or data frame
+        The time of each failure, or of its censoring, in any one unit. The shape is ``(n, dim)``,
+        with a row for each group of names, or ``(n,)`` with `clusters`.
+    observed : array_like or data frame of bool, optional
+        True where the failure was observed, and False where the time is right-censored, in the
+        shape of `times`. By default every failure was observed.
+    drift : float or "fit", default 0.0
+        For the Lévy frailties only: the share of each name's hazard rate that comes from the
+        subordinator's drift, from 0 to below 1. ``"fit"`` estimates it.
+    resolution : float, optional
+        The step to which the times were rounded, in their unit. Each failure is then known only to
+        lie within its step. :doc:`/inference` lists the sizes that each family then allows.
+    rounding : {"up", "nearest", "down"}, default "up"
+        How the times were rounded to `resolution`. With ``"up"``, a failure is recorded at the end
+        of its step.
+    margins : str, SciPy family or list of these, optional
+        The family of the margins, such as ``"weibull"``; `fit` lists the choices. By default,
+        copulas are fitted to the ranks of complete data and take the keywords of `fit_copula`,
+        while other families get exponential margins.
+    covariates : data frame, mapping or array_like of shape (n, p), optional
+        Explanatory variables, with a row for each row of `times`. Each multiplies the hazard rate
+        by exp(coefficient × value). A column of categories becomes an indicator for each category
+        but the first.
+    clusters : array_like of shape (n,), optional
+        The label of each individual's cluster. The other data then have a row for each individual,
+        and clusters may differ in size. All individuals share one baseline hazard, so the family
+        must be exchangeable.
+    entry : array_like or data frame, optional
+        The time at which each name came under observation (left truncation), in the shape of
+        `times`, or one time for each row. A row is taken to be in the data only because all its
+        names outlived these times.
+    df : float or "fit", default 4.0
+        For ``"t"`` only: the degrees of freedom. ``"fit"`` estimates them.
 
     Returns
     -------
     Comparison
+        A tuple with a `Fit` for each family, from the lowest AIC up. A family under which some row
+        is impossible comes last, with a log-likelihood of ``-inf`` and no estimates.
+
+    Raises
+    ------
+    ValueError
+        If the families' likelihoods cannot be compared (see Notes), or if the data rule out every
+        family.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a search did not converge, or if the times are dependent but have next to no ties, while
+        every family can show dependence only through ties.
+
+    See Also
+    --------
+    fit, fit_copula
+    goodness_of_fit : Test whether a family fits at all.
+
+    Notes
+    -----
+    For :math:`k` parameters and the maximal likelihood :math:`L`, the AIC is :math:`2k - 2 \log L`.
+
+    Families that allow ties and families that do not have densities with respect to different
+    measures. They can be compared only if no row has a tie, or with `resolution`, under which all
+    likelihoods are probabilities. Nor can a copula that is fitted to ranks be compared with a
+    family that is fitted to times: pass `margins` to fit both to the times.
+
+    For more than two columns with repeated values, the likelihood of the ranks is a product over
+    pairs of columns.
 
     Examples
     --------
     >>> import mocopula as mc
-    >>> data = mc.datasets.retinopathy()
-    >>> mc.inference.compare(["exchangeable", "marshall-olkin"], *data)[0].family
-    'marshall-olkin'
+    >>> times, observed = mc.datasets.retinopathy()
+    >>> ranking = mc.inference.compare(["exchangeable", "marshall-olkin"], times, observed)
+    >>> [each.family for each in ranking]
+    ['marshall-olkin', 'exchangeable']
     """
     if (
         isinstance(families, str)

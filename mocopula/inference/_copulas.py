@@ -240,42 +240,82 @@ def fit_copula(
     df: float | str = 4.0,
     factors: int = 1,
 ) -> Fit:
-    """Fit a named family to the ranks of complete data, whatever their margins.
+    r"""Fit a copula family to the ranks of uncensored data, whatever their margins.
 
-    **By default there is one tau for all pairs of columns.** Where the pairs clearly differ, the
-    printed result gives their range. A value that repeats in a column, from rounding or as a flag,
-    stands for the interval of ranks that it covers. See :doc:`/inference`.
+    **By default there is one Kendall's tau for all pairs of columns.** If the pairs clearly differ,
+    the printed result gives the weakest and the strongest.
 
     Parameters
     ----------
     family : str
-        Any name that `mocopula.from_kendall_tau` knows.
-    data : array_like or data frame
-        Shape ``(n, dim)``, with no censoring.
-    method : {"auto", "kendall", "pseudo-likelihood"}
-        ``"kendall"`` matches the mean of Kendall's tau over all pairs. ``"auto"`` maximises the
-        pseudo-likelihood if the family has a density. The noise of the ranks biases that for a
-        negative Clayton copula and for a tau next to ±1, so there Kendall's tau is matched
-        instead, and the result says so.
-    drift : float
-        For the Lévy frailties: the share of ψ(1) that is drift.
-    structure : {"exchangeable", "factor", "full"}
-        For ``"gaussian"`` and ``"t"``: one tau, a loading of each column on each factor, or a
-        correlation for each pair. The matrix is always positive definite.
-    df : float or "fit"
-        For ``"t"``: the degrees of freedom.
-    factors : int
-        For ``structure="factor"``: their number.
+        Any name that `mocopula.from_kendall_tau` knows, such as ``"gaussian"`` or ``"clayton"``.
+    data : array_like or data frame of shape (n, dim)
+        The observations, with a column for each variable and no censoring. Only their ranks within
+        each column are used.
+    method : {"auto", "kendall", "pseudo-likelihood"}, default "auto"
+        ``"kendall"`` matches the mean of Kendall's tau over all pairs of columns.
+        ``"pseudo-likelihood"`` maximises the likelihood of the ranks, and needs a family with a
+        density. ``"auto"`` takes the pseudo-likelihood if there is a density.
+    drift : float, default 0.0
+        For the Lévy frailties only: the share of each name's hazard rate that comes from the
+        subordinator's drift, from 0 to below 1. It cannot be fitted.
+    structure : {"exchangeable", "factor", "full"}, default "exchangeable"
+        What is fitted: one tau for all pairs, a loading of each column on each factor, or a
+        correlation for each pair. The last two are for ``"gaussian"`` and ``"t"`` only. The fitted
+        correlation matrix is always positive definite.
+    df : float or "fit", default 4.0
+        For ``"t"`` only: the degrees of freedom. ``"fit"`` estimates them, up to 1,000.
+    factors : int, default 1
+        For ``structure="factor"`` only: the number of factors.
 
     Returns
     -------
     Fit
-        Its model is a copula. Its standard error includes the noise of the ranks.
+        The estimates, whose standard errors include the noise of the ranks. The fit's ``model`` is
+        a copula of ``dim`` names.
+
+    Raises
+    ------
+    ValueError
+        If the family does not have the chosen `structure`, or has no density for
+        ``"pseudo-likelihood"``.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the search did not converge, or if the data are so coarse that they bound tau from one
+        side only.
+
+    See Also
+    --------
+    fit : Fit the margins too, with censoring.
+    compare, goodness_of_fit
+
+    Notes
+    -----
+    With :math:`R_{ki}` the rank of row :math:`k` in column :math:`i`, and :math:`c` the copula's
+    density, the pseudo-log-likelihood [1]_ is
+
+    .. math:: \sum_k \log c\Bigl(\frac{R_{k1}}{n + 1}, \dots, \frac{R_{kd}}{n + 1}\Bigr).
+
+    A value that repeats in a column, from rounding or as a flag, stands for the interval of ranks
+    that it covers. The density is then replaced by its mean over each row's rectangle, and for more
+    than two columns the log-likelihoods of pairs are added.
+
+    The noise of the ranks biases the pseudo-likelihood for a negative Clayton copula, and for a tau
+    next to ±1. There Kendall's tau is matched instead, even if the pseudo-likelihood was asked for,
+    and the result's ``method`` says so. See :doc:`/inference`.
+
+    References
+    ----------
+    .. [1] A. J. McNeil, R. Frey and P. Embrechts, *Quantitative Risk Management: Concepts,
+           Techniques and Tools*, Princeton University Press, 2005.
 
     Examples
     --------
     >>> import mocopula as mc
-    >>> fit = mc.inference.fit_copula("clayton", mc.ClaytonCopula(2.0, 3).sample(500, rng=1))
+    >>> sample = mc.ClaytonCopula(2.0, 3).sample(500, rng=1)
+    >>> fit = mc.inference.fit_copula("clayton", sample)
     >>> print(f"{fit.parameters['tau']:.1f} ± {fit.standard_errors['tau']:.2f}")
     0.5 ± 0.02
     """

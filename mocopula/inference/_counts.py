@@ -142,35 +142,68 @@ class _Counts:
 def fit_counts(
     family: str, defaults: Any, obligors: Any, *, drift: float = 0.0, df: float | str = 4.0
 ) -> Fit:
-    """Fit Kendall's tau, and a default probability for each class, to counts by period.
+    r"""Fit Kendall's tau, and a default probability for each class, to numbers of defaults.
 
-    Periods are independent. Within one, the names of all classes are joined by the family's
-    copula, so their counts rise and fall together. See :doc:`/inference`.
+    Periods are independent. Within a period the family's copula joins the names of all classes, so
+    that their numbers of defaults rise and fall together.
 
     Parameters
     ----------
     family : str
-        ``"gaussian"``, ``"t"``, an Archimedean or a Lévy family of `mocopula.from_kendall_tau`.
-    defaults : array_like or data frame
-        Shape ``(periods,)`` or ``(periods, classes)``. A class may be a rating.
-    obligors : array_like or data frame
-        The names at the start of each period, in the same shape, or one number for all.
-    drift : float
-        For the Lévy frailties: the share of ψ(1) that is drift.
-    df : float or "fit"
-        For ``"t"``: the degrees of freedom.
+        ``"gaussian"``, ``"t"``, ``"dirichlet"``, or an Archimedean or Lévy family of
+        `mocopula.from_kendall_tau`.
+    defaults : array_like or data frame of shape (periods,) or (periods, classes)
+        The number of defaults in each period and class. A class may be a rating.
+    obligors : int, array_like or data frame
+        The number of names at the start of each period, in the shape of `defaults`, or one number
+        for all.
+    drift : float, default 0.0
+        For the Lévy frailties only: the share of each name's hazard rate that comes from the
+        subordinator's drift, from 0 to below 1. It cannot be fitted.
+    df : float or "fit", default 4.0
+        For ``"t"`` only: the degrees of freedom. ``"fit"`` estimates them.
 
     Returns
     -------
     Fit
-        Its ``tau``, of at most 0.95, goes into `mocopula.from_kendall_tau`, and for the Gaussian, t
-        and Lévy families into `mocopula.credit.sector_model`. Both give the t copula 4 degrees of
-        freedom, where `Fit.model_for` keeps those of the fit. Its model is the family's pair, and
-        its log-likelihood includes the binomial coefficients.
+        The estimates of ``tau``, from 0 to 0.95, and of the default ``probability`` for one period.
+        With classes, each has its own, as in ``"probability[BB]"``. The fit's ``model`` is the
+        family's copula for two names, and `Fit.model_for` gives other sizes.
+
+    Raises
+    ------
+    ValueError
+        If the entries are not counts, if there are fewer than two periods, or if no name or every
+        name defaults.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the search did not converge.
 
     See Also
     --------
-    fit, fit_copula
+    fit, fit_copula, mocopula.credit.sector_model
+
+    Notes
+    -----
+    This is maximum likelihood for a Bernoulli mixture model [1]_. If :math:`k_c` of the :math:`n_c`
+    names of class :math:`c` default, each with the probability :math:`p_c(Z)` given the common
+    factor :math:`Z`, the period has the likelihood
+
+    .. math:: E \prod_c \binom{n_c}{k_c} p_c(Z)^{k_c} (1 - p_c(Z))^{n_c - k_c}.
+
+    The reported log-likelihood includes the binomial coefficients. Under a Lévy family with several
+    classes, a period may have at most 20,000 obligors and 1,000 defaults.
+
+    The fitted tau can be passed to `mocopula.from_kendall_tau`, and for the Gaussian, t and Lévy
+    families to `mocopula.credit.sector_model`. Both give the t copula 4 degrees of freedom, whereas
+    `Fit.model_for` keeps those of the fit.
+
+    References
+    ----------
+    .. [1] A. J. McNeil, R. Frey and P. Embrechts, *Quantitative Risk Management: Concepts,
+           Techniques and Tools*, Princeton University Press, 2005.
 
     Examples
     --------

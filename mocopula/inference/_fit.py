@@ -243,73 +243,127 @@ def fit(
     entry: Any = None,
     df: float | str = 4.0,
 ) -> Fit:
-    """Fit a family's dependence and its margins together, by maximum likelihood with censoring.
+    r"""Fit a family's dependence and margins to censored failure times, by maximum likelihood.
 
-    **A family with ties reads equal times in a row as one shock.** Times that were rounded to days
-    or months hold false ties, which overstate the dependence: pass `resolution` for them. See
-    :doc:`/inference`.
+    **A family that allows ties reads equal times in a row as one common shock.** Times that were
+    rounded to days or months hold false ties, which overstate the dependence. Pass `resolution` for
+    such data.
 
     Parameters
     ----------
     family : str or callable
-        ``"marshall-olkin"``, ``"exchangeable"``, ``"freund"``, ``"shared-gamma"``,
-        ``"shared-inverse-gaussian"``, ``"shared-stable"``, any name that
-        `mocopula.from_kendall_tau` knows, or a function from parameters to a model.
+        The family of models to fit.
+
+        - ``"marshall-olkin"`` has a shock rate for each subset of the names, or of `shocks`.
+        - ``"exchangeable"`` has a rate for each shock size, for up to 500 names.
+        - ``"freund"`` has the rate of each of two names before and after the other fails.
+        - ``"shared-gamma"``, ``"shared-inverse-gaussian"`` and ``"shared-stable"`` are shared
+          frailties, with the parameter ``tau``, which is Kendall's tau.
+        - Any name that `mocopula.from_kendall_tau` knows gives that Lévy frailty or copula, with
+          the parameter ``tau``.
+        - A function from parameters to a model has its arguments fitted within `bounds`.
     times : array_like or data frame
-        Shape ``(n, dim)``, or ``(n,)`` with `clusters`: the time of each failure, or of its
-        censoring.
-    observed : array_like or data frame, optional
-        In the same shape: false where the name was last seen alive.
-    shocks : list of tuples, optional
-        For ``"marshall-olkin"``: the subsets. By default all, for up to 10 names.
-    drift : float or "fit"
-        For the Lévy frailties: the share of ψ(1) that is drift.
-    bounds : list or mapping
-        For a function: a pair ``(low, high)`` for each argument, in order or by name.
+        The time of each failure, or of its censoring, in any one unit. The shape is ``(n, dim)``,
+        with a row for each group of names, or ``(n,)`` with `clusters`.
+    observed : array_like or data frame of bool, optional
+        True where the failure was observed, and False where the time is right-censored, in the
+        shape of `times`. By default every failure was observed.
+    shocks : list of tuple of int, optional
+        For ``"marshall-olkin"`` only: the subsets of columns that have a shock, such as
+        ``[(0,), (1,), (0, 1)]``. By default all subsets have one, for up to 10 names.
+    drift : float or "fit", default 0.0
+        For the Lévy frailties only: the share of each name's hazard rate that comes from the
+        subordinator's drift, from 0 to below 1. ``"fit"`` estimates it.
+    bounds : list or mapping, optional
+        For a function only: a pair ``(low, high)`` for each of its arguments, in order or by name.
     start : list or mapping, optional
-        For a function: where to begin. By default, well inside the bounds.
+        For a function only: the values at which the search begins. By default they lie well inside
+        the bounds.
     resolution : float, optional
-        The step to which the times were rounded. A Markov chain may then have up to 64 states.
-    rounding : {"up", "nearest", "down"}
-        How they were rounded. With ``"up"``, a failure is recorded at the end of its step.
-    margins : str, SciPy family or list
-        ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"lomax"``, ``"lognormal"``,
-        ``"loglogistic"``, or a family such as ``scipy.stats.gamma``. Under a copula or a shared
-        frailty each column has its own, and a list may name one for each. Shock, Lévy and Markov
-        families run on one clock, which is one of the first three.
-    covariates : data frame, mapping or array_like, optional
-        Shape ``(n, p)``. Each multiplies the hazard by exp(coefficient × value), given the frailty
-        if it is a shared one. A column of categories becomes an indicator of each but the first.
-    clusters : array_like, optional
-        A label for each individual. The other data are then in long form, with a row for each, and
-        all individuals have one baseline. The family must be exchangeable.
+        The step to which the times were rounded, in their unit. Each failure is then known only to
+        lie within its step. :doc:`/inference` lists the sizes that each family then allows.
+    rounding : {"up", "nearest", "down"}, default "up"
+        How the times were rounded to `resolution`. With ``"up"``, a failure is recorded at the end
+        of its step.
+    margins : str, SciPy family or list of these, default "exponential"
+        The family of the margins: ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"lomax"``,
+        ``"lognormal"``, ``"loglogistic"``, or a family such as ``scipy.stats.gamma``. Under a
+        copula or a shared frailty each column has its own parameters, and a list may name a family
+        for each. Shock, Lévy and Markov families take only the first three, as one change of time
+        for all names, so that ties stay ties.
+    covariates : data frame, mapping or array_like of shape (n, p), optional
+        Explanatory variables, with a row for each row of `times`. Each multiplies the hazard rate
+        by exp(coefficient × value). A column of categories becomes an indicator for each category
+        but the first.
+    clusters : array_like of shape (n,), optional
+        The label of each individual's cluster. The other data then have a row for each individual,
+        and clusters may differ in size. All individuals share one baseline hazard, so the family
+        must be exchangeable.
     entry : array_like or data frame, optional
-        The time at which each name came under observation, in the shape of `times`, or one time for
-        each row. A row is in the data only because all its names outlived these.
-    df : float or "fit"
-        For ``"t"``: the degrees of freedom.
+        The time at which each name came under observation (left truncation), in the shape of
+        `times`, or one time for each row. A row is taken to be in the data only because all its
+        names outlived these times.
+    df : float or "fit", default 4.0
+        For ``"t"`` only: the degrees of freedom. ``"fit"`` estimates them.
 
     Returns
     -------
     Fit
-        A parameter of one column has that column's title, as in ``"shape[loss]"``.
+        The estimates, their standard errors and the fitted model. A parameter that belongs to one
+        column carries that column's title, as in ``"shape[loss]"``.
 
-    See Also
-    --------
-    fit_copula, fit_counts, compare, goodness_of_fit
+    Raises
+    ------
+    ValueError
+        If some row is impossible under every model of the family, or if the search would have more
+        than 200 parameters.
 
     Warns
     -----
     RuntimeWarning
-        If the times are dependent without ties, and the family's dependence shows as ties; or if
-        the search did not converge.
+        If the search did not converge. Also if the times are dependent but have next to no ties,
+        while the family can show dependence only through ties: fit a shared frailty, a copula or
+        ``"freund"`` instead.
+
+    See Also
+    --------
+    fit_copula : Fit a copula to ranks, without a model of the margins.
+    fit_counts : Fit to numbers of defaults.
+    compare, goodness_of_fit, mocopula.plot.survival_curves
+
+    Notes
+    -----
+    Rows, or clusters, are independent. For shock models such as that of [1]_, Lévy frailties, and
+    Markov models such as that of [2]_, let the set :math:`F` fail at the rate :math:`q(F, R)` while
+    the set :math:`R` is at risk. A row then has the log-likelihood
+
+    .. math:: \log L = \sum_{\text{events}} \log q(F, R) - \int \sum_F q(F, R_t) \, dt.
+
+    With `resolution`, a row's likelihood is the probability that each failure lies within its step,
+    and each censored name beyond its time. With `entry`, the likelihood is divided by the
+    probability of outliving the entry times. Standard errors come from the observed information.
+
+    A copula joins the distribution functions, or with the prefix ``survival-`` the survival
+    functions. Under a shared frailty, `margins` and `covariates` describe the hazard given the
+    frailty. Under shock, Lévy and Markov families a covariate multiplies all rates, so it cannot
+    vary within a cluster. :doc:`/inference` defines the parameters of each margin.
+
+    References
+    ----------
+    .. [1] A. W. Marshall and I. Olkin, "A multivariate exponential distribution", *Journal of the
+           American Statistical Association* 62 (1967), 30–44.
+    .. [2] J. E. Freund, "A bivariate extension of the exponential distribution", *Journal of the
+           American Statistical Association* 56 (1961), 971–977.
 
     Examples
     --------
+    The monthly rate at which both eyes of a patient lose vision at once:
+
     >>> import mocopula as mc
-    >>> fit = mc.inference.fit("marshall-olkin", *mc.datasets.retinopathy())
-    >>> print(f"{fit.parameters[0, 1]:.8f} {fit.log_likelihood:.6f}")
-    0.00125355 -831.685642
+    >>> times, observed = mc.datasets.retinopathy()
+    >>> fit = mc.inference.fit("marshall-olkin", times, observed)
+    >>> print(f"{fit.parameters[0, 1]:.5f} ± {fit.standard_errors[0, 1]:.5f}")
+    0.00125 ± 0.00049
     """
     sample = check_sample(times, observed, resolution, rounding, covariates, clusters, entry)
     fitter = Fitter(Choice(family, shocks, drift, bounds, start, df), margins)

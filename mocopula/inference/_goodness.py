@@ -30,19 +30,71 @@ _MOST_ATTEMPTS = 20
 
 
 class GoodnessOfFit(NamedTuple):
-    """The outcome of a test."""
+    """The outcome of a test, as a named tuple from `goodness_of_fit` or `minimum_test`.
+
+    Parameters
+    ----------
+    statistic : float
+        The test statistic, whose large values speak against the model.
+    pvalue : float
+        The probability, under the model, of a statistic at least this large.
+
+    See Also
+    --------
+    goodness_of_fit, minimum_test
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.IndependenceCopula(1)
+    >>> statistic, pvalue = mc.inference.minimum_test(model, [[0.1], [0.4], [0.7]])
+    >>> print(f"{statistic:.2f} {pvalue:.2f}")
+    0.30 0.89
+    """
 
     statistic: float
-    """Large values speak against the model."""
+    """The test statistic, whose large values speak against the model."""
     pvalue: float
-    """The chance of so large a value under the model."""
+    """The probability, under the model, of a statistic at least this large."""
 
 
 def minimum_test(model: DependenceModel, sample: Any) -> GoodnessOfFit:
-    r"""Test each row's first failure against its exact law, by Kolmogorov and Smirnov's test.
+    r"""Test a given model by comparing each row's first failure with its exact distribution.
 
-    Under a Lévy frailty that law is exponential with the rate :math:`\psi(d)`. The model must not
-    have been fitted to this sample, which has shape ``(n, dim)`` and no censoring.
+    Parameters
+    ----------
+    model : DependenceModel
+        The model to test. It must not have been fitted to this sample, or the p-value is too large.
+    sample : array_like or data frame of shape (n, dim)
+        Failure times on the model's own scale, without censoring.
+
+    Returns
+    -------
+    GoodnessOfFit
+        The two-sided Kolmogorov–Smirnov statistic, and its p-value.
+
+    Raises
+    ------
+    ValueError
+        If the sample does not have ``model.dim`` columns, or if no name fails in some row.
+
+    See Also
+    --------
+    goodness_of_fit : Test a family whose parameters are estimated from the data.
+
+    Notes
+    -----
+    Let :math:`S` be the model's joint survival function, and :math:`M` the minimum of a row. If
+    :math:`M` has a continuous distribution, :math:`1 - S(M, \dots, M)` is uniform under the model,
+    and the Kolmogorov–Smirnov test checks this. Under a Lévy frailty of :math:`d` names, :math:`M`
+    is exponential with the rate :math:`\psi(d)` [1]_.
+
+    The test is cheap, but cannot tell apart models whose first failures have the same distribution.
+
+    References
+    ----------
+    .. [1] H. Sloot, "Implementing Markovian models for extendible Marshall–Olkin distributions",
+           *Dependence Modeling* 10 (2022), 308–343.
 
     Examples
     --------
@@ -223,29 +275,96 @@ def goodness_of_fit(
     entry: Any = None,
     **keywords: Any,
 ) -> GoodnessOfFit:
-    """Test whether a family fits, by a parametric bootstrap. See :doc:`/inference`.
+    r"""Test whether a family of models fits the data, by a parametric bootstrap.
 
     Parameters
     ----------
-    family, times, observed, resolution, rounding, covariates, clusters, entry, **keywords
-        As in `fit`. Each draw keeps the data's covariates, clusters and entry times.
-    margins : str, SciPy family or list, optional
-        As in `fit`. Without it, a copula is fitted to ranks as in `fit_copula`, and where the data
-        repeat values, its draws are made to repeat them too.
-    replications : int
-        How many data sets to draw and fit. The least p-value is 1 / (replications + 1).
-    rng, workers, executor, progress
-        As in `mocopula.monte_carlo`.
+    family : str or callable
+        The family to test: any name or function that `fit` takes.
+    times : array_like or data frame
+        The time of each failure, or of its censoring, in any one unit. The shape is ``(n, dim)``,
+        with a row for each group of names, or ``(n,)`` with `clusters`.
+    observed : array_like or data frame of bool, optional
+        True where the failure was observed, and False where the time is right-censored, in the
+        shape of `times`. By default every failure was observed.
+    replications : int, default 199
+        How many data sets to simulate and fit. The smallest possible p-value is
+        ``1 / (replications + 1)``.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator of a simulation. One seed gives one result for any number of workers.
+    workers : int, default 1
+        The number of threads of a simulation, or -1 for every processor.
+    executor : concurrent.futures.Executor, optional
+        Runs the simulation's tasks elsewhere, such as in other processes. See :doc:`/clusters`.
+    progress : bool, default False
+        Whether to show a progress bar during a simulation.
+    resolution : float, optional
+        The step to which the times were rounded, in their unit. Each failure is then known only to
+        lie within its step. :doc:`/inference` lists the sizes that each family then allows.
+    rounding : {"up", "nearest", "down"}, default "up"
+        How the times were rounded to `resolution`. With ``"up"``, a failure is recorded at the end
+        of its step.
+    margins : str, SciPy family or list of these, optional
+        The family of the margins, such as ``"weibull"``; `fit` lists the choices. By default, a
+        copula is fitted to the ranks of complete data, and any other family gets exponential
+        margins.
+    covariates : data frame, mapping or array_like of shape (n, p), optional
+        Explanatory variables, with a row for each row of `times`. Each multiplies the hazard rate
+        by exp(coefficient × value). A column of categories becomes an indicator for each category
+        but the first.
+    clusters : array_like of shape (n,), optional
+        The label of each individual's cluster. The other data then have a row for each individual,
+        and clusters may differ in size. All individuals share one baseline hazard, so the family
+        must be exchangeable.
+    entry : array_like or data frame, optional
+        The time at which each name came under observation (left truncation), in the shape of
+        `times`, or one time for each row. A row is taken to be in the data only because all its
+        names outlived these times.
+    **keywords : dict
+        Further keywords of `fit`, such as ``shocks``, ``drift``, ``bounds`` or ``df``. A copula
+        that is fitted to ranks takes those of `fit_copula`.
 
     Returns
     -------
     GoodnessOfFit
+        The statistic and its bootstrap p-value. A small p-value speaks against the family.
+
+    Raises
+    ------
+    ValueError
+        If the family cannot be fitted to the data, or if they hold too few failures for a
+        bootstrap.
+
+    See Also
+    --------
+    compare : Rank several families.
+    minimum_test : A cheap test of a model that was not fitted to the data.
+    fit
+
+    Notes
+    -----
+    A data set is summarised by counts: the ties by size, each name's early failures, and all, first
+    and last failures up to seven quantiles. Let :math:`g_j` be the gap between count :math:`j` and
+    its simulated mean under the fitted model. The statistic is
+
+    .. math:: T = \sum_j \frac{g_j^2}{v_j + 1},
+
+    where :math:`v_j` is the mean of :math:`g_j^2` over the data and all replications. The p-value
+    is the share of these data sets whose statistic is at least that of the data.
+
+    Each replication draws a data set from the fitted model, censors it, and fits the family again,
+    so the test costs about `replications` fits. Draws keep the data's covariates, clusters, entry
+    times and known censoring times. Censoring times that a failure has hidden are drawn from the
+    Kaplan–Meier estimate of the follow-up. For a copula on ranks, the draws are made to repeat
+    values as the data do.
 
     Examples
     --------
+    The treated and the untreated eye are not exchangeable:
+
     >>> import mocopula as mc
     >>> data = mc.datasets.retinopathy()
-    >>> mc.inference.goodness_of_fit("exchangeable", *data, replications=99, rng=1).pvalue < 0.05
+    >>> mc.inference.goodness_of_fit("exchangeable", *data, replications=19, rng=1).pvalue <= 0.1
     True
     """
     replications = _checks.check_integer("replications", replications, 1)

@@ -63,23 +63,65 @@ def _from_end(value: float, score: float, profile: Profile | None, limits: Limit
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Report):
-    """The result of `fit`, `fit_copula` or `fit_counts`. It prints as a table."""
+    """A fitted model with its estimates, from `fit`, `fit_copula` or `fit_counts`.
+
+    It prints as a table of the estimates, their standard errors and 95 % confidence intervals. For
+    a covariate the table adds the hazard ratio and a p-value.
+
+    Parameters
+    ----------
+    family : str
+        The name of the family that was fitted.
+    method : str
+        The method of estimation, such as ``"likelihood"`` or ``"kendall"``. `fit` gives
+        ``"likelihood"``, or ``"grid likelihood"`` for rounded times. `fit_counts` gives
+        ``"count likelihood"``. `fit_copula` gives ``"pseudo-likelihood"``,
+        ``"pairwise pseudo-likelihood"`` or ``"kendall"``.
+    model : DependenceModel
+        The fitted model, with all covariates at 0. For clusters it has as many names as the largest
+        cluster. `model_for` gives other sizes and covariates.
+    parameters : dict
+        The estimates by name, with rates per unit of the data's time. The key of a shock's rate is
+        its tuple of columns, or its size in the exchangeable family.
+    standard_errors : dict
+        The standard error of each estimate, with the keys of `parameters`. It is NaN for an
+        estimate on the boundary, where none is valid, and infinite if the data do not determine the
+        parameter.
+    on_boundary : tuple
+        The keys of the parameters whose estimates are at an end of their range.
+    log_likelihood : float or None
+        The log-likelihood of the fit, or None for ranks under a copula without a density.
+    converged : bool, default True
+        Whether the search ended at a maximum.
+
+    See Also
+    --------
+    fit, fit_copula, fit_counts, compare
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> fit = mc.inference.fit("marshall-olkin", *mc.datasets.retinopathy())
+    >>> list(fit.parameters), fit.converged
+    ([(0,), (1,), (0, 1)], True)
+    >>> print(f"{fit.log_likelihood:.2f} {fit.aic:.2f} {fit.model.kendall_tau():.3f}")
+    -831.69 1669.37 0.057
+    """
 
     family: str
-    """The family's name."""
+    """The name of the family that was fitted."""
     method: str
-    """``"likelihood"``, ``"grid likelihood"``, ``"count likelihood"``, ``"pseudo-likelihood"``,
-    ``"pairwise pseudo-likelihood"`` or ``"kendall"``."""
+    """The method of estimation, such as ``"likelihood"`` or ``"kendall"``."""
     model: DependenceModel
-    """The fitted model, at covariates 0. For clusters it has the size of the largest."""
+    """The fitted model, with all covariates at 0."""
     parameters: dict[Any, float]
-    """By name; for shocks, by subset or by size."""
+    """The estimates by name, with rates per unit of the data's time."""
     standard_errors: dict[Any, float]
-    """Likewise. NaN on the boundary, where none holds, and inf if the data leave it open."""
+    """The standard error of each estimate, with the keys of `parameters`."""
     on_boundary: tuple[Any, ...]
-    """The parameters whose estimates are at an end of their range."""
+    """The keys of the parameters whose estimates are at an end of their range."""
     log_likelihood: float | None
-    """None for a copula without a density."""
+    """The log-likelihood of the fit, or None for ranks under a copula without a density."""
     converged: bool = True
     """Whether the search ended at a maximum."""
 
@@ -117,25 +159,37 @@ class Fit(Report):
 
     @property
     def aic(self) -> float | None:
-        """Twice the number of parameters, less twice the log-likelihood.
+        """Akaike's information criterion, or None if there is no likelihood.
 
-        A pairwise likelihood uses each entry several times, so its effective number is taken.
+        It is twice the number of parameters minus twice the log-likelihood, and lower is better. A
+        pairwise likelihood uses each observation several times, so it counts an effective number of
+        parameters.
         """
         return self._criterion(2)
 
     @property
     def bic(self) -> float | None:
-        """As `aic`, with the log of the number of rows, clusters or periods in place of 2."""
+        """The Bayesian information criterion, or None if there is no likelihood.
+
+        It is like `aic`, but each parameter counts log(n) in place of 2, where n is the number of
+        rows, clusters or periods.
+        """
         return None if self._size is None else self._criterion(math.log(self._size))
 
     @property
     def derived(self) -> dict[str, float]:
-        """Figures that follow from tau, such as a frailty's variance. No criterion counts them."""
+        """The figures that follow from tau, such as a frailty's variance, by name.
+
+        They do not count as parameters in `aic` or `bic`.
+        """
         return {name: value for name, (value, _) in (self._derived or {}).items()}
 
     @property
     def covariance(self) -> FloatArray:
-        """That of the estimates, in the order of `parameters`, with NaN where it is not known."""
+        """The covariance matrix of the k estimates, with shape ``(k, k)``.
+
+        Rows and columns are in the order of `parameters`. An entry that is not known is NaN.
+        """
         if self._covariance is not None:
             return np.array(self._covariance)
         size = len(self.parameters)
@@ -147,31 +201,38 @@ class Fit(Report):
     def confidence_intervals(
         self, level: float = 0.95, *, derived: bool = False
     ) -> dict[Any, Limits]:
-        """Return an interval for each parameter, which stays within the parameter's range.
+        """Return a confidence interval for each parameter, within that parameter's range.
 
         Parameters
         ----------
-        level : float
+        level : float, default 0.95
             The confidence level, between 0 and 1.
-        derived : bool
-            Return the intervals of the `derived` figures instead, which are the images of tau's.
+        derived : bool, default False
+            If true, return the intervals of the figures in `Fit.derived` instead. Their ends follow
+            from those of tau's interval.
 
         Returns
         -------
         dict
-            From each name to the pair ``(low, high)``.
+            A mapping from each parameter's key to the pair ``(low, high)``.
+
+        See Also
+        --------
+        standard_errors, covariance
 
         Notes
         -----
-        An interval is a normal one in the logarithm of a positive parameter, and in the log odds of
-        a bounded one. It includes an end of a bounded range that the plain normal interval reaches.
-        From an estimate on the boundary, it reaches as far as the likelihood allows.
+        The intervals use the normal approximation on the logarithm of a positive parameter, and on
+        the log odds of a bounded one. An interval includes an end of a bounded range if the plain
+        normal interval would reach it. For an estimate on the boundary, the interval runs from
+        there as far as the likelihood allows.
 
         Examples
         --------
         >>> import mocopula as mc
         >>> fit = mc.inference.fit("marshall-olkin", *mc.datasets.retinopathy())
-        >>> print("{:.4f} to {:.4f}".format(*fit.confidence_intervals()[0, 1]))
+        >>> low, high = fit.confidence_intervals()[0, 1]
+        >>> print(f"{low:.4f} to {high:.4f}")
         0.0006 to 0.0027
         """
         score = float(ndtri((1 + _checks.check_number("level", level, 0, 1)) / 2))
@@ -198,27 +259,40 @@ class Fit(Report):
         }
 
     def model_for(self, covariates: Any = None, dim: int | None = None) -> DependenceModel:
-        """Return the model of new subjects, to predict with.
+        """Return the fitted model for new subjects, with given covariates or number of names.
 
         Parameters
         ----------
         covariates : mapping, data frame or array_like, optional
-            One value of each for all names, or a row for each name. Categories are given as they
-            were to the fit. By default all are 0, and each category is at its reference.
+            Either one value of each covariate for all names, with shape ``(p,)``, or a row for each
+            name, with shape ``(dim, p)``. Give categories by the labels that the fit was given. By
+            default every number is 0, and every category is the reference one.
         dim : int, optional
-            The number of names, if the family has one baseline for all. By default the number of
-            rows of `covariates` if there are several, and else that of `model`.
+            The number of names. It can differ from that of `model` only if all names share one
+            baseline. By default it is the number of rows of `covariates` if there are several, and
+            otherwise that of `model`.
 
         Returns
         -------
         DependenceModel
+            The model of these subjects, at the estimated parameters and in the data's unit of time.
+            After `fit_copula` or `fit_counts` it is a copula.
+
+        Raises
+        ------
+        ValueError
+            If the fit has no such covariates, does not extend to `dim` names, or has no estimates.
+
+        See Also
+        --------
+        model, fit
 
         Examples
         --------
         >>> import mocopula as mc
-        >>> fit = mc.inference.fit("gamma", *mc.datasets.retinopathy(), margins="weibull")
-        >>> fit.model_for(dim=5).count_pmf(12).shape
-        (6,)
+        >>> fit = mc.inference.fit("gamma", *mc.datasets.retinopathy())
+        >>> fit.model.dim, fit.model_for(dim=5).dim
+        (2, 5)
         """
         self._require_estimates()
         return (self._predictor or Predictor("clock", self.model)).model_for(covariates, dim)

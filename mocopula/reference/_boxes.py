@@ -38,17 +38,48 @@ def _box(model: DependenceModel, near: list[float], far: list[float], is_copula:
 
 
 def probability(model: DependenceModel, lower: ArrayLike, upper: ArrayLike) -> float:
-    """Return P(lower < X ≤ upper) for one box, from the model's textbook formula.
+    """Return the probability of a box, from the model's textbook formula in multiple precision.
 
-    It serves shock, frailty and Markov models whose parts have closed forms, Archimedean copulas,
-    extendible semilinear ones with a fixed q, and elliptical pairs. A `FactorShock` needs constant
-    intensities and one response rate.
+    Parameters
+    ----------
+    model : DependenceModel
+        A shock, frailty or Markov model whose parts have closed forms, an Archimedean copula, an
+        extendible semilinear copula with a fixed ``q``, or a Gaussian or t copula of two names. A
+        `mocopula.FactorShock` needs constant intensities and one response rate.
+    lower, upper : float or array_like of shape (dim,)
+        The corners of one box, on the model's own scale. One number serves for all names, and
+        `upper` may be infinite.
+
+    Returns
+    -------
+    float
+        The probability that ``lower < X <= upper`` holds for every name. It is 0 for an empty box.
+
+    Raises
+    ------
+    ValueError
+        If the box has more than 4,096 different corners, or if the digits do not settle.
+    TypeError
+        If no formula is known for the model, or for one of its parts.
+
+    See Also
+    --------
+    mocopula.DependenceModel.probability : The fast method that this one checks.
+    count_pmf
+
+    Notes
+    -----
+    The survival function, or a copula's distribution function, is summed over the corners of the
+    box with alternating signs (inclusion–exclusion). The precision is doubled until two results
+    round to the same double. For an exchangeable model, corners that differ only in the order of
+    the names count as one. Gaussian and t pairs are integrated numerically instead.
 
     Examples
     --------
     >>> import mocopula as mc
-    >>> mc.reference.probability(mc.FrankCopula(80.0), 0, 0.5)
-    0.4913356602430007
+    >>> from mocopula import reference
+    >>> print(f"{reference.probability(mc.FrankCopula(80.0), 0, 0.5):.12f}")
+    0.491335660243
     """
     is_copula = isinstance(check_model(model), Copula)
     low, high = (

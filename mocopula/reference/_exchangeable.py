@@ -85,16 +85,54 @@ def _dim_of(model: Any) -> int:
 
 
 def shock_size_rates(psi: Any, dim: int, *, sizes: Iterable[int] | None = None) -> Doubles:
-    r"""Return :math:`\binom{d}{k} (-1)^{k-1} \Delta^k \psi(d - k)` for each shock size k.
+    r"""Return the rate of the shocks of each size for a Bernstein function, in multiple precision.
 
     Parameters
     ----------
-    psi : BernsteinFunction or callable
-        A callable gets an mpmath number, and must return one.
+    psi : mocopula.bernstein.BernsteinFunction or callable
+        The Bernstein function. A plain callable gets an mpmath number, and must return one.
     dim : int
-        The number of names :math:`d`. The cost of all sizes grows with its cube.
+        The number of names. The cost of all sizes grows with its cube.
     sizes : iterable of int, optional
-        The sizes wanted. By default, 1 to `dim`.
+        The shock sizes wanted, each from 1 to `dim`. By default all of them, ascending.
+
+    Returns
+    -------
+    numpy.ndarray of shape (dim,) or (len(sizes),)
+        For each size, the total rate of the shocks that hit exactly that many names, rounded to a
+        double.
+
+    Raises
+    ------
+    ValueError
+        If the digits do not settle, as happens when `psi` is not accurate to mpmath's precision.
+
+    See Also
+    --------
+    mocopula.bernstein.BernsteinFunction.shock_size_rates : The fast method that this one checks.
+    generator
+
+    Notes
+    -----
+    With the forward difference :math:`\Delta`, the shocks of size :math:`k` among :math:`d` names
+    have the rate [1]_
+
+    .. math:: \eta_k = \binom{d}{k} (-1)^{k-1} \Delta^k \psi(d - k).
+
+    This alternating sum magnifies rounding errors by up to :math:`3^d`, so the precision is raised
+    until two results agree as doubles.
+
+    References
+    ----------
+    .. [1] H. Sloot, "Implementing Markovian models for extendible Marshall–Olkin distributions",
+           *Dependence Modeling* 10 (2022), 308–343.
+
+    Examples
+    --------
+    >>> import mpmath
+    >>> from mocopula import reference
+    >>> reference.shock_size_rates(mpmath.sqrt, 2).round(6)
+    array([0.828427, 0.585786])
     """
     dim = check_dim(dim)
     wanted = None if sizes is None else [check_integer("sizes", size, 1, dim) for size in sizes]
@@ -117,14 +155,53 @@ def shock_size_rates(psi: Any, dim: int, *, sizes: Iterable[int] | None = None) 
 
 
 def generator(model: Model, *, psi: Any = None) -> Doubles:
-    r"""Return the generator :math:`q_{ij} = \binom{d-i}{j-i} (-1)^{j-i-1} \Delta^{j-i} \psi(d-j)`.
+    r"""Return the generator of the Markov chain that counts the failures, in multiple precision.
 
     Parameters
     ----------
-    model : LevyFrailty or ExchangeableMarshallOlkin
+    model : mocopula.LevyFrailty or mocopula.ExchangeableMarshallOlkin
         The model whose parameters are read.
     psi : callable, optional
-        The model's Bernstein function in mpmath, needed if it comes from a density or a SciPy law.
+        The model's Bernstein function, as a function from an mpmath number to an mpmath number. It
+        is needed if the model's own comes from a density or a SciPy distribution, because those are
+        known in double precision only.
+
+    Returns
+    -------
+    numpy.ndarray of shape (dim + 1, dim + 1)
+        An upper triangular matrix, rounded to doubles, whose rows add up to 0. The entry ``[i, j]``
+        is the rate of a jump from ``i`` failed names to ``j``.
+
+    Raises
+    ------
+    ValueError
+        If the digits do not settle, as happens when `psi` is not accurate to mpmath's precision.
+
+    See Also
+    --------
+    mocopula.ExchangeableMarshallOlkin.generator : The fast method that this one checks.
+    check_stability, shock_size_rates
+
+    Notes
+    -----
+    Let :math:`\psi(m)` be the rate of the first failure among :math:`m` of the :math:`d` names, and
+    :math:`\Delta` the forward difference. For :math:`i \le j`, the entries are [1]_
+
+    .. math:: q_{ij} = \binom{d-i}{j-i} (-1)^{j-i-1} \Delta^{j-i} \psi(d-j).
+
+    The precision is raised until two results agree as doubles.
+
+    References
+    ----------
+    .. [1] H. Sloot, "Implementing Markovian models for extendible Marshall–Olkin distributions",
+           *Dependence Modeling* 10 (2022), 308–343.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import reference
+    >>> reference.generator(mc.LevyFrailty(mc.bernstein.Stable(0.5), 2))[0].round(6)
+    array([-1.414214,  0.828427,  0.585786])
     """
     dim = _dim_of(model)
 
@@ -142,9 +219,50 @@ def generator(model: Model, *, psi: Any = None) -> Doubles:
 
 
 def count_pmf(model: Model, t: ArrayLike, *, psi: Any = None) -> Doubles:
-    r"""Return :math:`\binom{d}{k} \sum_j (-1)^j \binom{k}{j} e^{-t \psi(d - k + j)}` for each k.
+    r"""Return the distribution of the number of failures by a time, in multiple precision.
 
-    The shapes are those of the model's own ``count_pmf``, and `psi` is as in `generator`.
+    Parameters
+    ----------
+    model : mocopula.LevyFrailty or mocopula.ExchangeableMarshallOlkin
+        The model whose parameters are read.
+    t : float or array_like
+        The times, finite and not negative, on the model's own scale.
+    psi : callable, optional
+        The model's Bernstein function, as a function from an mpmath number to an mpmath number. It
+        is needed if the model's own comes from a density or a SciPy distribution, because those are
+        known in double precision only.
+
+    Returns
+    -------
+    numpy.ndarray
+        The probabilities of 0 to ``dim`` failures, rounded to doubles, with shape
+        ``np.shape(t) + (dim + 1,)``.
+
+    Raises
+    ------
+    ValueError
+        If the digits do not settle, as happens when `psi` is not accurate to mpmath's precision.
+
+    See Also
+    --------
+    mocopula.DependenceModel.count_pmf : The fast method that this one checks.
+    generator, probability
+
+    Notes
+    -----
+    Let :math:`\psi(m)` be the rate of the first failure among :math:`m` of the :math:`d` names. By
+    inclusion–exclusion, exactly :math:`k` names have failed by :math:`t` with the probability
+
+    .. math:: \binom{d}{k} \sum_{j=0}^k (-1)^j \binom{k}{j} e^{-t \psi(d - k + j)}.
+
+    The precision is raised until two results agree as doubles.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import reference
+    >>> reference.count_pmf(mc.LevyFrailty(mc.bernstein.Stable(0.5), 2), 1.0).round(4)
+    array([0.2431, 0.2495, 0.5074])
     """
     dim, times = _dim_of(model), check_array("t", t, 0, finite=True)
 

@@ -23,16 +23,45 @@ _GRID = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ImpliedCorrelations(Report):
-    """The result of `implied_correlations`, with one entry for each quote that is not the index."""
+    """The compound and base correlations of tranche quotes, from `implied_correlations`.
+
+    Each field is a list with one entry for each quote that is not the index. The result prints as a
+    table.
+
+    Parameters
+    ----------
+    quotes : list of TrancheQuote
+        The quotes of the tranches, in the order given.
+    compound : list of tuple of float
+        For each quote, all the correlations at which it is fair, ascending. There may be none, one
+        or two.
+    base : list of float or None
+        For each quote, the base correlation at its detachment, or None if there is none.
+    notes : list of str
+        For each quote, why a correlation is missing or ambiguous, or else an empty string.
+
+    See Also
+    --------
+    implied_correlations
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import credit
+    >>> quotes = [credit.TrancheQuote(0, 0.1, maturity=1, spread=0.05)]
+    >>> smile = credit.implied_correlations(quotes, size=20, discount=0.03, hazard=0.01)
+    >>> print(f"{smile.compound[0][0]:.3f} {smile.base[0]:.3f}")
+    0.552 0.552
+    """
 
     quotes: list[TrancheQuote]
-    """The tranches' quotes, in the order given."""
+    """The quotes of the tranches, in the order given."""
     compound: list[tuple[float, ...]]
-    """Every correlation at which the quote is fair, ascending. There may be none, or two."""
+    """For each quote, all the correlations at which it is fair, ascending."""
     base: list[float | None]
-    """The correlation of the tranche from 0 to the detachment, or None if there is none."""
+    """For each quote, the base correlation at its detachment, or None if there is none."""
     notes: list[str]
-    """Why a correlation is missing or ambiguous, or an empty string."""
+    """For each quote, why a correlation is missing or ambiguous, or else an empty string."""
 
     def _parts(self) -> list[str | Rows]:
         rows = [["tranche", "compound", "base", "note"]]
@@ -65,23 +94,67 @@ def _roots(gap: Callable[[float], float], values: FloatArray) -> tuple[float, ..
 def implied_correlations(
     quotes: Any, *, size: int = 125, recovery: float = 0.4, discount: Any, hazard: Any = None
 ) -> ImpliedCorrelations:
-    """Return the compound and base correlations of quotes, under the one-factor Gaussian copula.
+    r"""Return the compound and base correlations of quotes, under the one-factor Gaussian copula.
 
     Parameters
     ----------
     quotes : list of TrancheQuote
-        Base correlations need the tranches of a maturity to adjoin, from 0 upwards.
-    size, recovery, discount
-        As in `calibrate`.
-    hazard : margin or sequence of margins, optional
-        By default, the one under which the index quotes are fair.
+        The market's quotes. For base correlations, the tranches of each maturity must adjoin, from
+        0 upwards. Quotes of the index serve only to set the hazard rate.
+    size : int, default 125
+        The number of names, at least 2. They all have the same notional and recovery.
+    recovery : float, default 0.4
+        The recovery rate of every name, as a fraction.
+    discount : float or DiscountCurve
+        The discount curve. A number is a flat, continuously compounded rate, such as 0.03.
+    hazard : float, Margin or sequence of these, optional
+        The names' annual hazard rates, or the laws of their default times. By default all names get
+        the piecewise constant rate under which the index quotes are fair.
+
+    Returns
+    -------
+    ImpliedCorrelations
+        The correlations of each quote that is not the index, and a note where one is missing or
+        ambiguous.
+
+    Raises
+    ------
+    ValueError
+        If there is neither a quote of the index nor a `hazard`.
+
+    See Also
+    --------
+    calibrate : Fit one model to all the quotes.
+    mocopula.GaussianCopula
+
+    Notes
+    -----
+    A compound correlation makes one quote fair under the Gaussian copula model [1]_. The value of a
+    mezzanine tranche is not monotone in the correlation, so there may be two, or none. Plotted
+    against the tranches, they form the correlation smile [2]_.
+
+    Let :math:`V_x(\rho)` be the value of the tranche from 0 to :math:`x` at the quote's spread, per
+    unit of its notional. For a quote from :math:`a` to :math:`d` with the upfront :math:`u`, the
+    base correlation :math:`\rho_d` follows from that of the attachment by
+
+    .. math:: d \, V_d(\rho_d) - a \, V_a(\rho_a) = (d - a) \, u.
+
+    Correlations from 0 to 1 are searched. A detachment of 1 has no base correlation.
+
+    References
+    ----------
+    .. [1] D. X. Li, "On default correlation: a copula function approach", *Journal of Fixed Income*
+           9 (2000), 43–54.
+    .. [2] B. S. Balakrishna, *Delayed Default Dependency and Default Contagion*, 2007.
 
     Examples
     --------
     >>> import mocopula as mc
-    >>> smile = mc.credit.implied_correlations(mc.datasets.itraxx_quotes(), discount=0.035)
-    >>> [len(roots) for roots in smile.compound]
-    [1, 2, 1, 1, 1]
+    >>> from mocopula import credit
+    >>> quotes = [credit.TrancheQuote(0, 0.1, 1, spread=0.05), credit.TrancheQuote(0, 1, 1, 0.006)]
+    >>> smile = credit.implied_correlations(quotes, size=20, discount=0.03)
+    >>> print(f"{smile.base[0]:.3f}")
+    0.549
     """
     listed, curve = check_quotes(quotes), as_curve(discount)
     index, own = ([q for q in listed if q._is_index == kind] for kind in (True, False))

@@ -24,24 +24,59 @@ _MOST_STEPS = 60
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration(Report):
-    """The result of `calibrate`. It prints the market beside the model."""
+    """A model that was fitted to tranche and index quotes, from `calibrate`.
+
+    It prints as a table of the market's quotes beside the model's, followed by the parameters.
+
+    Parameters
+    ----------
+    family : str
+        The name of the family that was fitted.
+    model : DependenceModel
+        The fitted law of the live names' default times in years, margins included.
+    parameters : dict of str to float
+        The fitted parameters by name, with any hazard rates that were fitted.
+    quotes : list of TrancheQuote
+        The market's quotes, in the order given.
+    fitted : numpy.ndarray
+        The model's quotes as fractions, with shape ``(len(quotes),)``. An entry is an upfront if
+        the market's quote has one, and otherwise a par spread.
+    converged : bool
+        Whether the search ended at a local minimum, which need not be an exact fit.
+
+    See Also
+    --------
+    calibrate, mocopula.plot.calibration
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import credit
+    >>> index = credit.TrancheQuote(0, 1, maturity=5, spread=0.006)
+    >>> fit = credit.calibrate([index], "independent", size=10, discount=0.03)
+    >>> print(fit.converged, f"{fit.parameters['hazard']:.3f} {fit.fitted[0]:.4f}")
+    True 0.010 0.0060
+    """
 
     family: str
-    """The family's name."""
+    """The name of the family that was fitted."""
     model: DependenceModel
-    """The fitted law of the live names' default times, margins included."""
+    """The fitted law of the live names' default times in years, margins included."""
     parameters: dict[str, float]
-    """By name."""
+    """The fitted parameters by name, with any hazard rates that were fitted."""
     quotes: list[TrancheQuote]
-    """The market's quotes."""
+    """The market's quotes, in the order given."""
     fitted: FloatArray
-    """For each quote, the model's upfront where one was quoted, and else its par spread."""
+    """The model's quotes as fractions, with shape ``(len(quotes),)``."""
     converged: bool
-    """Whether the search ended at a minimum. That need not be an exact fit."""
+    """Whether the search ended at a local minimum, which need not be an exact fit."""
 
     @property
     def misfit(self) -> FloatArray:
-        """The model less the market, in basis points or in points of upfront."""
+        """The model's quotes minus the market's, with shape ``(len(quotes),)``.
+
+        An entry is in percentage points for a quote with an upfront, and otherwise in basis points.
+        """
         return np.array(
             [(x - q._market) * q._unit[1] for q, x in zip(self.quotes, self.fitted, strict=True)]
         )
@@ -152,40 +187,84 @@ def calibrate(
     start: Any = None,
     portfolio: Portfolio | None = None,
 ) -> Calibration:
-    """Fit a family to quotes, by least squares on exact prices.
-
-    Misfits count in basis points, or in points of upfront. See :doc:`/calibration`.
+    r"""Fit a family of models to tranche and index quotes, by least squares on exact prices.
 
     Parameters
     ----------
     quotes : list of TrancheQuote
-        Of any maturities.
+        The market's quotes. Those of several maturities are fitted together.
     family : str or callable
         ``"factor-shock"``, any name that `mocopula.from_kendall_tau` knows, or a function from
-        parameters to a model. All but the first get a hazard rate up to each maturity, unless the
-        function's models have default times of their own.
-    size, recovery : int, float
-        The number of homogeneous names, and their recovery rate.
+        parameters to a model. A function needs `bounds`. The Notes list each family's parameters.
+    size : int, default 125
+        The number of names. They all have the same notional, recovery and default law.
+    recovery : float, default 0.4
+        The recovery rate of every name, from 0 to below 1.
     discount : float or DiscountCurve
-        A number is a flat, continuously compounded rate.
-    response_rate : float
-        For ``"factor-shock"``.
-    drift : float or "fit"
-        For the Lévy frailties: the share of ψ(1) that is drift.
-    bounds : list or mapping
-        For a function: a pair ``(low, high)`` for each argument, in order or by name.
+        The discount curve. A number is a flat, continuously compounded rate, such as 0.03.
+    response_rate : float, default inf
+        For ``"factor-shock"`` only: the annual rate at which a name responds to a shock. It is not
+        fitted. The default means that shocks act at once.
+    drift : float or "fit", default 0.0
+        For the Lévy frailties only: the share of each name's hazard rate that comes from the
+        subordinator's drift, from 0 to below 1. ``"fit"`` makes it a parameter.
+    bounds : list or mapping, optional
+        For a function only: a pair ``(low, high)`` for each of its arguments, in order or by name.
     start : list or mapping, optional
-        For a function: where to begin. By default, well inside the bounds.
+        For a function only: the values at which the search begins. By default they lie well inside
+        the bounds.
     portfolio : Portfolio, optional
-        In place of `size` and `recovery`: the names' own notionals and recoveries. If it has
-        hazards, they are kept, and only the dependence is fitted.
+        The names with their own notionals and recoveries, in place of `size` and `recovery`. If it
+        has hazards, they are kept, and only the dependence is fitted.
+
+    Returns
+    -------
+    Calibration
+        The fitted model, its parameters, and its quotes beside the market's.
+
+    Raises
+    ------
+    ValueError
+        If a keyword does not go with the family, or if ``"factor-shock"``, which fits its own
+        hazards, is given a portfolio with hazards.
+
+    Warns
+    -----
+    RuntimeWarning
+        If there are fewer quotes than parameters, so that the fit is not unique.
+
+    See Also
+    --------
+    implied_correlations, read_quotes, price, mocopula.plot.calibration
+
+    Notes
+    -----
+    The search minimises :math:`\sum_i w_i^2 (m_i - q_i)^2`, where :math:`q_i` is the market's quote
+    and :math:`m_i` the model's. Upfronts count in percentage points (:math:`w_i = 100`), and par
+    spreads in basis points (:math:`w_i = 10^4`). The minimum that it finds is local, and need not
+    be an exact fit. The family must have exact tranche prices.
+
+    - ``"factor-shock"`` is the two-factor `mocopula.FactorShock` of [1]_. Its parameters are
+      ``impact_1``, ``impact_2``, ``intensity``, ``angle``, ``own_hazard`` and ``growth``, which
+      :doc:`/calibration` defines.
+    - The other named families have ``tau``, or ``correlation`` for ``"gaussian"``. They also get a
+      constant hazard rate up to each maturity, unless the portfolio has hazards.
+    - A function has its arguments as parameters. If it returns a copula, hazard rates are added in
+      the same way.
+
+    References
+    ----------
+    .. [1] B. S. Balakrishna, *Delayed Default Dependency and Default Contagion*, 2007.
 
     Examples
     --------
-    >>> import mocopula as mc
-    >>> fit = mc.credit.calibrate(mc.datasets.itraxx_quotes(), "factor-shock", discount=0.035)
-    >>> fit.converged, bool(abs(fit.misfit).max() < 0.01)
-    (True, True)
+    Two quotes settle a correlation and a hazard rate:
+
+    >>> from mocopula import credit
+    >>> quotes = [credit.TrancheQuote(0, 0.1, 1, spread=0.05), credit.TrancheQuote(0, 1, 1, 0.006)]
+    >>> fit = credit.calibrate(quotes, "gaussian", size=20, discount=0.03)
+    >>> print(f"{fit.parameters['correlation']:.3f} {fit.parameters['hazard']:.4f}")
+    0.549 0.0100
     """
     listed, curve = check_quotes(quotes), as_curve(discount)
     book = _book(portfolio, size, recovery)

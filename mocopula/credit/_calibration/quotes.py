@@ -16,28 +16,55 @@ from mocopula.credit._pricing.price import Price
 
 @dataclass(frozen=True)
 class TrancheQuote(Frozen):
-    """A quote, which is fair when the tranche's value equals the upfront. All are fractions.
+    """A market quote of a tranche or of the index.
+
+    A model reproduces the quote if the tranche's value at the quoted spread equals the upfront.
+    Premiums are quarterly. The index is the tranche from 0 to 1.
 
     Parameters
     ----------
-    attachment, detachment : float
-        From 0 to 1. The index is the tranche from 0 to 1.
+    attachment : float
+        The loss at which protection starts, as a fraction of the portfolio's notional.
+    detachment : float
+        The loss at which protection ends, as a fraction of the portfolio's notional.
     maturity : float
-        In years. Premiums are quarterly.
+        The time to maturity, in years.
     spread : float
-        The running premium.
-    upfront : float
-        Paid by the buyer of protection, per unit of the tranche's notional.
-    accrual : float
-        The premium that a spread of 1 earns in a year. ``365 / 360`` gives Act/360.
+        The running premium, as a fraction a year: 0.01 is 100 basis points.
+    upfront : float, default 0.0
+        What the buyer of protection pays at the start, as a fraction of the tranche's notional. It
+        lies between −1 and 1.
+    accrual : float, default 1.0
+        The premium that a spread of 1 earns in a year, from 0.5 to 2. Use ``365 / 360`` for the
+        Act/360 day count.
+
+    See Also
+    --------
+    read_quotes : Read quotes from a file.
+    Tranche, calibrate, implied_correlations
+
+    Examples
+    --------
+    The tranche from 0 to 3 %, quoted at 23 % upfront and 500 basis points running:
+
+    >>> from mocopula import credit
+    >>> quote = credit.TrancheQuote(0, 0.03, maturity=5, spread=0.05, upfront=0.23)
+    >>> quote.tranche.detachment, quote.tranche.frequency
+    (0.03, 4)
     """
 
     attachment: float
+    """The loss at which protection starts, as a fraction of the portfolio's notional."""
     detachment: float
+    """The loss at which protection ends, as a fraction of the portfolio's notional."""
     maturity: float
+    """The time to maturity, in years."""
     spread: float
+    """The running premium, as a fraction a year: 0.01 is 100 basis points."""
     upfront: float = 0.0
+    """What the buyer of protection pays at the start, as a fraction of the tranche's notional."""
     accrual: float = 1.0
+    """The premium that a spread of 1 earns in a year, from 0.5 to 2."""
 
     def __post_init__(self) -> None:
         self._store(upfront=check_number("upfront, a fraction,", self.upfront, -1, 1))
@@ -48,7 +75,7 @@ class TrancheQuote(Frozen):
 
     @cached_property
     def tranche(self) -> Tranche:
-        """The contract that is quoted."""
+        """The quoted contract: a `Tranche` with the quote's spread and quarterly premiums."""
         return Tranche(
             self.attachment, self.detachment, self.maturity, self.spread, 4, self.accrual
         )
@@ -103,9 +130,45 @@ def read_quotes(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> list[TrancheQuote]:
-    """Read a file of quotes, in its order. The keywords are those of `Portfolio.read`.
+    r"""Read tranche and index quotes from a file.
 
-    See :doc:`/files`.
+    The file needs the columns ``attachment``, ``detachment``, ``maturity`` and ``spread``. An
+    ``upfront`` that is missing or empty is 0. :doc:`/files` lists the other titles, the units and
+    the layouts that are understood.
+
+    Parameters
+    ----------
+    path : str, path-like or open file
+        A CSV, Excel or Parquet file. A text file may be compressed.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed only if the cells leave it ambiguous, as ``1,234`` does.
+    encoding : str, optional
+        The encoding of a text file that is not UTF-8, UTF-16 or Windows-1252.
+    sheet : str, optional
+        The name of the sheet to read, if several sheets of a workbook could hold the table.
+
+    Returns
+    -------
+    list of TrancheQuote
+        A quote for each row, in the order of the file.
+
+    Raises
+    ------
+    ValueError
+        If a cell or the layout is wrong or ambiguous. The message says where, and why.
+
+    See Also
+    --------
+    calibrate, Portfolio.read, mocopula.datasets.itraxx_quotes
+
+    Examples
+    --------
+    >>> import io
+    >>> from mocopula import credit
+    >>> file = io.StringIO("Attach,Detach,Tenor,Spread (bp),Upfront\n0%,3%,5Y,500,23%")
+    >>> (quote,) = credit.read_quotes(file)
+    >>> print(f"{quote.detachment:g} {quote.maturity:g} {quote.spread:g} {quote.upfront:g}")
+    0.03 5 0.05 0.23
     """
     with located(name_of(path)):
         table = read_table(path, _SCHEMA, decimal, encoding, sheet)

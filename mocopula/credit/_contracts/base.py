@@ -29,6 +29,7 @@ class Contract(Frozen, ABC):
     """A contract states its cash flows, and the engines value them."""
 
     maturity: float
+    """The time to maturity, in years."""
 
     @abstractmethod
     def _cash_flows(self, portfolio: Portfolio, discount: Discount) -> CashFlows:

@@ -23,30 +23,58 @@ def _while_alive(dates: FloatArray, values: FloatArray) -> Leg:
 
 @dataclass(frozen=True)
 class NthToDefault(Swap):
-    """A swap that pays the loss of the name whose default has the given rank.
+    """A basket default swap that pays the loss of the name whose default has the given rank.
 
-    The loss and the accrued premium are paid at default. Figures are per unit of the portfolio's
-    mean notional, and to the buyer of protection.
+    The buyer of protection pays a running premium until that default or until maturity. At the
+    default, the buyer receives the name's notional × (1 − recovery), and pays the accrued premium.
+    Prices are per unit of the portfolio's mean notional, and to the buyer of protection.
 
     Parameters
     ----------
     rank : int
-        1 for the first default.
+        The rank of the default that triggers the contract: 1 for the first, 2 for the second.
     maturity : float
-        In years.
-    spread : float
-        The running premium, as a fraction a year.
-    frequency : int
-        Premium payments a year. Their dates count back from maturity.
-    accrual : float
-        The premium that a spread of 1 earns in a year. ``365 / 360`` gives Act/360.
+        The time to maturity, in years.
+    spread : float, default 0.0
+        The running premium, as a fraction a year: 0.01 is 100 basis points.
+    frequency : int, default 4
+        The number of premium payments a year. Their dates count back from maturity, so a short
+        period comes first.
+    accrual : float, default 1.0
+        The premium that a spread of 1 earns in a year, from 0.5 to 2. Use ``365 / 360`` for the
+        Act/360 day count.
+
+    See Also
+    --------
+    price : Value the swap.
+    Tranche, CreditLinkedNote, RankedClaim
+
+    Notes
+    -----
+    One shock can trigger several ranks at once. Names that default together are ranked at random.
+    Names that the portfolio marks as ``defaulted`` have used up ranks, and a swap whose rank has
+    passed is worth 0.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import credit
+    >>> swap = credit.NthToDefault(rank=2, maturity=5)
+    >>> book, model = credit.Portfolio(0.02, size=10), mc.from_kendall_tau("gamma", 0.4, 10)
+    >>> print(f"{1e4 * credit.price(swap, book, model, discount=0.03).par_spread:.1f} bp")
+    218.8 bp
     """
 
     rank: int
+    """The rank of the default that triggers the contract: 1 for the first, 2 for the second."""
     maturity: float
+    """The time to maturity, in years."""
     spread: float = 0.0
+    """The running premium, as a fraction a year: 0.01 is 100 basis points."""
     frequency: int = 4
+    """The number of premium payments a year."""
     accrual: float = 1.0
+    """The premium that a spread of 1 earns in a year, from 0.5 to 2."""
 
     def __post_init__(self) -> None:
         self._store(rank=_checks.check_integer("rank", self.rank, 1))
@@ -81,24 +109,46 @@ class NthToDefault(Swap):
 class CreditLinkedNote(Contract):
     """A bond that ends at the default with the given rank, and then pays that name's recovery.
 
-    No accrued coupon is paid. The value is to the holder.
+    The holder receives the coupons and the principal as long as that default has not happened. No
+    accrued coupon is paid at the default. Prices are to the holder, in the unit of the principal.
 
     Parameters
     ----------
-    times : array_like
-        The coupon dates in years, ascending. The last is the maturity.
-    coupons : array_like
-        The amount at each date, or one for all.
+    times : array_like of shape (m,)
+        The coupon dates in years, positive and ascending, with shape ``(m,)``. The last is the
+        maturity.
+    coupons : float or array_like of shape (m,)
+        The amount paid on each coupon date, in the unit of the principal. One number serves for all
+        dates.
     principal : float
-        Paid at maturity. At the default, it is paid times the name's recovery rate.
-    rank : int
-        1 for the first default.
+        The amount repaid at maturity. If the default comes first, the principal times the defaulted
+        name's recovery rate is paid at that time.
+    rank : int, default 1
+        The rank of the default that ends the note: 1 for the first, 2 for the second.
+
+    See Also
+    --------
+    price : Value the note.
+    NthToDefault, RankedClaim
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import credit
+    >>> note = credit.CreditLinkedNote(times=[1, 2, 3], coupons=5, principal=100)
+    >>> book = credit.Portfolio(0.01, size=3)
+    >>> print(f"{credit.price(note, book, mc.IndependenceCopula(3), discount=0.03).value:.2f}")
+    100.14
     """
 
     times: Any
+    """The coupon dates in years, positive and ascending, with shape ``(m,)``."""
     coupons: Any
+    """The amount paid on each coupon date, in the unit of the principal."""
     principal: float
+    """The amount repaid at maturity."""
     rank: int = 1
+    """The rank of the default that ends the note: 1 for the first, 2 for the second."""
 
     def __post_init__(self) -> None:
         times, coupons = aligned(times=self.times, coupons=self.coupons)
@@ -141,25 +191,49 @@ class CreditLinkedNote(Contract):
 
 @dataclass(frozen=True)
 class RankedClaim(Contract):
-    """Pays a function of the time of the default with the given rank, at that time.
+    """A claim that pays a function of the time of the default with the given rank, at that time.
+
+    Prices are to the holder, in the unit of the payoff. Notionals and recoveries play no part.
 
     Parameters
     ----------
     rank : int
-        1 for the first default.
+        The rank of the default that triggers the contract: 1 for the first, 2 for the second.
     maturity : float
-        In years.
+        The time to maturity, in years.
     payoff : callable
-        From an array of times to the amounts, before discounting. It must be bounded, and may jump.
-        An exact price may miss a feature that lasts less than a day.
-    otherwise : float
-        Paid at maturity if the rank is not reached by then.
+        The function from an array of default times, in years, to the undiscounted amounts paid. It
+        must be bounded, and may jump. An exact price may miss a feature of it that lasts less than
+        a day.
+    otherwise : float, default 0.0
+        The amount paid at maturity if the rank has not been reached by then.
+
+    See Also
+    --------
+    price : Value the claim.
+    NthToDefault, CreditLinkedNote
+
+    Examples
+    --------
+    Without discounting, a payment of 1 is worth the probability of a default by maturity:
+
+    >>> import numpy as np
+    >>> import mocopula as mc
+    >>> from mocopula import credit
+    >>> claim = credit.RankedClaim(rank=1, maturity=5, payoff=np.ones_like)
+    >>> book = credit.Portfolio(0.02, size=10)
+    >>> print(f"{credit.price(claim, book, mc.IndependenceCopula(10)).value:.4f}")
+    0.6321
     """
 
     rank: int
+    """The rank of the default that triggers the contract: 1 for the first, 2 for the second."""
     maturity: float
+    """The time to maturity, in years."""
     payoff: Callable[[FloatArray], Any]
+    """The function from an array of default times, in years, to the undiscounted amounts paid."""
     otherwise: float = 0.0
+    """The amount paid at maturity if the rank has not been reached by then."""
 
     def __post_init__(self) -> None:
         self._store(

@@ -32,32 +32,66 @@ class _Layer:
 
 @dataclass(frozen=True)
 class Tranche(Swap):
-    """A swap on the losses between two shares of the portfolio's notional.
+    r"""A swap on the part of a portfolio's loss between an attachment and a detachment point.
 
-    Premiums accrue on each period's average outstanding notional, losses are paid in the middle
-    of the period, and recoveries amortise the portfolio from the top. Figures are per unit of the
-    tranche's notional, and to the buyer of protection. The index is the tranche from 0 to 1.
+    This is a tranche of a synthetic CDO. The index is the tranche from 0 to 1. Prices are per unit
+    of the tranche's notional, and to the buyer of protection.
 
     Parameters
     ----------
-    attachment, detachment : float
-        Fractions, from 0 to 1.
+    attachment : float
+        The loss at which protection starts, as a fraction of the portfolio's notional. It is at
+        least 0 and below 1.
+    detachment : float
+        The loss at which protection ends, as a fraction of the portfolio's notional. It is above
+        `attachment`, and at most 1.
     maturity : float
-        In years.
-    spread : float
-        The running premium, as a fraction a year.
-    frequency : int
-        Premium payments a year. Their dates count back from maturity.
-    accrual : float
-        The premium that a spread of 1 earns in a year. ``365 / 360`` gives Act/360.
+        The time to maturity, in years.
+    spread : float, default 0.0
+        The running premium, as a fraction a year: 0.01 is 100 basis points.
+    frequency : int, default 4
+        The number of premium payments a year. Their dates count back from maturity, so a short
+        period comes first.
+    accrual : float, default 1.0
+        The premium that a spread of 1 earns in a year, from 0.5 to 2. Use ``365 / 360`` for the
+        Act/360 day count.
+
+    See Also
+    --------
+    price : Value the tranche.
+    TrancheQuote, NthToDefault
+
+    Notes
+    -----
+    If the portfolio has lost the fraction :math:`L` of its notional, the tranche from :math:`a` to
+    :math:`d` has lost the fraction :math:`\min(\max(L - a, 0), d - a) / (d - a)` of its own.
+
+    Premiums accrue on each period's average outstanding notional, and losses are paid in the middle
+    of the period. Recovered amounts reduce the portfolio's notional from the top, so they lower the
+    premiums of the most senior tranche first.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import credit
+    >>> tranche = credit.Tranche(attachment=0.03, detachment=0.07, maturity=5)
+    >>> book, model = credit.Portfolio(0.01, size=50), mc.GaussianCopula(0.3, 50)
+    >>> print(f"{1e4 * credit.price(tranche, book, model, discount=0.03).par_spread:.1f} bp")
+    445.5 bp
     """
 
     attachment: float
+    """The loss at which protection starts, as a fraction of the portfolio's notional."""
     detachment: float
+    """The loss at which protection ends, as a fraction of the portfolio's notional."""
     maturity: float
+    """The time to maturity, in years."""
     spread: float = 0.0
+    """The running premium, as a fraction a year: 0.01 is 100 basis points."""
     frequency: int = 4
+    """The number of premium payments a year."""
     accrual: float = 1.0
+    """The premium that a spread of 1 earns in a year, from 0.5 to 2."""
 
     def __post_init__(self) -> None:
         low = check_number("attachment, a fraction,", self.attachment, 0, 1, "[)")

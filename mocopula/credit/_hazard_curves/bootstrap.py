@@ -22,25 +22,67 @@ def bootstrap_hazard(
     frequency: int = 4,
     accrual: float = 1.0,
 ) -> PiecewiseHazard:
-    """Return the piecewise constant hazard rate under which each quoted swap is fair.
-
-    The loss and the accrued premium are paid at default. Premium dates count back from each
-    maturity, and a short period comes first.
+    r"""Return the piecewise constant hazard rate that reproduces a name's CDS spreads.
 
     Parameters
     ----------
     maturities : sequence of float or str
-        Years or tenors, in any order, as for `DiscountCurve`.
-    spreads : array_like
-        The par spreads, as fractions.
+        The distinct maturities of the credit default swaps, in any order. Each is a number of
+        years, or a tenor such as ``"6M"`` or ``"5Y"``.
+    spreads : array_like of shape (len(maturities),)
+        The par spread at each maturity, as a fraction a year: 0.01 is 100 basis points.
     recovery : float
-        From 0 to below 1.
+        The name's recovery rate, from 0 to below 1.
     discount : float or DiscountCurve
-        A number is a flat, continuously compounded rate.
-    frequency : int
-        Premium payments a year.
-    accrual : float
-        The premium that a spread of 1 earns in a year. ``365 / 360`` gives Act/360.
+        The discount curve. A number is a flat, continuously compounded rate, such as 0.03.
+    frequency : int, default 4
+        The number of premium payments a year. Their dates count back from each maturity, so a short
+        period comes first.
+    accrual : float, default 1.0
+        The premium that a spread of 1 earns in a year, from 0.5 to 2. Use ``365 / 360`` for the
+        Act/360 day count.
+
+    Returns
+    -------
+    mocopula.PiecewiseHazard
+        The law of the default time, with a constant hazard rate up to each maturity. It can serve
+        as the ``hazard`` of a `Portfolio`.
+
+    Raises
+    ------
+    ValueError
+        If a spread would need a negative hazard rate, or more than certain default. The message
+        gives its maturity, and the range of spreads that is possible there.
+
+    Warns
+    -----
+    UserWarning
+        If a spread exceeds 1. That is 100 % a year, so it is probably not a fraction.
+
+    See Also
+    --------
+    DiscountCurve
+    Portfolio.read : Bootstrap the curves of all the names in a file.
+
+    Notes
+    -----
+    The rates are found one at a time, from the shortest maturity up, each so that its swap is fair.
+    The loss and the accrued premium are paid at default. With the discount factor :math:`D`, the
+    survival function :math:`S`, the recovery :math:`R`, the accrual factor :math:`a` and the
+    premium dates :math:`t_i`, the spread :math:`s` is fair at the maturity :math:`T` if
+
+    .. math::
+
+       (1 - R) \int_0^T D \, (-dS) = a s \sum_i \Bigl[(t_i - t_{i-1}) D(t_i) S(t_i)
+       + \int_{t_{i-1}}^{t_i} (t - t_{i-1}) D \, (-dS)\Bigr].
+
+    Times are year fractions: there are no calendars or business days. See [1]_ for the use of such
+    curves in pricing baskets.
+
+    References
+    ----------
+    .. [1] A. Schröter, *A Fast Quadrature Method for Pricing Basket Default Swaps by Means of
+           Copulae*, dissertation, Universität zu Köln, 2012.
 
     Examples
     --------

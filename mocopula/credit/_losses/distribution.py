@@ -20,7 +20,31 @@ SAME_LOSS = 1e-12
 
 
 class LossDistribution(ABC):
-    """The result of `loss_distribution`. Each figure is an `Estimate` with its error."""
+    """The distribution of a portfolio's loss, from `loss_distribution`.
+
+    Its methods give risk figures in the unit of the notionals. Each figure is a
+    `mocopula.Estimate`, which is a float with an ``error``: a standard error if the loss was
+    simulated, and otherwise the estimated numerical error. Do not create this class yourself.
+
+    Other Parameters
+    ----------------
+    losses, masses : numpy.ndarray
+        Internal: the possible losses, ascending, and the weight of each.
+    total : float
+        Internal: the number by which the weights are divided to give probabilities.
+
+    See Also
+    --------
+    loss_distribution, mocopula.plot.loss_tails, mocopula.plot.contributions
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> book = mc.credit.Portfolio(default_probability=0.5, recovery=0, size=4)
+    >>> loss = mc.credit.loss_distribution(book, mc.IndependenceCopula(4))
+    >>> print(f"{loss.value_at_risk(0.9):.2f} {loss.expected_shortfall(0.9):.3f}")
+    3.00 3.625
+    """
 
     #: The least chance that the law can tell from 0.
     _resolution: float
@@ -55,7 +79,7 @@ class LossDistribution(ABC):
     @property
     @abstractmethod
     def method(self) -> str:
-        """``"exact"``, ``"monte-carlo"``, ``"importance"`` or ``"conditional"``."""
+        """The method: ``"exact"``, ``"monte-carlo"``, ``"importance"`` or ``"conditional"``."""
 
     # Pairs are a value and its error.
 
@@ -101,7 +125,25 @@ class LossDistribution(ABC):
         return for_each("level", level, lambda own: self._estimate(*figure(self._check_level(own))))
 
     def mean(self) -> Estimate:
-        """Return the expected loss."""
+        """Return the expected loss.
+
+        Returns
+        -------
+        Estimate
+            The mean, in the unit of the notionals.
+
+        See Also
+        --------
+        std, expected_shortfall
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> book = mc.credit.Portfolio(default_probability=0.5, recovery=0, size=4)
+        >>> loss = mc.credit.loss_distribution(book, mc.IndependenceCopula(4))
+        >>> print(f"{loss.mean():.2f}")
+        2.00
+        """
         return self._estimate(*self._mean())
 
     def std(self) -> Estimate:
@@ -110,13 +152,18 @@ class LossDistribution(ABC):
         Returns
         -------
         Estimate
-            In the unit of the notionals.
+            The standard deviation, in the unit of the notionals.
+
+        See Also
+        --------
+        mean, value_at_risk
 
         Examples
         --------
         >>> import mocopula as mc
         >>> book = mc.credit.Portfolio(default_probability=0.5, recovery=0, size=4)
-        >>> print(f"{mc.credit.loss_distribution(book, mc.IndependenceCopula(4)).std():.2f}")
+        >>> loss = mc.credit.loss_distribution(book, mc.IndependenceCopula(4))
+        >>> print(f"{loss.std():.2f}")
         1.00
         """
         variance, error = self._variance()
@@ -124,14 +171,68 @@ class LossDistribution(ABC):
         return self._estimate(value, error / max(2 * value, math.sqrt(error), 1e-300))
 
     def sf(self, x: ArrayLike) -> Any:
-        """Return P(loss > x): an `Estimate` for a number, and an `EstimateArray` for an array."""
+        """Return the probability that the loss is strictly greater than an amount.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The amounts, in the unit of the notionals.
+
+        Returns
+        -------
+        Estimate or EstimateArray
+            The probabilities :math:`P(L > x)`, in the shape of `x`.
+
+        See Also
+        --------
+        value_at_risk, mocopula.plot.loss_tails
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> book = mc.credit.Portfolio(default_probability=0.5, recovery=0, size=4)
+        >>> loss = mc.credit.loss_distribution(book, mc.IndependenceCopula(4))
+        >>> print(f"{loss.sf(3):.4f}")
+        0.0625
+        """
         bounds = check_array("x", x)
         return self._estimate(self._tail(bounds), self._tail_error(bounds))
 
     def value_at_risk(self, level: ArrayLike) -> Any:
-        """Return the smallest loss that is not exceeded with probability `level`.
+        r"""Return the value at risk, which is a quantile of the loss.
 
-        The result is an `Estimate` for one level, and an `EstimateArray` for an array.
+        Parameters
+        ----------
+        level : float or array_like
+            The confidence level, between 0 and 1, such as 0.99.
+
+        Returns
+        -------
+        Estimate or EstimateArray
+            The value at risk in the unit of the notionals, in the shape of `level`.
+
+        Raises
+        ------
+        ValueError
+            If the loss was simulated with too few scenarios to reach this level.
+
+        See Also
+        --------
+        expected_shortfall, sf
+
+        Notes
+        -----
+        At the level :math:`p`, this is the smallest loss :math:`v` with :math:`P(L \le v) \ge p`.
+        The expected loss is not subtracted. A simulated value that lies well inside an atom of the
+        distribution has a standard error of 0.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> book = mc.credit.Portfolio(default_probability=0.5, recovery=0, size=4)
+        >>> loss = mc.credit.loss_distribution(book, mc.IndependenceCopula(4))
+        >>> print(f"{loss.value_at_risk(0.9):.2f}")
+        3.00
         """
         return self._by_level(level, lambda own: (self._quantile(own), self._quantile_error(own)))
 
@@ -140,34 +241,78 @@ class LossDistribution(ABC):
         return threshold + value / (1 - level), error / (1 - level)
 
     def expected_shortfall(self, level: ArrayLike) -> Any:
-        """Return the mean of the worst ``1 - level`` of outcomes, also where the law has atoms.
+        """Return the mean loss in the worst ``1 - level`` of outcomes.
 
-        The result is an `Estimate` for one level, and an `EstimateArray` for an array.
+        Parameters
+        ----------
+        level : float or array_like
+            The confidence level, between 0 and 1, such as 0.99.
+
+        Returns
+        -------
+        Estimate or EstimateArray
+            The expected shortfall in the unit of the notionals, in the shape of `level`.
+
+        Raises
+        ------
+        ValueError
+            If the loss was simulated with too few scenarios to reach this level.
+
+        See Also
+        --------
+        value_at_risk, shortfall_contributions
+
+        Notes
+        -----
+        With :math:`v` the value at risk at the level :math:`p`, this is
+        :math:`v + E[(L - v)^+] / (1 - p)`, which also holds where the loss has atoms.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> book = mc.credit.Portfolio(default_probability=0.5, recovery=0, size=4)
+        >>> loss = mc.credit.loss_distribution(book, mc.IndependenceCopula(4))
+        >>> print(f"{loss.expected_shortfall(0.9):.3f}")
+        3.625
         """
         return self._by_level(level, self._shortfall)
 
     def shortfall_contributions(
         self, level: ArrayLike, by: Iterable[Hashable] | None = None
     ) -> Any:
-        """Return each name's mean loss in the outcomes of `expected_shortfall`. They add up to it.
+        """Return each name's or each group's contribution to the expected shortfall.
+
+        A name's contribution is its mean loss in the worst ``1 - level`` of the portfolio's
+        outcomes. The contributions add up to `expected_shortfall`.
 
         Parameters
         ----------
         level : float or array_like
-            Confidence level, between 0 and 1, such as 0.999.
+            The confidence level, between 0 and 1, such as 0.99.
         by : sequence, optional
-            A label for each name of the portfolio, in its order, such as ``portfolio.sectors``.
-            A pandas series is paired by its index.
+            A group label for each name, in the portfolio's order, such as ``portfolio.sectors``. A
+            pandas series is paired with the portfolio by its index.
 
         Returns
         -------
         EstimateArray or dict
-            The names are on the last axis. With `by`, a mapping from each label to the figure of
-            its names, in the order in which the labels first appear.
+            The contributions in the unit of the notionals, with shape
+            ``np.shape(level) + (len(portfolio),)``. With `by`, a dictionary from each label to the
+            sum over its names, in the order in which the labels first appear.
+
+        Raises
+        ------
+        ValueError
+            If the loss was simulated with too few scenarios to reach this level.
+
+        See Also
+        --------
+        expected_shortfall, mocopula.plot.contributions
 
         Notes
         -----
-        A simulated law draws its scenarios again for each level.
+        A name that has defaulted already contributes 0. A simulated distribution draws its
+        scenarios again for each level, so a call takes about as long as the simulation did.
 
         Examples
         --------

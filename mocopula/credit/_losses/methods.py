@@ -78,41 +78,98 @@ def loss_distribution(
     progress: bool = False,
     level: float = 0.999,
 ) -> LossDistribution:
-    """Return the law of the summed notional × (1 − recovery) of the names that default.
+    r"""Return the distribution of a portfolio's default loss up to a horizon.
 
     Parameters
     ----------
     portfolio : Portfolio
-        Its hazards, if it has any, replace the model's margins and keep its copula.
+        The names, with their notionals and recoveries. If it has hazards, they replace the model's
+        margins, and only the model's copula is used.
     model : DependenceModel
-        With one component for each name.
-    horizon : float
-        In years.
-    method : {"auto", "exact", "monte-carlo", "importance", "conditional"}
-        ``"auto"`` is exact where that needs no rounding and about half a minute at most. See
-        :doc:`/credit`.
+        The joint law of the default times, with one component for each name. If some names have
+        defaulted already, it may have either all the names or only the live ones.
+    horizon : float, default 1.0
+        The time up to which defaults count, in years.
+    method : {"auto", "exact", "monte-carlo", "importance", "conditional"}, default "auto"
+        How to compute the distribution. The result's ``method`` says which one was used.
+
+        - ``"auto"`` is exact if that needs no rounding of the losses and about half a minute at
+          most. Otherwise it simulates.
+        - ``"exact"`` uses no random numbers, and may round the names' losses to a grid.
+        - ``"monte-carlo"`` simulates scenarios, for any model.
+        - ``"importance"`` is importance sampling, aimed at the expected shortfall at `level`.
+        - ``"conditional"`` is for a `mocopula.FactorShock`. It simulates only the factors' events,
+          and is exact given those.
     points : int, optional
-        The size of a grid onto which ``"exact"`` rounds certain losses that share none. By default
-        a large book on a tree of factors is not rounded, and any other gets up to 32,768 points.
-    n : int
-        The number of scenarios. The memory does not grow with it.
-    rng, workers, executor, progress
-        As in `mocopula.monte_carlo`.
-    level : float
-        The confidence level at which ``"importance"`` aims.
+        The size of the grid to which ``"exact"`` rounds the names' losses if they are not multiples
+        of one step. By default a large portfolio on a tree of factors (see Notes) is not rounded,
+        and any other gets up to 32,768 points. Random recoveries ignore it.
+    n : int, default 1_000_000
+        The number of scenarios of a simulation. The memory used does not grow with it.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator of a simulation. One seed gives one result for any number of workers.
+    workers : int, default 1
+        The number of threads of a simulation, or -1 for every processor.
+    executor : concurrent.futures.Executor, optional
+        Runs the simulation's tasks elsewhere, such as in other processes. See :doc:`/clusters`.
+    progress : bool, default False
+        Whether to show a progress bar during a simulation.
+    level : float, default 0.999
+        The confidence level at which ``"importance"`` aims, between 0 and 1.
 
     Returns
     -------
     LossDistribution
-        In the unit of the notionals, without the names that have defaulted already.
+        The distribution of the loss, in the unit of the notionals. Names that have defaulted
+        already are left out.
+
+    Raises
+    ------
+    ValueError
+        If the model and the portfolio differ in size, or if the model is a bare copula and the
+        portfolio has no hazards.
+    mocopula.NoExactMethodError
+        If the chosen method is not available for this model, or ``"exact"`` would take too long.
+
+    Warns
+    -----
+    RuntimeWarning
+        If no simulated scenario has a loss.
+
+    See Also
+    --------
+    LossDistribution : The risk figures of the result.
+    sector_model, price, mocopula.plot.loss_tails
+
+    Notes
+    -----
+    With the notionals :math:`N_i`, the recoveries :math:`R_i`, the default times :math:`X_i` and
+    the horizon :math:`T`, the loss is
+
+    .. math:: L = \sum_i N_i (1 - R_i) \, 1\{X_i \le T\}.
+
+    It is not discounted. See [1]_ for such portfolio models and their risk measures.
+
+    The exact method serves exchangeable shock models, semilinear copulas and trees of factors, and
+    any other model with a survival function up to 12 names. In a tree of factors, groups of names
+    are independent given a common factor, and the names of a group are independent given its own
+    factor too. Random recoveries are exact only on such a tree. Rounding to a grid keeps each
+    name's mean loss, and each figure's ``error`` includes its effect. :doc:`/credit` describes all
+    the methods and their limits.
+
+    References
+    ----------
+    .. [1] A. J. McNeil, R. Frey and P. Embrechts, *Quantitative Risk Management: Concepts,
+           Techniques and Tools*, Princeton University Press, 2005.
 
     Examples
     --------
     >>> import mocopula as mc
-    >>> book = mc.datasets.health_care_portfolio()
-    >>> loss = mc.credit.loss_distribution(book, mc.from_kendall_tau("gamma", 0.4, 75), rng=1)
-    >>> round(loss.expected_shortfall(0.99))
-    10
+    >>> from mocopula import credit
+    >>> book = credit.Portfolio(default_probability=0.02, size=100)
+    >>> loss = credit.loss_distribution(book, mc.GaussianCopula(0.2, 100))
+    >>> print(loss.method, f"{loss.mean():.2f} {loss.expected_shortfall(0.99):.2f}")
+    exact 1.20 11.05
     """
     joined, live = default_times(portfolio, model), portfolio._live
     _checks.check_choice(

@@ -66,7 +66,32 @@ class _Shared:
 
 
 class Greeks:
-    """The derivatives of a contract's value, from `greeks`. Each is computed when first read."""
+    """The sensitivities of a contract's value, from `greeks`.
+
+    Each attribute but `price` is a derivative of `Price.value`, and is computed when it is first
+    read. Derivatives are per unit of the input: multiply one with respect to a rate by 1e-4 for the
+    effect of a basis point. Each has an ``error``. Do not create this class yourself.
+
+    Other Parameters
+    ----------------
+    shared : object
+        Internal: the computation that the contracts of one call share.
+    index : int
+        Internal: the position of this contract among them.
+
+    See Also
+    --------
+    greeks, Price
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import credit
+    >>> book, swap = credit.Portfolio([0.01, 0.03], recovery=0), credit.NthToDefault(1, maturity=1)
+    >>> result = credit.greeks(swap, book, mc.IndependenceCopula(2))
+    >>> print(f"{result.price.value:.4f} {result.hazard[0]:.4f} {result.maturity:.4f}")
+    0.0392 0.9608 0.0384
+    """
 
     def __init__(self, shared: _Shared, index: int) -> None:
         self._shared, self._index, self._deal = shared, index, shared.deal
@@ -81,25 +106,31 @@ class Greeks:
 
     @property
     def price(self) -> Price:
-        """The price itself."""
+        """The contract's price, as `mocopula.credit.price` gives it."""
         return self._shared.prices[self._index]
 
     @property
     def rate(self) -> Estimate:
-        """By a parallel shift of the zero rates."""
+        """The derivative with respect to a parallel shift of all zero rates."""
         shift = partial(self._deal.curve._by_rates, np.ones(len(self._deal.curve.times)))
         return self._get("rate", lambda engine: engine.by_discounts([shift]), ())
 
     @property
     def rate_by_node(self) -> EstimateArray:
-        """By the zero rate at each of the curve's ascending times."""
+        """The derivative with respect to the zero rate at each node of the discount curve.
+
+        The shape is that of `DiscountCurve.times`, which ascend. A flat rate has one node.
+        """
         curve = self._deal.curve
         shifts = [partial(curve._by_rates, unit) for unit in np.eye(len(curve.times))]
         return self._get("rate_by_node", lambda engine: engine.by_discounts(shifts))
 
     @property
     def maturity(self) -> Estimate:
-        """By the maturity, from below. Premium dates move with it; a note's coupons do not."""
+        """The derivative with respect to the maturity in years, taken from below.
+
+        A swap's premium dates move with the maturity. A note's earlier coupon dates stay fixed.
+        """
         return self._get("maturity", lambda engine: engine.by_maturity(), ())
 
     def _by_hazards(self, by_node: bool) -> EstimateArray:
@@ -108,14 +139,22 @@ class Greeks:
 
     @property
     def hazard(self) -> EstimateArray:
-        """By a parallel shift of each name's hazard rate, with the copula fixed."""
+        """The derivative with respect to a parallel shift of each name's hazard rate.
+
+        The shape is ``(len(portfolio),)``. The copula is held fixed. A name that has defaulted
+        already gets 0.
+        """
         live, figures = self._by_hazards(False), np.zeros((2, len(self._deal.portfolio)))
         figures[:, self._deal.portfolio._live] = live, live.error
         return EstimateArray(figures[0], figures[1], live.simulated)
 
     @property
     def hazard_by_node(self) -> list[EstimateArray]:
-        """For each name, by each rate of its `PiecewiseHazard`. Any other margin has one node."""
+        """For each name, an array of the derivatives with respect to its hazard curve's rates.
+
+        The array has an entry for each rate of a `mocopula.PiecewiseHazard`. For any other margin
+        it has one entry, for a parallel shift.
+        """
         flat = self._by_hazards(True)
         names = [name for name, _ in hazard_shapes(self._deal.model._margins, True)]
         places = iter(np.split(np.arange(len(flat)), np.flatnonzero(np.diff(names)) + 1))
@@ -130,9 +169,11 @@ class Greeks:
 
     @property
     def dependence(self) -> Any:
-        """By what built the model (tau, theta, correlations or loadings), in its shape, or None.
+        """The derivative with respect to the dependence parameter that built the model, or None.
 
-        The two entries of a pair in a correlation matrix move together.
+        That parameter is Kendall's tau, theta, the correlations or the loadings, and the result has
+        its shape. It is None if the model has no such parameter. In a correlation matrix, the two
+        entries of a pair move together.
         """
         if (parameter := self._deal.parameter) is None:
             return None
@@ -153,13 +194,70 @@ def greeks(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Any:
-    """Return the sensitivities of a contract's value, or of several that share one computation.
+    """Return the sensitivities of a contract's value to rates, hazards, maturity and dependence.
 
-    The arguments are those of `price`. An `executor` must stay open until the figures are read.
+    Parameters
+    ----------
+    contract : NthToDefault, Tranche, CreditLinkedNote, RankedClaim or list of these
+        The contract. Those of a list share one computation, which is faster than a call for each.
+    portfolio : Portfolio
+        The names, with their notionals and recoveries. If it has hazards, they replace the model's
+        margins, and only the model's copula is used.
+    model : DependenceModel
+        The joint law of the default times, with one component for each name. If some names have
+        defaulted already, it may have either all the names or only the live ones.
+    discount : float or DiscountCurve, default 0.0
+        The discount curve. A number is a flat, continuously compounded rate, such as 0.03.
+    method : str, default "auto"
+        ``"exact"``, ``"monte-carlo"``, ``"sobol"``, ``"importance"``, ``"importance-sobol"`` or
+        ``"conditional"``, which `price` describes. ``"auto"`` is exact for each figure for which
+        that is feasible, and simulates the others.
+    n : int, default 200_000
+        The number of scenarios of a simulation. The methods on Sobol points round it up to a power
+        of two.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator of a simulation. One seed gives one result for any number of workers.
+    workers : int, default 1
+        The number of threads of a simulation, or -1 for every processor.
+    executor : concurrent.futures.Executor, optional
+        Runs the simulation's tasks elsewhere, such as in other processes. See :doc:`/clusters`.
+    progress : bool, default False
+        Whether to show a progress bar during a simulation.
 
     Returns
     -------
     Greeks or list of Greeks
+        The price and its derivatives. A list of contracts gives a list in the same order. Each
+        derivative is computed when it is first read, so an `executor` must stay open until then.
+
+    Raises
+    ------
+    ValueError
+        If the model and the portfolio differ in size, or if the model is a bare copula and the
+        portfolio has no hazards.
+    mocopula.NoExactMethodError
+        If the chosen method is not available for this model, or ``"exact"`` would take too long.
+
+    See Also
+    --------
+    Greeks : What each derivative means.
+    price
+
+    Notes
+    -----
+    Exact derivatives have a relative error of about 1e-7 or less. Simulated ones are finite
+    differences on common random numbers, over shifts of up to 10 % of a hazard rate and 2 % of the
+    maturity. See [1]_ for the sensitivities of basket default swaps.
+
+    Where names can default at the same instant, the value has a kink in each one's hazard rate,
+    because the slope depends on which of them counts as defaulting first. `Greeks.hazard` is then
+    the mean slope over their orders. So interchangeable names get equal figures, and the figures
+    add up to the derivative for a shift of all names together. See :doc:`/pricing`.
+
+    References
+    ----------
+    .. [1] A. Schröter, *A Fast Quadrature Method for Pricing Basket Default Swaps by Means of
+           Copulae*, dissertation, Universität zu Köln, 2012.
 
     Examples
     --------

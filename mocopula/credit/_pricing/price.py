@@ -24,18 +24,50 @@ from mocopula.credit._pricing.simulated import Simulated
 
 @dataclass(frozen=True)
 class Price:
-    """The result of `price`."""
+    """The present value of a contract and of its legs, from `price`.
+
+    Values are per unit of the mean notional for an `NthToDefault`, per unit of the tranche's
+    notional for a `Tranche`, and in the unit of the payments for a note or a claim. Each figure is
+    a `mocopula.Estimate`, which is a float with an ``error``.
+
+    Parameters
+    ----------
+    value : Estimate
+        The present value to the buyer of protection, or to the holder of a note or a claim. For a
+        swap it is ``protection - spread * annuity``.
+    protection : Estimate
+        The present value of the payments that defaults trigger.
+    annuity : Estimate or None
+        The present value of a running spread of 1 a year, or None if the contract is not a swap.
+    par_spread : Estimate or None
+        The spread that makes the value 0, as a fraction a year, or None if it is not a swap.
+    method : str
+        The method that was used, such as ``"exact"`` or ``"monte-carlo"``.
+
+    See Also
+    --------
+    price, Greeks
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import credit
+    >>> swap = credit.NthToDefault(1, maturity=5, spread=0.1)
+    >>> result = credit.price(swap, credit.Portfolio(0.02, size=10), mc.IndependenceCopula(10))
+    >>> print(f"{result.protection:.4f} - 0.1 * {result.annuity:.4f} = {result.value:.4f}")
+    0.3793 - 0.1 * 3.1606 = 0.0632
+    """
 
     value: Estimate
-    """For a swap, protection − spread × annuity. For a note or a claim, all that it pays."""
+    """The present value to the buyer of protection, or to the holder of a note or a claim."""
     protection: Estimate
-    """The value of the payments for defaults."""
+    """The present value of the payments that defaults trigger."""
     annuity: Estimate | None
-    """The value of a running spread of 1, or None if the contract is no swap."""
+    """The present value of a running spread of 1 a year, or None if the contract is not a swap."""
     par_spread: Estimate | None
-    """The spread at which the value is 0, or None if the contract is no swap."""
+    """The spread that makes the value 0, as a fraction a year, or None if it is not a swap."""
     method: str
-    """How it was found."""
+    """The method that was used, such as ``"exact"`` or ``"monte-carlo"``."""
 
     def _repr_html_(self) -> str:
         rows = [[name, with_error(x)] for name, x in vars(self).items() if isinstance(x, Estimate)]
@@ -105,37 +137,102 @@ def price(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Any:
-    """Value a contract, or several that then share one computation.
+    r"""Return the present value of a credit contract, or of several, under a model of defaults.
 
     Parameters
     ----------
-    contract : NthToDefault, Tranche, CreditLinkedNote, RankedClaim, or a list of them
-        What to value.
+    contract : NthToDefault, Tranche, CreditLinkedNote, RankedClaim or list of these
+        The contract. Those of a list share one computation, which is faster than a call for each.
     portfolio : Portfolio
-        Its hazards, if it has any, replace the model's margins and keep its copula.
+        The names, with their notionals and recoveries. If it has hazards, they replace the model's
+        margins, and only the model's copula is used.
     model : DependenceModel
-        With one component for each name.
-    discount : float or DiscountCurve
-        A number is a flat, continuously compounded rate.
-    method : str
-        ``"auto"`` is exact where that takes seconds at most, and else simulates. The others are
-        ``"exact"``, ``"monte-carlo"``, ``"sobol"``, ``"importance"``, ``"importance-sobol"`` and
-        ``"conditional"``. See :doc:`/pricing`.
-    n : int
-        The number of scenarios. The methods on Sobol points round it up to a power of two.
-    rng, workers, executor, progress
-        As in `mocopula.monte_carlo`.
+        The joint law of the default times, with one component for each name. If some names have
+        defaulted already, it may have either all the names or only the live ones.
+    discount : float or DiscountCurve, default 0.0
+        The discount curve. A number is a flat, continuously compounded rate, such as 0.03.
+    method : str, default "auto"
+        How to compute the price. The result's ``method`` says which one was used.
+
+        - ``"auto"`` is exact if that takes about half a minute at most, and otherwise simulates.
+        - ``"exact"`` uses numerical integration, and no random numbers.
+        - ``"monte-carlo"`` simulates scenarios, for any model.
+        - ``"sobol"`` is quasi-Monte Carlo on 32 scramblings of the Sobol sequence.
+        - ``"importance"`` draws only scenarios in which enough names default to touch the contract,
+          and weights them. It suits high ranks and senior tranches.
+        - ``"importance-sobol"`` does the same on Sobol points.
+        - ``"conditional"`` is for tranches under a `mocopula.FactorShock`. It simulates only the
+          factors' events, and is exact given those.
+    n : int, default 200_000
+        The number of scenarios of a simulation. The methods on Sobol points round it up to a power
+        of two.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator of a simulation. One seed gives one result for any number of workers.
+    workers : int, default 1
+        The number of threads of a simulation, or -1 for every processor.
+    executor : concurrent.futures.Executor, optional
+        Runs the simulation's tasks elsewhere, such as in other processes. See :doc:`/clusters`.
+    progress : bool, default False
+        Whether to show a progress bar during a simulation.
 
     Returns
     -------
     Price or list of Price
+        The value, the legs and the par spread, each with its error. A list of contracts gives a
+        list in the same order.
+
+    Raises
+    ------
+    ValueError
+        If the model and the portfolio differ in size, or if the model is a bare copula and the
+        portfolio has no hazards.
+    mocopula.NoExactMethodError
+        If the chosen method is not available for this model, or ``"exact"`` would take too long.
+
+    Warns
+    -----
+    RuntimeWarning
+        If no simulated scenario has a default that matters to a contract. Also if hazards that are
+        nearly but not quite equal break the ties of a basket with unequal losses.
+
+    See Also
+    --------
+    greeks : The derivatives of the value.
+    calibrate, loss_distribution
+
+    Notes
+    -----
+    Let :math:`F_m(t)` be the probability that at least :math:`m` names have defaulted by the time
+    :math:`t`, and :math:`D` the discount factor. A payment :math:`g(t)` at the :math:`m`-th
+    default, if that comes by the maturity :math:`T`, is worth
+
+    .. math:: \int_0^T g(t) D(t) \, dF_m(t).
+
+    The exact method evaluates this by quadrature [1]_, aiming at a relative error of 1e-10. For a
+    tranche it computes the expected tranche losses on the premium dates. A basket with unequal
+    notionals or recoveries is exact only under factor copulas, exchangeable models with equal
+    margins, and small shock models and Markov chains with their own margins.
+
+    For copulas, importance sampling follows [2]_ and [3]_. :doc:`/pricing` gives the conventions,
+    and the limits of each method.
+
+    References
+    ----------
+    .. [1] A. Schröter, *A Fast Quadrature Method for Pricing Basket Default Swaps by Means of
+           Copulae*, dissertation, Universität zu Köln, 2012.
+    .. [2] M. S. Joshi and D. Kainth, "Rapid and accurate development of prices and Greeks for n-th
+           to default credit swaps in the Li model", *Quantitative Finance* 4 (2004), 266–275.
+    .. [3] Z. Chen and P. Glasserman, "Fast pricing of basket default swaps", *Operations Research*
+           56 (2008), 286–303.
 
     Examples
     --------
     >>> import mocopula as mc
-    >>> book, swap = mc.credit.Portfolio(0.02, size=10), mc.credit.NthToDefault(1, maturity=5)
-    >>> print(f"{mc.credit.price(swap, book, mc.IndependenceCopula(10)).par_spread:.10f}")
-    0.1200000000
+    >>> from mocopula import credit
+    >>> book, model = credit.Portfolio(0.02, size=10), mc.from_kendall_tau("gamma", 0.4, 10)
+    >>> swaps = [credit.NthToDefault(rank, maturity=5) for rank in (1, 2, 10)]
+    >>> [round(1e4 * each.par_spread, 1) for each in credit.price(swaps, book, model, 0.03)]
+    [312.3, 218.8, 23.4]
     """
     deal = Deal.checked(contract, portfolio, model, discount)
     how = Simulation(method, n, rng, workers, executor, progress)
