@@ -34,6 +34,7 @@ class ParameterFreeCopula(ExponentialScaleCopula):
     """A radially symmetric copula with no parameter but its dimension."""
 
     dim: int = 2
+    """The number of names."""
     #: Every measure of dependence.
     _dependence: ClassVar[float]
 
@@ -41,7 +42,6 @@ class ParameterFreeCopula(ExponentialScaleCopula):
         self._store(dim=check_dim(self.dim))
 
     def survival_copula(self) -> Self:
-        """Return the copula itself, which is radially symmetric."""
         return self
 
     def _marginal(self, indices: IndexArray) -> Self:
@@ -64,12 +64,36 @@ class ParameterFreeCopula(ExponentialScaleCopula):
 
 @dataclass(frozen=True)
 class IndependenceCopula(ParameterFreeCopula):
-    r"""Independent components, :math:`C(u) = u_1 \cdots u_d`.
+    r"""The copula of independent names.
+
+    Use it as the benchmark against which to measure the effect of dependence.
+
+    .. math:: C(u) = u_1 \cdots u_d.
 
     Parameters
     ----------
-    dim : int
-        The number of components.
+    dim : int, default 2
+        The number of names.
+
+    See Also
+    --------
+    ComonotoneCopula : The strongest positive dependence.
+
+    Notes
+    -----
+    All measures of dependence are 0, and the copula is its own survival copula. Probabilities, the
+    density and ``count_pmf`` are exact for any number of names. The number of failures has a
+    Poisson-binomial law. ``sample`` has the single method ``"auto"``.
+
+    References
+    ----------
+    .. [1] R. B. Nelsen, *An Introduction to Copulas*, 2nd edition, Springer, 2006.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> mc.IndependenceCopula(3).count_pmf(0.5).round(4)
+    array([0.125, 0.375, 0.375, 0.125])
     """
 
     _dependence = 0.0
@@ -109,12 +133,38 @@ class IndependenceCopula(ParameterFreeCopula):
 
 @dataclass(frozen=True)
 class ComonotoneCopula(ParameterFreeCopula):
-    r"""Components that are all equal, :math:`C(u) = \min(u_1, \dots, u_d)`.
+    r"""The copula of names whose uniform values are all equal.
+
+    This is the strongest positive dependence, the upper Fréchet–Hoeffding bound. With equal margins
+    all names fail together. With different margins they fail at the same quantile of their own
+    laws.
+
+    .. math:: C(u) = \min(u_1, \dots, u_d).
 
     Parameters
     ----------
-    dim : int
-        The number of components.
+    dim : int, default 2
+        The number of names.
+
+    See Also
+    --------
+    IndependenceCopula : No dependence.
+
+    Notes
+    -----
+    All measures of dependence are 1, and the copula is its own survival copula. Probabilities and
+    ``count_pmf`` are exact for any number of names. Two or more names have no joint density.
+    ``sample`` has the single method ``"auto"``.
+
+    References
+    ----------
+    .. [1] R. B. Nelsen, *An Introduction to Copulas*, 2nd edition, Springer, 2006.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> print(f"{mc.ComonotoneCopula(3).cdf([0.2, 0.5, 0.9]):.4f}")
+    0.2000
     """
 
     _dependence = 1.0

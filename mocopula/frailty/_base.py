@@ -12,11 +12,43 @@ from mocopula.frailty._paths import LatentPaths, draw_paths
 
 
 class FrailtyModel(DependenceModel):
-    r"""A model whose names are independent, given latent increasing processes.
+    r"""Base class of the models whose names are independent, given latent factors.
 
-    With independent unit exponentials :math:`E_i`, name i fails at
-    :math:`X_i = \inf\{t : \Lambda_i(t) \ge E_i\}`, where :math:`\Lambda_i` is its weighted sum of
-    the factors.
+    Each name has a random cumulative hazard :math:`\Lambda_i(t)`, which is built from factors that
+    the names share. With independent unit exponential barriers :math:`E_i`, name :math:`i` fails at
+
+    .. math:: X_i = \inf\{t : \Lambda_i(t) \ge E_i\},
+              \qquad \text{so that} \qquad
+              P(X > x) = E\Bigl[\exp\Bigl(-\sum_i \Lambda_i(x_i)\Bigr)\Bigr].
+
+    Build one of the subclasses. This class adds `latent_paths` to the methods of `DependenceModel`.
+
+    See Also
+    --------
+    LevyFrailty : One Lévy subordinator drives all names equally.
+    FactorLevyFrailty : Each name has a weighted sum of several Lévy subordinators.
+    AdditiveFrailty : The factors' increments have laws that change with time.
+    SharedFrailty : One random variable multiplies all hazards for life.
+
+    Notes
+    -----
+    A jump of a shared factor can pass several barriers at once, and those names then fail together.
+    Sampling is exact, and uses no time grid. Each subclass states the sizes up to which its
+    probabilities are exact.
+
+    References
+    ----------
+    .. [1] J.-F. Mai and M. Scherer, "Lévy-frailty copulas", *Journal of Multivariate Analysis* 100
+       (2009), 1567–1585.
+    .. [2] M. Scherer and H. Sloot, "Exogenous shock models: analytical characterization and
+       probabilistic construction", *Metrika* 82 (2019), 931–959.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import bernstein as bf
+    >>> isinstance(mc.LevyFrailty(bf.Gamma(1.0), dim=3), mc.FrailtyModel)
+    True
     """
 
     @property
@@ -32,20 +64,53 @@ class FrailtyModel(DependenceModel):
         return jump_sampler(self._components, x)
 
     def latent_paths(self, times: ArrayLike, n: int, *, rng: Seed = None) -> LatentPaths:
-        r"""Draw the factors on a grid, together with the failure times that they drive.
+        r"""Draw the latent factors on a grid, together with the failure times that they cause.
 
-        Given the paths, name i is alive at a grid time t with probability
-        :math:`e^{-\Lambda_i(t)}`, independently of the others. The failure times are exact, and
-        not rounded to the grid. A factor known by a bare density has no exact paths.
+        Given the factors, name :math:`i` is alive at a grid time :math:`t` with the probability
+        :math:`e^{-\Lambda_i(t)}`, independently of the other names. As a rule, :math:`\Lambda_i` is
+        the name's weighted sum of the factors. In a `SharedFrailty` the one factor is the frailty
+        itself, which is the same at all times, and :math:`\Lambda_i` is the frailty times the
+        name's baseline cumulative hazard.
 
         Parameters
         ----------
-        times : array_like
-            The grid, strictly increasing from 0 or later.
+        times : array_like of shape (m,)
+            The grid: strictly increasing times, from 0 or later.
         n : int
             The number of paths.
-        rng : seed or numpy.random.Generator, optional
-            Whatever `numpy.random.default_rng` takes.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator: anything that `numpy.random.default_rng` accepts.
+
+        Returns
+        -------
+        LatentPaths
+            A named tuple of ``factors``, of shape ``(n, m, factors)``, and ``failure_times``, of
+            shape ``(n, dim)``. The failure times are exact, not rounded to the grid, and are
+            ``inf`` for names that outlive the grid.
+
+        Raises
+        ------
+        NoExactMethodError
+            If a factor's increments cannot be drawn exactly, as for a Bernstein function that is
+            given only by a density.
+        ValueError
+            If the paths would not fit in memory, or would have too many jumps by the end of the
+            grid.
+
+        See Also
+        --------
+        DependenceModel.sample : Draw the failure times alone.
+        mocopula.stepwise.advance : Simulate which names are alive, one time step after another.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mocopula as mc
+        >>> from mocopula import bernstein as bf
+        >>> model = mc.LevyFrailty(bf.Gamma(1.0), dim=3)
+        >>> paths = model.latent_paths(np.linspace(0, 2, 21), 100, rng=1)
+        >>> paths.factors.shape, paths.failure_times.shape
+        ((100, 21, 1), (100, 3))
         """
         grid, n = _checks.check_grid(times), _checks.check_integer("n", n)
         shape = n, len(grid), self._factor_count

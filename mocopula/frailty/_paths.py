@@ -20,12 +20,36 @@ _MOST_WORK = 1e10
 
 
 class LatentPaths(NamedTuple):
-    """The result of `FrailtyModel.latent_paths`."""
+    """Paths of a frailty model's factors, with the failure times that they cause.
+
+    This named tuple is the result of `FrailtyModel.latent_paths`.
+
+    Parameters
+    ----------
+    factors : ndarray of shape (n, len(times), factors)
+        The value of each factor, by path and grid time. It is ``inf`` once the factor has been
+        killed, that is, has jumped to infinity.
+    failure_times : ndarray of shape (n, dim)
+        The exact failure times on each path, with ``inf`` for a name that outlives the grid.
+
+    See Also
+    --------
+    FrailtyModel.latent_paths : Draw the paths.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> from mocopula import bernstein as bf
+    >>> model = mc.LevyFrailty(bf.Gamma(1.0), dim=3)
+    >>> factors, failure_times = model.latent_paths([1.0, 2.0], 5, rng=1)
+    >>> factors.shape, failure_times.shape
+    ((5, 2, 1), (5, 3))
+    """
 
     factors: FloatArray
-    """Shape ``(n, len(times), factors)``: each factor's value, ``inf`` once it is killed."""
+    """The factors' values, of shape ``(n, len(times), factors)``, and ``inf`` once killed."""
     failure_times: FloatArray
-    """Shape ``(n, dim)``: the exact times, and ``inf`` for a name that outlives the grid."""
+    """The exact failure times, of shape ``(n, dim)``, and ``inf`` beyond the end of the grid."""
 
 
 def _victims(weights: FloatArray, jumps: FloatArray, rng: np.random.Generator) -> BoolArray:

@@ -40,24 +40,63 @@ def _check_transition(key: Any, dim: int) -> tuple[Subset, Subset]:
 
 
 class MarkovDefault(PreparedModel):
-    """A Markov chain on the set of failed names, which starts with all alive.
+    r"""A continuous-time Markov chain on the set of failed names, starting with all alive.
 
-    Only the states that appear in `rates` are stored. A state with no way out is final, and its
-    survivors never fail.
+    Use it when the rates of failure depend on which names have already failed. A transition may
+    fail several names at once, and no name recovers. Let :math:`Q` be the generator, and order the
+    arguments as :math:`0 = x_{(0)} \le x_{(1)} \le \dots \le x_{(d)}`. Then
+
+    .. math:: P(X > x) = e_0^\top \prod_{k=1}^d
+              \Bigl[e^{(x_{(k)} - x_{(k-1)}) Q} D_k\Bigr] \mathbf{1}.
+
+    Here :math:`e_0` marks the state without failures, and the diagonal matrix :math:`D_k` keeps the
+    states in which the name with the argument :math:`x_{(k)}` is alive.
 
     Parameters
     ----------
-    rates : mapping
-        From ``(failed_before, failed_after)``, two tuples of indices, to the rate of that
-        transition. It may add several names at once.
+    rates : mapping of (tuple of int, tuple of int) to float
+        Maps each transition ``(failed_before, failed_after)`` to its non-negative rate per unit of
+        time. The two tuples hold the indices of the failed names, and the second must hold all
+        those of the first and at least one more. A state with no transition out of it is final: its
+        survivors never fail.
     dim : int
         The number of names.
 
+    Raises
+    ------
+    ValueError
+        If a rate is negative, or if a transition adds no failure or revives a name.
+
+    See Also
+    --------
+    LoopingDefault : A chain that is given by base rates and a matrix of contagion.
+    MarshallOlkin : The chains whose sub-vectors are all Markov too.
+    mocopula.stepwise.advance : Simulate which names are alive, one time step after another.
+
+    Notes
+    -----
+    Only the states that appear in ``rates`` are stored, so the cost depends on their number rather
+    than on :math:`2^d`. The margins are phase-type laws. A sub-vector of the names is in general
+    not a Markov chain [1]_.
+
+    Probabilities are computed exactly, by uniformisation. For up to 1,024 states, their cost does
+    not depend on the horizon or on the spread of the rates, and Kendall's tau and Spearman's rho
+    are exact too. There is a density only if names never fail together and all fail in the end.
+
+    ``sample`` has the single method ``"auto"``, which runs the chain exactly.
+
+    References
+    ----------
+    .. [1] D. Brigo, J.-F. Mai and M. Scherer, *Consistent iterated simulation of multi-variate
+       default times: a Markovian indicators characterization*, 2013.
+
     Examples
     --------
+    Either both names fail together, or name 0 fails first and name 1 follows:
+
     >>> import mocopula as mc
     >>> rates = {((), (0,)): 1.0, ((), (0, 1)): 3.0, ((0,), (0, 1)): 2.0}
-    >>> mc.MarkovDefault(rates, dim=2).tie_probability()
+    >>> print(f"{mc.MarkovDefault(rates, dim=2).tie_probability():.2f}")
     0.75
     """
 
@@ -81,7 +120,11 @@ class MarkovDefault(PreparedModel):
 
     @property
     def rates(self) -> Mapping[tuple[Subset, Subset], float]:
-        """The positive rates, by pairs of sorted failed sets."""
+        """A read-only mapping from ``(failed_before, failed_after)`` to each positive rate.
+
+        The sets are sorted tuples of indices, and the rates are per unit of time. A
+        `LoopingDefault` lists its transitions for up to 16 names.
+        """
         return MappingProxyType(self._rates)
 
     @cached_property
@@ -111,7 +154,7 @@ class MarkovDefault(PreparedModel):
 
     @cached_property
     def margins(self) -> Margins:
-        """Each name's law, which is of phase type."""
+        """The phase-type law of each name's failure time, as a sequence of ``dim`` margins."""
         lasting = enumerate(self._may_survive().tolist())
         margins = tuple(PhaseType(partial(self._lifetime, i), may) for i, may in lasting)
         return Margins(margins[0] if self._is_exchangeable else margins, self.dim)
@@ -125,16 +168,77 @@ class MarkovDefault(PreparedModel):
         return self._states[1] @ (1 << np.arange(self.dim))
 
     def generator(self) -> csr_array:
-        """Return the sparse generator, of shape ``(2**dim, 2**dim)``, for up to 16 names.
+        """Return the generator matrix of the chain, on all subsets of the names.
 
-        State k is the set of the bits that are set in k.
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (2**dim, 2**dim)
+            Entry ``(k, m)`` is the rate, per unit of time, of going from state ``k`` to state
+            ``m``, and each row sums to 0. In state ``k``, name ``i`` has failed if bit ``i`` of
+            ``k`` is set.
+
+        Raises
+        ------
+        NoExactMethodError
+            If there are more than 16 names.
+
+        See Also
+        --------
+        transition_matrix : The transition probabilities over a span of time.
+        rates : The same rates, by pairs of sets.
+
+        Examples
+        --------
+        The states are: nobody has failed, name 0 has, name 1 has, and both have.
+
+        >>> import mocopula as mc
+        >>> rates = {((), (0,)): 1.0, ((), (0, 1)): 3.0, ((0,), (0, 1)): 2.0}
+        >>> mc.MarkovDefault(rates, dim=2).generator().toarray()
+        array([[-4.,  1.,  0.,  3.],
+               [ 0., -2.,  0.,  2.],
+               [ 0.,  0.,  0.,  0.],
+               [ 0.,  0.,  0.,  0.]])
         """
         masks, moves = self._masks(16), self._states[0].moves.tocoo()
         full = coo_array((moves.data, (masks[moves.row], masks[moves.col])), (1 << self.dim,) * 2)
         return csr_array(full - diags_array(full.sum(axis=1)))
 
     def transition_matrix(self, t: float) -> FloatArray:
-        """Return exp(t · generator), for up to 10 names. Small entries keep their digits."""
+        """Return the transition probabilities of the chain over a span of time.
+
+        This is the matrix exponential of ``t`` times the generator. Small entries keep their
+        relative accuracy.
+
+        Parameters
+        ----------
+        t : float
+            The length of the span, not negative.
+
+        Returns
+        -------
+        ndarray of shape (2**dim, 2**dim)
+            Entry ``(k, m)`` is the probability of being in state ``m`` a time ``t`` after being in
+            state ``k``. In state ``k``, name ``i`` has failed if bit ``i`` of ``k`` is set.
+
+        Raises
+        ------
+        NoExactMethodError
+            If there are more than 10 names.
+
+        See Also
+        --------
+        generator : The transition rates.
+        mocopula.stepwise.advance : Simulate a step without this matrix.
+
+        Examples
+        --------
+        The probabilities that nobody, only name 0, only name 1, and both have failed:
+
+        >>> import mocopula as mc
+        >>> rates = {((), (0,)): 1.0, ((), (0, 1)): 3.0, ((0,), (0, 1)): 2.0}
+        >>> mc.MarkovDefault(rates, dim=2).transition_matrix(0.5)[0].round(4)
+        array([0.1353, 0.1163, 0.    , 0.7484])
+        """
         t, masks = _checks.check_non_negative("t", t), self._masks(10)
         matrix = np.eye(1 << self.dim)
         laws = self._states[0].evolve(np.eye(len(masks)), np.full(len(masks), t))
@@ -142,10 +246,38 @@ class MarkovDefault(PreparedModel):
         return matrix
 
     def is_marshall_olkin(self) -> bool:
-        """Tell whether this is a Marshall–Olkin law, so that every sub-vector is Markov too.
+        """Tell whether the chain has a Marshall–Olkin law.
 
-        It is if the transitions out of the start act as shocks, with the same rates to a relative
-        1e-10, in every state that can be reached.
+        That is so if and only if every sub-vector of the names is a Markov chain too [1]_.
+
+        Returns
+        -------
+        bool
+            True if the failure times have a Marshall–Olkin law.
+
+        See Also
+        --------
+        MarshallOlkin : The law, given by its shocks.
+
+        Notes
+        -----
+        The transitions out of the starting state are read as shocks. The chain passes the test if
+        these shocks give its rates, to a relative 1e-10, in every state that it can reach, and if
+        every name is sure to fail. In a `LoopingDefault` names never fail together, so it passes
+        only if it has no contagion and all its base rates are positive.
+
+        References
+        ----------
+        .. [1] D. Brigo, J.-F. Mai and M. Scherer, *Consistent iterated simulation of multi-variate
+           default times: a Markovian indicators characterization*, 2013.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.LoopingDefault.freund(before=0.1, after=0.1).is_marshall_olkin()
+        True
+        >>> mc.LoopingDefault.freund(before=0.1, after=0.3).is_marshall_olkin()
+        False
         """
         shocks = {after: rate for (before, after), rate in self._rates.items() if not before}
         reachable = self._states[0].reachable

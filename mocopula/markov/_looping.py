@@ -36,19 +36,62 @@ def _pair(name: str, rates: ArrayLike) -> FloatArray:
 
 
 class LoopingDefault(MarkovDefault):
-    r"""Names whose hazard rates jump when others fail.
+    r"""Names whose hazard rates jump when other names fail.
 
-    Name i fails at the rate :math:`b_i + \sum_{j \text{ failed}} c_{ij}`. Sampling and `pdf` work
-    at any size. The other exact answers need the :math:`2^d` states, and serve up to 16 names;
-    homogeneous names have their margins and `count_pmf` without them.
+    This is the standard model of direct contagion, and of load sharing in reliability. While the
+    names in the set :math:`F` have failed, a surviving name :math:`i` fails at the rate
+
+    .. math:: \lambda_i(F) = b_i + \sum_{j \in F} c_{ij}.
+
+    Names never fail together. The survival function is that of the `MarkovDefault` chain with these
+    rates.
 
     Parameters
     ----------
-    base_rates : array_like
-        The rates :math:`b_i \ge 0` while all are alive.
-    contagion : array_like, sparse array or float
-        The jumps :math:`c_{ij}`, of shape ``(dim, dim)``, or one number for all pairs. The diagonal
-        plays no part. Entries may be negative, as long as no rate can be.
+    base_rates : array_like of shape (dim,)
+        The hazard rates :math:`b_i \ge 0` per unit of time, while all names are alive.
+    contagion : float, or array_like or sparse array of shape (dim, dim)
+        Entry ``(i, j)`` is :math:`c_{ij}`, the amount by which the failure of name ``j`` raises the
+        hazard rate of name ``i``. One number applies to all pairs. The diagonal is ignored. Entries
+        may be negative, as long as no hazard rate can become negative.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not agree, or if some set of failures would make a hazard rate negative.
+
+    See Also
+    --------
+    MarkovDefault : Any Markov chain on the set of failed names.
+    FactorShock : Contagion that comes from unobserved common events.
+
+    Notes
+    -----
+    Sampling and ``pdf`` work for any number of names. The other exact results need the :math:`2^d`
+    states of the chain. Probabilities are exact for up to 10 names at any horizon, and for up to 16
+    names at moderate horizons. Homogeneous names, which have one base rate and one contagion for
+    all pairs, have exact margins and ``count_pmf`` beyond these limits.
+
+    ``copula``, ``with_margins`` and a portfolio's own hazards need the quantiles of the margins.
+    They serve up to 11 names, or 2,047 homogeneous ones.
+
+    ``sample`` has the single method ``"auto"``, which is exact and needs no table of states.
+
+    References
+    ----------
+    .. [1] F. Yu, "Correlated defaults in intensity-based models", *Mathematical Finance* 17 (2007),
+       155–173.
+    .. [2] D. Brigo, J.-F. Mai and M. Scherer, *Consistent iterated simulation of multi-variate
+       default times: a Markovian indicators characterization*, 2013.
+
+    Examples
+    --------
+    Each failure adds 0.2 to the hazard rates of the survivors:
+
+    >>> import mocopula as mc
+    >>> model = mc.LoopingDefault([0.1, 0.1, 0.1], contagion=0.2)
+    >>> model.count_pmf(2.0).round(4)
+    array([0.5488, 0.2476, 0.1427, 0.0609])
     """
 
     _may_tie = False
@@ -76,9 +119,37 @@ class LoopingDefault(MarkovDefault):
 
     @classmethod
     def freund(cls, before: ArrayLike, after: ArrayLike) -> "LoopingDefault":
-        """Build Freund's law of two names, from their rates before and after the other fails.
+        """Build Freund's law of two names, whose rates change when the other fails.
 
-        Each argument is a pair of rates, or one number for both names.
+        Parameters
+        ----------
+        before : float or array_like of shape (2,)
+            The hazard rates per unit of time while both names are alive: one for both, or one for
+            each.
+        after : float or array_like of shape (2,)
+            Each name's hazard rate once the other has failed: one for both, or one for each.
+
+        Returns
+        -------
+        LoopingDefault
+            A model of two names with the base rates ``before``, and the contagion
+            ``after - before``.
+
+        See Also
+        --------
+        acbve : Block and Basu's special case.
+
+        References
+        ----------
+        .. [1] J. E. Freund, "A bivariate extension of the exponential distribution", *Journal of
+           the American Statistical Association* 56 (1961), 971–977.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> model = mc.LoopingDefault.freund(before=0.1, after=0.2)
+        >>> print(f"{model.sf([1, 6]):.6f}")
+        0.451791
         """
         base = _pair("before", before)
         first, second = _pair("after", after) - base
@@ -86,7 +157,43 @@ class LoopingDefault(MarkovDefault):
 
     @classmethod
     def acbve(cls, rate_1: float, rate_2: float, rate_12: float) -> "LoopingDefault":
-        """Build Block and Basu's law: the bivariate Marshall–Olkin law, given no tie."""
+        """Build Block and Basu's absolutely continuous bivariate exponential law (ACBVE).
+
+        It is the bivariate Marshall–Olkin law with the given rates, conditioned on the two names
+        not failing together. It is a special case of Freund's law.
+
+        Parameters
+        ----------
+        rate_1, rate_2 : float
+            The positive rates, per unit of time, of the shocks that hit only the first name and
+            only the second.
+        rate_12 : float
+            The non-negative rate of the shock that hits both. With 0 the names are independent.
+
+        Returns
+        -------
+        LoopingDefault
+            A model of two names. Its margins are not exponential, unless ``rate_12`` is 0.
+
+        See Also
+        --------
+        freund : Any rates before and after the first failure.
+        MarshallOlkin : The law with its ties.
+
+        References
+        ----------
+        .. [1] H. W. Block and A. P. Basu, "A continuous, bivariate exponential extension", *Journal
+           of the American Statistical Association* 69 (1974), 1031–1037.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> model = mc.LoopingDefault.acbve(1.0, 2.0, 3.0)
+        >>> model.base_rates
+        array([2., 4.])
+        >>> print(f"{model.sf([0.1, 0.2]):.4f}")
+        0.3645
+        """
         own = np.array(
             [_checks.check_positive("rate_1", rate_1), _checks.check_positive("rate_2", rate_2)]
         )
@@ -99,17 +206,20 @@ class LoopingDefault(MarkovDefault):
 
     @property
     def base_rates(self) -> FloatArray:
-        """Each name's rate while all are alive."""
+        """The hazard rates per unit of time while all names are alive, of shape ``(dim,)``."""
         return self._base
 
     @property
     def contagion(self) -> FloatArray:
-        """The jumps of the rates, as a dense array."""
+        """The jumps of the hazard rates, as a dense array of shape ``(dim, dim)``.
+
+        Entry ``(i, j)`` is what the failure of name ``j`` adds to the rate of name ``i``. The
+        diagonal is 0.
+        """
         return read_only(self._contagion.toarray())
 
     @property
     def rates(self) -> Mapping[tuple[Subset, Subset], float]:
-        """The positive rates, by pairs of sorted failed sets, for up to 16 names."""
         chain, failed = self._states
         sets, moves = subsets_of(csr_array(failed)), chain.moves.tocoo()
         listed = zip(moves.row, moves.col, moves.data.tolist(), strict=True)
@@ -118,7 +228,6 @@ class LoopingDefault(MarkovDefault):
         )
 
     def is_marshall_olkin(self) -> bool:
-        """Tell whether this is a Marshall–Olkin law. Without ties, that means independence."""
         return bool(self._base.all() and not self._contagion.count_nonzero())
 
     def _rates_given(self, failed: BoolArray) -> FloatArray:

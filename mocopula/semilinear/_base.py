@@ -66,14 +66,52 @@ class _Diagonal(Frozen):
 
 
 class SemilinearCopula(ExponentialScaleCopula):
-    r"""An exchangeable copula that is linear from its diagonal to the upper faces of the cube.
+    r"""Base class of the upper semilinear copulas, which are determined by their diagonals.
 
-    With the diagonals :math:`\delta_k(u) = P(U_1, \dots, U_k \le u)` and :math:`u_{(d+1)} = 1`,
+    An upper semilinear copula is exchangeable, and linear on the segments that join the main
+    diagonal of the unit cube to its upper faces. Its diagonals are the functions
+    :math:`\delta_k(u) = P(U_1 \le u, \dots, U_k \le u)`. With :math:`u_{(1)} \le \dots \le u_{(d)}`
+    and :math:`u_{(d+1)} = 1`,
 
     .. math:: C(u) = \frac{\sum_{k=1}^d (u_{(k+1)} - u_{(k)}) \, \delta_k(u_{(1)})}{1 - u_{(1)}}.
 
-    A draw has at most two distinct values. `survival_copula` gives the lower semilinear copula.
-    Every member has the sampling method ``"general"``.
+    A draw has at most two distinct values, so the names fail in at most two groups. Build one of
+    the subclasses. Its ``survival_copula()`` is the corresponding lower semilinear copula.
+
+    See Also
+    --------
+    UpperSemilinearCopula : Any admissible diagonals, for up to 10 names.
+    EqualDiagonalCopula : At most one name fails before all the others.
+    ShockSemilinearCopula : At most one name outlives all the others.
+    ExtendibleSemilinearCopula : Each name picks one of two common values.
+
+    Notes
+    -----
+    ``cdf``, ``probability`` and ``count_pmf`` are exact for any number of names, except that
+    ``count_pmf`` with a different margin for each name serves about 1,400. These copulas have ties,
+    so use ``log_likelihood`` in place of a density.
+
+    Every subclass has the sampling methods ``"auto"`` and ``"general"``. The general method draws
+    the minimum, and the number of names at the maximum, from a table whose error is below 1e-10.
+    The maximum is then uniform above the minimum. See :doc:`/semilinear` for the derivation.
+
+    References
+    ----------
+    .. [1] F. Durante, A. Kolesárová, R. Mesiar and C. Sempi, "Semilinear copulas", *Fuzzy Sets and
+       Systems* 159 (2008), 63–76.
+    .. [2] J. J. Arias-García, H. De Meyer and B. De Baets, "Multivariate upper semilinear copulas",
+       *Information Sciences* 360 (2016), 289–300.
+    .. [3] H. Sloot and M. Scherer, "A probabilistic view on semilinear copulas", *Information
+       Sciences* 512 (2020), 258–276.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> copula = mc.ExtendibleSemilinearCopula(0.5, dim=3)
+    >>> isinstance(copula, mc.SemilinearCopula)
+    True
+    >>> print(f"{copula.diagonals[1](0.5):.4f} {copula.cdf([0.5, 0.5, 0.5]):.4f}")
+    0.3125 0.3125
     """
 
     _methods: ClassVar[tuple[str, ...]] = ("auto", "general")
@@ -90,7 +128,11 @@ class SemilinearCopula(ExponentialScaleCopula):
 
     @cached_property
     def diagonals(self) -> tuple[Callable[[Any], Any], ...]:
-        r"""The functions :math:`\delta_2, \dots, \delta_d`, each from an array to an array."""
+        r"""The diagonals :math:`\delta_2, \dots, \delta_d`, as a tuple of ``dim - 1`` functions.
+
+        Entry ``k - 2`` maps an array of values :math:`u` in [0, 1] to the probabilities that
+        :math:`k` given names are all at or below :math:`u`.
+        """
         return tuple(_Diagonal(self, names) for names in range(2, self.dim + 1))
 
     @property

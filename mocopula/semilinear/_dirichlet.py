@@ -36,16 +36,19 @@ def _log_multisets(sizes: FloatArray, most: int) -> FloatArray:
 class DirichletCopula(ExponentialScaleCopula):
     r"""The law of a sample from a Dirichlet process whose base measure is uniform.
 
-    With :math:`u_{(1)} \le \dots \le u_{(d)}` and the concentration :math:`c`,
+    Use it for names that fail in clusters: a draw may have any number of distinct values, each
+    shared by a cluster of names. With :math:`u_{(1)} \le \dots \le u_{(d)}` and the concentration
+    :math:`c`,
 
     .. math:: C(u) = u_{(1)} \prod_{k=2}^d \frac{c \, u_{(k)} + k - 1}{c + k - 1}.
 
     Parameters
     ----------
     concentration : float
-        :math:`c > 0`. Two names are equal with the probability :math:`1 / (c + 1)`.
+        The concentration :math:`c > 0`. Two names are equal with the probability
+        :math:`1 / (c + 1)`, so a larger value means weaker dependence.
     dim : int
-        The number of components.
+        The number of names.
 
     See Also
     --------
@@ -53,12 +56,16 @@ class DirichletCopula(ExponentialScaleCopula):
 
     Notes
     -----
-    Names are drawn in turn from Pólya's urn: the k-th takes a new uniform value with the
-    probability :math:`c / (c + k - 1)`, and else that of a random earlier name. The copula is its
-    own survival copula, and that of an exchangeable generalized Marshall–Olkin law. Spearman's rho
-    and both tail coefficients are :math:`r = 1 / (c + 1)`, and Kendall's tau is
-    :math:`r (r + 2) / 3`. Orthants, ties and the likelihood are exact at any size, and counts up to
-    10,000 names.
+    The copula is its own survival copula, and is that of an exchangeable generalized Marshall–Olkin
+    law. Spearman's rho and both tail coefficients are :math:`r = 1 / (c + 1)`, and Kendall's tau is
+    :math:`r (r + 2) / 3`.
+
+    ``cdf``, ``sf``, ``tie_probability`` and ``log_likelihood`` are exact for any number of names.
+    The number of failures is beta-binomial, and ``count_pmf`` serves up to 10,000 names.
+
+    ``sample`` has the single method ``"auto"``, which draws the names in turn from Pólya's urn. The
+    k-th name takes a new uniform value with the probability :math:`c / (c + k - 1)`, and otherwise
+    the value of a random earlier name.
 
     References
     ----------
@@ -74,7 +81,9 @@ class DirichletCopula(ExponentialScaleCopula):
     """
 
     concentration: float
+    """The concentration :math:`c > 0` of the Dirichlet process."""
     dim: int
+    """The number of names."""
 
     _is_exchangeable = True
     _reads_left_censoring = True

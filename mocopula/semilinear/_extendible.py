@@ -27,9 +27,12 @@ def _mixed(share: float, otherwise: float) -> Estimate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExtendibleSemilinearCopula(SemilinearCopula):
-    r"""Each name takes the first of two common values with probability Q, and else the second.
+    r"""The upper semilinear copula in which each name picks one of two common values.
 
-    With the pair's copula :math:`\tilde C`, which is independence by default,
+    Use it for any number of names that fail in at most two groups. A draw consists of a probability
+    :math:`Q` and a pair of uniform values with the copula :math:`\tilde C`. Each name then takes
+    the first value with the probability :math:`Q`, and otherwise the second, independently of the
+    other names. With :math:`u_{(1)} \le \dots \le u_{(d)}`,
 
     .. math:: C(u) = u_{(1)} E[Q^d + (1 - Q)^d] + \sum_{j=2}^d \tilde C(u_{(1)}, u_{(j)}) \,
               E[Q (1 - Q)^{j-1} + (1 - Q) Q^{j-1}].
@@ -37,16 +40,57 @@ class ExtendibleSemilinearCopula(SemilinearCopula):
     Parameters
     ----------
     q : float or SciPy distribution
-        :math:`Q`, within [0, 1]. It gives the same copula as :math:`1 - Q`.
+        The probability :math:`Q`, either fixed or random, within [0, 1]. Replacing it by
+        :math:`1 - Q` gives the same copula.
     dim : int
-        The number of components.
+        The number of names.
     pair : SemilinearCopula, optional
-        The bivariate copula of the two values.
+        The bivariate copula :math:`\tilde C` of the two values. By default they are independent.
+
+    Raises
+    ------
+    ValueError
+        If ``q`` does not lie within [0, 1].
+    TypeError
+        If ``pair`` is not a `SemilinearCopula` of dimension 2.
+
+    See Also
+    --------
+    DirichletCopula : A copula with semilinear pairs, whose draws may have many values.
+    from_kendall_tau : Its family ``"semilinear"`` is this class with a fixed ``q``.
+
+    Notes
+    -----
+    With an independent pair, the copula is its own survival copula, and Kendall's tau lies between
+    5/12 and 1 if ``q`` is fixed. A random ``q`` is integrated numerically over its quantiles.
+
+    ``cdf``, ``probability`` and ``count_pmf`` are exact for any number of names, except that
+    ``count_pmf`` with a different margin for each name serves about 1,400.
+
+    ``sample`` has the method ``"auto"``, which follows the construction above, and the method
+    ``"general"``, which inverts a table of the law with an error below 1e-10.
+
+    References
+    ----------
+    .. [1] H. Sloot and M. Scherer, "A probabilistic view on semilinear copulas", *Information
+       Sciences* 512 (2020), 258–276.
+    .. [2] H. Sloot, *Stochastic representations of Marshall–Olkin distributions and upper
+       semilinear copulas*, dissertation, Technische Universität München, 2023.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> copula = mc.ExtendibleSemilinearCopula(0.9, dim=100)
+    >>> print(f"{copula.kendall_tau():.4f} {copula.tie_probability([0, 1]):.4f}")
+    0.7708 0.8200
     """
 
     q: Any
+    """The probability that a name takes the first value: a float or a SciPy distribution."""
     dim: int
+    """The number of names."""
     pair: SemilinearCopula | None = None
+    """The bivariate copula of the two values, or None if they are independent."""
 
     _noise = 1e-15
 
@@ -141,9 +185,28 @@ class ExtendibleSemilinearCopula(SemilinearCopula):
         return draw
 
     def multivariate_tail_dependence(self) -> TailDependence:
-        r"""Return the limits of P(all are extreme | one is), in the lower and the upper tail.
+        r"""Return the tail-dependence coefficients of all names together.
 
-        For an independent pair, both are :math:`E[Q^d + (1 - Q)^d]`.
+        The lower coefficient is the limit of :math:`P(\text{all } U_i \le u \mid U_1 \le u)` as
+        :math:`u \to 0`. The upper one is the limit of :math:`P(\text{all } U_i > u \mid U_1 > u)`
+        as :math:`u \to 1`. If the two common values are independent, both equal
+        :math:`E[Q^d + (1 - Q)^d]`.
+
+        Returns
+        -------
+        TailDependence
+            A named tuple of ``lower``, for early failures, and ``upper``, for late ones.
+
+        See Also
+        --------
+        DependenceModel.tail_dependence : The coefficients of a pair of names.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> tails = mc.ExtendibleSemilinearCopula(0.9, dim=3).multivariate_tail_dependence()
+        >>> print(f"{tails.lower:.2f} {tails.upper:.2f}")
+        0.73 0.73
         """
         own = (0.0, 0.0) if self.pair is None else self.pair.tail_dependence()
         return TailDependence(*(_mixed(self._together, each) for each in own))

@@ -17,22 +17,61 @@ from mocopula.semilinear._table import Section
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShockSemilinearCopula(SemilinearCopula):
-    r"""The survival copula of :math:`u_{(1)} \, g(u_{(2)})`.
+    r"""The upper semilinear copula that is also the copula of a shock model.
 
-    One shock hits all names, and one hits all but name i, for each i. So at most one name outlives
-    the others. It is a copula if and only if neither :math:`g` nor :math:`u / g^{d-1}` decreases,
-    which is checked numerically. The sampling method ``"shocks"`` draws the shocks themselves.
+    One shock hits all names, and for each name there is a shock that hits all the others. So in a
+    draw, either all names are equal, or one name outlives the rest, which fail together. With
+    :math:`v_i = 1 - u_i`, and the two smallest of these values :math:`v_{(1)} \le v_{(2)}`,
+
+    .. math:: P(U > u) = v_{(1)} \, g(v_{(2)}).
 
     Parameters
     ----------
     g : callable
-        From an array to an array, with :math:`g(1) = 1`.
+        The function :math:`g`. It maps an array of values in [0, 1] to an array of the same shape
+        with values in [0, 1], and must be 1 at 1.
     dim : int
-        The number of components.
+        The number of names.
+
+    Raises
+    ------
+    ValueError
+        If ``g`` does not give a copula of this dimension.
+
+    See Also
+    --------
+    EqualDiagonalCopula : At most one name lies below the others.
+    ExchangeableGeneralizedMarshallOlkin.from_survival_copula : Shocks of all sizes.
+
+    Notes
+    -----
+    The function gives a copula if and only if neither :math:`g(v)` nor :math:`v / g(v)^{d-1}`
+    decreases. This is checked numerically. For example, :math:`g(v) = v^a` is admissible for
+    :math:`0 \le a \le 1 / (d - 1)`.
+
+    ``cdf``, ``probability`` and ``count_pmf`` are exact for any number of names, except that
+    ``count_pmf`` with a different margin for each name serves about 1,400.
+
+    ``sample`` has the methods ``"auto"`` and ``"general"``, which both invert a table of the law
+    with an error below 1e-10, and ``"shocks"``, which draws the shocks themselves.
+
+    References
+    ----------
+    .. [1] H. Sloot and M. Scherer, "A probabilistic view on semilinear copulas", *Information
+       Sciences* 512 (2020), 258–276.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> copula = mc.ShockSemilinearCopula(lambda v: v**0.25, dim=3)
+    >>> print(f"{copula.sf([0.5, 0.5, 0.5]):.4f} {copula.tie_probability():.4f}")
+    0.4204 0.4000
     """
 
     g: Callable[[FloatArray], Any]
+    """The function :math:`g` of the survival copula, from an array in [0, 1] to an array."""
     dim: int
+    """The number of names."""
 
     _methods = (*SemilinearCopula._methods, "shocks")
 

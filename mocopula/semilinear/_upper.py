@@ -18,20 +18,59 @@ _MOST_DIFFERENCED = 10
 class UpperSemilinearCopula(SemilinearCopula):
     r"""The upper semilinear copula with the given diagonals.
 
-    Let :math:`\nu_m = \sum_{j=0}^m (-1)^j \binom{m}{j} \delta_{d-m+j} / (1 - u)` and
-    :math:`\zeta = 1 + \sum_{j=1}^d (-1)^j \binom{d}{j} \delta_j`. The diagonals give a copula if
-    and only if (a) no :math:`\nu_m` decreases, (b) :math:`\zeta` does not increase, and (c)
-    :math:`(\delta_d / (1 - u))' \ge (1 - \zeta) / (1 - u)^2`. The check is numerical: it finds a
-    negative mass above about 1e-10. The sums magnify rounding by :math:`3^d`, so bare functions
-    carry it up to 10 names.
+    Use it to build a copula from the laws of its maxima: the diagonal :math:`\delta_k(u)` is the
+    probability that :math:`k` given names are all at or below :math:`u`. With
+    :math:`\delta_1(u) = u`, :math:`u_{(1)} \le \dots \le u_{(d)}` and :math:`u_{(d+1)} = 1`,
+
+    .. math:: C(u) = \frac{\sum_{k=1}^d (u_{(k+1)} - u_{(k)}) \, \delta_k(u_{(1)})}{1 - u_{(1)}}.
 
     Parameters
     ----------
-    diagonals : sequence of callables
-        :math:`\delta_2, \dots, \delta_d`, each from an array to an array.
+    diagonals : sequence of callable, of length dim - 1
+        The functions :math:`\delta_2, \dots, \delta_d`, for at most 10 names. Each maps an array of
+        values in [0, 1] to an array of the same shape, and must be 0 at 0 and 1 at 1.
+
+    Raises
+    ------
+    ValueError
+        If there are more than 10 names, or if the diagonals do not give a copula. The message names
+        the condition that fails, and the range of :math:`u` where it does.
+
+    See Also
+    --------
+    EqualDiagonalCopula : One diagonal for all sizes, for any number of names.
+    ShockSemilinearCopula : The members that are shock models, for any number of names.
+    ExtendibleSemilinearCopula : The members that extend to any number of names.
+
+    Notes
+    -----
+    For :math:`m = 1, \dots, d - 1`, define
+
+    .. math:: \nu_m = \frac{1}{1 - u} \sum_{j=0}^m (-1)^j \binom{m}{j} \delta_{d-m+j}, \qquad
+              \zeta = 1 + \sum_{j=1}^d (-1)^j \binom{d}{j} \delta_j.
+
+    The diagonals give a copula if and only if (a) no :math:`\nu_m` decreases, (b) :math:`\zeta`
+    does not increase, and (c) :math:`(\delta_d / (1 - u))' \ge (1 - \zeta) / (1 - u)^2` [1]_. The
+    conditions are checked numerically, which detects a negative mass of more than about 1e-10.
+
+    These alternating sums magnify the rounding errors of the diagonals by :math:`3^d`, which is the
+    reason for the limit of 10 names. ``cdf``, ``probability`` and ``count_pmf`` are exact up to an
+    absolute error of about :math:`3^d \times 10^{-16}`.
+
+    ``sample`` has the methods ``"auto"`` and ``"general"``, which are the same here. They invert a
+    table of the law, whose error is below 1e-10.
+
+    References
+    ----------
+    .. [1] J. J. Arias-García, H. De Meyer and B. De Baets, "Multivariate upper semilinear copulas",
+       *Information Sciences* 360 (2016), 289–300.
+    .. [2] H. Sloot and M. Scherer, "A probabilistic view on semilinear copulas", *Information
+       Sciences* 512 (2020), 258–276.
 
     Examples
     --------
+    An equal mixture of independence and comonotonicity:
+
     >>> import mocopula as mc
     >>> copula = mc.UpperSemilinearCopula([lambda u: (u + u**2) / 2])
     >>> print(f"{copula.cdf([0.2, 0.5]):.3f} {copula.tie_probability():.3f}")
@@ -40,6 +79,7 @@ class UpperSemilinearCopula(SemilinearCopula):
 
     # A bare annotation would take the base class's property for a default.
     diagonals: tuple[Callable[[FloatArray], Any], ...] = field()
+    r"""The diagonals :math:`\delta_2, \dots, \delta_d`, as a tuple of ``dim - 1`` functions."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.diagonals, Iterable):
@@ -59,7 +99,7 @@ class UpperSemilinearCopula(SemilinearCopula):
 
     @property
     def dim(self) -> int:
-        """The number of components."""
+        """The number of names."""
         return len(self.diagonals) + 1
 
     @property

@@ -13,7 +13,49 @@ TIES_HAVE_MASS = "names fail together with positive probability, so the law has 
 
 
 class ShockModel(DependenceModel):
-    r"""A model in which :math:`X_i` is the earliest hit that independent shocks deal to name i."""
+    r"""Base class of the models in which a name fails at the first shock that hits it.
+
+    Independent shocks arrive over time, and each hits a set of names. The failure time :math:`X_i`
+    is the earliest time at which a shock fails name :math:`i`. A shock that fails several names at
+    once makes their failure times equal, which is called a tie.
+
+    This class adds no methods to `DependenceModel`. Build one of its subclasses, and use this class
+    in ``isinstance`` tests and type annotations.
+
+    See Also
+    --------
+    MarshallOlkin : Listed shocks with constant rates.
+    GeneralizedMarshallOlkin : Listed shocks whose hazard rates change with time.
+    ExchangeableMarshallOlkin : Constant rates that depend only on the number of names hit.
+    ExchangeableGeneralizedMarshallOlkin : Changing rates that depend only on that number.
+    FactorShock : Events that fail each name with some probability, perhaps after a delay.
+    MultipleRiskFactor : Shocks with gamma distributed rates.
+
+    Notes
+    -----
+    In the four Marshall–Olkin classes, each subset :math:`I` of the names has one shock, with a
+    cumulative hazard :math:`H_I`, and
+
+    .. math:: P(X > x) = \exp\Bigl(-\sum_I H_I\bigl(\max_{i \in I} x_i\bigr)\Bigr).
+
+    A model in which names can tie has no density, so its ``pdf`` raises `NoExactMethodError`. Its
+    ``log_likelihood`` allows for ties. Each subclass states its own sampling methods, and the sizes
+    up to which its results are exact.
+
+    References
+    ----------
+    .. [1] A. W. Marshall and I. Olkin, "A multivariate exponential distribution", *Journal of the
+       American Statistical Association* 62 (1967), 30–44.
+    .. [2] M. Scherer and H. Sloot, "Exogenous shock models: analytical characterization and
+       probabilistic construction", *Metrika* 82 (2019), 931–959.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> model = mc.MarshallOlkin({(0,): 1.0, (1,): 2.0, (0, 1): 1.0})
+    >>> isinstance(model, mc.ShockModel)
+    True
+    """
 
 
 class FatalShockLaw(PreparedModel):

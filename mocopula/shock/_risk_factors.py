@@ -69,40 +69,80 @@ def _mean_ratio(own: float, independent: float, total: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MultipleRiskFactor(PoissonHits):
-    r"""Lomax lifetimes under fatal risk factors whose rates are gamma variables.
+    r"""Lomax lifetimes under fatal risk factors whose rates are gamma distributed.
 
-    A comonotone factor strikes all its names at one scaled time. Any other strikes them
-    independently, given its rate. With :math:`y_i = x_i / \sigma_i`, and :math:`i` running over the
-    names that are exposed to each factor,
+    This is an actuarial model of heavy-tailed lifetimes or losses [1]_. Each name is exposed to
+    some of the factors, and fails when the first of them strikes it. Factor :math:`j` strikes after
+    an exponential time, whose rate is a gamma variable with the shape :math:`\xi_j`. A *comonotone*
+    factor strikes all its names at the same scaled time :math:`X_i / \sigma_i`. Any other factor
+    strikes its names independently, given its rate. With :math:`y_i = x_i / \sigma_i`, and with
+    :math:`i` running over the names that are exposed to factor :math:`j`,
 
     .. math::
 
-       P(X > x) = \prod_{\text{comonotone}} (1 + \max_i y_i)^{-\xi_j}
-       \prod_{\text{others}} \Bigl(1 + \sum_i y_i\Bigr)^{-\xi_j}.
+       P(X > x) = \prod_{j \text{ comonotone}} (1 + \max_i y_i)^{-\xi_j}
+       \prod_{\text{other } j} \Bigl(1 + \sum_i y_i\Bigr)^{-\xi_j}.
 
     Parameters
     ----------
-    scales : array_like
-        The :math:`\sigma_i > 0`, of shape ``(dim,)``, or one for all.
-    powers : array_like
-        The :math:`\xi_j > 0`, of shape ``(factors,)``, or one for all.
-    exposure : array_like of bool
-        Shape ``(dim, factors)``. A name without any never fails.
-    comonotone : array_like of bool
-        Shape ``(factors,)``, or one for all.
+    scales : float or array_like of shape (dim,)
+        The scales :math:`\sigma_i > 0`, in units of time: one for all names, or one for each.
+    powers : float or array_like of shape (factors,)
+        The gamma shapes :math:`\xi_j > 0`: one for all factors, or one for each.
+    exposure : array_like of bool, of shape (dim, factors)
+        Entry ``(i, j)`` is true, or 1, if name ``i`` is exposed to factor ``j``. A name that is
+        exposed to no factor never fails.
+    comonotone : bool or array_like of bool, of shape (factors,)
+        Whether a factor is comonotone: one value for all factors, or one for each.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not agree, a scale or a power is not positive, or an entry of ``exposure``
+        or ``comonotone`` is neither 0 nor 1.
+
+    See Also
+    --------
+    MarshallOlkin : Fatal shocks with fixed rates.
+    SharedFrailty : One random factor that multiplies any baseline hazards.
+    mocopula.risk.pearson_correlation : The linear correlation of a pair.
+
+    Notes
+    -----
+    Name :math:`i` has a Lomax (Pareto type II) law with the scale :math:`\sigma_i`, whose power is
+    the sum of the powers of its factors. Its mean is finite if that sum exceeds 1, and its variance
+    if the sum exceeds 2.
+
+    ``sf`` and `first_default` are closed forms for any number of names. ``cdf``, ``probability``
+    and ``count_pmf`` are exact sums of positive terms for up to 12 names. More names are served if
+    they are homogeneous, that is, all have the same parameters, and are read at one common time.
+    ``log_likelihood`` serves up to 12 distinct failure times in a row. There is no density if a
+    comonotone factor strikes several names.
+
+    ``sample`` has the single method ``"auto"``, which is exact.
+
+    References
+    ----------
+    .. [1] J. Su and E. Furman, on multiple risk factor dependence structures.
 
     Examples
     --------
+    Two names share a comonotone factor of power 2, and each has its own factor of power 1:
+
     >>> import mocopula as mc
-    >>> model = mc.MultipleRiskFactor(10, [2, 1, 1], [[1, 1, 0], [1, 0, 1]], True)
-    >>> print(f"{model.tie_probability():.3f}")
-    0.500
+    >>> model = mc.MultipleRiskFactor(10, [2, 1, 1], [[1, 1, 0], [1, 0, 1]], comonotone=True)
+    >>> print(f"{model.sf([10, 10]):.4f} {model.tie_probability():.4f}")
+    0.0625 0.5000
     """
 
     scales: Any
+    """The scale of each name, in units of time, of shape ``(dim,)``."""
     powers: Any
+    """The gamma shape of each factor, of shape ``(factors,)``."""
     exposure: Any
+    """Whether each name is exposed to each factor, as booleans of shape ``(dim, factors)``."""
     comonotone: Any
+    """Whether each factor is comonotone, as booleans of shape ``(factors,)``."""
 
     _why_no_density = "a comonotone factor puts mass on a line, so the law has no density"
 
@@ -147,7 +187,10 @@ class MultipleRiskFactor(PoissonHits):
 
     @cached_property
     def margins(self) -> Margins:
-        """The Lomax laws, whose powers are the sums over each name's factors."""
+        """The Lomax law of each name, as a sequence of ``dim`` margins.
+
+        A name's power is the sum of the powers of the factors to which it is exposed.
+        """
         pairs = zip(self.scales.tolist(), (self.exposure @ self.powers).tolist(), strict=True)
         return shared_margins(pairs, lambda key: LomaxMargin(*key) if key[1] else ConstantHazard(0))
 
@@ -336,9 +379,33 @@ class MultipleRiskFactor(PoissonHits):
         return together / total * np.exp(-total * starts) * means
 
     def simultaneous_default_probability(self, indices: ArrayLike | None = None) -> Estimate:
-        r"""Return the chance that the given names, or all, share their :math:`X_i / \sigma_i`.
+        r"""Return the probability that some names all default at the same scaled time.
 
-        At equal scales this is `tie_probability`.
+        The scaled time of name :math:`i` is :math:`X_i / \sigma_i`. Names share it when one
+        comonotone factor fails them all. If their scales are equal, the result is that of
+        ``tie_probability``.
+
+        Parameters
+        ----------
+        indices : array_like of int, optional
+            The indices of the names. By default, all names.
+
+        Returns
+        -------
+        Estimate
+            The probability, from a one-dimensional integral, with a bound on its error.
+
+        See Also
+        --------
+        split_sf : The part of a pair's survival function that is due to such defaults.
+        DependenceModel.tie_probability : The probability that the unscaled times are equal.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> model = mc.MultipleRiskFactor([10, 20], [2, 1, 1], [[1, 1, 0], [1, 0, 1]], True)
+        >>> print(f"{model.simultaneous_default_probability():.3f} {model.tie_probability():.3f}")
+        0.500 0.000
         """
         part = self.marginal(np.arange(self.dim) if indices is None else indices)
         assert isinstance(part, MultipleRiskFactor)
@@ -353,10 +420,37 @@ class MultipleRiskFactor(PoissonHits):
         return self.simultaneous_default_probability(indices)
 
     def split_sf(self, x: ArrayLike, i: int = 0, j: int = 1) -> tuple[FloatArray, FloatArray]:
-        r"""Return the singular and the continuous part of a pair's survival function.
+        r"""Split a pair's survival function into its singular and its continuous part.
 
-        They add up to it. The singular part is the mass beyond `x`, of shape ``(..., 2)``, on the
-        line :math:`x_i / \sigma_i = x_j / \sigma_j`. At 0 it is `simultaneous_default_probability`.
+        The singular part is the probability that both names survive ``x`` and then default at the
+        same scaled time, :math:`X_i / \sigma_i = X_j / \sigma_j`. At the origin it equals
+        `simultaneous_default_probability`.
+
+        Parameters
+        ----------
+        x : array_like of shape (..., 2)
+            The times that the names ``i`` and ``j`` must survive.
+        i, j : int, default 0 and 1
+            The indices of two different names.
+
+        Returns
+        -------
+        singular : float or ndarray of shape (...)
+            The part that lies on the line of equal scaled times.
+        continuous : float or ndarray of shape (...)
+            The absolutely continuous part. The two parts add up to the pair's survival function.
+
+        See Also
+        --------
+        simultaneous_default_probability : The total mass of the singular part.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> model = mc.MultipleRiskFactor(10, [2, 1, 1], [[1, 1, 0], [1, 0, 1]], True)
+        >>> singular, continuous = model.split_sf([10, 0])
+        >>> print(f"{singular:.5f} {continuous:.5f}")
+        0.03125 0.09375
         """
         names = _checks.check_indices("i and j", _checks.check_pair(i, j, self.dim), self.dim)
         pair = self._marginal(names)
@@ -367,7 +461,26 @@ class MultipleRiskFactor(PoissonHits):
         return singular, whole - singular
 
     def first_default(self) -> Margin:
-        """Return the law of the earliest failure."""
+        r"""Return the law of the earliest default time among all names.
+
+        Returns
+        -------
+        Margin
+            The law of :math:`\min_i X_i`. Its survival function is a product of Lomax survival
+            functions, for any number of names.
+
+        See Also
+        --------
+        last_default : The law of the latest default time.
+        DependenceModel.order_statistic : The law of the default time of any rank.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> model = mc.MultipleRiskFactor(10, [2, 1, 1], [[1, 1, 0], [1, 0, 1]], True)
+        >>> print(f"{model.first_default().sf(10):.4f}")
+        0.0625
+        """
         terms = list(zip(self.scales, self._own, strict=True))
         for power, names, is_comonotone in self._shared:
             terms.append((1 / (np.max if is_comonotone else np.sum)(1 / self.scales[names]), power))
@@ -377,7 +490,30 @@ class MultipleRiskFactor(PoissonHits):
         return add_hazards((1.0, LomaxMargin(*pair)) for pair in powers.items() if pair[1])
 
     def last_default(self) -> Margin:
-        """Return the law of the latest failure, for homogeneous names or for up to 12."""
+        r"""Return the law of the latest default time among all names.
+
+        Returns
+        -------
+        Margin
+            The law of :math:`\max_i X_i`.
+
+        Raises
+        ------
+        NoExactMethodError
+            If there are more than 12 names, unless they all have the same parameters.
+
+        See Also
+        --------
+        first_default : The law of the earliest default time.
+        DependenceModel.order_statistic : The law of the default time of any rank.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> model = mc.MultipleRiskFactor(10, [2, 1, 1], [[1, 1, 0], [1, 0, 1]], True)
+        >>> print(f"{model.last_default().sf(10):.4f}")
+        0.1875
+        """
         self.count_pmf(0.0)
         return self.order_statistic(self.dim)
 

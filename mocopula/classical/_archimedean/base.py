@@ -51,15 +51,61 @@ def log_polynomial(log_coefficients: FloatArray, log_x: FloatArray) -> FloatArra
 
 
 class ArchimedeanCopula(ExponentialScaleCopula):
-    r"""The copula :math:`C(u) = \varphi(\varphi^{-1}(u_1) + \dots + \varphi^{-1}(u_d))`.
+    r"""Base class of the Archimedean copulas, whose generator is a Laplace transform.
 
-    The generator :math:`\varphi(t) = E[e^{-tV}]` is the Laplace transform of a frailty :math:`V`.
-    Given it, the components are independent, with :math:`U_i = \varphi(E_i / V)`.
+    The generator :math:`\varphi(t) = E[e^{-tV}]` is the Laplace transform of a positive random
+    variable :math:`V`, the frailty, and
+
+    .. math:: C(u) = \varphi\bigl(\varphi^{-1}(u_1) + \dots + \varphi^{-1}(u_d)\bigr).
+
+    Build one of the subclasses, or subclass it to add a family of your own.
+
+    See Also
+    --------
+    ClaytonCopula : A gamma frailty, with tail dependence among early failures.
+    GumbelCopula : A stable frailty, with tail dependence among late failures.
+    FrankCopula : A logarithmic frailty, with no tail dependence.
+    SharedFrailty : Lifetimes whose survival copula is Archimedean.
 
     Notes
     -----
-    A subclass supplies `dim`, ``_generator(t)``, its ``_inverse(u)`` and ``_frailty()``, which
-    returns the SciPy distribution of :math:`V`. See :doc:`/extending`.
+    With independent unit exponentials :math:`E_i`, the values :math:`U_i = \varphi(E_i / V)` have
+    this copula [1]_. That is the single sampling method, ``"auto"``. Given :math:`V` the names are
+    independent, so ``probability`` and ``count_pmf`` are exact one-dimensional integrals for any
+    number of names.
+
+    A subclass supplies the attribute ``dim`` and three methods: ``_generator(t)``, its inverse
+    ``_inverse(u)``, and ``_frailty()``, which returns the SciPy distribution of :math:`V`. See
+    :doc:`/extending`.
+
+    References
+    ----------
+    .. [1] A. W. Marshall and I. Olkin, "Families of multivariate distributions", *Journal of the
+       American Statistical Association* 83 (1988), 834–841.
+    .. [2] A. J. McNeil and J. Nešlehová, "Multivariate Archimedean copulas, d-monotone functions
+       and :math:`\ell_1`-norm symmetric distributions", *Annals of Statistics* 37 (2009),
+       3059–3097.
+
+    Examples
+    --------
+    The Ali–Mikhail–Haq copula has a geometric frailty:
+
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> import mocopula as mc
+    >>> class AliMikhailHaq(mc.ArchimedeanCopula):
+    ...     dim = 2
+    ...
+    ...     def _generator(self, t):
+    ...         return 0.5 / (np.exp(t) - 0.5)
+    ...
+    ...     def _inverse(self, u):
+    ...         return np.log(0.5 / u + 0.5)
+    ...
+    ...     def _frailty(self):
+    ...         return stats.geom(0.5)
+    >>> print(f"{AliMikhailHaq().cdf([0.5, 0.5]):.4f}")
+    0.2857
     """
 
     #: A subclass's plain formulas are read no closer to the faces of the cube than this.

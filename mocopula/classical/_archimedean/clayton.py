@@ -38,19 +38,64 @@ class _OnLine(ChangeOfMargins):
 
 @dataclass(frozen=True)
 class ClaytonCopula(ArchimedeanCopula):
-    r"""The Archimedean copula with the generator :math:`(1 + t)^{-1/\theta}`, a gamma frailty.
+    r"""The Clayton copula, an Archimedean copula with tail dependence among early failures.
+
+    For :math:`\theta > 0` its generator is :math:`(1 + t)^{-1/\theta}`, the Laplace transform of a
+    gamma frailty, and
+
+    .. math:: C(u) = \max\bigl(u_1^{-\theta} + \dots + u_d^{-\theta}
+              - d + 1, \, 0\bigr)^{-1/\theta}.
 
     Parameters
     ----------
     theta : float
-        From 0, for independence, to 1e8. In two dimensions it may go down to −1; there, boxes with
-        lower bounds are differences of the distribution function.
-    dim : int
-        The number of components.
+        The strength of dependence, from 0 (independence) to 1e8 (nearly comonotone). For two names
+        it may be negative, down to −1 (countermonotone).
+    dim : int, default 2
+        The number of names.
+
+    Raises
+    ------
+    ValueError
+        If ``theta`` is out of range for this dimension.
+
+    See Also
+    --------
+    GumbelCopula : Tail dependence among late failures.
+    FrankCopula : No tail dependence.
+    SharedFrailty : With a gamma frailty, lifetimes whose survival copula is this one.
+    from_kendall_tau : Build the family ``"clayton"`` from Kendall's tau.
+
+    Notes
+    -----
+    Kendall's tau is :math:`\theta / (\theta + 2)`. For :math:`\theta > 0`, the lower tail
+    dependence is :math:`2^{-1/\theta}`, and the upper one is 0.
+
+    ``cdf`` and ``pdf`` are closed forms. Given the frailty the names are independent, so
+    ``probability`` and ``count_pmf`` are exact one-dimensional integrals for any number of names.
+    ``sample`` has the single method ``"auto"``, which is exact.
+
+    A negative ``theta`` has no frailty. Probabilities of boxes with lower bounds are then
+    differences of the distribution function, so their error is absolute rather than relative.
+
+    References
+    ----------
+    .. [1] R. B. Nelsen, *An Introduction to Copulas*, 2nd edition, Springer, 2006.
+    .. [2] A. Schröter, *A Fast Quadrature Method for Pricing Basket Default Swaps by Means of
+       Copulae*, dissertation, Universität zu Köln, 2012.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> copula = mc.ClaytonCopula(2.0)
+    >>> print(f"{copula.cdf([0.5, 0.5]):.4f} {copula.kendall_tau():.4f}")
+    0.3780 0.5000
     """
 
     theta: float
+    r"""The parameter :math:`\theta`, which is 0 for independence."""
     dim: int = 2
+    """The number of names."""
 
     _density_cum_hazards = (0, np.inf)
 

@@ -39,20 +39,59 @@ def _log_coefficients(order: int) -> FloatArray:
 
 @dataclass(frozen=True)
 class FrankCopula(ArchimedeanCopula):
-    r"""The Archimedean copula whose frailty has the logarithmic law.
+    r"""The Frank copula, an Archimedean copula with no tail dependence.
 
-    .. math:: \varphi(t) = -\log(1 - (1 - e^{-\theta}) e^{-t}) / \theta.
+    For :math:`\theta > 0` its generator is :math:`-\log(1 - (1 - e^{-\theta}) e^{-t}) / \theta`,
+    the Laplace transform of a frailty with the logarithmic law, and
+
+    .. math:: C(u) = -\frac{1}{\theta} \log\Bigl(1 +
+              \frac{\prod_{i=1}^d (e^{-\theta u_i} - 1)}{(e^{-\theta} - 1)^{d-1}}\Bigr).
 
     Parameters
     ----------
     theta : float
-        From 0, for independence, to 1e8. In two dimensions it may be negative.
-    dim : int
-        The number of components.
+        The strength of dependence, from 0 (independence) to 1e8 (nearly comonotone). For two names
+        it may be negative, down to −1e8 (nearly countermonotone).
+    dim : int, default 2
+        The number of names.
+
+    Raises
+    ------
+    ValueError
+        If ``theta`` is out of range for this dimension.
+
+    See Also
+    --------
+    ClaytonCopula : Tail dependence among early failures.
+    GumbelCopula : Tail dependence among late failures.
+    from_kendall_tau : Build the family ``"frank"`` from Kendall's tau.
+
+    Notes
+    -----
+    For two names, but not for more, the copula is its own survival copula.
+
+    ``cdf`` and ``pdf`` are closed forms. Given the frailty the names are independent, so
+    ``probability`` and ``count_pmf`` are exact one-dimensional integrals for any number of names.
+    ``sample`` has the single method ``"auto"``, which is exact.
+
+    References
+    ----------
+    .. [1] R. B. Nelsen, *An Introduction to Copulas*, 2nd edition, Springer, 2006.
+    .. [2] A. Schröter, *A Fast Quadrature Method for Pricing Basket Default Swaps by Means of
+       Copulae*, dissertation, Universität zu Köln, 2012.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> copula = mc.FrankCopula(5.0)
+    >>> print(f"{copula.cdf([0.5, 0.5]):.4f} {copula.kendall_tau():.4f}")
+    0.3771 0.4567
     """
 
     theta: float
+    r"""The parameter :math:`\theta`, which is 0 for independence."""
     dim: int = 2
+    """The number of names."""
 
     # The density is continuous on the closed cube.
     _density_cum_hazards = (1e-300, 700)

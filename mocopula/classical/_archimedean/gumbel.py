@@ -20,20 +20,62 @@ from mocopula.core._unit_cube import Formula, log_chances
 
 @dataclass(frozen=True)
 class GumbelCopula(ArchimedeanCopula):
-    r"""The Archimedean copula with the generator :math:`\exp(-t^{1/\theta})`, a stable frailty.
+    r"""The Gumbel copula, an Archimedean copula with tail dependence among late failures.
 
-    Its tail dependence is among late failures. For early ones, use its `survival_copula`.
+    Its generator is :math:`\exp(-t^{1/\theta})`, the Laplace transform of a positive stable
+    frailty, and
+
+    .. math:: C(u) = \exp\Bigl(-\bigl((-\log u_1)^\theta + \dots
+              + (-\log u_d)^\theta\bigr)^{1/\theta}\Bigr).
+
+    Small values are early failures. For tail dependence among those, which is what most credit
+    models mean by "Gumbel", use ``GumbelCopula(theta, dim).survival_copula()``.
 
     Parameters
     ----------
     theta : float
-        From 1, for independence, to 1e8.
-    dim : int
-        The number of components.
+        The strength of dependence, from 1 (independence) to 1e8 (nearly comonotone).
+    dim : int, default 2
+        The number of names.
+
+    Raises
+    ------
+    ValueError
+        If ``theta`` is out of range.
+
+    See Also
+    --------
+    ClaytonCopula : Tail dependence among early failures.
+    FrankCopula : No tail dependence.
+    from_kendall_tau : Build ``"gumbel"`` or ``"survival-gumbel"`` from Kendall's tau.
+
+    Notes
+    -----
+    Kendall's tau is :math:`1 - 1 / \theta`. The upper tail dependence is :math:`2 - 2^{1/\theta}`,
+    and the lower one is 0.
+
+    ``cdf`` and ``pdf`` are closed forms. Given the frailty the names are independent, so
+    ``probability`` and ``count_pmf`` are exact one-dimensional integrals for any number of names.
+    ``sample`` has the single method ``"auto"``, which is exact.
+
+    References
+    ----------
+    .. [1] R. B. Nelsen, *An Introduction to Copulas*, 2nd edition, Springer, 2006.
+    .. [2] A. Schröter, *A Fast Quadrature Method for Pricing Basket Default Swaps by Means of
+       Copulae*, dissertation, Universität zu Köln, 2012.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> copula = mc.GumbelCopula(2.0)
+    >>> print(f"{copula.kendall_tau():.4f} {copula.tail_dependence().upper:.4f}")
+    0.5000 0.5858
     """
 
     theta: float
+    r"""The parameter :math:`\theta`, which is 1 for independence."""
     dim: int = 2
+    """The number of names."""
 
     _density_cum_hazards = (0, np.inf)
     _frailty_scores = 2

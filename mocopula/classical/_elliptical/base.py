@@ -135,16 +135,15 @@ class EllipticalCopula(ExponentialScaleCopula):
 
     @property
     def dim(self) -> int:
-        """The number of components."""
+        """The number of names."""
         return self._structure.dim
 
     @property
     def correlation(self) -> FloatArray:
-        """The correlation matrix."""
+        """The correlation matrix of the underlying normal variables, of shape ``(dim, dim)``."""
         return self._structure.matrix
 
     def survival_copula(self) -> Self:
-        """Return the copula itself, which is radially symmetric."""
         return self
 
     def _marginal(self, indices: IndexArray) -> Self:

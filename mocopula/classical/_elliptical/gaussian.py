@@ -19,20 +19,71 @@ from mocopula.core._paths import Paths
 
 
 class GaussianCopula(EllipticalCopula):
-    r"""The copula of a multivariate normal law, :math:`C(u) = \Phi_R(\Phi^{-1}(u_1), \dots)`.
+    r"""The copula of a multivariate normal law.
+
+    This is the market's standard model of dependent defaults [1]_. With the standard normal
+    distribution function :math:`\Phi`, and the joint distribution function :math:`\Phi_R` of
+    standard normal variables with the correlation matrix :math:`R`,
+
+    .. math:: C(u) = \Phi_R\bigl(\Phi^{-1}(u_1), \dots, \Phi^{-1}(u_d)\bigr).
 
     Parameters
     ----------
-    correlation : float or array_like
-        One correlation for all pairs, or a positive semi-definite matrix, which may be singular.
+    correlation : float or array_like of shape (dim, dim)
+        The correlations :math:`R` of the underlying normal variables. One number applies to all
+        pairs, and must lie between ``-1 / (dim - 1)`` and 1. A matrix must be symmetric and
+        positive semi-definite, with ones on its diagonal. It may be singular.
     dim : int, optional
-        The number of components. By default the size of the matrix, or 2.
+        The number of names. By default it is the size of the matrix, or 2 for one number.
+
+    Raises
+    ------
+    ValueError
+        If ``correlation`` does not give a valid correlation matrix of this dimension.
+
+    See Also
+    --------
+    StudentTCopula : The same correlations, with dependence in both tails.
+    nearest_correlation : Repair a matrix that is not positive semi-definite.
+    from_kendall_tau : Build the family ``"gaussian"`` from Kendall's tau.
+
+    Notes
+    -----
+    A pair with the correlation :math:`\rho` has Kendall's tau :math:`(2 / \pi) \arcsin \rho` and
+    Spearman's rho :math:`(6 / \pi) \arcsin(\rho / 2)`. It has no tail dependence unless
+    :math:`\rho = 1`. The copula is its own survival copula.
+
+    ``cdf``, ``probability`` and ``count_pmf`` are integrals over common normal factors, given which
+    the names are independent. They are exact for any number of names with one factor, which
+    includes one non-negative correlation for all pairs, and for moderate numbers of names with two
+    or three factors. ``count_pmf`` and portfolio losses are also exact for any number of factors
+    that form a tree of sectors.
+
+    With more factors, ``cdf`` and ``probability`` serve up to 200 names by quasi-Monte Carlo
+    integration with a fixed seed [2]_. Its relative error is below 1e-3 for up to 10 names, and a
+    warning gives the error where it may be larger. ``count_pmf`` then serves up to 6 names, with an
+    error near 1e-4. See :doc:`/classical` for the methods.
+
+    ``sample`` has the single method ``"auto"``, which is exact. There is no density if the matrix
+    is singular.
+
+    References
+    ----------
+    .. [1] D. X. Li, "On default correlation: a copula function approach", *Journal of Fixed Income*
+       9 (2000), 43–54.
+    .. [2] A. Genz and F. Bretz, *Computation of Multivariate Normal and t Probabilities*, Springer,
+       2009.
 
     Examples
     --------
+    With the correlation 1/2, every number of names below the median is equally likely:
+
     >>> import mocopula as mc
-    >>> print(f"{mc.GaussianCopula(0.5, dim=99).cdf([0.5] * 99):.12f}")
-    0.010000000000
+    >>> copula = mc.GaussianCopula(0.5, dim=4)
+    >>> copula.count_pmf(0.5).round(6)
+    array([0.2, 0.2, 0.2, 0.2, 0.2])
+    >>> print(f"{copula.kendall_tau():.4f}")
+    0.3333
     """
 
     def __init__(self, correlation: ArrayLike, dim: int | None = None) -> None:
@@ -41,9 +92,40 @@ class GaussianCopula(EllipticalCopula):
 
     @classmethod
     def from_loadings(cls, loadings: ArrayLike) -> "GaussianCopula":
-        r"""Build the copula of :math:`a_i^\top Z + \sqrt{1 - |a_i|^2} \, \epsilon_i`.
+        r"""Build the copula of a normal factor model.
 
-        `loadings` has the shape ``(dim,)`` or ``(dim, factors)``, with rows no longer than 1.
+        Name :math:`i` has the latent variable
+        :math:`a_i^\top Z + \sqrt{1 - |a_i|^2} \, \epsilon_i`, where the factors :math:`Z` and the
+        residuals :math:`\epsilon_i` are independent standard normal variables. So two names have
+        the correlation :math:`a_i^\top a_j`.
+
+        Parameters
+        ----------
+        loadings : array_like of shape (dim,) or (dim, factors)
+            Row ``i`` holds the loadings :math:`a_i` of name ``i``. The squares in each row must sum
+            to at most 1. A vector means one factor.
+
+        Returns
+        -------
+        GaussianCopula
+            The copula with these correlations.
+
+        Raises
+        ------
+        ValueError
+            If the squared loadings of a name sum to more than 1.
+
+        See Also
+        --------
+        StudentTCopula.from_loadings : The t copula with the same correlations.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.GaussianCopula.from_loadings([0.8, 0.5, 0.3]).correlation.round(2)
+        array([[1.  , 0.4 , 0.24],
+               [0.4 , 1.  , 0.15],
+               [0.24, 0.15, 1.  ]])
         """
         return cls._with(from_loadings(loadings), first_labels(loadings))
 

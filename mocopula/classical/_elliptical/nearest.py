@@ -53,35 +53,51 @@ def nearest_correlation(matrix: ArrayLike, *, min_eigenvalue: float = 1e-8) -> F
     """Return the correlation matrix that is nearest to a symmetric matrix.
 
     Correlations that were rounded, stressed, or estimated pair by pair often form a matrix with a
-    negative eigenvalue, which no copula has.
+    negative eigenvalue. `GaussianCopula` and `StudentTCopula` refuse such a matrix, and this
+    function repairs it.
 
     Parameters
     ----------
-    matrix : array_like
-        Square and symmetric. Its diagonal has no effect, so scale a covariance matrix first.
-    min_eigenvalue : float
-        A floor on the eigenvalues of the result, from 0 to below 1. With 0 the result is singular
-        as a rule, and its copulas have no density.
+    matrix : array_like of shape (dim, dim)
+        The correlations. Entries ``(i, j)`` and ``(j, i)`` may differ by up to 0.01, and are
+        averaged. The diagonal is ignored, so convert a covariance matrix to correlations first.
+    min_eigenvalue : float, default 1e-8
+        A lower bound for the eigenvalues of the result, at least 0 and below 1. With 0, a repaired
+        matrix is as a rule singular, and its copulas have no density.
 
     Returns
     -------
-    ndarray
-        With ones on its diagonal, and the least sum of squared differences from `matrix`. A matrix
-        that is valid already comes back unchanged.
+    ndarray of shape (dim, dim)
+        Among the matrices with ones on the diagonal and no eigenvalue below the bound, the one with
+        the least sum of squared differences from ``matrix``. A matrix that meets these conditions
+        already is returned with the same values.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square or not symmetric, or has an entry that is not finite or exceeds
+        1e6 in size.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the diagonal suggests covariances or percentages, or if the iteration has not converged
+        after 500 steps. The result is still a valid correlation matrix.
 
     See Also
     --------
-    GaussianCopula, StudentTCopula
+    GaussianCopula : The copula of a normal law with a given correlation matrix.
+    StudentTCopula : The copula of a t law with a given correlation matrix.
 
     Notes
     -----
-    The method projects in turn onto the matrices whose eigenvalues reach the floor and onto those
+    The method projects in turn onto the matrices whose eigenvalues reach the bound, and onto those
     with a unit diagonal, with Dykstra's correction [1]_. Each step takes one eigendecomposition.
 
     References
     ----------
-    .. [1] N. J. Higham, "Computing the nearest correlation matrix: a problem from finance", IMA
-       Journal of Numerical Analysis 22, 329–343, 2002.
+    .. [1] N. J. Higham, "Computing the nearest correlation matrix – a problem from finance", *IMA
+       Journal of Numerical Analysis* 22 (2002), 329–343.
 
     Examples
     --------

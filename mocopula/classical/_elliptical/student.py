@@ -46,16 +46,71 @@ def _cdf(df: float, x: FloatArray) -> FloatArray:
 
 
 class StudentTCopula(EllipticalCopula):
-    r"""The copula of correlated normals divided by :math:`\sqrt{\chi^2_\nu / \nu}`.
+    r"""The copula of a multivariate Student t law, with dependence in both tails.
+
+    It is the copula of correlated normal variables that are all divided by one independent variable
+    :math:`\sqrt{\chi^2_\nu / \nu}`. This common scale makes joint extremes more likely than under
+    the Gaussian copula [1]_. With the univariate and the multivariate t distribution functions
+    :math:`t_\nu` and :math:`t_{\nu, R}`,
+
+    .. math:: C(u) = t_{\nu, R}\bigl(t_\nu^{-1}(u_1), \dots, t_\nu^{-1}(u_d)\bigr).
 
     Parameters
     ----------
-    correlation : float or array_like
-        One correlation for all pairs, or a positive semi-definite matrix, which may be singular.
+    correlation : float or array_like of shape (dim, dim)
+        The correlations :math:`R` of the underlying normal variables. One number applies to all
+        pairs, and must lie between ``-1 / (dim - 1)`` and 1. A matrix must be symmetric and
+        positive semi-definite, with ones on its diagonal. It may be singular.
     df : float
-        The degrees of freedom :math:`\nu`, from 0.2 to 1e12.
+        The degrees of freedom :math:`\nu`, from 0.2 to 1e12. Smaller values give stronger tail
+        dependence.
     dim : int, optional
-        The number of components. By default the size of the matrix, or 2.
+        The number of names. By default it is the size of the matrix, or 2 for one number.
+
+    Raises
+    ------
+    ValueError
+        If ``correlation`` does not give a valid correlation matrix of this dimension, or if ``df``
+        is out of range.
+
+    See Also
+    --------
+    GaussianCopula : The limit as the degrees of freedom grow.
+    nearest_correlation : Repair a matrix that is not positive semi-definite.
+    from_kendall_tau : Build the family ``"t"`` from Kendall's tau.
+
+    Notes
+    -----
+    A pair with the correlation :math:`\rho` has Kendall's tau :math:`(2 / \pi) \arcsin \rho`. Both
+    its tail coefficients are :math:`2 \, t_{\nu+1}(-\sqrt{(\nu + 1)(1 - \rho) / (1 + \rho)})`, so
+    uncorrelated names are not independent. The copula is its own survival copula.
+
+    ``cdf``, ``probability`` and ``count_pmf`` are integrals over the common scale and the common
+    normal factors, given which the names are independent. They are exact with one normal factor,
+    which includes one non-negative correlation for all pairs, and for smaller numbers of names with
+    two. ``count_pmf`` and portfolio losses are also exact for factors that form a tree of sectors.
+
+    With more factors, ``cdf`` and ``probability`` serve up to 200 names by quasi-Monte Carlo
+    integration with a fixed seed [2]_. Its relative error is below 1e-3 for up to 10 names, and a
+    warning gives the error where it may be larger. ``count_pmf`` then serves up to 6 names, with an
+    error near 1e-4. See :doc:`/classical` for the methods.
+
+    ``sample`` has the single method ``"auto"``, which is exact. There is no density if the matrix
+    is singular.
+
+    References
+    ----------
+    .. [1] A. J. McNeil, R. Frey and P. Embrechts, *Quantitative Risk Management: Concepts,
+       Techniques and Tools*, Princeton University Press, 2005.
+    .. [2] A. Genz and F. Bretz, *Computation of Multivariate Normal and t Probabilities*, Springer,
+       2009.
+
+    Examples
+    --------
+    >>> import mocopula as mc
+    >>> copula = mc.StudentTCopula(0.5, df=4)
+    >>> print(f"{copula.kendall_tau():.4f} {copula.tail_dependence().lower:.4f}")
+    0.3333 0.2532
     """
 
     _scale_nodes = 200
@@ -73,12 +128,45 @@ class StudentTCopula(EllipticalCopula):
 
     @classmethod
     def from_loadings(cls, loadings: ArrayLike, df: float) -> "StudentTCopula":
-        """Build the copula with the correlations of `GaussianCopula.from_loadings`."""
+        r"""Build the t copula whose correlations come from a normal factor model.
+
+        Two names with the loadings :math:`a_i` and :math:`a_j` have the correlation
+        :math:`a_i^\top a_j`.
+
+        Parameters
+        ----------
+        loadings : array_like of shape (dim,) or (dim, factors)
+            Row ``i`` holds the loadings :math:`a_i` of name ``i``. The squares in each row must sum
+            to at most 1. A vector means one factor.
+        df : float
+            The degrees of freedom, from 0.2 to 1e12.
+
+        Returns
+        -------
+        StudentTCopula
+            The copula with these correlations.
+
+        Raises
+        ------
+        ValueError
+            If the squared loadings of a name sum to more than 1, or if ``df`` is out of range.
+
+        See Also
+        --------
+        GaussianCopula.from_loadings : The Gaussian copula with the same correlations.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> copula = mc.StudentTCopula.from_loadings([0.8, 0.5, 0.3], df=4)
+        >>> print(f"{copula.correlation[0, 1]:.2f}")
+        0.40
+        """
         return cls._with(from_loadings(loadings), first_labels(loadings), df=df)
 
     @property
     def df(self) -> float:
-        """The degrees of freedom."""
+        r"""The degrees of freedom :math:`\nu`."""
         return self._df
 
     @property

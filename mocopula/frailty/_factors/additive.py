@@ -31,20 +31,70 @@ def _as_process(index: int, given: Any) -> AdditiveProcess:
 
 
 class AdditiveFrailty(WeightedFactors):
-    r"""Names driven by weighted sums of additive processes, whose law may change with time.
+    r"""Names driven by weighted sums of additive processes, whose risk may change with time.
 
-    This is a generalized Marshall–Olkin law. With :math:`x_{\pi(1)} \ge \dots \ge x_{\pi(d)}` and
-    :math:`W_{ik} = \sum_{j \le i} w_{\pi(j)k}`,
+    Use it for names that can fail together, and whose hazard rates or dependence are not constant
+    in time. An additive process :math:`\Lambda_t` increases with independent increments, which need
+    not be stationary. It has the Laplace exponent :math:`\psi_t(x) = -\log E[e^{-x \Lambda_t}]`.
+    Name :math:`i` fails when :math:`\sum_k w_{ik} \Lambda^{(k)}_t` passes its own unit exponential
+    barrier. The result is a generalized Marshall–Olkin law [1]_. Order the names so that
+    :math:`x_{\pi(1)} \ge \dots \ge x_{\pi(d)}`, and let
+    :math:`W_{ik} = \sum_{j \le i} w_{\pi(j)k}`. Then
 
     .. math:: P(X > x) = \exp\Bigl(-\sum_k \sum_{i=1}^d \bigl[\psi^{(k)}_{x_{\pi(i)}}(W_{ik})
               - \psi^{(k)}_{x_{\pi(i)}}(W_{i-1,k})\bigr]\Bigr).
 
     Parameters
     ----------
-    processes : sequence of AdditiveProcess
-        The factors. A Bernstein function stands for its Lévy subordinator.
-    weights : array_like or sparse array
-        Shape ``(dim, factors)``, not negative.
+    processes : mocopula.bernstein.AdditiveProcess or sequence of them
+        The independent factors. Each is a `~mocopula.bernstein.TimeChanged` process, a
+        `~mocopula.bernstein.Sato` process, or a sum of these. A Bernstein function stands for its
+        Lévy subordinator.
+    weights : array_like or sparse array of shape (dim, factors)
+        The weights :math:`w_{ik}`, each either 0 or between 1e-100 and 1e100. With one factor, the
+        shape may be ``(dim,)``. A name whose weights are all 0 never fails.
+
+    Raises
+    ------
+    ValueError
+        If a weight is out of range, or if ``weights`` does not have one column for each factor.
+
+    See Also
+    --------
+    FactorLevyFrailty : The case of stationary increments.
+    GeneralizedMarshallOlkin : The same kind of law, given by a list of shocks.
+    ExchangeableGeneralizedMarshallOlkin.from_laplace_exponents : Any one additive process.
+
+    Notes
+    -----
+    Sampling, ``sf`` and the measures of dependence work for any number of names. ``count_pmf`` is
+    exact for up to 10,000 names if the factors with jumps act with equal weights on nested groups
+    of names. Some families of factors may also have unequal weights; see :doc:`/frailties`. Other
+    models list all their shocks, which serves up to 12 names, 10 with a composition or a Stieltjes
+    density, and 8 with a Sato process. In ``cdf`` and ``probability``, only the names with a bound
+    count towards that limit.
+
+    ``sample`` has the single method ``"auto"``, which is exact and uses no time grid. A Sato
+    process built on a small multiple of `~mocopula.bernstein.Gamma` has so heavy a tail that
+    failure times may overflow to ``inf``.
+
+    References
+    ----------
+    .. [1] M. Scherer and H. Sloot, "Exogenous shock models: analytical characterization and
+       probabilistic construction", *Metrika* 82 (2019), 931–959.
+    .. [2] H. Sloot, "The deFinetti representation of generalised Marshall–Olkin sequences",
+       *Dependence Modeling* 8 (2020), 107–118.
+
+    Examples
+    --------
+    A gamma subordinator runs on a Weibull clock, and the second name is twice as exposed:
+
+    >>> import mocopula as mc
+    >>> from mocopula import bernstein as bf
+    >>> process = bf.TimeChanged(bf.Gamma(1.0), mc.WeibullHazard(0.25, 2.0))
+    >>> model = mc.AdditiveFrailty([process], [[1.0], [2.0]])
+    >>> print(f"{model.sf([2, 2]):.4f} {model.tie_probability():.4f}")
+    0.2500 0.2925
     """
 
     def __init__(self, processes: Iterable[AdditiveProcess], weights: Any) -> None:
@@ -57,7 +107,7 @@ class AdditiveFrailty(WeightedFactors):
 
     @property
     def processes(self) -> tuple[AdditiveProcess, ...]:
-        """The factors."""
+        """The additive process of each factor, in the order of the columns of `weights`."""
         return self._factors
 
     def _restarted(self, names: IndexArray, present: float) -> "AdditiveFrailty | None":
@@ -74,12 +124,42 @@ class AdditiveFrailty(WeightedFactors):
         return AdditiveFrailty(processes, self._matrix[names])
 
     def shock_hazard(self, subset: ArrayLike) -> Margin:
-        r"""Return the law of the shock that hits just these names, in a model of any size.
+        r"""Return the law of the shock that hits exactly the given names.
 
-        Apart from drift and killing, its cumulative hazard is
+        The model has the law of a `GeneralizedMarshallOlkin` model, with one shock for each subset
+        of the names. This method gives one of those shocks, for any number of names.
+
+        Parameters
+        ----------
+        subset : array_like of int
+            The indices of the names that the shock hits.
+
+        Returns
+        -------
+        Margin
+            The law of the shock's arrival time. Its ``cumulative_hazard`` is :math:`H_I`.
+
+        See Also
+        --------
+        to_shock_model : All shocks at once.
+
+        Notes
+        -----
+        Let :math:`\nu^{(k)}_t` be the Lévy measure of factor :math:`k` at the time :math:`t`. Apart
+        from the terms for drift and killing, the shock to the subset :math:`I` has the cumulative
+        hazard
 
         .. math:: H_I(t) = \sum_k \int_0^\infty \prod_{i \in I} (1 - e^{-w_{ik} u})
                   \prod_{j \notin I} e^{-w_{jk} u} \, \nu^{(k)}_t(du).
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> from mocopula import bernstein as bf
+        >>> process = bf.TimeChanged(bf.Gamma(1.0), mc.WeibullHazard(0.25, 2.0))
+        >>> model = mc.AdditiveFrailty([process], [[1.0], [2.0]])
+        >>> print(f"{model.shock_hazard([0, 1]).cumulative_hazard(2.0):.4f}")
+        0.4055
         """
         hit = np.isin(np.arange(self.dim), check_indices("subset", subset, self.dim))
         return self._shock_hazards(hit[None])[0]
@@ -91,28 +171,37 @@ class AdditiveFrailty(WeightedFactors):
 
         Parameters
         ----------
-        exchangeable : bool
-            Whether to give the shocks by size, at any dimension. Each factor that the names share
-            must then have one weight for all. Otherwise every shock is listed, which serves 12
-            names, or 8 with a Sato process.
+        exchangeable : bool, default False
+            If false, every shock is listed, which serves up to 12 names, 10 with a composition or a
+            Stieltjes density, and 8 with a Sato process. If true, the shocks are given by size, for
+            any number of names. The names must then be interchangeable: each factor that they share
+            has one weight for all of them, and their own risks are equal.
 
         Returns
         -------
         GeneralizedMarshallOlkin or ExchangeableGeneralizedMarshallOlkin
-            The second if `exchangeable` is true.
+            The shock model, which is of the second class if ``exchangeable`` is true.
+
+        Raises
+        ------
+        NoExactMethodError
+            If there are too many names to list the shocks.
+        ValueError
+            If ``exchangeable`` is true but the names are not interchangeable, or if some name has
+            no positive weight.
 
         See Also
         --------
-        shock_hazard : One shock of a model of any size.
+        shock_hazard : A single shock, in a model of any size.
 
         Examples
         --------
-        >>> import numpy as np
         >>> import mocopula as mc
         >>> from mocopula import bernstein as bf
-        >>> model = mc.AdditiveFrailty(bf.Sato(bf.Gamma(1.0), 2.0), np.ones(50))
-        >>> print(f"{model.to_shock_model(exchangeable=True).sf(np.ones(50)):.10f}")
-        0.0196078431
+        >>> process = bf.TimeChanged(bf.Gamma(1.0), mc.WeibullHazard(0.25, 2.0))
+        >>> shocks = mc.AdditiveFrailty([process], [[1.0]] * 49).to_shock_model(exchangeable=True)
+        >>> print(f"{shocks.sf([2.0] * 49):.4f}")
+        0.0200
         """
         if not exchangeable:
             return GeneralizedMarshallOlkin._from_list(*self._shock_list)

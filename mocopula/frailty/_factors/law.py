@@ -95,7 +95,7 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
 
     @property
     def weights(self) -> FloatArray:
-        """The weights, as a dense array of shape ``(dim, factors)``."""
+        """The weight of each name on each factor, as a dense array of shape ``(dim, factors)``."""
         return read_only(self._matrix.toarray())
 
     @property
@@ -124,7 +124,7 @@ class WeightedFactors(PoissonShockLaw, FrailtyModel):
 
     @cached_property
     def margins(self) -> Margins:
-        """Each name's law."""
+        """The law of each name's failure time, as a sequence of ``dim`` margins."""
         return self._margins_from(self._components)
 
     def _marginal(self, indices: IndexArray) -> Self:

@@ -26,33 +26,84 @@ from mocopula.shock._listed.samplers import LIST_METHODS, MOST_ENUMERATED, too_m
 class LevyFrailty(ExchangeableLaw, FrailtyModel):
     r"""Names that fail when one Lévy subordinator passes their exponential barriers.
 
-    This is the extendible Marshall–Olkin law. With :math:`x_{[1]} \ge \dots \ge x_{[d]}`,
+    Use it for any number of interchangeable names that can fail together. A Lévy subordinator
+    :math:`\Lambda_t` is an increasing process with independent, stationary increments. It is
+    specified by its Laplace exponent :math:`\psi`, through
+    :math:`E[e^{-x \Lambda_t}] = e^{-t \psi(x)}`. Each name fails when the process passes that
+    name's own unit exponential barrier, so one jump can fail many names. With the arguments in
+    descending order, :math:`x_{[1]} \ge \dots \ge x_{[d]}`,
 
     .. math:: P(X > x) = \exp\Bigl(-\sum_{i=1}^d (\psi(i) - \psi(i - 1)) \, x_{[i]}\Bigr).
 
-    `sample` takes the methods ``"auto"``, ``"esm"``, ``"arnold"``, ``"mdsm"``, ``"mdcm"`` and
-    ``"lfm"``.
+    These are exactly the extendible Marshall–Olkin laws [1]_.
 
     Parameters
     ----------
-    psi : BernsteinFunction
-        The subordinator's Laplace exponent. Each name has the hazard rate :math:`\psi(1)`.
+    psi : mocopula.bernstein.BernsteinFunction
+        The Laplace exponent :math:`\psi`. Each name is exponential, with the hazard rate
+        :math:`\psi(1)` per unit of time. Use ``rate * psi.normalized()`` to set that rate.
     dim : int
         The number of names.
 
+    Raises
+    ------
+    ValueError
+        If :math:`\psi(1)` is not positive and finite.
+
+    See Also
+    --------
+    FactorLevyFrailty : Several factors, or names with different hazard rates.
+    ExchangeableMarshallOlkin : All exchangeable Marshall–Olkin laws, extendible or not.
+    from_kendall_tau : Build a Lévy frailty with a given Kendall's tau.
+
+    Notes
+    -----
+    Let :math:`\alpha = 2 - \psi(2) / \psi(1)`. A pair has the lower tail dependence :math:`\alpha`
+    and Spearman's rho :math:`3 \alpha / (4 - \alpha)`. Its Kendall's tau is
+    :math:`\alpha / (2 - \alpha)`, which is also its probability of a tie.
+
+    ``sf`` is a closed form for any number of names. ``count_pmf``, ``cdf`` and ``probability`` are
+    computed exactly from the Markov chain of the number of failed names. ``count_pmf``, and ``cdf``
+    with equal arguments, serve up to 10,000 names, and ``cdf`` with a different argument for each
+    name about 1,400. :doc:`/exchangeable` gives the other limits. There is no density if names can
+    fail together.
+
+    ``sample`` has these methods, all of which are exact [2]_:
+
+    - ``"auto"`` is the fastest, and serves every model.
+    - ``"mdcm"`` (Markovian death-counting model) runs the Markov chain of the number of failed
+      names, and puts the names in a random order. It serves up to 10,000 names.
+    - ``"esm"`` (exogenous shock model) draws every shock, ``"arnold"`` draws one Poisson process of
+      shocks, and ``"mdsm"`` (Markovian death-set model) runs the Markov chain of the set of failed
+      names. These three list all shocks, so they serve up to 20 names, or more if few subsets can
+      be hit.
+    - ``"lfm"`` (Lévy-frailty model) follows the subordinator's path over the barriers. It serves
+      compound Poisson subordinators, with or without drift and killing.
+
+    References
+    ----------
+    .. [1] J.-F. Mai and M. Scherer, "Lévy-frailty copulas", *Journal of Multivariate Analysis* 100
+       (2009), 1567–1585.
+    .. [2] H. Sloot, "Implementing Markovian models for extendible Marshall–Olkin distributions",
+       *Dependence Modeling* 10 (2022), 308–343.
+
     Examples
     --------
+    A portfolio of 125 names, each with the hazard rate 0.02:
+
     >>> import mocopula as mc
     >>> from mocopula import bernstein as bf
-    >>> model = mc.LevyFrailty(bf.Gamma(1.0).normalized(), dim=125)
+    >>> model = mc.LevyFrailty(0.02 * bf.Gamma(1.0).normalized(), dim=125)
     >>> model.sample(1000, rng=1).shape
     (1000, 125)
-    >>> print(f"{model.kendall_tau():.4f}")
-    0.2619
+    >>> print(f"{model.kendall_tau():.4f} {model.count_pmf(5.0)[0]:.4f}")
+    0.2619 0.4977
     """
 
     psi: BernsteinFunction
+    """The Laplace exponent of the subordinator, a `~mocopula.bernstein.BernsteinFunction`."""
     dim: int
+    """The number of names."""
 
     _methods: ClassVar[tuple[str, ...]] = (*ExchangeableLaw._methods, "lfm")
 
@@ -65,7 +116,27 @@ class LevyFrailty(ExchangeableLaw, FrailtyModel):
             )
 
     def to_shock_model(self) -> ExchangeableMarshallOlkin:
-        """Return the same law, given by its shock-size rates."""
+        r"""Return the same law as a shock model, given by its shock-size rates.
+
+        Returns
+        -------
+        ExchangeableMarshallOlkin
+            The model in which the shocks of size :math:`k` have the total rate
+            :math:`\binom{d}{k} (-1)^{k-1} \Delta^k \psi(d - k)`, where :math:`\Delta` is the
+            forward difference.
+
+        See Also
+        --------
+        ExchangeableMarshallOlkin.to_frailty : The inverse conversion.
+        mocopula.bernstein.BernsteinFunction.shock_size_rates : The rates alone.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> from mocopula import bernstein as bf
+        >>> mc.LevyFrailty(bf.Exponential(1.0), dim=3).to_shock_model().shock_size_rates.round(4)
+        array([0.25, 0.25, 0.25])
+        """
         return ExchangeableMarshallOlkin(self._rates_of(self.dim))
 
     @cached_property

@@ -57,32 +57,60 @@ class _GivenGamma(ThroughModel):
 class SharedFrailty(PreparedModel, FrailtyModel):
     r"""Names whose hazards are all multiplied by one random frailty, which never changes.
 
-    The frailty :math:`V` has the Laplace transform :math:`e^{-\psi}`. With the names' cumulative
-    hazards :math:`H_i` at :math:`V = 1`,
+    This is the classical model of survival analysis for clustered lifetimes, such as those of twins
+    or of a litter. Given the frailty :math:`V`, the names are independent, and name :math:`i` has
+    the cumulative hazard :math:`V H_i`. The frailty has the Laplace transform
+    :math:`E[e^{-sV}] = e^{-\psi(s)}`, so
 
     .. math:: P(X > x) = \exp\Bigl(-\psi\bigl(H_1(x_1) + \dots + H_d(x_d)\bigr)\Bigr).
 
     Parameters
     ----------
-    psi : BernsteinFunction
-        A gamma frailty with the mean 1 and the variance v is ``Gamma(1 / v) * (1 / v)``.
+    psi : mocopula.bernstein.BernsteinFunction
+        The Laplace exponent :math:`\psi` of the frailty. A gamma frailty with the mean 1 and the
+        variance ``v`` is ``bf.Gamma(1 / v) * (1 / v)``.
     hazards : margin or sequence of margins
-        The baseline hazards, which hold at a frailty of 1. They are not the margins.
+        The baseline hazards :math:`H_i`: one for all names, or one for each. A baseline is a number
+        (a constant hazard rate), a `Margin`, or a continuous SciPy distribution on the positive
+        times. It is the law of a name at a frailty of 1, and not its marginal law.
     dim : int, optional
-        The number of names, needed if all have one baseline.
+        The number of names. It is required if one baseline is given for all names.
+
+    Raises
+    ------
+    ValueError
+        If ``psi`` is zero, or if ``dim`` is required and missing.
 
     See Also
     --------
-    LevyFrailty : The frailty grows with time, and so names can fail together.
+    LevyFrailty : A frailty that grows by jumps, so that names can fail together.
+    ClaytonCopula : The survival copula of a shared gamma frailty.
+    mocopula.inference.fit : Fit shared frailties to censored, clustered data.
 
     Notes
     -----
-    Sampling needs ``psi.sample_increments``. Counts, losses and prices are exact at any size for a
-    gamma, inverse Gaussian, stable, Poisson or compound exponential frailty. Under a bounded ψ the
-    frailty may be 0, and no name ever fails. With killing it may be infinite, and all fail at once.
+    Name :math:`i` has the marginal cumulative hazard :math:`\psi(H_i)`. If :math:`\psi` is bounded,
+    the frailty is 0 with a positive probability, and then no name ever fails. If :math:`\psi` has
+    killing, the frailty may be infinite, and then all names fail at once. Otherwise names never
+    fail together.
+
+    ``sf`` is a closed form for any number of names. ``count_pmf``, portfolio losses and prices are
+    exact for any number of names if the frailty is gamma, inverse Gaussian, stable, Poisson or
+    compound exponential. ``log_likelihood`` serves any number of failures in a row, or up to 9 if
+    the derivatives of :math:`\psi` have no closed form.
+
+    ``sample`` has the single method ``"auto"``, which is exact. It needs a ``psi`` whose
+    `~mocopula.bernstein.BernsteinFunction.sample_increments` works.
+
+    References
+    ----------
+    .. [1] A. W. Marshall and I. Olkin, "Families of multivariate distributions", *Journal of the
+       American Statistical Association* 83 (1988), 834–841.
 
     Examples
     --------
+    Twins with Weibull baselines, and a gamma frailty with the variance 1/2:
+
     >>> import mocopula as mc
     >>> from mocopula import bernstein as bf
     >>> twins = mc.SharedFrailty(2 * bf.Gamma(2), mc.WeibullHazard(0.01, 2), dim=2)
@@ -91,8 +119,11 @@ class SharedFrailty(PreparedModel, FrailtyModel):
     """
 
     psi: BernsteinFunction
+    """The Laplace exponent of the frailty, a `~mocopula.bernstein.BernsteinFunction`."""
     hazards: Any
+    """The baseline of each name, which holds at a frailty of 1, as ``dim`` margins."""
     dim: int = None  # type: ignore[assignment]
+    """The number of names."""
 
     _reads_equal_times = True
 
@@ -114,7 +145,11 @@ class SharedFrailty(PreparedModel, FrailtyModel):
 
     @cached_property
     def margins(self) -> Margins:
-        """Each name's law, with the cumulative hazard ψ(H)."""
+        r"""The marginal law of each name's failure time, as a sequence of ``dim`` margins.
+
+        A name with the baseline cumulative hazard :math:`H` has the marginal cumulative hazard
+        :math:`\psi(H)`.
+        """
         names = (self._representatives[kind] for kind in self.hazards.kinds.tolist())
         return shared_margins(names, lambda name: FrailMargin(self.psi, self.hazards[name]))
 
@@ -154,10 +189,6 @@ class SharedFrailty(PreparedModel, FrailtyModel):
         return partial(self._draw, self._to_times)  # type: ignore[return-value]
 
     def latent_paths(self, times: ArrayLike, n: int, *, rng: Seed = None) -> LatentPaths:
-        """Draw the frailty, which is the same at all `times`, with the failures that it drives.
-
-        The arguments and the result are those of `FrailtyModel.latent_paths`.
-        """
         grid, n = _checks.check_grid(times), _checks.check_integer("n", n)
         _checks.check_memory(f"n={n} paths", n * (len(grid) + self.dim), "draw fewer at a time")
         frailties = self._draw(

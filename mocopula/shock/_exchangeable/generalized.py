@@ -40,18 +40,67 @@ _MOST_DIFFERENCED = 12
 class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
     r"""Shocks whose hazards change with time, and depend only on how many names they hit.
 
-    With :math:`x_{[1]} \ge \dots \ge x_{[d]}`,
+    Use it for many interchangeable names whose risk is not constant in time. The shocks of size
+    :math:`k` together have the cumulative hazard :math:`H_k`, which is shared equally among the
+    subsets of :math:`k` names. With the arguments in descending order,
+    :math:`x_{[1]} \ge \dots \ge x_{[d]}`,
 
     .. math:: P(X > x) = \exp\Bigl(-\sum_{i=1}^d \sum_{k=1}^{d-i+1}
               \binom{d-i}{k-1} \binom{d}{k}^{-1} H_k(x_{[i]})\Bigr).
 
-    `sample` takes the methods ``"auto"``, ``"esm"``, ``"arnold"``, ``"mdsm"`` and ``"mdcm"``.
-
     Parameters
     ----------
-    shock_size_hazards : sequence of margins
-        Entry k − 1 gives :math:`H_k`, the total cumulative hazard of all shocks of size k: a rate,
-        a `Margin` or a SciPy distribution on the positive times. The length is the number of names.
+    shock_size_hazards : sequence of margins, of length dim
+        Entry ``k - 1`` gives :math:`H_k`, as the law of the time of the first shock of size
+        :math:`k`. It is a number (a constant hazard rate, or 0 for no such shocks), a `Margin`, or
+        a continuous SciPy distribution on the positive times. The length sets the number of names.
+
+    Raises
+    ------
+    ValueError
+        If a law is not a continuous law on the positive times, or if all hazards are 0.
+
+    See Also
+    --------
+    ExchangeableMarshallOlkin : The case of constant rates.
+    GeneralizedMarshallOlkin : A separate hazard for each subset.
+    AdditiveFrailty : Laws of this kind that are driven by a latent process.
+
+    Notes
+    -----
+    ``sf`` is a closed form. ``count_pmf``, ``cdf`` and ``probability`` are computed exactly from
+    the Markov chain of the number of failed names. ``count_pmf``, and ``cdf`` with equal arguments,
+    serve up to 10,000 names, and ``cdf`` with a different argument for each name about 1,400.
+    :doc:`/exchangeable` gives the other limits. There is no density if names can fail together.
+
+    ``sample`` has these methods, all of which are exact:
+
+    - ``"auto"`` is the fastest. If the hazards change with time, it is ``"arnold"``.
+    - ``"arnold"`` draws one Poisson process of shocks, until every name has been hit.
+    - ``"mdcm"`` (Markovian death-counting model) runs the Markov chain of the number of failed
+      names, and puts the names in a random order.
+    - ``"esm"`` (exogenous shock model) draws every shock, and ``"mdsm"`` (Markovian death-set
+      model) runs the Markov chain of the set of failed names. If the hazards change with time, both
+      serve up to 12 names, or more if few subsets can be hit.
+
+    If all rates are constant, the methods and their limits are those of
+    `ExchangeableMarshallOlkin`.
+
+    References
+    ----------
+    .. [1] J.-F. Mai, S. Schenk and M. Scherer, "Exchangeable exogenous shock models", *Bernoulli*
+       22 (2016), 1278–1299.
+    .. [2] H. Sloot, "The deFinetti representation of generalised Marshall–Olkin sequences",
+       *Dependence Modeling* 8 (2020), 107–118.
+
+    Examples
+    --------
+    Three names age independently, and share a shock that fails them all:
+
+    >>> import mocopula as mc
+    >>> model = mc.ExchangeableGeneralizedMarshallOlkin([mc.WeibullHazard(0.3, 2.0), 0.0, 0.05])
+    >>> model.count_pmf(1.0).round(4)
+    array([0.7047, 0.2223, 0.0234, 0.0496])
     """
 
     _methods: ClassVar[tuple[str, ...]] = ExchangeableMarshallOlkin._methods
@@ -79,16 +128,50 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
     ) -> "ExchangeableGeneralizedMarshallOlkin":
         r"""Build the law with unit exponential margins and a given survival copula.
 
-        The copula is :math:`u_{(1)} g_2(u_{(2)}) \cdots g_d(u_{(d)})`, with ascending arguments.
-        With :math:`A_0(t) = t` and :math:`A_{i-1}(t) = -\log g_i(e^{-t})`, it is valid if each
-        :math:`H_k = \binom{d}{k} (-1)^{k-1} \Delta^{k-1} A_{d-k}` does not decrease. That is
-        checked on a grid. The differences magnify rounding errors by up to :math:`3^d`, to about
-        1e-10 at the limit of 12 names.
+        With its arguments in ascending order, the survival copula is
+
+        .. math:: \hat C(u) = u_{(1)} \, g_2(u_{(2)}) \cdots g_d(u_{(d)}).
 
         Parameters
         ----------
-        gs : sequence of callables
-            The continuous functions :math:`g_2, \dots, g_d`, each from an array to an array.
+        gs : sequence of callable, of length dim - 1
+            The continuous functions :math:`g_2, \dots, g_d` on [0, 1], for at most 12 names. Each
+            maps an array to an array of the same shape.
+
+        Returns
+        -------
+        ExchangeableGeneralizedMarshallOlkin
+            The model whose survival function is :math:`\hat C(e^{-x_1}, \dots, e^{-x_d})`.
+
+        Raises
+        ------
+        ValueError
+            If the functions do not give a copula, or if there are more than 12 names.
+
+        See Also
+        --------
+        GeneralizedMarshallOlkin.from_survival_function : Recover shocks without exchangeability.
+
+        Notes
+        -----
+        Let :math:`A_0(t) = t` and :math:`A_{i-1}(t) = -\log g_i(e^{-t})`, and let :math:`\Delta` be
+        the forward difference in the index. The shocks of size :math:`k` have the cumulative hazard
+        :math:`H_k = \binom{d}{k} (-1)^{k-1} \Delta^{k-1} A_{d-k}`, and the functions give a copula
+        if no :math:`H_k` decreases [1]_. This is checked on a grid. The differences magnify
+        rounding errors by up to :math:`3^d`, to about 1e-10 at 12 names.
+
+        References
+        ----------
+        .. [1] J.-F. Mai, S. Schenk and M. Scherer, "Exchangeable exogenous shock models",
+           *Bernoulli* 22 (2016), 1278–1299.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mocopula as mc
+        >>> model = mc.ExchangeableGeneralizedMarshallOlkin.from_survival_copula([np.sqrt])
+        >>> print(f"{model.survival_copula().cdf([0.2, 0.25]):.4f}")
+        0.1000
         """
         return _FromSurvivalCopula(gs)
 
@@ -96,10 +179,12 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
     def from_laplace_exponents(
         psi_at: Callable[[float], BernsteinFunction], dim: int
     ) -> "ExchangeableGeneralizedMarshallOlkin":
-        r"""Build the law of names that share any additive subordinator.
+        r"""Build the law of names that are driven by one additive subordinator.
 
-        With :math:`\psi_t(x) = -\log E[e^{-x \Lambda_t}]` and
-        :math:`x_{[1]} \ge \dots \ge x_{[d]}`,
+        An additive subordinator :math:`\Lambda_t` is an increasing process with independent
+        increments. Each name fails when the process passes that name's own unit exponential
+        barrier. With the Laplace exponent :math:`\psi_t(x) = -\log E[e^{-x \Lambda_t}]`, and the
+        arguments in descending order, :math:`x_{[1]} \ge \dots \ge x_{[d]}`,
 
         .. math:: P(X > x) = \exp\Bigl(-\sum_{i=1}^d
                   \bigl[\psi_{x_{[i]}}(i) - \psi_{x_{[i]}}(i - 1)\bigr]\Bigr).
@@ -107,21 +192,24 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
         Parameters
         ----------
         psi_at : callable
-            Maps one time t > 0 to the `~mocopula.bernstein.BernsteinFunction` :math:`\psi_t`. It
-            must be continuous in t, and tend to 0 with t.
+            Maps one time :math:`t > 0` to the `~mocopula.bernstein.BernsteinFunction`
+            :math:`\psi_t`. The exponent must be continuous in :math:`t`, and tend to 0 as :math:`t`
+            does.
         dim : int
             The number of names.
 
         Returns
         -------
         ExchangeableGeneralizedMarshallOlkin
-            Its cumulative hazards by size are ``psi_at(t).shock_size_rates(dim)``.
+            The model whose cumulative hazards by size, at the time ``t``, are
+            ``psi_at(t).shock_size_rates(dim)``.
 
         Raises
         ------
         ValueError
-            If one of those hazards decreases. Then :math:`\psi_t - \psi_s` is no Bernstein
-            function, and that is all that `dim` names can tell of it.
+            If one of those cumulative hazards decreases. This shows that :math:`\psi_t - \psi_s` is
+            not a Bernstein function for some :math:`s < t`. Only this condition is checked, because
+            the law of ``dim`` names depends on nothing more.
 
         See Also
         --------
@@ -129,8 +217,14 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
 
         Notes
         -----
-        The hazards are tabulated once, from one or two thousand calls, to about 1e-13 of their sum.
-        `psi_at` is read until :math:`\psi_t(1)` exceeds 750 or t reaches 1e100.
+        The hazards are tabulated once, from one or two thousand calls of ``psi_at``, with an error
+        of about 1e-13 of their sum. The table ends where :math:`\psi_t(1)` exceeds 750, or where
+        :math:`t` reaches 1e100.
+
+        References
+        ----------
+        .. [1] H. Sloot, "The deFinetti representation of generalised Marshall–Olkin sequences",
+           *Dependence Modeling* 8 (2020), 107–118.
 
         Examples
         --------
@@ -141,8 +235,8 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
         >>> law = mc.ExchangeableGeneralizedMarshallOlkin.from_laplace_exponents(
         ...     lambda t: t * bf.Gamma(1 / (1 + t)), dim=3
         ... )
-        >>> print(f"{law.sf([1, 1, 1]):.10f}")
-        0.1428571429
+        >>> print(f"{law.sf([1, 1, 1]):.6f}")
+        0.142857
         """
         return _FromLaplaceExponents(psi_at, dim)
 
@@ -151,7 +245,7 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
 
     @property
     def shock_size_hazards(self) -> Margins:
-        """The total hazard of the shocks of each size."""
+        """The total hazard of the shocks of each size from 1 to ``dim``, as ``dim`` margins."""
         return self._hazards
 
     @property
@@ -168,7 +262,7 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
 
     @cached_property
     def margins(self) -> Margins:
-        """The law that all names share."""
+        """The law of each name's failure time: ``dim`` copies of one margin."""
         return Margins(self._mix(self._sizes / self.dim), self.dim)
 
     @cached_property

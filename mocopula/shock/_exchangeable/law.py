@@ -71,13 +71,36 @@ class ExchangeableLaw(FatalShockLaw):
 
     @cached_property
     def margins(self) -> Margins:
-        """The exponential law that all names share."""
+        """The law of each name's failure time: ``dim`` copies of one exponential margin."""
         return Margins(ConstantHazard(self._marginal_rate), self.dim)
 
     def generator(self) -> FloatArray:
-        """Return the generator of the number of failures, of shape ``(dim + 1, dim + 1)``.
+        """Return the generator matrix of the Markov chain of the number of failed names.
 
-        Entry ``(i, j)`` is the rate from i to j failures. Row 0 holds the shock-size rates.
+        Returns
+        -------
+        ndarray of shape (dim + 1, dim + 1)
+            Entry ``(i, j)`` with ``j > i`` is the rate, per unit of time, of going from ``i`` to
+            ``j`` failed names. Each row sums to 0. After its first entry, row 0 holds the
+            shock-size rates.
+
+        Raises
+        ------
+        NoExactMethodError
+            If there are more than 10,000 names.
+
+        See Also
+        --------
+        DependenceModel.count_pmf : The law of the number of failed names at a given time.
+        MarshallOlkin.generator : The generator of the set of failed names.
+
+        Examples
+        --------
+        >>> import mocopula as mc
+        >>> mc.ExchangeableMarshallOlkin([3.0, 1.0]).generator()
+        array([[-4. ,  3. ,  1. ],
+               [ 0. , -2.5,  2.5],
+               [ 0. ,  0. ,  0. ]])
         """
         generator = self._moves(self.dim)[::-1, ::-1].copy()
         np.fill_diagonal(generator, 0.0 - self._exits[::-1])

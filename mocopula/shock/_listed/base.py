@@ -127,7 +127,10 @@ class ListedShocks(PoissonShockLaw, ShockModel):
 
     @cached_property
     def margins(self) -> Margins:
-        """Each name's law, whose hazard is the sum over the shocks that hit it."""
+        """The law of each name's failure time, as a sequence of ``dim`` margins.
+
+        A name's hazard is the sum of the hazards of the shocks that hit it.
+        """
         if self._hazards.rates is not None:
             return Margins(self._incidence.T @ self._hazards.rates, self.dim)
         first: dict[Margin, int] = {}
