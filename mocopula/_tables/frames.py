@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from mocopula._tables.cells import title_of
+from mocopula._tables.header_rows import joined_title
 from mocopula._tables.headers import Schema
 from mocopula._tables.labels import aligned, cells_of, row_labels
-from mocopula._tables.numbers import may_hold_numbers
 from mocopula._tables.sources import MOST_BYTES, MOST_CELLS, MOST_ROWS
-from mocopula._tables.table import LEADING, Table, check_decimal
+from mocopula._tables.table import Table, check_decimal, is_worth_keeping
 
 
 def is_frame(candidate: Any) -> bool:
@@ -50,7 +51,8 @@ def _table(titles: list[Any], given: list[Any], schema: Schema, first_row: int) 
     others = {
         place: column
         for place, column in columns
-        if column.shape == shape and (place < LEADING or may_hold_numbers(column))
+        if column.shape == shape
+        and (schema.key_of(titles[place]) or is_worth_keeping(place, column))
     }
     table = Table(
         schema, titles, places, cells, range(first_row, first_row + shape[0]), others=others
@@ -68,7 +70,11 @@ def table_of_columns(mapping: Any, schema: Schema, decimal: str | None = None) -
     if hasattr(mapping, "collect_schema") and not hasattr(mapping, "__len__"):
         raise TypeError("mapping is a lazy frame; pass mapping.collect()")
     titles = list(getattr(mapping, "columns", mapping))
-    if hasattr(mapping, "iloc"):
+    if hasattr(type(mapping), "column_names"):
+        titles, given = mapping.column_names, list(map(_cells_of_arrow, mapping.columns))
+    elif hasattr(mapping, "iloc"):
+        if mapping.columns.nlevels > 1:
+            titles = [joined_title(list(map(title_of, parts)), schema) for parts in titles]
         given = [mapping.iloc[:, place] for place in range(len(titles))]
     else:
         given = [mapping[title] for title in titles]
@@ -113,7 +119,8 @@ def table_of_parquet(data: bytes, schema: Schema) -> Table:
                 f"unpacked, the file exceeds the limit of {MOST_BYTES >> 20} MiB, {MOST_ROWS:,} "
                 f"rows or {MOST_CELLS:,} cells"
             )
-        titles = [field.name for field in fields]
+        # pandas stores an index without a name as a column.
+        titles = [own.name for own in fields if not own.name.startswith("__index_level_")]
         file = parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=titles)
         given = list(map(_cells_of_arrow, file.read(titles).columns))
     except (pyarrow.ArrowException, OSError) as error:

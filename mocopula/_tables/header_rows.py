@@ -1,5 +1,6 @@
 """Finding a header, which may run over several rows and have a row of units."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,8 @@ from mocopula._tables.units import years_of
 #: The header is sought among so many rows.
 HEADER_ROWS = 100
 _MOST_ROWS = 3
+# The sign in "Top 10%" is no unit of a column.
+_QUANTITY = re.compile(r"(?i)\d ?(?:%|‰|bp)|% of\b")
 Numbered = list[tuple[int, list[Any]]]
 Merged = Sequence[tuple[int, int, int, int]]
 
@@ -26,36 +29,65 @@ class Header(NamedTuple):
     nearby_units: dict[int, int]
 
 
-def _title(parts: list[str], schema: Schema) -> str:
+def joined_title(parts: list[str], schema: Schema) -> str:
     """Join a column's cells from the top down. A group's title counts only if it is needed."""
     names = list(dict.fromkeys(part for part in parts if part and not is_unit(part)))
     units = [part for part in parts if part and is_unit(part)]
-    if len(names) > 1 and not schema.key_of(" ".join(names)) and schema.key_of(names[-1]):
+    groups = names[:-1]
+    is_idle = groups and not schema.key_of(" ".join(names)) and not any(map(years_of, groups))
+    if is_idle and schema.key_of(names[-1]):
         if not split_title(names[-1])[1]:
-            units += [{2: "%", 3: "‰", 4: "bp"}[p] for _, p in map(split_title, names[:-1]) if p]
+            powers = (split_title(own)[1] for own in groups if not _QUANTITY.search(own))
+            units += [{2: "%", 3: "‰", 4: "bp"}[power] for power in powers if power]
         names = names[-1:]
     return " ".join(names + [f"({unit.strip('()[]')})" for unit in dict.fromkeys(units)])
 
 
-def _is_above(row: list[str], below: list[str], schema: Schema) -> bool:
-    """Tell a row of group titles or units from a line about the whole table."""
+def _says_units(text: str) -> bool:
+    return text.casefold().rstrip("s:") in ("unit", "text")
+
+
+def _is_above(row: list[str], below: list[str], schema: Schema, has_groups: bool) -> bool:
+    """Tell a row of group titles or units from a line about the whole table.
+
+    Such a line begins over the table's first column, and is no title of that column.
+    """
     filled = [place for place, text in enumerate(row) if text]
     if not filled or any(is_numeral(text) and not is_unit(text) for text in row):
         return False
-    first = schema.columns.get(schema.key_of(below[0]) or "")
-    if filled == [0] and is_unit(row[0]):
-        return first is not None and (
-            first.is_ratio if split_title(row[0])[1] else first.low is not None
-        )
-    return filled != [0] or (not below[0] and bool(schema.key_of(row[0])))
+    first, key = filled[0], schema.key_of(row[filled[0]])
+    if any(below[:first]) or (len(filled) > 1 and (has_groups or _says_units(row[first]))):
+        return True
+    if not below[first]:
+        return bool(key) or len(filled) > 2
+    if (column := schema.columns.get(schema.key_of(below[first]) or "")) and is_unit(row[first]):
+        return column.is_ratio if split_title(row[first])[1] else column.low is not None
+    is_own = key and key == schema.key_of(below[first])
+    return len(filled) > 1 and bool(is_own or schema.key_of(f"{row[first]} {below[first]}"))
+
+
+def _numbers_columns(row: list[str], titles: list[str], schema: Schema) -> bool:
+    """Tell a row such as 1, 2, 3 or 010, 020, 030, by which forms refer to their columns."""
+    numbers = [text.strip("()") for text in row if text]
+    if len(numbers) < 3 or not all(n.isdecimal() and len(n) < 5 for n in numbers):
+        return False
+    counts = list(range(1, len(numbers) + 1))
+    is_counting = list(map(int, numbers)) in (counts, [10 * count for count in counts])
+    return is_counting and any(map(schema.is_label, titles))
 
 
 def _is_below(row: list[str], above: list[str], schema: Schema) -> bool:
+    for upper, lower in zip(above, row, strict=True):
+        # Under the title of a column of text, anything but more of that title is data.
+        if schema.is_label(upper) and lower.strip("-–") and not _says_units(lower):
+            own = schema.key_of(lower) or (not is_unit(lower) and schema.key_of(f"{upper} {lower}"))
+            if own != schema.key_of(upper):
+                return False
     if any(is_numeral(text) and not is_unit(text) for text in row) or not any(row):
         return False
     # The first cell may say what the row holds.
     if all(map(is_unit, filter(None, row[1:]))) and (any(row[1:]) or is_unit(row[0])):
-        return not row[0] or is_unit(row[0]) or row[0].casefold().rstrip("s:") in ("unit", "text")
+        return not row[0] or is_unit(row[0]) or _says_units(row[0])
     joined = (
         f"{upper} {lower}" for upper, lower in zip(above, row, strict=True) if upper and lower
     )
@@ -98,19 +130,23 @@ def find_header(top: Numbered, schema: Schema, merged: Merged = ()) -> Header:
     def texts(index: int) -> list[str]:
         return [*map(title_of, top[index][1]), *[""] * (width - len(top[index][1]))]
 
+    def has_groups(index: int) -> bool:
+        return any(line == top[index][0] and last > first for line, first, _, last in merged)
+
     block = [texts(start)]
     while schema.columns and len(block) < _MOST_ROWS:
         if stop < len(top) and _is_below(texts(stop), block[-1], schema):
             block, stop = [*block, texts(stop)], stop + 1
-        elif start and _is_above(texts(start - 1), block[0], schema):
+        elif start and _is_above(texts(start - 1), block[0], schema, has_groups(start - 1)):
             block, start = [texts(start - 1), *block], start - 1
         else:
             break
+    end = stop + (stop < len(top) and _numbers_columns(texts(stop), block[-1], schema))
     if len(block) == 1:
-        return Header(block[0][: len(top[start][1])], start, stop, {})
-    if block[-1][0].casefold().rstrip("s:") in ("unit", "text"):
-        block[-1][0] = ""
+        return Header(block[0][: len(top[start][1])], start, end, {})
+    for row in (block[0], block[-1]):
+        row[0] *= not _says_units(row[0])
     nearby = _spread(block, [line for line, _ in top[start:stop]], merged)
-    titles = [_title(list(parts), schema) for parts in zip(*block, strict=True)]
+    titles = [joined_title(list(parts), schema) for parts in zip(*block, strict=True)]
     nearby = {place: power for place, power in nearby.items() if not split_title(titles[place])[1]}
-    return Header(titles, start, stop, nearby)
+    return Header(titles, start, end, nearby)

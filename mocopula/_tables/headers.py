@@ -46,6 +46,7 @@ class Column(NamedTuple):
 def words_of(title: Any) -> list[str]:
     text = unicodedata.normalize("NFKC", str(title)[:200])
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).casefold()
+    text = re.sub(r"\bp\. ?a\b|per (?:annum|year)", " year ", re.sub(r"per cent\b", " % ", text))
     return re.findall(r"[^\W_]+|[%‰]", re.sub(r"basis[\s_]*points?", " bp ", text))
 
 
@@ -58,7 +59,7 @@ def split_title(title: Any) -> tuple[str, int]:
 
 def is_unit(text: str) -> bool:
     """Tell whether a cell of a header holds nothing but a unit."""
-    rest = [word for word in words_of(text) if not re.fullmatch(f"{TIME_UNIT}|p|a|pa", word)]
+    rest = [word for word in words_of(text) if not re.fullmatch(f"{TIME_UNIT}|pa", word)]
     has_any = bool(words_of(text) or currencies_in(text) or text in ("-", "–"))
     return has_any and not split_title(" ".join(rest))[0]
 
@@ -133,6 +134,19 @@ class Schema:
     def _is_needed(self, title: str) -> bool:
         key = self._key_among(self._titles[0], title) if self.columns else title
         return bool(key) and not getattr(self.columns.get(str(key)), "is_optional", False)
+
+    def is_label(self, title: Any) -> bool:
+        """Tell whether a title is that of a column of text."""
+        return (key := self.key_of(title)) in self.columns and self.columns[str(key)].low is None
+
+    def is_named_in(self, key: str, text: str) -> bool:
+        """Tell whether a sentence speaks of a column."""
+        words = [re.sub("ies$", "y", word) for word in words_of(text)]
+        runs = ("".join(words[i : i + n]) for i in range(len(words)) for n in (1, 2, 3))
+        return any(
+            key in (self._titles[0].get(r), self._titles[0].get(r[:-1] * (r[-1] == "s")))
+            for r in runs
+        )
 
     def is_stand_in(self, title: Any) -> bool:
         return split_title(title)[0] in self._titles[1]

@@ -12,6 +12,9 @@ from mocopula._tables.cells import cell_text, is_number
 from mocopula._tables.units import CURRENCY, currency_of
 
 _LOOKALIKES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "−": "-"})
+_MULTIPLE = re.compile(
+    rf"(?i)(?<=[\d ])(?:[kmt]|mm|mn|mio|mrd|tsd|bn|thousands?|[mb]illions?)\.?(?= ?{CURRENCY}?$)"
+)
 
 
 def _grammar(decimal: str) -> re.Pattern[str]:
@@ -113,7 +116,7 @@ def may_hold_numbers(cells: Any) -> bool:
     """Tell whether most of a column's first filled cells are numbers, as 1.5 or 20k are."""
     filled = list(islice((cell for cell in cells[:5000] if cell_text(cell)), 20))
     texts = (
-        re.sub("(?i) ?(k|mm?|mn|mio|bn)$", "", cell_text(cell))
+        " ".join(_MULTIPLE.sub("", cell_text(cell)).split())
         for cell in filled
         if not is_number(cell)
     )

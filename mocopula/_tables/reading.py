@@ -50,13 +50,13 @@ class File:
         rows = self.workbook.sheet(sheet).rows[:HEADER_ROWS]
         return sum(any(map(is_numeral, map(cell_text, row[:50]))) for row in rows)
 
-    def _chosen(self, schema: Schema) -> tuple[str, list[str]]:
-        """Return the one sheet that can hold the table, and others with tables of unknown kinds."""
+    def _chosen(self, schema: Schema) -> tuple[str, list[str], list[str]]:
+        """Return the one sheet that can hold the table, those with unknown titles, and rivals."""
         assert self.workbook is not None
         names = self.workbook.visible or self.workbook.names
-        if len(names) < 2:
-            return (names or [""])[0], []
-        keys = {name: self.keys_of(name, schema) for name in names}
+        if len(self.workbook.names) < 2:
+            return (names or [""])[0], [], []
+        keys = {name: self.keys_of(name, schema) for name in self.workbook.names}
         tables = [name for name in names if self._numeric_rows(name)]
         merits = {name: schema.merit(keys[name], name in tables) for name in names}
         best = [name for name in names if merits[name] == max(merits.values())]
@@ -67,14 +67,16 @@ class File:
             raise ValueError(
                 f"the sheets {rivals} may all hold such a table; name one with the option sheet"
             )
-        return best[0], unknown
+        others = (name for name in keys if name != best[0] and self._numeric_rows(name) > 1)
+        return best[0], unknown, [name for name in others if schema.merit(keys[name], True)]
 
     def _from_sheet(self, schema: Schema, name: str | None) -> Table:
         assert self.workbook is not None
-        name, unknown = self._chosen(schema) if name is None else (name, [])
+        name, unknown, rivals = self._chosen(schema) if name is None else (name, [], [])
         rows, styles = self.workbook.sheet(name)
         table = table_of_rows(enumerate(rows, 1), schema, False, styles.merged if styles else ())
         table.sheet, table.styles, table.may_show_percent = name, styles, styles is None
+        table.rivals = rivals
         if unknown and schema.telling:
             table.warnings.append(
                 f"the sheet {name!r} was read, and not {unknown}, whose titles are not known; "

@@ -9,14 +9,15 @@ from typing import Any
 from mocopula._tables.cells import cell_text, is_blank
 from mocopula._tables.header_rows import HEADER_ROWS, Merged, Numbered, find_header
 from mocopula._tables.headers import Schema
-from mocopula._tables.numbers import is_numeral, may_hold_numbers
-from mocopula._tables.table import LEADING, Table
+from mocopula._tables.numbers import is_numeral
+from mocopula._tables.table import Table, is_worth_keeping
 from mocopula._tables.units import years_of
 
 #: Rows of cells, each with its number in the file. A cell is text, or a workbook's value.
 Rows = Iterator[tuple[int, list[Any]]]
 
 _BLOCK, _MOST_NOTES = 2000, 100
+_MARK = re.compile("[*†‡¹²³⁴]+")
 _NOTE = re.compile(
     r"[*†‡©¹²³⁴]|#\s|\(?\d{1,2}\)\s|\[\d{1,2}\]|[^\W\d][\w ]{1,24}:\s|(?:copyright|confidential)\b|"
     r"(?:as (?:of|at)|generated|printed|exported|(?:all )?(?:figures|amounts|values) in)\s",
@@ -24,24 +25,38 @@ _NOTE = re.compile(
 )
 
 
-def _without_notes(rows: Numbered) -> tuple[Numbered, list[str]]:
-    """Split off the text at the end, from the first row that is surely a footnote."""
+def _may_be_note(row: list[Any], width: int | None) -> bool:
+    """A footnote fills one cell, or two with its mark, unless its commas were left unquoted."""
+    texts = [text for text in map(cell_text, row) if text]
+    if len(texts) < 2:
+        return not any(map(is_numeral, texts))
+    if any(map(is_numeral, texts[1:])):
+        return False
+    is_split = width is not None and len(row) != width and not is_numeral(texts[0])
+    if len(texts) > 2:
+        return is_split and bool(_NOTE.match(texts[0]))
+    return is_split or bool(_NOTE.fullmatch(f"{texts[0]} ") or _MARK.fullmatch(texts[0]))
+
+
+def _without_notes(rows: Numbered, width: int | None) -> tuple[Numbered, list[str]]:
+    """Split off the text at the end, from the first row that is surely a footnote.
+
+    `width` is the number of cells in each row of a text, and None in a sheet.
+    """
     start = stop = len(rows)
-    while start and stop - start < _MOST_NOTES:
-        texts = [text for text in map(cell_text, rows[start - 1][1]) if text]
-        if any(map(is_numeral, texts[1:])) or (len(texts) > 2 and not _NOTE.match(texts[0])):
-            break
+    while start and stop - start < _MOST_NOTES and _may_be_note(rows[start - 1][1], width):
         start -= 1
     for index in range(start, stop):
         text = " ".join(filter(None, map(cell_text, rows[index][1]))) + " "
         is_apart = index > 0 and is_blank(rows[index - 1][1])
-        if _NOTE.match(text) or (is_apart and len(text.split()) > 5):
+        is_marked = _NOTE.match(text) and (is_apart or width != 1 or text[0] == "*")
+        if is_marked or (is_apart and len(text.split()) > 5):
             notes = (" ".join(filter(None, map(cell_text, row))) for _, row in rows[index:])
             return rows[:index], list(filter(None, notes))
     return rows, []
 
 
-def _blocks(rows: Rows, notes: list[str]) -> Iterator[Numbered]:
+def _blocks(rows: Rows, notes: list[str], width: int | None) -> Iterator[Numbered]:
     """Yield the rows in blocks, and add the footnotes to `notes`."""
     held: Numbered = []
     while block := list(islice(rows, _BLOCK)):
@@ -51,7 +66,7 @@ def _blocks(rows: Rows, notes: list[str]) -> Iterator[Numbered]:
             held = held[-_MOST_NOTES:] + block
     while held and is_blank(held[-1][1]):
         held.pop()
-    held, notes[:] = _without_notes(held)
+    held, notes[:] = _without_notes(held, width)
     yield held
 
 
@@ -109,7 +124,7 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
     columns: dict[int, list[Any]] = {}
     lines: list[int] = []
     notes: list[str] = []
-    for block in _blocks(chain(top[stop:], rows), notes):
+    for block in _blocks(chain(top[stop:], rows), notes, width if is_text or width == 1 else None):
         block = [
             each
             for each in block
@@ -123,10 +138,9 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
             own = [row + [""] * (full - len(row)) for row in own]
         for place in range(full if own and not lines else 0):
             sample = [row[place] for row in own]
-            is_wanted = (
-                place in used or place < LEADING or years_of(titles[place].rpartition(" ")[2])
-            )
-            if is_wanted or may_hold_numbers(sample) or (titles[place] and is_blank(sample)):
+            is_titled = schema.key_of(titles[place]) or years_of(titles[place].rpartition(" ")[2])
+            is_wanted = place in used or is_titled or (titles[place] and is_blank(sample))
+            if is_wanted or is_worth_keeping(place, sample):
                 columns[place] = []
         lines += map(itemgetter(0), block)
         for place, column in columns.items():

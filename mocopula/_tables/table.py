@@ -3,20 +3,22 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
 from mocopula._tables.cells import SPREADSHEET_ERROR, cell_text, is_number, title_of
-from mocopula._tables.headers import Column, Schema, split_title, words_of
-from mocopula._tables.numbers import Numerals, may_hold_numbers, shifted
+from mocopula._tables.headers import Column, Schema, is_unit, split_title, words_of
+from mocopula._tables.numbers import Numerals, is_numeral, may_hold_numbers, shifted
+from mocopula._tables.remarks import stated_power, stated_time_unit
 from mocopula._tables.text import warn
 from mocopula._tables.units import (
+    TIME_UNIT,
     currencies_in,
     in_years,
-    multiples_among,
+    money_unit,
     time_unit_among,
     years_of,
 )
@@ -25,7 +27,17 @@ from mocopula._tables.workbook_styles import FRACTION, SheetStyles
 #: A label such as "Total" would stand in one of so many first columns.
 LEADING = 3
 _NO_VALUE = {"", "-", "–", "na", "NA", "n/a", "N/A", "n.a.", "nan", "NaN", "null", "NULL"}
-_STATES_UNIT = re.compile(r"(?i)\bin (%|per ?cent|bps?\b|basis points)")
+
+
+def is_worth_keeping(place: int, cells: Any) -> bool:
+    """Tell whether a column that is not read could hold a label of totals, a value or a unit."""
+    return place < LEADING or may_hold_numbers(cells) or holds_units(cells)
+
+
+def holds_units(cells: Any) -> bool:
+    """Tell whether most of a column's first cells are currencies or units of time."""
+    texts = [text for text in map(cell_text, cells[:20]) if text.strip("-–")]
+    return 2 * sum(is_unit(text) and not is_numeral(text) for text in texts) > len(texts)
 
 
 def check_decimal(decimal: str | None) -> str | None:
@@ -63,6 +75,8 @@ class Table:
     nearby_units: dict[int, int] = field(default_factory=dict)
     #: The lines of text above and below the table.
     remarks: list[str] = field(default_factory=list)
+    #: The other sheets that hold a table with some of the same columns.
+    rivals: list[str] = field(default_factory=list)
     #: What was taken for granted, and what the user must hear of.
     assumed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -88,12 +102,12 @@ class Table:
         while self.warnings:
             warn(self.warnings.pop(0))
 
-    def loose_numbers(self, place: int) -> FloatArray | None:
-        """Return one of the `others`, with 0 for an empty cell, if it is all numbers."""
+    def loose_numbers(self, place: int, count: int | None = None) -> FloatArray | None:
+        """Return the first cells of one of the `others`, if all are numbers. An empty one is 0."""
         schema = Schema({"own": Column(low=-math.inf, is_ratio=True, blank=0.0)})
+        cells = {"own": self.others[place][:count]}
         for decimal in self.decimal or ".,":
             try:
-                cells = {"own": self.others[place]}
                 return Table(
                     schema, [""], {"own": (0, 0)}, cells, self.rows, decimal, is_text=self.is_text
                 ).numbers()["own"]
@@ -101,28 +115,48 @@ class Table:
                 continue
         return None
 
+    def subset(self, indices: list[int]) -> "Table":
+        """Return some rows of the columns that are read. Warnings go to the same list."""
+        cells = {key: [own[index] for index in indices] for key, own in self.cells.items()}
+        return replace(self, cells=cells, rows=[self.rows[i] for i in indices], others={}, index=[])
+
+    def readings(self, key: str) -> list["Table"]:
+        """Return the table once for each column that could give a key, with that one chosen."""
+        rivals = [place for place in self.others if self.schema.key_of(self.titles[place]) == key]
+        titles = ["" if place in rivals else title for place, title in enumerate(self.titles)]
+        return [
+            replace(
+                self,
+                titles=[*titles[:place], self.titles[place], *titles[place + 1 :]],
+                places=self.places | {key: (place, 0)},
+                cells=self.cells | {key: self.others[place]},
+            )
+            for place in rivals
+        ]
+
     def _could_hold(self, place: int, most: float) -> bool:
         if not may_hold_numbers(self.others.get(place, [])):
             return False
-        if (values := self.loose_numbers(place)) is None:
+        if (values := self.loose_numbers(place, 5000)) is None:
             return True
         is_counter = len(values) > 1 and values[0] in (0, 1) and (np.diff(values) == 1).all()
         return bool(values.max() <= most and not is_counter)
 
-    def use_default(
-        self, key: str, default: float, most: float, ignored: Sequence[int] = ()
-    ) -> None:
-        """Note a default, and warn if an unread column or a remark could give the value."""
-        self.assumed.append(f"every {key} is {default:g}")
-        suspects = [
+    def could_give(self, most: float, ignored: Sequence[int] = ()) -> list[str]:
+        """Name the unread columns of numbers up to a size."""
+        return [
             f"{title_of(title)!r:.40}" if title_of(title) else f"column {place + 1}"
             for place, title in self.unread
             if place not in ignored and self._could_hold(place, most)
         ]
-        suspects += [
-            f"the line {text!r:.60}" for text in self.remarks if re.search(rf"(?i){key}.*\d", text)
-        ]
-        if suspects:
+
+    def use_default(
+        self, key: str, default: float, most: float, ignored: Sequence[int] = (), words: str = ""
+    ) -> None:
+        """Note a default, and warn if an unread column or a remark could give the value."""
+        self.assumed.append(f"every {key} is {default:g}")
+        lines = (text for text in self.remarks if re.search(rf"(?i)\b(?:{words or key}).*\d", text))
+        if suspects := self.could_give(most, ignored) + [f"the line {own!r:.60}" for own in lines]:
             self.warnings.append(
                 f"no column gives the {key}, so it is {default:g} throughout; if "
                 f"{' or '.join(suspects[:12])} does, make it a column {key}"
@@ -152,6 +186,10 @@ class Table:
                 index for index in rows if is_number(cells[index]) and years_of(f"1{text}")
             ):
                 cells[index] = f"{cell_text(cells[index])}{text}"
+        beside = [cell_text(cell).lower() for cell in self.others.get(self.places[key][0] + 1, [])]
+        if any(beside) and all(re.fullmatch(f"{TIME_UNIT}|", unit) for unit in beside):
+            texts = zip(map(cell_text, cells), beside, strict=True)
+            cells = [text + unit * is_numeral(text) for text, unit in texts]
         has_unit = np.zeros(len(cells), dtype=bool)
         for index, cell in enumerate(cells):
             if isinstance(cell, str) and re.search("[a-df-zA-DF-Z]", cell):
@@ -195,7 +233,7 @@ class Table:
             raise self.fault(key, cells.index(""), "")
         return cells
 
-    def _blanks(self, key: str) -> BoolArray:
+    def blanks(self, key: str) -> BoolArray:
         cells = self.cells[key]
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
             return np.isnan(cells)
@@ -207,7 +245,7 @@ class Table:
     def _split(self, key: str) -> tuple[Numerals, FloatArray]:
         """Return a column's text cells, and the values of the others with NaN for text."""
         cells = self.cells[key]
-        if self.schema.columns[key].blank is not None and (blanks := self._blanks(key)).any():
+        if self.schema.columns[key].blank is not None and (blanks := self.blanks(key)).any():
             cells = np.where(
                 blanks, "0" if self.is_text else 0.0, np.array(cells, dtype=object)
             ).tolist()
@@ -276,8 +314,8 @@ class Table:
             elif unit := split_title(text)[1]:
                 shifts[rows] = own[rows] = unit
             elif len(rows):
-                multiples = multiples_among(words_of(text))
-                if label := " ".join(currencies_in(text) + multiples):
+                is_money = self.schema.columns[key].is_amount or currencies_in(text)
+                if is_money and (label := money_unit(text)):
                     labels[label] = int(rows[0])
         given = given.copy()
         for shift in np.unique(shifts[(shifts > 0) & ~np.isnan(given)]).tolist():
@@ -300,16 +338,15 @@ class Table:
     def _power(self, key: str, numerals: Numerals, given: FloatArray, mark: str) -> int:
         """Return the title's power of ten, or that of a unit elsewhere that the values bear out."""
         column, (place, power) = self.schema.columns[key], self.places[key]
-        stated = next(filter(None, map(_STATES_UNIT.search, self.remarks)), None)
-        has_own = any(own for _, own in self.places.values())
-        nearby = self.nearby_units.get(place) or (
-            split_title(stated[1])[1] if stated and not has_own else 0
-        )
-        if power or not nearby or not column.is_ratio or self._literals(key):
+        if power or not column.is_ratio or self._literals(key):
             return power
+        has_own = any(own for _, own in self.places.values())
+        stated, is_named = stated_power(self.remarks, self.schema, key, self.title(key))
+        if not (nearby := self.nearby_units.get(place) or stated * (is_named or not has_own)):
+            return 0
         parsed, own = numerals.values(mark, 0)
         bare = np.abs(np.where(np.isnan(given), parsed * (own == 0), given))
-        if bare.max() > 1 and place in self.nearby_units:
+        if bare.max() > 1 and (is_named or place in self.nearby_units):
             return nearby
         if column.is_small:
             unit = "%" if nearby == 2 else "bp"
@@ -321,6 +358,10 @@ class Table:
             )
         return 0
 
+    def _time_unit(self, key: str) -> str | None:
+        own = time_unit_among(words_of(self.title(key)))
+        return own or stated_time_unit(self.remarks, self.schema, key)
+
     def _column(self, key: str, numerals: Numerals, given: FloatArray, mark: str) -> FloatArray:
         column, is_text = self.schema.columns[key], np.isnan(given)
         is_fraction = {"fraction", "decimal"} & set(words_of(self.title(key)))
@@ -329,7 +370,7 @@ class Table:
         given, shown, labels = self._shown(key, given, power)
         self._check_currency(key, labels | numerals.currencies())
         values, units = np.where(is_text, parsed, given), own + shown
-        if column.is_time and (unit := time_unit_among(words_of(self.title(key)))):
+        if column.is_time and (unit := self._time_unit(key)):
             values = np.where(self.is_bare[key], in_years(values, unit), values)
         if not column.is_ratio:
             self.refuse(key, units > 0, "has a unit that this column does not take")
@@ -343,7 +384,7 @@ class Table:
         most = min(column.most_bare, 10 * np.abs(values[~is_bare]).max(initial=0) or math.inf)
         self.refuse(key, is_bare & (np.abs(values) > most), f"is too large for a fraction{hint}")
         self.is_bare[key] = is_bare & (not is_fraction)
-        return values if column.blank is None else np.where(self._blanks(key), column.blank, values)
+        return values if column.blank is None else np.where(self.blanks(key), column.blank, values)
 
     def numbers(self, *, without: Sequence[str] = ()) -> dict[str, FloatArray]:
         """Return every numeric column that is present."""

@@ -5,15 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 CURRENCY_CODES = (
-    "aed|aud|brl|cad|chf|cnh|cny|czk|dkk|eur|gbp|hkd|huf|idr|ils|inr|isk|jpy|krw|mxn|myr|nok|nzd|"
-    "php|pln|rmb|ron|rub|sar|sek|sgd|thb|try|twd|usd|zar"
+    "aed|ars|aud|brl|cad|chf|clp|cnh|cny|cop|czk|dkk|eur|gbp|hkd|huf|idr|ils|inr|isk|jpy|krw|mxn|"
+    "myr|nok|nzd|php|pln|rmb|ron|rub|sar|sek|sgd|thb|try|twd|usd|zar"
 )
 _SYMBOLS = {
     "euro": "eur", "us$": "usd",
     "hk$": "hkd", "nz$": "nzd", "au$": "aud", "a$": "aud", "ca$": "cad", "c$": "cad",
     "s$": "sgd", "r$": "brl", "$": "usd", "€": "eur", "£": "gbp", "¥": "jpy", "₹": "inr",
     "₩": "krw", "₽": "rub", "₺": "try", "zł": "pln", "kč": "czk", "fr": "chf", "kr": "kr",
-
 }  # fmt: skip
 #: A pattern for lower-case text.
 CURRENCY = f"(?:{'|'.join(map(re.escape, _SYMBOLS))}|{CURRENCY_CODES})"
@@ -36,6 +35,12 @@ def currency_of(text: str) -> str:
 def currencies_in(title: str) -> list[str]:
     """Return the codes of the currencies that a title or a number format names."""
     return [currency_of(found) for found in _IN_TEXT.findall(title.lower())]
+
+
+def money_unit(text: str) -> str:
+    """Return a unit such as "T€" in one spelling: its currency's code, and any other words."""
+    rest = re.findall(r"[^\W_]+", re.sub(CURRENCY, " ", text.lower()))
+    return " ".join(currencies_in(text) + rest)
 
 
 def in_years(count: Any, unit: str) -> Any:

@@ -20,7 +20,14 @@ from mocopula._tables.sources import MOST_CELLS
 #: Stands for a true percentage format, under which the stored number is the fraction.
 FRACTION = "fraction"
 _BUILT_IN = {"9": FRACTION, "10": FRACTION} | dict.fromkeys("5678", "$")
-_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|([$€£¥₹₩‰%;])')
+#: Several currencies share a symbol. A format's language and country tell them apart.
+_LOCAL_CURRENCIES = {
+    "C09": "AUD", "1009": "CAD", "C0C": "CAD", "1409": "NZD", "80A": "MXN", "1004": "SGD",
+    "4809": "SGD", "2C0A": "ARS", "340A": "CLP", "240A": "COP", "41D": "SEK", "406": "DKK",
+    "414": "NOK", "814": "NOK", "40F": "ISK", "804": "CNY", "EN-AU": "AUD", "EN-CA": "CAD",
+    "EN-NZ": "NZD", "SV-SE": "SEK", "DA-DK": "DKK", "NB-NO": "NOK", "ZH-CN": "CNY",
+}  # fmt: skip
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]]*)\]|\[[^\]]*\]|[_*].|([$€£¥₹₩‰%;])')
 
 
 def _literal(code: str) -> str:
@@ -31,12 +38,17 @@ def _literal(code: str) -> str:
             break
         if found[4] == "%":
             return FRACTION
-        parts += filter(None, found.groups())
+        symbol, _, locale = (found[3] or "").partition("-")
+        if symbol in ("$", "kr", "kr.", "¥"):
+            symbol = _LOCAL_CURRENCIES.get(locale.upper().lstrip("0"), symbol)
+        parts += filter(None, (found[1], found[2], symbol, found[4]))
     # Commas after the digits divide what is shown, and the text then names that scale.
     scale = re.search(r"[0#],+(?![0#,])", _LITERAL.sub("", code.partition(";")[0]))
     text = "".join(parts).strip(" ()+-")
     return (
-        re.sub(r"(?i)(?<![a-z])(k|mm?|mn|mio\.?|bn?|tsd\.?)$", "", text).strip() if scale else text
+        re.sub(r"(?i)(?<![a-z])(k|t|mm?|mn|mio|bn?|tsd)(?![a-z])\.?", "", text).strip()
+        if scale
+        else text
     )
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import openpyxl
 import pandas as pd
 import polars as pl
+import pyarrow
 import pytest
 from numpy.testing import assert_allclose
 
@@ -103,6 +104,23 @@ BOOKS = [
         [9],
         [0.005],
     ),
+    ("ead,name,pd\n100,A,0.1\n\n250,Bank of New York Mellon,0.2\n", [100, 250], [0.1, 0.2]),
+    ("Top names (share in % of capital)\n\n" + THREE, *FIGURES),
+    ("PD and LGD in %\nname,ead,PD,LGD\nA,100,0.5,45\nB,250,2,45\n", [100, 250], [0.005, 0.02]),
+    ("name,ead,PD (% p.a.),LGD (%)\n010,020,030,040\nA,100,1.5,45\n", [100], [0.015]),
+    (
+        "name,ead,pd,lgd,Secured,Unsecured\nA,100,0.1,1,0.7,0.3\nB,9,0.1,1,1,0\n",
+        [100, 9],
+        [0.1] * 2,
+    ),
+    (
+        xlsx([[None, "ECL at 99.9%"], [None, "Name", "PD"], [None, "A", 0.01]], merged=["B1:C1"]),
+        [1],
+        [0.01],
+    ),
+    (xlsx(PAIR, formats={"B2": '0.0,," m €"', "B3": '0" €"'}), [100, 250], [0.25, 0.8]),
+    (xlsx(PAIR, [["Name", "Report"], ["Version", 3]]), [100, 250], [0.25, 0.8]),
+    (pd.DataFrame({"pd": [0.1, 0.2]}, [7, 3]).to_parquet(), [1, 1], [0.1, 0.2]),
     *((packer.compress(THREE.encode()), *FIGURES) for packer in (gzip, bz2, lzma)),
     (zipped(book=THREE), *FIGURES),
     (pd.read_csv(io.StringIO(THREE)).to_parquet(), *FIGURES),
@@ -154,7 +172,26 @@ REFUSED = [
     ("name,1Y (bp),5Y (bp)\nA,50,60\nB,,\n", "row 3: no tenor has a spread"),
     ("name,1Y (bp),12M (bp)\nA,50,60\n", "a tenor appears twice"),
     ("name,tenor,spread\nA,1Y,5bp\nA,12M,6bp\n", "row 3, column tenor.*earlier row"),
-    ("name,tenor,spread,ead\nA,1Y,5bp,10\nA,2Y,6bp,20\n", "row 3, column ead.*differs from row 2"),
+    ("name,tenor,spread,lgd\nA,1Y,5bp,1\nA,2Y,6bp,0.5\n", "row 3, column lgd.*differs from row 2"),
+    (THREE + "SPV: Wind,n/a,n/a,\n", "row 5, column notional"),
+    ("ead,name,rating\n100,A,A\n(30),B,A\n", "row 3, column ead.*outside"),
+    (xlsx([*PAIR, ["*C", "#N/A", "#N/A"]]), "row 4, column ead: '#N/A'"),
+    ("name,ead,pd\nK,-,-\nB,200,0.01\n", "row 2, column ead"),
+    ("Reporting currency,EUR\nname,ead,ccy\nA,1,EUR\nB,5,JPY\n", "row 4.*JPY.*EUR"),
+    ("name,pd,ead,Deal Cur\nA,0.1,1,EUR\nB,0.1,5,JPY\n", "row 3, column Deal Cur.*JPY"),
+    ("name,pd,EAD (EUR),Unit\nA,0.1,1,EUR m\nB,0.1,5,EUR k\n", "column Unit"),
+    (xlsx(PAIR, formats={"B2": "[$$-409]0", "B3": "[$$-C09]0"}), "row 3.*AUD.*USD"),
+    (xlsx(PAIR, formats={"B2": "0 [$Ft-40E]", "B3": "0 [$€-407]"}), "row 3.*EUR"),
+    (xlsx(PAIR, formats={"B2": '0" T€"', "B3": '0" €"'}), "row 3.*EUR"),
+    (THREE + "Weighted average,133,0.02,0.4\n", "row 5.*totals"),
+    (THREE + "of which secured,20,0.02,0.4\n", "row 5.*totals"),
+    ("name,ead\nA,12\nTotal Oil,12\nC,33\nTotal Gas,33\n", "row 5.*totals"),
+    ("name,ead,pd\n" + "A,3,.1\nB,4,.2\n" * 10 + "Jumlah,70,0\n", "row 22.*totals"),
+    ("name,tenor,spread\nA,1Y,5bp\nA,2Y,6bp\nAverage,1Y,5bp\n", "row 4.*totals"),
+    ("PD and LGD in %\nname,PD,LGD (%)\nA,0.05,45\n", "row 3, column PD.*may be a fraction"),
+    ("name,PD*\nA,0.05\n* percent\n", "row 2, column PD.*may be a fraction"),
+    ("PD floor (bp): 3\nname,PD\nA,5\n", "row 3, column PD"),
+    (",,5Y\nname,ead,PD\nA,1,0.05\n", "'5Y PD' may mean it"),
     (gzip.compress(THREE.encode())[:-9], "not a readable"),
     (zipped(a=THREE, b=THREE), "must hold one file"),
     (b"\x28\xb5\x2f\xfd", "Zstandard"),
@@ -177,6 +214,15 @@ WARNED = [
     ("Recovery assumed: 35%\n\nname,ead,pd\nA,500,0.01\n", "recovery.*the line"),
     ("name,ead,rating\nA,500,AA\n", "'rating'.*option ratings"),
     (HEAD[:-1] + ",S1,S2\nA,5,.01,.4,0.3,0.7\nB,7,.01,.4,1,0\n", "S1.*S2.*sector weights"),
+    ("name,pd,Size,recovery\nA,0.01,$1.5 million,0.4\n", "notional.*'Size'"),
+    ("LGD: 75%\nname,ead,pd\nA,500,0.01\n", "recovery.*the line"),
+    ("name,ead,lgd,Ausfallrate\nA,500,1,0.01\n", "hazard.*'Ausfallrate'"),
+    ("name,ead,1Y,3Y\nA,100,0.1%,0.5%\n", "taken for CDS spreads"),
+    ("name,ead,pd\nA,10,0.1\nB,25,0.2\nC,15,0.3\nD,50,0.2\n", "row 5.*may be a row of totals"),
+    (THREE + "Total,430,0.02,0.4\n", "row 5.*may be a row of totals"),
+    ("name,maturity,spread,ead\nA,1Y,5bp,10\nA,2Y,6bp,20\n", "position of its own"),
+    ("name,maturity,spread,ead\nA,1Y,5bp,10\nA,2Y,6bp,10\nB,2Y,6bp,7\n", "counts once"),
+    (xlsx(PAIR, SCALE), "'S0' was read.*S1"),
     ("name,spread\nA,0.15\nB,0.25\n", "taken for fractions"),
     (xlsx(PAIR, [["Kunde", "Betrag"], ["A", 100], ["B", 200]]), "'S0' was read.*S1"),
 ]
@@ -198,7 +244,9 @@ def test_sectors_may_be_blank_merged_or_marked():
 
 
 def test_a_rating_scale_comes_in_any_form(tmp_path):
-    (path := tmp_path / "scale.csv").write_text("RATING,PD (%),SD\nBBB-,0.3,1\n8,5,2\n")
+    (path := tmp_path / "scale.csv").write_text(
+        "RATING,PD (%),Text\nBBB-,0.3,fair\nNR,,\n8,5,weak\n"
+    )
     frame, mapping = pd.DataFrame({"pd": [0.003, 0.05]}, ["BBB-", 8]), {"BBB-": 0.003, 8: "5%"}
     polars = pl.DataFrame({"Grade": ["BBB-", "8"], "PD": [0.003, 0.05]})
     columns = {"EAD": [100, 250, 7], "Rating": ["bbb−", 8.0, " BBB- "]}
@@ -208,6 +256,8 @@ def test_a_rating_scale_comes_in_any_form(tmp_path):
         io.BytesIO(path.read_bytes()),
         frame,
         frame["pd"],
+        100 * frame["pd"].rename("PD (%)"),
+        {"Grade": [1, 2], "S&P": ["BBB-", "8"], "Default rate": [0.003, 0.05]},
         mapping,
         polars,
     ):
@@ -222,7 +272,38 @@ def test_a_rating_scale_comes_in_any_form(tmp_path):
         Portfolio.from_columns(columns, ratings=[0.1])
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Rating\nA\nBB\n",
+        "Obligor,Rating\nA,A\nFund II: Tranche B,BB\n",
+        "Issuer,Type,Sector,Rating\nAcme,Company,Industry,A\n3M,Bank,Banks,BB\n",
+        "Name,EAD,LGD,Rating,1Y,3Y\nA,900,1,A,800,700\nB,500,1,BB,400,300\n",
+        "Name,Moody's,S&P\nA,A2,A\nB,Ba2,BB\n",
+    ],
+)
+def test_a_rated_book_needs_no_figures(content):
+    assert_allclose(chances(read(content, ratings={"A": 0.001, "BB": 0.01})), [0.001, 0.01])
+
+
+def test_what_a_scale_leaves_open_is_said():
+    with pytest.warns(RuntimeWarning, match="recovery.*'Loss rate'"):
+        read("Rating\nA\n", ratings={"Rating": ["A"], "PD": [0.1], "Loss rate": [0.7]})
+    with pytest.raises(ValueError, match=r"no file, nor among the sheets.*S1"):
+        read(xlsx(RATED, SCALE), ratings="s1")
+
+
+def test_frames_with_levels():
+    titles = pd.MultiIndex.from_tuples([("Size", "EAD"), ("Risk (%)", "PD")])
+    frame = pd.DataFrame([[100, 1], [250, 2]], columns=titles)
+    assert_allclose(chances(Portfolio.from_columns(frame)), [0.01, 0.02])
+    with pytest.raises(ValueError, match=r"JPY.*EUR"):
+        Portfolio.from_columns(frame.set_axis(pd.Index(["EUR", "JPY"], name="Currency")))
+    assert Portfolio.from_columns(pyarrow.table({"ead": [3, 4]})).notional.tolist() == [3, 4]
+
+
 CURVES = [
+    "CDS spreads in bp\nName,Notional,1Y,5Y\nA,10,50,100\nB,10,60,120\n",
     "spreads_by_tenor.csv",
     "name,Maturity (months),Spread,ead\nA,60,1%,10\n,12,0.5%,\nB,12,0.6%,10\n,60,1.2%,\n",
     "Name,Notional,CDS 5Y (bp),spread_1y_bp,3Y\nA,10,100,50,n/a\nB,10,120,60,\n",
@@ -237,7 +318,11 @@ def test_each_curve_reprices_its_spreads(content):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         book = read(content, discount=0.03)
-    assert ["basis points" in str(w.message) for w in caught] == [True] * content.startswith("Tick")
+    expected = ["no title says so"] * ("spread" not in content.lower()) + [
+        "basis points"
+    ] * content.startswith("Tick")
+    assert len(caught) == len(expected)
+    assert all(text in str(each.message) for text, each in zip(expected, caught, strict=True))
     assert (book.names, book.notional.tolist()) == (("A", "B"), [10, 10])
     swaps = [credit.NthToDefault(1, years) for years in (1, 5)]
     for hazard, spreads in zip(book.hazard, [[0.005, 0.01], [0.006, 0.012]], strict=True):
@@ -254,6 +339,8 @@ def test_units_of_time():
     assert times(INPUTS / "curve_months.csv") == [0.25, 0.5, 1]
     assert times(INPUTS / "curve_overnight.csv") == [1 / 365, 7 / 365]
     assert times(io.StringIO("Term,Rate\ndays,%\n73,3\nT/N,3\n1Y6M,3\n")) == [2 / 365, 0.2, 1.5]
+    assert times(io.StringIO("Tenor,Unit,Rate\n3,M,0.03\n2,Y,0.03\n")) == [0.25, 2]
+    assert times(io.StringIO("Tenors in months\nTenor,Rate\n3,0.03\n")) == [0.25]
     shown = xlsx([["Tenor", "Rate"], [3, 0.03], [2, 0.03]], formats={"A2": '0"M"', "A3": '0"Y"'})
     assert times(io.BytesIO(shown)) == [0.25, 2]
     assert credit.read_quotes(INPUTS / "quotes_months.csv")[0].maturity == 5

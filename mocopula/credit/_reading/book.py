@@ -6,21 +6,23 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.cells import title_of
-from mocopula._tables.headers import words_of
 from mocopula._tables.reading import File
 from mocopula._tables.table import Table
-from mocopula._tables.units import currencies_in, currency_of, multiples_among
 from mocopula.core import Margin
 from mocopula.core._margins.scipy_laws import is_distribution
 from mocopula.credit._curve import as_curve
 from mocopula.credit._reading import spreads
 from mocopula.credit._reading.columns import RECOVERIES, SOURCES
+from mocopula.credit._reading.currencies import unit_of_notionals
 from mocopula.credit._reading.ratings import by_rating
 from mocopula.credit._reading.sectors import sectors_of_weights
 from mocopula.credit._reading.totals import check_no_totals, labelled_totals
 
-#: Each default, with the most that a column which could hold its value may have.
-_DEFAULTS = {"notional": (1.0, np.inf), "recovery": (0.4, 100.0)}
+#: Each default, the most that a column with its values may have, and the words for it.
+_DEFAULTS = {
+    "notional": (1.0, np.inf, "notional|ead"),
+    "recovery": (0.4, 100.0, "recovery|lgd|loss given"),
+}
 
 
 class Reading(NamedTuple):
@@ -67,33 +69,6 @@ def _holds_laws(table: Table, key: str) -> bool:
     )
 
 
-def _currency(table: Table) -> str:
-    """Return the one currency of the notionals, or "" if nothing names it."""
-    stated = table.currencies.get("notional", "")
-    if "currency" not in table:
-        return stated
-    texts = table.texts("currency", may_lack=True)
-    codes = {text: currency_of(text) for text in dict.fromkeys(texts) if text}
-    if currencies_in(table.title("notional")):
-        if set(codes.values()) - {stated}:
-            table.assumed.append(f"all notionals are in {stated}, as their title says")
-        return stated
-    first = stated or next(iter(codes.values()), "")
-    if other := next((text for text, code in codes.items() if code != first), None):
-        raise table.fault(
-            "currency", texts.index(other),
-            f"is another currency than {first}, and notionals in both cannot be added; convert "
-            "them, or if they are converted, name their currency in their title",
-        )  # fmt: skip
-    return first
-
-
-def _unit(table: Table) -> str:
-    if "notional" not in table:
-        return ""
-    return " ".join([_currency(table), *multiples_among(words_of(table.title("notional")))]).strip()
-
-
 def _numbers(table: Table, without: list[str], suspects: dict[int, str]) -> dict[str, FloatArray]:
     try:
         return table.numbers(without=without)
@@ -104,10 +79,14 @@ def _numbers(table: Table, without: list[str], suspects: dict[int, str]) -> dict
 
 
 def _figures(
-    table: Table, with_laws: list[str]
+    table: Table, with_laws: list[str], is_rated: bool
 ) -> tuple[dict[str, FloatArray], spreads.Quotes | None, list[str]]:
     """Return the numeric columns, any curves of spreads, and the keys of their columns."""
-    tenors = {} if any(key in table for key in SOURCES[:2]) else spreads.take_tenor_columns(table)
+    tenors = (
+        {}
+        if any(key in table for key in SOURCES[:2])
+        else spreads.take_tenor_columns(table, is_rated)
+    )
     _check_columns(table, bool(tenors))
     groups = spreads.rows_of_names(table)
     if groups:
@@ -117,10 +96,32 @@ def _figures(
     if keys := list(tenors) or ["spread"] * ("spread" in table):
         spreads.settle_unit(table, numbers, keys)
     if groups:
-        return numbers, spreads.quotes_by_row(table, numbers, groups), ["tenor", *keys]
+        curves, firsts = spreads.quotes_by_row(table, numbers, groups), [own[0] for own in groups]
+        labels = {place: suspects[row] for place, row in enumerate(firsts) if row in suspects}
+        check_no_totals(table.subset(firsts), {k: v[firsts] for k, v in numbers.items()}, labels)
+        return numbers, curves, ["tenor", *keys]
     quotes = spreads.quotes_by_column(table, numbers, tenors) if tenors else None
     check_no_totals(table, numbers, suspects)
     return numbers, quotes, keys
+
+
+def _warn_of_unread(
+    table: Table, found: dict[str, Any], has_hazard: bool, ignored: list[int]
+) -> None:
+    """Note each default, and name the columns, remarks and sheets that could have given more."""
+    if not has_hazard and (suspects := table.could_give(np.inf, ignored)):
+        table.warnings.append(
+            f"no column gives a hazard; if {' or '.join(suspects[:12])} does, make it a column "
+            f"{' or '.join(SOURCES)}"
+        )
+    for key in (key for key in _DEFAULTS if key not in found):
+        default, most, words = _DEFAULTS[key]
+        table.use_default(key, default, most, ignored, words)
+    if table.rivals:
+        table.warnings.append(
+            f"the sheet {table.sheet!r} was read, and not {table.rivals}, with columns of a book "
+            "too; name the right one with the option sheet"
+        )
 
 
 def read_book(
@@ -136,7 +137,7 @@ def read_book(
         table.warnings.append(
             "the column defaulted is not read, so every name counts as live; pass defaulted="
         )
-    numbers, quotes, keys = _figures(table, with_laws)
+    numbers, quotes, keys = _figures(table, with_laws, ratings is not None)
     arguments: dict[str, Any] = numbers | {key: list(table.cells[key]) for key in with_laws}
     origins = {
         key: repr(table.title(key)) for key in table.cells if key in (*arguments, "name", "sector")
@@ -144,7 +145,7 @@ def read_book(
     has_hazard = quotes is not None or any(key in arguments for key in SOURCES)
     rated, scale = by_rating(table, ratings, file, has_hazard, encoding)
     arguments |= rated
-    origins |= {key: f"{table.title('rating')!r} by {scale}" for key in rated}
+    origins |= dict.fromkeys(rated, scale)
     if "loss_given_default" in arguments:
         # Rounded, so that 0.7 gives the very double that a recovery of 0.3 is.
         arguments["recovery"] = np.round(1 - arguments.pop("loss_given_default"), 15)
@@ -158,9 +159,8 @@ def read_book(
     if sectors and "sector" not in table:
         arguments["sectors"] = sectors
         origins["sector"] = f"{table.titles[weights[0]]!r} to {table.titles[weights[-1]]!r}"
-    for key in (key for key in _DEFAULTS if key not in arguments):
-        table.use_default(key, *_DEFAULTS[key], ignored=weights)
-    size, unit = len(table.rows), _unit(table)
+    _warn_of_unread(table, arguments, has_hazard or bool(rated) or "rating" in table, weights)
+    size, unit = len(table.rows), unit_of_notionals(table)
     if quotes is not None:
         rows, size = [row for row, *_ in quotes], len(quotes)
         arguments = {

@@ -49,11 +49,9 @@ class _Book(Schema):
         if is_scale(keys):
             return 1
         needed = {key for key in keys if not self.columns[key].is_optional}
-        return (
-            3
-            if len(needed) > 1 or (needed and has_numbers) or {"name", "rating"} <= keys
-            else 2 * bool(needed)
-        )
+        # A cover sheet may have a name and a date.
+        has_figures = len(needed) > 1 or (needed - {"name"} and has_numbers)
+        return 3 if has_figures or {"name", "rating"} <= keys else 2 * bool(needed)
 
 
 SCHEMA = _Book(

@@ -2,11 +2,15 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula._tables.cells import title_of
 from mocopula._tables.frames import is_frame, table_of_columns
 from mocopula._tables.headers import Schema
 from mocopula._tables.reading import File, located
@@ -14,7 +18,8 @@ from mocopula._tables.sources import name_of
 from mocopula._tables.table import Table
 from mocopula.credit._reading.columns import RATING, RECOVERIES, RISK_COLUMNS, SCHEMA, is_scale
 
-_SCALE = Schema({"rating": RATING, **RISK_COLUMNS})
+_PROBABILITY = RISK_COLUMNS["default_probability"]._replace(stand_ins="default rate, pd mid")
+_SCALE = Schema({"rating": RATING, **RISK_COLUMNS, "default_probability": _PROBABILITY})
 _DASHES = str.maketrans("\u2212\u2013\u2010", "---", " \xa0")
 
 
@@ -26,7 +31,10 @@ def _of_object(ratings: Any, decimal: str | None) -> Table:
         isinstance(ratings, Mapping) and not any(map(np.ndim, ratings.values()))
     ):
         pairs = list(ratings.items())
-        ratings = {"rating": [k for k, _ in pairs], "default_probability": [v for _, v in pairs]}
+        # The name of a series may say what it holds, and in which unit.
+        name = title_of(getattr(ratings, "name", None))
+        title = name if _SCALE.key_of(name) in RISK_COLUMNS else f"pd {'%' * ('%' in name)}"
+        ratings = {"rating": [k for k, _ in pairs], title.strip(): [v for _, v in pairs]}
     elif not is_frame(ratings):
         raise TypeError(
             f"ratings must be a file, a sheet's name, a frame or a mapping, got {ratings!r:.80}"
@@ -63,11 +71,26 @@ def _places(book: Table, scale: Table, origin: str) -> Any:
     return places
 
 
+def _matched(book: Table, scale: Table, origin: str) -> tuple[Table, Table, Any]:
+    """Return `_places` with the two tables. Of several agencies' columns, one pair must match."""
+    books = book.readings("rating") if book.schema.is_stand_in(book.title("rating")) else []
+    pairs = list(product(books or [book], scale.readings("rating") or [scale]))
+    found = []
+    for pair in pairs if len(pairs) > 1 else ():
+        with suppress(ValueError):
+            found.append((*pair, _places(*pair, origin)))
+    if found and all(np.array_equal(found[0][2], own[2]) for own in found):
+        return found[0]
+    return book, scale, _places(book, scale, origin)
+
+
 def by_rating(
     book: Table, ratings: Any, file: File | None, has_hazard: bool, encoding: str | None
 ) -> tuple[dict[str, FloatArray], str]:
-    """Return the columns that the book lacks and its scale has, and what to call that scale."""
+    """Return the columns that the book lacks and its scale has, and where they came from."""
     has_recovery = any(key in book for key in RECOVERIES)
+    if "rating" in book and file:
+        book.rivals = [name for name in book.rivals if not is_scale(file.keys_of(name, SCHEMA))]
     if ratings is not None:
         book.require("rating")
         if has_hazard:
@@ -87,6 +110,15 @@ def by_rating(
         file and file.workbook and isinstance(ratings, str) and ratings in file.workbook.names
     )
     is_file = isinstance(ratings, str | os.PathLike) or hasattr(ratings, "read")
+    if (
+        file
+        and file.workbook
+        and isinstance(ratings, str)
+        and not (is_sheet or Path(ratings).expanduser().exists())
+    ):
+        raise ValueError(
+            f"ratings is {ratings!r}, which is no file, nor among the sheets {file.workbook.names}"
+        )
     origin = f"sheet {ratings!r}" if is_sheet else name_of(ratings) if is_file else "the scale"
     with located(origin):
         if file and is_sheet:
@@ -103,7 +135,28 @@ def by_rating(
         ]
         for first, second in ("hazard", "default_probability"), RECOVERIES:
             unwanted += [first] * (second in scale)
-        numbers = scale.numbers(without=unwanted)
+    keys = [key for key in RISK_COLUMNS if key in scale and key not in unwanted]
+    if not keys:
+        return {}, origin
+    try:
+        chosen, scale, places = _matched(book, scale, origin)
+    except ValueError as error:
+        if not has_hazard:
+            raise
+        book.warnings.append(f"the recoveries of {origin} are not used: {error}")
+        return {}, origin
+    # A rating such as NR may lack its figures, if no name has it.
+    is_kept = ~np.any([scale.blanks(key) for key in keys], axis=0)
+    is_kept[places] = True
+    with located(origin):
+        numbers = scale.subset(np.flatnonzero(is_kept).tolist()).numbers(without=unwanted)
+    if not has_recovery and not set(keys) & set(RECOVERIES) and (unread := scale.could_give(100)):
+        book.warnings.append(
+            f"nothing gives the recovery; if {' or '.join(unread[:12])} of {origin} does, make it "
+            "a column recovery"
+        )
     book.warnings += [text for text in scale.warnings if text not in book.warnings]
-    places = _places(book, scale, origin) if numbers else None
-    return {key: values[places] for key, values in numbers.items()}, origin
+    rows = (np.cumsum(is_kept) - 1)[places]
+    return {
+        key: values[rows] for key, values in numbers.items()
+    }, f"{chosen.title('rating')!r} by {origin}"

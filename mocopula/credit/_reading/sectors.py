@@ -10,11 +10,11 @@ from mocopula._tables.cells import title_of
 from mocopula._tables.table import Table
 
 _TITLE = re.compile(r"(?i)(?:[sw]|sec|sector|industry|weight)[\W_]*\d+|.*(?:sector|industry).*")
-_MOST = 100
+_MOST, _FIRST_ROWS = 100, 200
 
 
 def _weights(table: Table, place: int) -> FloatArray | None:
-    values = table.loose_numbers(place)
+    values = table.loose_numbers(place, _FIRST_ROWS)
     return values if values is not None and 0 <= values.min() <= values.max() <= 100 else None
 
 
@@ -22,10 +22,11 @@ def _summing_to_one(columns: dict[int, FloatArray]) -> list[int]:
     """Return the longest run of neighbouring columns whose rows add up to 1, or to 100."""
     for _, pairs in groupby(enumerate(columns), lambda pair: pair[1] - pair[0]):
         run = [place for _, place in pairs][:_MOST]
-        sums = np.cumsum([0 * columns[run[0]][:200], *(columns[p][:200] for p in run)], axis=0)
+        sums = np.cumsum([0 * columns[run[0]], *(columns[p] for p in run)], axis=0)
         for start, stop in sorted(combinations(range(len(run) + 1), 2), key=lambda e: e[0] - e[1]):
             totals = sums[stop] - sums[start]
-            if stop - start > 1 and any(
+            # Any share and its complement would make a pair.
+            if stop - start > 2 and any(
                 np.abs(totals / whole - 1).max() < 0.011 for whole in (1, 100)
             ):
                 return run[start:stop]
@@ -42,7 +43,8 @@ def sectors_of_weights(table: Table) -> tuple[list[str] | None, list[int]]:
     if len(places := places or named) < 2:
         return None, []
     titles = [title_of(table.titles[place]) for place in places]
-    weights = np.column_stack([columns[place] for place in places])
+    whole = [table.loose_numbers(place) for place in places]
+    weights = np.column_stack([np.ones(len(table.rows)) if own is None else own for own in whole])
     if (np.count_nonzero(weights, axis=1) == 1).all() and not np.ptp(weights.max(axis=1)):
         return [titles[index] for index in weights.argmax(axis=1).tolist()], places
     table.warnings.append(

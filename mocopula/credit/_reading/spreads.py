@@ -9,6 +9,7 @@ import numpy as np
 from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.cells import cell_text
 from mocopula._tables.headers import Column, Schema, split_title, words_of
+from mocopula._tables.remarks import stated_power
 from mocopula._tables.table import Table
 from mocopula._tables.units import years_of
 from mocopula.core import PiecewiseHazard
@@ -19,6 +20,7 @@ from mocopula.credit._hazard_curves.bootstrap import bootstrap_hazard
 Quotes = list[tuple[int, FloatArray, FloatArray]]
 
 _OTHER_WORDS = re.compile(r"cds|spreads?|par|mid|credit|senior|in|bps?|%|percent|pct")
+_SPREAD = re.compile(r"(?i)cds|spread|(?<![a-z])bps?\b|basis point")
 _QUOTE = Column(low=0, is_ratio=True, is_small=True, blank=np.nan)
 
 
@@ -31,16 +33,25 @@ def _tenor_of(title: Any) -> float | None:
     )
 
 
-def take_tenor_columns(table: Table) -> dict[str, float]:
+def take_tenor_columns(table: Table, is_rated: bool) -> dict[str, float]:
     """Add the columns whose titles are tenors to a table, and return their keys and years."""
     own = table.places["spread"][0] if "spread" in table else -1
     places = [place for place, _ in table.unread if place in table.others] + [own] * (own >= 0)
     tenors = {p: years for p in sorted(places) if (years := _tenor_of(table.titles[p]))}
+    bare = [place for place in tenors if not _SPREAD.search(str(table.titles[place]))]
+    # No swap runs for days, so such columns hold something else, like the changes of a spread.
+    if is_rated or any(tenors[place] < 0.25 for place in bare):
+        tenors = {place: years for place, years in tenors.items() if place not in bare}
     if not tenors or list(tenors) == [own] or (own >= 0 and own not in tenors):
         return {}
     if max(Counter(tenors.values()).values()) > 1:
         raise ValueError(
             f"a tenor appears twice among the columns {[table.titles[p] for p in tenors]}"
+        )
+    if set(tenors) == set(bare) and not any(map(_SPREAD.search, table.remarks)):
+        table.warnings.append(
+            f"the columns {[table.titles[p] for p in tenors]} are taken for CDS spreads, though "
+            "no title says so"
         )
     keys = {place: f"spread at {years:g}" for place, years in tenors.items()}
     for place, key in keys.items():
@@ -48,6 +59,8 @@ def take_tenor_columns(table: Table) -> dict[str, float]:
         table.places[key] = place, split_title(table.titles[place])[1]
     table.places.pop("spread", None)
     table.schema = Schema(table.schema.columns | dict.fromkeys(keys.values(), _QUOTE))
+    power, is_named = stated_power(table.remarks, table.schema, "spread", "")
+    table.nearby_units |= dict.fromkeys(keys if is_named else (), power)
     return {key: tenors[place] for place, key in keys.items()}
 
 
@@ -97,6 +110,26 @@ def _filled_down(texts: list[str]) -> list[str]:
     return texts
 
 
+def _has_one_notional_each(table: Table, groups: dict[str, list[int]]) -> bool:
+    """Tell curves from several positions in a name, and warn where the rows may be either."""
+    texts, tenors = (list(map(cell_text, table.cells[key])) for key in ("notional", "tenor"))
+    given = {name: [texts[row] for row in rows if texts[row]] for name, rows in groups.items()}
+    if odd := next((name for name, own in given.items() if len(set(own)) > 1), None):
+        table.warnings.append(
+            f"the rows of {odd!r:.40} differ in their notionals, so each row is read as a "
+            "position of its own, and not as a point of a curve"
+        )
+        return False
+    if any(len(own) > 1 for own in given.values()):
+        table.assumed.append("a name's notional counts once, though its rows repeat it")
+        if len({frozenset(tenors[row] for row in rows) for rows in groups.values()}) > 1:
+            table.warnings.append(
+                "the rows of each name are read as one curve, and its notional counts once; for "
+                f"separate positions, remove the column {table.title('tenor')}"
+            )
+    return True
+
+
 def rows_of_names(table: Table) -> list[list[int]] | None:
     """Return each name's rows, if the table has a row for each name and tenor.
 
@@ -108,6 +141,8 @@ def rows_of_names(table: Table) -> list[list[int]] | None:
     for index, name in enumerate(_filled_down(list(table.texts("name", may_lack=True)))):
         groups.setdefault(name, []).append(index)
     if len(groups) == len(table.rows) or "" in groups:
+        return None
+    if "notional" in table and not _has_one_notional_each(table, groups):
         return None
     columns = {
         key: list(cells) for key, cells in table.cells.items() if key not in ("tenor", "spread")

@@ -11,19 +11,24 @@ from mocopula._numerics.arrays import FloatArray
 from mocopula._tables.table import LEADING, Table
 
 _WORDS = (
-    r"totals?|totale[ns]?|totaal|totalt|totaux|sum|summ?a|summe|somme|soma|all|portfolio|average|"
-    r"mean|gesamt\w*|insgesamt|zwischensumme|\w*ergebnis|razem|ogółem|celkem|összesen|toplam|"
+    r"totals?|totale[ns]?|totaal|totalt|totaux|sum|summ?a|summe|somme|soma|all|portfolio|"
+    r"gesamt\w*|insgesamt|zwischensumme|\w*ergebnis|razem|ogółem|celkem|összesen|toplam|"
     r"yhteensä|i alt|итого|всего|σύνολο|[合总總小][计計]|합계|소계"
 )
 _PREFIX = r"(?:grand |sub-? ?|sous[- ])?"
+_IS_SUMMARY = re.compile(
+    r"\W*(?:(?:[\w-]+ ){0,2}(?:average|avg|durchschnitt)|mean|median|mittelwert|moyenne|"
+    r"m(?:in|ax)imum|(?:of which|thereof|davon|dont)\b.*)\W*"
+)
 _MAY_BE_TOTAL = re.compile(
-    rf"\W*{_PREFIX}(?:{_WORDS})\b.*|.*\b{_PREFIX}(?:total|summe|ergebnis)\W*"
+    rf"{_IS_SUMMARY.pattern}|min|max|\W*{_PREFIX}(?:{_WORDS})\b.*|.*\b{_PREFIX}(?:total|summe|ergebnis)\W*"
 )
 _IS_TOTAL = re.compile(rf"\W*{_PREFIX}(?:{_WORDS})\W*")
 # Each of the words holds one of these, which are quicker to find.
 _STEMS = (
     "tota|sum|som|all|portfolio|average|mean|gesamt|ergebnis|razem|ogół|celkem|összesen|toplam|"
-    "yhteensä|alt|итого|всего|σύνολο|计|計|계"
+    "yhteensä|alt|итого|всего|σύνολο|计|計|계|avg|durchschnitt|median|mittelwert|moyenne|min|"
+    "max|of which|thereof|davon|dont"
 )
 #: Sums that agree in so many digits are no coincidence.
 _CONVINCING, _MOST_GROUPS = 3.5, 8
@@ -54,15 +59,22 @@ def _is_labelled_total(
 ) -> bool:
     """A firm may be called Total, so that label counts only beside a sum of the rows around it."""
     is_bare = bool(_IS_TOTAL.fullmatch(labels[index]))
+    if _IS_SUMMARY.fullmatch(labels[index]):
+        return True
+    if labels[index] in ("min", "max"):
+        return {"min", "max"} <= set(labels.values())
     if is_bare and (
-        re.search("average|mean|grand|sub|sous|zwischen|gesamt", labels[index])
+        re.search("grand|sub|sous|zwischen|gesamt", labels[index])
         or (sums is None and index == count - 1)
     ):
         return True
     if sums is None:
         return False
     value, others = sums[index + 1] - sums[index], np.array(list(labels))
-    shortest = 1 if labels[index].endswith("total") and not is_bare else 2
+    # Firms such as Total Capital may follow a name with the same notional, but hardly twice.
+    repeats = sum(i and math.isclose(2 * sums[i], sums[i - 1] + sums[i + 1]) for i in labels)
+    is_chain = repeats > 1 and not np.allclose(np.diff(sums[:1000]), value)
+    shortest = 1 if (labels[index].endswith("total") or is_chain) and not is_bare else 2
     starts, stops = np.append(0, others + 1), np.append(others, count)
     candidates = np.concatenate([
         sums[index] - sums[starts[starts <= index - shortest]],
@@ -144,8 +156,10 @@ def _by_sums(
     if digits > _CONVINCING - 0.5:
         return count - 1, True
     if not _shows_summary(ratios, slice(0, count - 1), count - 1):
-        return None
-    is_sure = count > 3 and bool(np.ptp(notional[:-1]) or (count > 5 and not has_names))
+        return (count - 1, count > 10) if count > 3 else None
+    # Among a few round numbers, an obligor's figures are those of another, but a mean is not.
+    is_new = count > 10 or not ratios or any(own[-1] not in own[:-1] for own in ratios)
+    is_sure = count > 3 and is_new and bool(np.ptp(notional[:-1]) or (count > 5 and not has_names))
     return (count - 1, is_sure) if count > 3 or digits > 1 else None
 
 
@@ -153,11 +167,23 @@ def check_no_totals(table: Table, numbers: dict[str, FloatArray], labels: dict[i
     """Refuse a row of totals, and warn of one that may be."""
     notional, count = numbers.get("notional"), len(table.rows)
     sums = None if notional is None else np.append(0, np.cumsum(notional))
-    title = table.title("notional" if "notional" in table else next(iter(table.cells)))
+    title = table.title("notional" if "notional" in table else next(iter(table.places)))
     if totals := [index for index in labels if _is_labelled_total(index, labels, sums, count)]:
         raise ValueError(
             f"row {table.rows[max(totals)]}, column {title}: this is a row of totals; remove it"
         )
+    for index in (index for index, label in labels.items() if _IS_TOTAL.fullmatch(label)):
+        # ALL and SUM are tickers.
+        if (notional is None and "total" in labels[index]) or (
+            notional is not None
+            and count > 2
+            and notional[index] >= notional.sum() / 3
+            and np.ptp(notional)
+        ):
+            table.warnings.append(
+                f"row {table.rows[index]}: this may be a row of totals, as its label says, but is "
+                "read as an obligor"
+            )
     for step in () if notional is None else (1, -1):
         ratios = [own[::step] for key, own in numbers.items() if key != "notional"]
         if found := _by_sums(numbers["notional"][::step], ratios, "name" in table):
