@@ -59,9 +59,11 @@ lint: $(VENV)/tools
 	$(BIN)/cython-lint $(KERNELS)
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+	$(BIN)/python docs/_tools/check_docstrings.py
 
 docs: $(VENV)/tools
 	$(SPHINX) -b html docs docs/_build/html
+	$(BIN)/python docs/_tools/check_site.py docs/_build/html
 	$(SPHINX) -b doctest docs docs/_build/doctest
 
 bench: $(VENV)/tools build/peers/built
