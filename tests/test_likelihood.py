@@ -162,3 +162,8 @@ def test_a_users_model_gets_differences_within_a_limit():
     assert_allclose(user.log_likelihood(x, observed), listed.log_likelihood(x, observed), 0, 1e-5)
     with pytest.raises(mc.NoExactMethodError, match="up to 4 failure times"):
         user.log_likelihood([1, 2, 3, 4, 5])
+
+
+def test_a_failure_at_infinity_cannot_happen():
+    model = mc.MarshallOlkin({(0,): 0.1, (1,): 0.2, (0, 1): 0.3})
+    assert model.log_likelihood([np.inf, 1]) == -np.inf

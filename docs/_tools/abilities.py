@@ -13,7 +13,7 @@ from mocopula import credit, inference, stepwise
 from mocopula._numerics.work import SECOND, OutOfWorkError, metered
 from mocopula.inference._dependence import OWN_FAMILIES
 
-SIZES = 3, 6, 10, 12, 16, 20, 125, 1000
+SIZES = 3, 6, 10, 12, 16, 20, 125, 500
 
 
 def _works(ask: Callable[[Any], Any], example: Example, dim: int) -> bool:
@@ -40,7 +40,7 @@ def _with_rates(model: mc.DependenceModel) -> mc.DependenceModel:
 
 
 def _conditioned(model: mc.DependenceModel) -> None:
-    model.given({0: 0.05}, survived=0.1).sample(1, rng=1)
+    model.given({0: 0.1}, survived=0.1).sample(1, rng=1)
 
 
 def _importance(model: mc.DependenceModel) -> None:

@@ -39,7 +39,7 @@ def _file_of(subject: Any) -> str:
     if subject not in CLASSES:
         return inspect.getfile(inspect.unwrap(subject))
     # A public class has the path of its package in place of its file.
-    sources = Path(mc.__file__).parent.rglob("*.py")
+    sources = Path(inspect.getfile(sys.modules[subject.__module__])).parent.rglob("*.py")
     pattern = re.compile(rf"(?m)^class {subject.__name__}\b")
     return str(next(path for path in sources if pattern.search(_text(path))))
 

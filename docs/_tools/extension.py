@@ -85,7 +85,8 @@ class Abilities(SphinxDirective):
 
     def run(self) -> list[nodes.Node]:
         self.env.note_reread()
-        return self.parse_text_to_nodes(abilities.table())
+        is_read = self.env.app.builder.format == "html"
+        return self.parse_text_to_nodes(abilities.table()) if is_read else []
 
 
 #: What the templates of the reference may call.

@@ -1,15 +1,15 @@
 """Importance sampling for a Poisson process of shocks, each of which hits names independently.
 
 Given the bounds, the order of the shocks does not matter: a name fails if any of them hits it. So
-they are drawn one by one, and the number of names hit so far steers each choice. A simpler law, in
-which shocks hit uniformly random names, gives the chance of still reaching the rank. The number of
-shocks, each one's class and its victims are drawn in proportion to that chance, and the names' own
-risks under the condition that they supply the rest. The weights are the exact likelihood ratios.
+they are drawn source by source and one by one. A simpler law, which only counts the names that are
+hit, gives the chance of still reaching the rank. A source's number of shocks, each one's class and
+its victims are drawn in proportion to that chance, and the names' own risks under the condition
+that they supply the rest. The weights are the exact likelihood ratios.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -17,6 +17,7 @@ from scipy.special import gammaln, xlogy
 from mocopula._default_sets._conditional import poisson_binomial, state_sides
 from mocopula._default_sets.sampling._kernel import tilted_failures
 from mocopula._engines.importance import at_least
+from mocopula._engines.reach import Reach
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches, equal_rows
 from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.uniforms import Uniforms, pick
@@ -61,34 +62,157 @@ def _size_laws(cum_hazards: FloatArray, rank: int) -> FloatArray:
     return np.column_stack([laws[:, :rank], laws[:, rank:].sum(axis=1)])
 
 
-def _pilot(source: ShockSource, rank: int) -> FloatArray:
-    """Return about the law of the number of timely hits in each class."""
+def _pilot(source: ShockSource, rank: int) -> tuple[FloatArray, FloatArray]:
+    """Return about the law of the number of timely hits in each class, and each name's mean."""
     laws, rng = np.zeros((len(source.means), rank + 1)), np.random.default_rng(0)
+    hits = np.zeros(len(source.names))
     for part in batches(len(laws), 1 << 18, len(source.names)):
         classes = np.arange(part.start, part.stop)
         # The first is at the start of its time, when most names can be hit.
         for place in np.arange(_PILOT) / _PILOT + 1e-9:
             checkpoint()
             shocks = source.draw(classes, np.full(len(classes), place), rng)
-            own = _size_laws(shocks.cum_hazards * shocks.are_timely, rank)
+            own = _size_laws(timely := shocks.cum_hazards * shocks.are_timely, rank)
+            counted = np.ones(len(classes))
             if source.must_hit:
-                own[:, 1:] /= np.maximum(-np.expm1(-shocks.cum_hazards.sum(axis=1)), _LEAST)[
-                    :, None
-                ]
+                counted = np.maximum(-np.expm1(-shocks.cum_hazards.sum(axis=1)), _LEAST)
+                own[:, 1:] /= counted[:, None]
                 own[:, 0] = np.maximum(1 - own[:, 1:].sum(axis=1), 0)
             laws[part] += own / _PILOT
-    return laws
+            hits += source.means[part] @ (-np.expm1(-timely) / counted[:, None]) / _PILOT
+    return laws, hits
 
 
-def _unions(dim: int, rank: int) -> FloatArray:
-    """Return the law of the size of the union of s random names with k others, up to the rank."""
-    laws, sizes = np.empty((rank + 1,) * 3), np.arange(rank + 1)
-    laws[0] = np.eye(rank + 1)
-    for drawn in range(rank):
-        is_new = np.clip((dim - sizes) / (dim - drawn), 0, 1) * (sizes < rank)
-        laws[drawn + 1] = laws[drawn] * (1 - is_new)
-        laws[drawn + 1, :, 1:] += (laws[drawn] * is_new)[:, :-1]
-    return laws
+def _victims(
+    source: ShockSource,
+    shocks: Shocks,
+    is_new: BoolArray,
+    values: FloatArray,
+    needed: IndexArray,
+    rng: np.random.Generator,
+) -> tuple[FloatArray, FloatArray]:
+    """Return each hit name's chance of an earlier hit, or 0, and the likelihood ratio."""
+    uniforms, rows = Uniforms(len(values), rng), np.arange(len(values))
+    new, old = shocks.cum_hazards * is_new, shocks.cum_hazards * ~is_new
+    (failed, survived), chances = _sides(new), _sides(old)[0]
+    tilted = values.copy()
+    if source.must_hit:
+        tilted[:, 0] *= np.where(needed > 0, -np.expm1(-old.sum(axis=1)), 1)
+        # Once the rank is reached, all names count as new, and one hit is needed.
+        tilted[needed == 0, 0], needed = 0, np.maximum(needed, 1)
+    points = uniforms.columns(new.shape[1])
+    means, shares = tilted_failures(failed, survived, tilted, needed, points)
+    counts = np.minimum(np.count_nonzero(shares, axis=1), needed)
+    levels = np.where(is_new, shares * failed, points * (points < chances))
+    if source.must_hit:
+        own = np.flatnonzero(counts == 0)
+        sides = _sides(old[own])
+        levels[own] = (
+            at_least(sides, np.ones(len(own), np.intp), uniforms.columns(new.shape[1], own))[1]
+            * sides[0]
+        )
+        means /= np.maximum(-np.expm1(-shocks.cum_hazards.sum(axis=1)), _LEAST)
+    return levels * shocks.are_timely, means / values[rows, counts]
+
+
+class _AimedSource:
+    """Draws the shocks of one source, given the hits so far."""
+
+    def __init__(self, source: ShockSource, rank: int, plain_share: float) -> None:
+        self.source, self._rank, self._plain_share = source, rank, plain_share
+        self._sizes, self.mean_hits = _pilot(source, min(rank, len(source.names)))
+        self.reach, total = Reach(self.mean_hits, rank), float(source.means.sum())
+        self._shares, span = source.means / total, self.reach.most + total
+        counts = np.arange(int(span + 20 + 10 * math.sqrt(span)))
+        self._natural = np.exp(xlogy(counts, total) - total - gammaln(counts + 1))
+        #: By the number of hits after this source, the chance of reaching the rank.
+        self.later = np.ones(rank + 1)
+
+    def _values(self, unions: FloatArray) -> FloatArray:
+        """Return that chance by the shocks that are left, and the hits outside and inside."""
+        moves = np.tensordot(self._shares @ self._sizes, unions, 1).T
+        values = np.empty((len(self._natural), self._rank + 1, self.reach.most + 1))
+        values[0] = self.reach.by_state(self.later)
+        for left in range(1, len(values)):
+            checkpoint()
+            values[left] = np.maximum(values[left - 1] @ moves, _LEAST)
+        return values
+
+    def before(self) -> FloatArray:
+        """Return that chance before any of its shocks, by the hits outside and inside."""
+        return np.tensordot(self._natural, self._values(self.reach.unions()), 1)
+
+    def _choose(
+        self,
+        natural: FloatArray,
+        values: FloatArray,
+        share: Any,
+        kinds: IndexArray,
+        uniforms: FloatArray,
+    ) -> tuple[IndexArray, FloatArray, FloatArray]:
+        """Choose by the values in each row's kind. Return also new uniforms, and the ratios."""
+        wanted = natural * (values / values.max(axis=1, keepdims=True)) + 1e-320
+        wanted /= wanted.sum(axis=1, keepdims=True)
+        # The square roots favour the choices that the simpler law may underrate.
+        others = np.sqrt(wanted), np.sqrt(wanted * natural) + 1e-320
+        chances = wanted + share * (
+            natural + sum(own / own.sum(axis=1, keepdims=True) for own in others)
+        )
+        chosen, places = pick(chances, uniforms, kinds)
+        return chosen, places, natural[chosen] * chances.sum(axis=1)[kinds] / chances[kinds, chosen]
+
+    def add(self, times: FloatArray, hits: IndexArray, uniforms: Uniforms) -> FloatArray:
+        """Add the shocks to the times and the numbers of hits. Return the likelihood ratios."""
+        source, rank, unions = self.source, self._rank, self.reach.unions()
+        values = self._values(unions)
+        is_alive = times.take(source.names, axis=1) == np.inf
+        states, kinds = _distinct(*self.reach.state(is_alive, hits))
+        steps, _, weights = self._choose(
+            self._natural, values[:, *states].T, self._plain_share, kinds, uniforms.column()
+        )
+        for step in range(steps.max(initial=0)):
+            checkpoint()
+            rows = np.flatnonzero(steps > step)
+            left, places = steps[rows] - step - 1, uniforms.column(rows)
+            outside, inside = self.reach.state(is_alive[rows], hits[rows])
+            classes = np.zeros(len(rows), np.intp)
+            if len(self._shares) > 1:
+                states, kinds = _distinct(left, outside, inside, steps[rows])
+                after = np.empty((states.shape[1], len(unions)))
+                for own in equal_rows(states[2, :, None]):
+                    after[own] = values[*states[:2, own]] @ unions[:, states[2, own[0]]].T
+                share = self._plain_share / states[3, :, None]
+                classes, places, ratios = self._choose(
+                    self._shares, after @ self._sizes.T + _LEAST, share, kinds, places
+                )
+                weights[rows] *= ratios
+            shocks = source.draw(classes, places, uniforms.rng)
+            is_new = (is_alive[rows] & shocks.are_timely) | (hits[rows, None] == rank)
+            new = np.arange(min(rank, len(source.names)) + 1)
+            within = np.minimum(inside[:, None] + new, self.reach.most)
+            beyond = np.minimum(hits[rows, None] + new, rank) - within
+            needed = np.minimum(rank - hits[rows], new[-1])
+            plain = self._plain_share / steps[rows] * values[left + 1, outside, inside]
+            own_values = values[left[:, None], beyond, within] + plain[:, None]
+            levels, ratios = _victims(source, shocks, is_new, own_values, needed, uniforms.rng)
+            weights[rows] *= ratios
+            struck, columns = np.nonzero(levels)
+            cells = rows[struck], source.names[columns]
+            thresholds = -np.log1p(-levels[struck, columns].clip(max=1 - 2.0**-53))
+            times[cells] = np.minimum(times[cells], shocks.times(struck, columns, thresholds))
+            is_hit = is_alive[rows[struck], columns] & (times[cells] < np.inf)
+            is_alive[rows[struck[is_hit]], columns[is_hit]] = False
+            hits[rows] = np.minimum(
+                hits[rows] + np.bincount(struck[is_hit], minlength=len(rows)), rank
+            )
+        return weights
+
+
+def _distinct(*columns: IndexArray) -> tuple[IndexArray, IndexArray]:
+    """Return the distinct rows, with an array for each column, and the kind of each row."""
+    shape = [own.max() + 1 for own in columns]
+    keys, kinds = np.unique(np.ravel_multi_index(columns, shape), return_inverse=True)
+    return np.array(np.unravel_index(keys, shape)), kinds
 
 
 class AimedShocks:
@@ -97,119 +221,43 @@ class AimedShocks:
     def __init__(
         self, sources: Sequence[ShockSource], own: Margins, x: FloatArray, rank: int
     ) -> None:
-        self._sources, self._own, self._rank = [s for s in sources if s.means.any()], own, rank
-        means = np.concatenate([[], *(source.means for source in self._sources)])
-        if rank > HIGHEST_RANK or not (total := float(means.sum())) < _MOST_SHOCKS:
+        self._own, self._rank = own, rank
+        total = sum(float(source.means.sum()) for source in sources)
+        if rank > HIGHEST_RANK or not total < _MOST_SHOCKS:
             raise ValueError(
                 f'method="importance" aims at up to {HIGHEST_RANK} defaults under up to '
-                f"{_MOST_SHOCKS} shocks on average, got {rank} and {means.sum():.3g}; use "
+                f"{_MOST_SHOCKS} shocks on average, got {rank} and {total:.3g}; use "
                 'method="monte-carlo"'
             )
-        self._shares = means / (total or 1)
-        self._offsets = np.cumsum([0, *(len(source.means) for source in self._sources)])
-        self._sizes = np.vstack(
-            [np.zeros((0, rank + 1)), *(_pilot(s, rank) for s in self._sources)]
+        # With sectors first, the number of hits says all that a wider source needs to know.
+        sources = sorted(
+            (s for s in sources if s.means.any()), key=lambda s: (len(s.names), -s.means.sum())
         )
+        self._sources = [_AimedSource(s, rank, _PLAIN_SHARE / len(sources)) for s in sources]
         self._own_cum_hazards = np.where(x == np.inf, np.inf, own.cum_hazards(x))
-        unions, sizes = _unions(len(x), rank), self._shares @ self._sizes
-        last = _size_laws(self._own_cum_hazards[None], rank)[0] @ unions[..., -1]
-        #: By the shocks that are left: the chance of reaching the rank from each number of hits,
-        #: and that chance after a further shock of each size.
-        values, after = [np.maximum(last, _LEAST)], []
-        most = int(rank + 20 + total + 10 * math.sqrt(rank + total)) if total else 0
-        for _ in range(most):
-            after.append(unions @ values[-1])
-            values.append(np.maximum(sizes @ after[-1], _LEAST))
-        self._values, self._after, counts = np.array(values), np.array(after), np.arange(most + 1)
-        self._natural = np.exp(xlogy(counts, total) - total - gammaln(counts + 1))
-        # The square root favours the numbers of shocks that the simpler law may underrate.
-        wanted = self._natural * self._values[:, 0]
-        wider = np.sqrt(wanted)
-        self._chances = 0.7 * wanted / wanted.sum() + 0.3 * wider / wider.sum()
-
-    def _classes(
-        self, left: IndexArray, hits: IndexArray, steps: IndexArray, uniforms: FloatArray
-    ) -> tuple[IndexArray, FloatArray, FloatArray]:
-        """Return each row's class, a new uniform, and the likelihood ratio."""
-        classes, ratios, uniforms = (
-            np.empty(len(left), np.intp),
-            np.empty(len(left)),
-            uniforms.copy(),
+        earlier = np.zeros((len(sources) + 1, len(x)))
+        for index, each in enumerate(self._sources):
+            earlier[index + 1 :, each.source.names] += each.mean_hits
+        last = Reach(-np.expm1(-self._own_cum_hazards), rank)
+        moves = np.tensordot(
+            _size_laws(self._own_cum_hazards[None], last.most)[0], last.unions(), 1
         )
-        for rows in equal_rows(np.column_stack([left, steps])):
-            counts, kinds = np.unique(hits[rows], return_inverse=True)
-            wanted = self._shares * (self._sizes @ self._after[left[rows[0]]][:, counts] + _LEAST).T
-            wanted /= np.maximum(wanted.sum(axis=1, keepdims=True), 1e-320)
-            wider, share = np.sqrt(wanted * self._shares), _PLAIN_SHARE / steps[rows[0]]
-            chances = wanted + share * (
-                wider / (wider.sum(1, keepdims=True) + 1e-320) + self._shares
+        reached = last.by_state(1.0 * (np.arange(rank + 1) == rank)) @ moves.T
+        later = last.by_hits(np.maximum(reached, _LEAST), earlier[-1], np.arange(len(x)))
+        for index, each in reversed(list(enumerate(self._sources))):
+            each.later = later
+            later = (
+                each.reach.by_hits(each.before(), earlier[index], each.source.names)
+                if index
+                else later
             )
-            classes[rows], uniforms[rows] = pick(chances, uniforms[rows], kinds)
-            own = classes[rows]
-            ratios[rows] = self._shares[own] * chances.sum(axis=1)[kinds] / chances[kinds, own]
-        return classes, uniforms, ratios
-
-    def _victims(
-        self,
-        source: ShockSource,
-        shocks: Shocks,
-        is_new: BoolArray,
-        values: FloatArray,
-        needed: IndexArray,
-        rng: np.random.Generator,
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return each hit name's chance of an earlier hit, or 0, and the likelihood ratio."""
-        uniforms, rows = Uniforms(len(values), rng), np.arange(len(values))
-        new, old = shocks.cum_hazards * is_new, shocks.cum_hazards * ~is_new
-        (failed, survived), chances = _sides(new), _sides(old)[0]
-        tilted = values.copy()
-        if source.must_hit:
-            tilted[:, 0] *= np.where(needed > 0, -np.expm1(-old.sum(axis=1)), 1)
-            # Once the rank is reached, all names count as new, and one hit is needed.
-            tilted[needed == 0, 0], needed = 0, np.maximum(needed, 1)
-        points = uniforms.columns(new.shape[1])
-        means, shares = tilted_failures(failed, survived, tilted, needed, points)
-        counts = np.minimum(np.count_nonzero(shares, axis=1), needed)
-        levels = np.where(is_new, shares * failed, points * (points < chances))
-        if source.must_hit:
-            own = np.flatnonzero(counts == 0)
-            sides = _sides(old[own])
-            levels[own] = (
-                at_least(sides, np.ones(len(own), np.intp), uniforms.columns(new.shape[1], own))[1]
-                * sides[0]
-            )
-            means /= np.maximum(-np.expm1(-shocks.cum_hazards.sum(axis=1)), _LEAST)
-        return levels * shocks.are_timely, means / values[rows, counts]
 
     def __call__(self, uniforms: Uniforms) -> tuple[FloatArray, FloatArray]:
-        rank, rng = self._rank, uniforms.rng
-        steps, _ = pick(self._chances, uniforms.column())
-        weights = self._natural[steps] / self._chances[steps]
         times, hits = np.full((uniforms.n, len(self._own)), np.inf), np.zeros(uniforms.n, np.intp)
-        for step in range(steps.max(initial=0)):
-            checkpoint()
-            rows = np.flatnonzero(steps > step)
-            left = steps[rows] - step - 1
-            classes, places, ratios = self._classes(
-                left, hits[rows], steps[rows], uniforms.column(rows)
-            )
-            weights[rows] *= ratios
-            owners = np.searchsorted(self._offsets, classes, "right") - 1
-            for own in equal_rows(owners[:, None]):
-                source, at = self._sources[owners[own[0]]], rows[own]
-                shocks = source.draw(classes[own] - self._offsets[owners[own[0]]], places[own], rng)
-                is_alive = times[at].take(source.names, axis=1) == np.inf
-                is_new = (is_alive & shocks.are_timely) | (hits[at, None] == rank)
-                reached = np.minimum(hits[at, None] + np.arange(rank + 1), rank)
-                values = self._values[left[own, None], reached]
-                levels, ratios = self._victims(source, shocks, is_new, values, rank - hits[at], rng)
-                weights[at] *= ratios
-                struck, columns = np.nonzero(levels)
-                cells = at[struck], source.names[columns]
-                thresholds = -np.log1p(-levels[struck, columns].clip(max=1 - 2.0**-53))
-                times[cells] = np.minimum(times[cells], shocks.times(struck, columns, thresholds))
-                hits[at] = np.minimum(np.count_nonzero(times[at] < np.inf, axis=1), rank)
-        return times, weights * self._add_own_risks(times, rank - hits, uniforms)
+        weights = np.ones(uniforms.n)
+        for each in self._sources:
+            weights *= each.add(times, hits, uniforms)
+        return times, weights * self._add_own_risks(times, self._rank - hits, uniforms)
 
     def _add_own_risks(
         self, times: FloatArray, needed: IndexArray, uniforms: Uniforms

@@ -17,6 +17,8 @@ from mocopula._numerics.work import spend
 
 #: A derivative at a cumulative hazard of 0 is a limit, read at the first and judged by the second.
 _FIRST_CUM_HAZARDS = 1e-12, 1e-10
+#: Where differences at those drown in rounding, these take their place.
+_LATER_CUM_HAZARDS = 1e-6, 1e-5
 _RELATIVE_STEP = 1e-4
 #: All orders of six names. Their derivatives need only the 64 subsets.
 _MOST_ORDERS = 720
@@ -104,11 +106,7 @@ class Derivatives:
     def at(self, cum_hazards: FloatArray) -> FloatArray:
         """Return the derivatives at rows of cumulative hazards."""
         if not cum_hazards.all():
-            near, far = (
-                self.at(np.where(cum_hazards == 0, at, cum_hazards)) for at in _FIRST_CUM_HAZARDS
-            )
-            limit_error = 4 * np.abs(near[0] - far[0]) * (cum_hazards == 0)[..., None]
-            return np.stack([near[0], near[1] + limit_error])
+            return self._at_zero(cum_hazards)
         x, leaders = self._bounds(cum_hazards)
         result = np.empty((2, *cum_hazards.shape, self._means.columns))
         for rows in equal_rows(leaders):
@@ -123,6 +121,20 @@ class Derivatives:
             for names in equal_rows(ties.equal[:, None]) if len(ties.groups) < self._dim else ():
                 part[:, :, names] = part[:, :, names].mean(axis=2, keepdims=True)
             result[:, rows] = part
+        return result
+
+    def _at_zero(self, cum_hazards: FloatArray) -> FloatArray:
+        is_zero = cum_hazards == 0
+
+        def limit(first: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
+            near, far = (self.at(np.where(is_zero, at, cum_hazards)) for at in first)
+            gaps = 4 * np.abs(near[0] - far[0]) * is_zero[..., None]
+            return np.stack([near[0], near[1] + gaps]), near[1]
+
+        result, rounding = limit(_FIRST_CUM_HAZARDS)
+        if (is_noisy := is_zero[..., None] & (rounding > 1e-4 * np.abs(result[0]))).any():
+            later = limit(_LATER_CUM_HAZARDS)[0]
+            result = np.where(is_noisy & (later[1] < result[1]), later, result)
         return result
 
     def _of_random_subset(self, x: FloatArray, cum_hazards: FloatArray, ties: _Ties) -> FloatArray:

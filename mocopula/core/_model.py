@@ -570,6 +570,8 @@ class DependenceModel(Frozen, Hooks):
             return np.empty(x.shape[:-1])
         paths = Paths(x.reshape(-1, self.dim).clip(-1e300, 1e300), seen.reshape(-1, self.dim))
         result = self._on_margins.log_likelihood(paths, parts_ties=True).reshape(x.shape[:-1])
+        # What is that low stems from the stand-in for an infinite time.
+        result = np.where(np.isinf(x).any(axis=-1) & (result < -1e200), -np.inf, result)
         if starts is not None:
             if (entered := self.logsf(starts)).min() == -np.inf:
                 raise ValueError("entry has a row that the names cannot all outlive")

@@ -7,8 +7,9 @@ import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray, batches
 from mocopula._numerics.symmetry import labels_of
+from mocopula._numerics.uniforms import Uniforms
 from mocopula._numerics.work import Effort
-from mocopula.core._hooks import Transitions, require_exact_times
+from mocopula.core._hooks import Transitions, WeightedSampler, require_exact_times
 from mocopula.core._margins.sequence import Margins
 from mocopula.core._model import DependenceModel
 from mocopula.core._paths import Paths
@@ -47,6 +48,17 @@ class SubVector(DependenceModel):
             wide = np.empty((len(part), self.model.dim))
             self.model._sampler("auto")(wide, rng)
             part[:] = wide[:, self._columns]
+
+    def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
+        bounds = self._widen(x[None], min(x.min(), 0))[0]
+        if (whole := self.model._importance_sampler(bounds, rank)) is None:
+            return None
+
+        def draw(uniforms: Uniforms) -> tuple[FloatArray, FloatArray]:
+            times, weights = whole(uniforms)
+            return times.take(self._columns, axis=1), weights
+
+        return draw
 
     def _logsf(self, x: FloatArray) -> FloatArray:
         return self.model._joint_logsf(self._widen(x, -np.inf))

@@ -368,6 +368,7 @@ def goodness_of_fit(
     True
     """
     replications = _checks.check_integer("replications", replications, 1)
+    _checks.check_choice("rounding", rounding, OFFSETS)
     fitter: Callable[[Sample], Fit]
     if on_ranks := is_copula(family) and margins is None:
         check_plain(

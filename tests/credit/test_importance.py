@@ -14,6 +14,8 @@ WEIGHTS = RNG.uniform(0.3, 2, (6, 2))
 SHOCKS = {(i,): 0.3 + 0.1 * i for i in range(6)} | {(0, 1, 2): 0.3, (3, 4): 0.2, (*range(6),): 0.1}
 SECTORS = {(i,): 0.5 for i in range(30)} | {(*range(k, k + 10),): 0.3 for k in (0, 10, 20)}
 HUB = np.outer(np.ones(6), [5, 0, 0, 0, 0, 0])
+REACHES = np.eye(3, 2).repeat([8, 3, 9], axis=0)
+OVERLAPS = np.array([[1, 0], [1, 1], [0, 1], [0, 0]]).repeat([2, 1, 6, 11], axis=0)
 BY_SIZE = [mc.WeibullHazard(3, 2), 0.5, mc.GompertzHazard(0.2, 0.5), 0, 0, 0.05]
 PERIODS = [RNG.uniform(0.1, 0.5, (4, 2)), [[1, 0.2], [0.3, 0], [0.2, 0.2], [0.1, 0.6]]]
 
@@ -66,6 +68,15 @@ CASES = {
         None,
         3,
     ),
+    "half the names": (mc.FactorShock([0.3], 0.9 * (np.arange(20) < 10)[:, None], 1e-3), None, 15),
+    "a saturated sector": (mc.FactorShock([2, 0.003], REACHES * [0.99, 0.05], 1e-4), None, 13),
+    "sectors that overlap": (mc.FactorShock([2, 0.3], OVERLAPS * [0.9, 0.95], 1e-4), None, 12),
+    "frailties by sector": (
+        mc.FactorLevyFrailty([0.1 * bf.Poisson(3), bf.Drift(1e-3)], np.eye(2).repeat(10, axis=0)),
+        None,
+        14,
+    ),
+    "looping, in part": (mc.LoopingDefault(HAZARDS / 10, 0.05).marginal([0, 2, 3, 4, 5]), None, 3),
     "looping": (mc.LoopingDefault(HAZARDS / 10, RNG.uniform(-0.0002, 0.1, (6, 6))), None, 5),
     "looping hub": (mc.LoopingDefault([1e-5, *[0.01] * 5], HUB), None, 5),
     "looping alike": (mc.LoopingDefault([0.002] * 50, 0.01), None, 15),

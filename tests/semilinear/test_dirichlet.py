@@ -109,3 +109,11 @@ def test_the_diagonals_give_the_copula_back(name):
     points = np.random.default_rng(6).random((5, copula.dim))
     rebuilt = mc.UpperSemilinearCopula(copula.diagonals)
     np.testing.assert_allclose(rebuilt.cdf(points), copula.cdf(points), atol=1e-12)
+
+
+def test_the_greek_of_a_name_without_risk_is_the_limit():
+    def greek(hazard):
+        book = mc.credit.Portfolio([0.01, 0.02, 0.03, hazard])
+        return mc.credit.greeks(mc.credit.NthToDefault(2, 5), book, mc.DirichletCopula(3, 4)).hazard
+
+    assert greek(0)[3] == pytest.approx(greek(1e-5)[3], rel=1e-3)

@@ -119,3 +119,20 @@ def test_other_delays_keep_their_limit():
     model = mc.FactorShock(INTENSITIES, IMPACTS, OWN, np.linspace(1, 2, 125))
     with pytest.raises(ValueError, match="up to 11 names, or 125 if"):
         model.conditional_hazard(0, 2, {name: name / 20 for name in range(1, 13)})
+
+
+@pytest.mark.parametrize("mild", [0.5, 2, 8])
+def test_sampled_events_see_a_rare_factor_beside_a_frequent_one(mild):
+    model = mc.FactorShock([mild, 1e-5], np.tile([0.005, 0.8], (20, 1)), 1e-3, 3.0)
+    book = credit.Portfolio(size=20, recovery=0)
+    loss = credit.loss_distribution(book, model, 1, method="conditional", rng=0)
+    assert loss.sf(11.5) == pytest.approx(model.count_pmf(1)[12:].sum(), rel=0.1)
+
+
+def test_contagion_of_a_large_shot_noise_stays_finite():
+    model = mc.FactorShock([200], np.full((125, 1), 1e-4), 0.001, 0.05)
+    fewer, more = (
+        model.conditional_hazard(0, 10, {i + 1: 5 + 0.04 * i for i in range(count)})
+        for count in (50, 124)
+    )
+    assert fewer < more < 1.1 * fewer

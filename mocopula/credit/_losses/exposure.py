@@ -80,9 +80,9 @@ class Exposure(Frozen):
         """Return the exposure whose scenarios are an importance sample for a quantile."""
         if (sampler := self._aimed_sampler) is None:
             raise ValueError(
-                'method="importance" needs a few factors on each name, and some risk of its own '
-                f"beside them, which this {type(self.model._on_margins.source).__name__} does not "
-                'offer here; use method="monte-carlo"'
+                f'method="importance" cannot aim the losses of {self.model!r:.80}; it serves '
+                "models with shocks, or with a few factors on each name and some risk of its own "
+                'beside them; use method="monte-carlo"'
             )
         aimed = replace(self, aim=sampler.aim(self.amounts, level))
         vars(aimed)["_aimed_sampler"] = sampler

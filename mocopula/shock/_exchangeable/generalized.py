@@ -193,8 +193,8 @@ class ExchangeableGeneralizedMarshallOlkin(PoissonShockLaw, ShockModel):
         ----------
         psi_at : callable
             Maps one time :math:`t > 0` to the `~mocopula.bernstein.BernsteinFunction`
-            :math:`\psi_t`. The exponent must be continuous in :math:`t`, and tend to 0 as :math:`t`
-            does.
+            :math:`\psi_t`. The exponent must be finite and continuous in :math:`t`, and tend to 0
+            as :math:`t` does.
         dim : int
             The number of names.
 

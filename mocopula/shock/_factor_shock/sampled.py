@@ -21,13 +21,22 @@ from mocopula._numerics.uniforms import pick
 from mocopula._numerics.work import cost
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
 
-MOST_EVENTS = 300
+MOST_EVENTS, _AIMED_EVENTS = 300, 3
 _REPLICATIONS, _NEGLIGIBLE = 32, 1e-18
 
 
 def _errors(replications: FloatArray) -> FloatArray:
     spread = replications.std(axis=0, ddof=1) / math.sqrt(_REPLICATIONS)
     return spread + 1e-13 * np.abs(replications[0]) + _NEGLIGIBLE
+
+
+def _mean_product(values: FloatArray, size: int) -> FloatArray:
+    """Return the mean over all subsets of a size, along the last axis, of their products."""
+    sums = np.zeros((size + 1, *values.shape[:-1]))
+    sums[0] = 1
+    for own in np.moveaxis(values, -1, 0):
+        sums[1:] += own * sums[:-1]
+    return sums[size] / math.comb(values.shape[-1], size)
 
 
 class SampledEvents(Mixture):
@@ -74,24 +83,36 @@ class SampledEvents(Mixture):
     @cached_property
     def _scenarios(self) -> tuple[FloatArray, list[csr_array]]:
         """The weights by replication, and for each factor a row of times for each scenario."""
-        # While events are rare, a rare factor gets more than its share of them.
-        wanted = self._counts ** (0.3 if self.mean_events < 1 else 1) + 1e-300
-        ratios = self._counts / (self.mean_events or 1) * wanted.sum() / wanted
+        # A rare factor gets more than its share of the events. If those are many, it gets more only
+        # of the first few, which keeps the weights bounded.
+        natural = self._counts / (self.mean_events or 1) + 1e-300
+        is_quiet = self.mean_events < 1
+        wanted = natural ** (0.3 if is_quiet else 0.15)
+        wanted = wanted / wanted.sum() if is_quiet else 0.6 * natural + 0.4 * wanted / wanted.sum()
         strata = self._strata(np.random.default_rng(self._seed))
         nodes = np.arange(_REPLICATIONS * sum(own.shape[1] for _, own in strata))
         places, weights, events = nodes.reshape(_REPLICATIONS, -1), [], []
         for chance, uniforms in strata:
             size, count = uniforms.shape[1:]
-            kinds, shares = pick(wanted, uniforms.ravel())
-            weights.append(chance / size * ratios[kinds].reshape(uniforms.shape).prod(axis=2))
-            events.append((places[:, :size].repeat(count), kinds, shares))
+            aimed = count if is_quiet else min(count, _AIMED_EVENTS)
+            kinds, shares = np.empty(uniforms.shape, np.intp), np.empty(uniforms.shape)
+            for chances, part in (wanted, np.s_[..., :aimed]), (natural, np.s_[..., aimed:]):
+                kinds[part], shares[part] = (
+                    own.reshape(kinds[part].shape) for own in pick(chances, uniforms[part].ravel())
+                )
+            ratios = (natural / wanted)[kinds]
+            own = ratios.prod(axis=2) if is_quiet else 1 / _mean_product(1 / ratios, aimed)
+            weights.append(chance / size * own)
+            events.append((places[:, :size].repeat(count), kinds.ravel(), shares.ravel()))
             places = places[:, size:]
         weighted, (rows, kinds, shares) = (
             np.hstack(weights),
             map(np.concatenate, zip(*events, strict=True)),
         )
-        if self.mean_events < 1:
+        if is_quiet:
             weighted[:, 0] = np.maximum(1 - weighted[:, 1:].sum(axis=1), 0)
+        else:
+            weighted /= weighted.sum(axis=1, keepdims=True)
         tables = []
         for kind, factor in enumerate(self._factors):
             own = np.flatnonzero(kinds == kind)

@@ -8,6 +8,7 @@ default to the next. Every term is positive.
 """
 
 from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -55,12 +56,21 @@ class _Noise(NamedTuple):
         windows = np.column_stack([np.append(0, times[:-1]), times])
         bounds = np.column_stack([np.tile(x, (orders, 1)), times])
         cumulants = probed.over_events(bounds, partial(_powers, orders), orders, windows=windows)
+        decays = np.exp(-rate * np.diff(windows)[:, 0])
+        # In units of about its greatest mean, the high moments of a large noise stay finite.
+        unit = 1 + max(
+            accumulate(
+                zip(decays, cumulants[:, 0], strict=True),
+                lambda mean, step: mean * step[0] + step[1],
+                initial=0.0,
+            )
+        )
+        cumulants *= unit ** -np.arange(1.0, orders + 1)
         moments = np.ones((orders, orders + 1))
         for order in range(1, orders + 1):
             ways = comb(order - 1, np.arange(order))
             moments[:, order] = (cumulants[:, :order] * moments[:, order - 1 :: -1]) @ ways
-        decays = np.exp(-rate * np.diff(windows)[:, 0])
-        return cls(rate * factor.depths[0, names], decays, moments)
+        return cls(unit * rate * factor.depths[0, names], decays, moments)
 
     def transition(self, step: int, ways: FloatArray) -> FloatArray:
         """Return the matrix from its moments at the time before to those at this one."""

@@ -151,7 +151,9 @@ class MarshallOlkin(ListedShocks):
         >>> mc.MarshallOlkin({(1,): 2.0, (0, 1): 0.5}).to_dense()
         array([0. , 2. , 0.5])
         """
-        check_memory(f"the subsets of {self.dim} names", 2 ** min(self.dim, 99), "use .shocks")
+        check_memory(
+            f"a rate for each subset of {self.dim} names", 2 ** min(self.dim, 99), "use .shocks"
+        )
         rates = np.zeros(2**self.dim - 1)
         rates[self._masks - 1] = self._values
         return rates
