@@ -40,7 +40,9 @@ def _with_rates(model: mc.DependenceModel) -> mc.DependenceModel:
 
 
 def _conditioned(model: mc.DependenceModel) -> None:
-    model.given({0: 0.1}, survived=0.1).sample(1, rng=1)
+    # Under some copulas no name fails alone, so the others are then left unknown.
+    is_possible = model.log_likelihood(np.full(model.dim, 0.1), np.arange(model.dim) < 1) > -np.inf
+    model.given({0: 0.1}, survived=0.1 * is_possible).sample(1, rng=1)
 
 
 def _importance(model: mc.DependenceModel) -> None:
