@@ -131,7 +131,10 @@ def restore(name: str, runs_constructor: bool, *arguments: Any) -> Any:
 
 def _reduce(value: Any) -> tuple[Any, ...]:
     kind, (build, arguments, *rest) = type(value), value.__reduce_ex__(2)
-    if "._" in kind.__module__ or kind.__name__.startswith("_"):
+    is_unlisted = kind.__module__.startswith("mocopula.") and kind.__name__ not in getattr(
+        sys.modules[kind.__module__], "__all__", ()
+    )
+    if is_unlisted or "._" in kind.__module__ or kind.__name__.startswith("_"):
         if build is kind:
             return restore, (kind.__name__, True, *arguments), *rest
         if build is copyreg.__newobj__:  # type: ignore[attr-defined]

@@ -10,7 +10,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 BATTERY, LEVY = "tests/test_battery.py -k", "tests/frailty/test_levy_sampling.py"
-COUNTS = "shock/_exchangeable/_kernel.pyx"
+COUNTS, SETS = "shock/_exchangeable/_kernel.pyx", "_default_sets/sampling/_kernel.pyx"
+IMPORTANCE = "tests/credit/test_importance.py"
 #: The file, a piece of it, its faulty form, and the tests to run. A shared file names a user.
 FAULTS = [
     ("_numerics/_piecewise.h _numerics/_piecewise.pyx", "c6 + step * c7", "c6", "tests/numerics"),
@@ -136,6 +137,62 @@ FAULTS = [
         "while arrival < 0.98 * mean",
         "tests/test_stepwise.py",
     ),
+    (
+        "semilinear/_kernel.pyx",
+        "(concentration + name)",
+        "(1.03 * concentration + name)",
+        "tests/semilinear/test_dirichlet.py",
+    ),
+    ("markov/_kernel.pyx", "* mean_delays[link]", "* 1.03 * mean_delays[link]", "tests/markov"),
+    (
+        "shock/_hit_kernel.pyx",
+        "times[hit], jump, thresholds[hit]",
+        "times[hit], jump, 0.9 * thresholds[hit]",
+        IMPORTANCE,
+    ),
+    (
+        SETS,
+        "uniform(&stream) * bound",
+        "uniform(&stream) * 1.02 * bound",
+        "tests/credit/test_large_books.py -k failed_sets",
+    ),
+    (
+        SETS,
+        "exponential(&stream) / jumps[event]",
+        "1.03 * exponential(&stream) / jumps[event]",
+        "tests/credit/test_large_books.py -k failed_sets",
+    ),
+    (SETS, "uniforms[row, name] / chance", "0.9 * uniforms[row, name] / chance", IMPORTANCE),
+    (
+        "_default_sets/_losses.h _default_sets/_losses.pyx",
+        "= source[high] * upper",
+        "= 0.99 * source[high] * upper",
+        "tests/credit/test_losses.py",
+    ),
+    (
+        "frailty/_factors/_barriers.h frailty/_factors/_kernel.pyx",
+        "barrier - jump * weight,",
+        "barrier - 0.95 * jump * weight,",
+        "tests/frailty/test_factors.py",
+    ),
+    (
+        "shock/_death_chain/_product.h shock/_death_chain/_kernel.pyx",
+        "is_lower ? column : 0",
+        "is_lower ? column + 1 : 1",
+        "tests/shock/test_exchangeable_law.py",
+    ),
+    (
+        "_numerics/_ziggurat.h _numerics/_random.pyx",
+        "count += !(is_inner >> k & 1)",
+        "count += k && !(is_inner >> k & 1)",
+        "tests/numerics",
+    ),
+    (
+        "_numerics/_inline_math.pxd frailty/_factors/_kernel.pyx",
+        "exp_less(x, 1)",
+        "exp_less(1.03 * x, 1)",
+        "tests/frailty/test_factors.py",
+    ),
 ]
 
 
@@ -164,7 +221,7 @@ def is_caught(fault):
             subprocess.run([sys.executable, "-m", "pytest", "-x", *tests.split()], **how).returncode
             == 1
         )
-    print(f"{source}: {'caught' if caught else 'MISSED'}", flush=True)
+    print(f"{source}, {old}: {'caught' if caught else 'MISSED'}", flush=True)
     return caught
 
 

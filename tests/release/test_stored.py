@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 import mocopula as mc
-from mocopula import _pickles
 
 from stored import BUILDERS, contents
 
@@ -80,10 +79,7 @@ def test_every_released_class_is_stored():
     stored = {b for pickles, _ in RELEASED.values() for k in kinds(pickles[0]) for b in k.__mro__}
     paths = (path.rsplit(".", 1) for path in PUBLIC if path.rpartition(".")[0].islower())
     public = [getattr(import_module(module), name) for module, name in paths]
-    released = " ".join(_pickles._VERSION_1.values()).split()
-    missing = {
-        kind for kind in public if isinstance(kind, type) and kind.__name__ in released
-    } - stored
+    missing = {kind for kind in public if isinstance(kind, type)} - stored
     assert missing == {mc.bernstein.CompoundPoisson}
 
 

@@ -20,6 +20,7 @@ from models import MODELS, first_failure
 TIMES = np.array([0.2, 0.5, 0.9])
 BOOK = credit.Portfolio([0.01, 0.02, 0.05], [1, 2, 3], [0.2, 0.4, 0.4])
 GAUSSIAN, GAMMA = (mc.from_kendall_tau(family, 0.4, 3) for family in ("gaussian", "gamma"))
+SECTORS = credit.Portfolio(0.02, [1, 2, 3, 4], sectors=["x", "x", "y", None])
 FEW = {"method": "monte-carlo", "n": 4000, "rng": 1}
 QUOTES = [credit.TrancheQuote(0, 1, 2, 0.012), credit.TrancheQuote(0, 0.1, 2, 0.05, 0.02)]
 
@@ -111,6 +112,31 @@ BUILDERS = {
     "chain-as-margins": lambda: GAUSSIAN.with_margins(margins_of("looping")),
     "piecewise": lambda: mc.PiecewiseHazard([0.3, 1], [0.1, 0.4]),
     "gompertz": lambda: mc.GompertzHazard(0.1, 0.3),
+    "weibull": lambda: mc.WeibullHazard(0.5, 1.5),
+    "life-table": lambda: mc.LifeTable([60, 61, 62], [100, 90, 50], age=60.2),
+    "sum-of-hazards": lambda: mc.WeibullHazard(0.5, 1.5) + mc.GompertzHazard(0.1, 0.3),
+    "order-statistic": lambda: GAMMA.order_statistic(2),
+    "given-gaussian": lambda: GAUSSIAN.with_margins(0.5).given({0: 0.2}, survived=0.3),
+    "given-gamma": lambda: GAMMA.given({0: 0.2}, survived=0.3, restart=True),
+    "given-dirichlet": lambda: mc.DirichletCopula(2, 3).given({0: 0.2}, survived=0.3),
+    "extended": lambda: mc.ExchangeableMarshallOlkin(bf.Gamma(1).shock_size_rates(3)).to_frailty(),
+    "laplace-exponents": lambda: mc.ExchangeableGeneralizedMarshallOlkin.from_laplace_exponents(
+        bf.Gamma(1).rescaled, 3
+    ),
+    "read-portfolio": lambda: credit.Portfolio.from_columns({"EAD": [1, 3], "PD (%)": [1, 2]}),
+    "sector-loss": lambda: credit.loss_distribution(
+        SECTORS, credit.sector_model(SECTORS, "gaussian", within=0.3, between=0.1)
+    ),
+    "aimed-loss": losses(GAUSSIAN, method="importance", n=4000, rng=1),
+    "conditional-loss": lambda: credit.loss_distribution(
+        BOOK,
+        mc.FactorShock([0.05], [[0.2], [0.3], [0.4]], 0.01, [1, 2, 3]),
+        method="conditional",
+        n=1000,
+        rng=1,
+    ),
+    "frailty-fit": fitted("shared-gamma", margins="weibull"),
+    "count-fit": lambda: inference.fit_counts("gaussian", [1, 0, 7, 2, 12, 3], 200),
     "drift": lambda: bf.Drift(0.2),
     "killing": lambda: bf.Killing(0.2),
     "poisson": lambda: bf.Poisson(0.7),
