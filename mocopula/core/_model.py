@@ -675,7 +675,8 @@ class DependenceModel(Frozen, Hooks):
         ----------
         failed : mapping, optional
             The failures that were seen, as ``{name: time}``. A name is an index, or a label if the
-            model was built from pandas objects. Times are on the model's own scale.
+            model's own parameters were pandas objects. ``with_margins`` adds no labels. Times are
+            on the model's own scale.
         survived : mapping or float, optional
             Times that names are known to have strictly outlived, as ``{name: time}``, or one time
             for all names that are not in `failed`. Nothing is assumed about a name that is in

@@ -226,6 +226,7 @@ class Portfolio:
         decimal: str | None = None,
         ratings: Any = None,
         discount: Any = 0.0,
+        defaulted: Any = None,
     ) -> "Portfolio":
         """Build a portfolio from a dictionary of columns, or from a pandas or Polars frame.
 
@@ -242,6 +243,9 @@ class Portfolio:
         discount : float or DiscountCurve, default 0.0
             The curve under which spreads at several tenors are turned into hazard rates. A number
             is a flat, continuously compounded rate.
+        defaulted : bool or sequence of str, optional
+            The names that have defaulted already, or True to read them from the column
+            ``defaulted``. False ignores that column without a warning.
 
         Returns
         -------
@@ -266,7 +270,7 @@ class Portfolio:
         [0.55 0.4 ] 0.010
         """
         return cls._of_book(
-            *read_book(table_of_columns(mapping, SCHEMA, decimal), ratings, discount)
+            *read_book(table_of_columns(mapping, SCHEMA, decimal), ratings, discount, defaulted)
         )
 
     @classmethod
@@ -276,6 +280,7 @@ class Portfolio:
         *,
         ratings: Any = None,
         discount: Any = 0.0,
+        defaulted: Any = None,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
@@ -297,6 +302,9 @@ class Portfolio:
         discount : float or DiscountCurve, default 0.0
             The curve under which spreads at several tenors are turned into hazard rates. A number
             is a flat, continuously compounded rate.
+        defaulted : bool or sequence of str, optional
+            The names that have defaulted already, or True to read them from the column
+            ``defaulted``. False ignores that column without a warning.
         decimal : {".", ","}, optional
             The decimal mark. It is needed only if the cells leave it ambiguous, as ``1,234`` does.
         encoding : str, optional
@@ -331,7 +339,7 @@ class Portfolio:
         with located(name_of(path)):
             file = File(path, decimal, encoding)
             table = file.table(SCHEMA, sheet)
-            return cls._of_book(*read_book(table, ratings, discount, file, encoding))
+            return cls._of_book(*read_book(table, ratings, discount, defaulted, file, encoding))
 
     def to_frame(self) -> Any:
         """Return the portfolio as a pandas frame, with a row for each name.

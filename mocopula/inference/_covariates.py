@@ -33,7 +33,12 @@ def _columns(given: Any) -> tuple[dict[Any, Any], bool]:
 
 def _cells(title: Any, column: Any) -> np.ndarray:
     cells = np.atleast_1d(cells_of(column))
-    if cells.ndim != 1 or cells.dtype.kind in "mMc":
+    if cells.ndim != 1:
+        raise TypeError(
+            f"covariates, column {title!r}: it must have one value for each row; if the members of "
+            "a row differ, give each a row of its own and pass clusters="
+        )
+    if cells.dtype.kind in "mMc":
         raise TypeError(f"covariates, column {title!r}: it must hold numbers or categories")
     if cells.dtype.kind in "biuf":
         is_lost = ~np.isfinite(cells)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mocopula._engines.parametric import Family
 from mocopula._numerics.arrays import FloatArray
+from mocopula.core import NoExactMethodError
 from mocopula.core._paths import Shocks
 from mocopula.inference._dependence import Choice
 from mocopula.inference._joint import JointLikelihood
@@ -159,14 +160,20 @@ class Fitter:
                 f"{_MOST_SEARCHED}; use fewer columns, shocks or covariates, or pass clusters= for "
                 "one margin for all"
             )
-        start = family.table[2]
-        first = likelihood.rows(start)
+        start, explore = family.table[2], callable(name) and self.choice.start is None
+        try:
+            first = likelihood.rows(start)
+        except NoExactMethodError:
+            if not explore:
+                raise
+            # The middle of wide bounds may be far from the data.
+            first = np.zeros(1)
         is_settled = (
             sample.step is None
             and not likelihood.has_ties
             and likelihood.dependence.kind == "clock"
         )
-        if is_settled and (first == -np.inf).any():
+        if is_settled and not explore and (first == -np.inf).any():
             raise _impossible(family.name, sample, int(first.argmin()), self._serves_grid(sample))
         impossible = min(_IMPOSSIBLE, 10 * first[first > -np.inf].min(initial=0))
 
@@ -175,15 +182,14 @@ class Fitter:
                 rows = likelihood.rows(values)
             except ValueError:
                 # A bound may lie outside the models' own range.
-                return 2 * impossible * len(first)
+                return 2 * impossible * sample.size
             return float(np.where(rows > -np.inf, rows, impossible).sum())
 
-        if likelihood.dependence.kind != "clock" and "tau" in family.ranges:
+        if likelihood.dependence.kind != "clock" and "tau" in family.ranges and not callable(name):
             own = family.ranges["tau"]
             taus = [tau for tau in _FIRST_TAUS if own.low < tau < own.high]
             best = max(taus, key=lambda tau: log_likelihood(np.append(tau, start[1:])))
             family = replace(family, ranges=family.ranges | {"tau": own._replace(start=best)})
-        explore = callable(name) and self.choice.start is None
         return maximise(family, log_likelihood, size, explore=explore, profiles=profiles)
 
     def __call__(self, sample: Sample, *, profiles: bool = True) -> Fit:
@@ -262,6 +268,7 @@ def fit(
         - Any name that `mocopula.from_kendall_tau` knows gives that Lévy frailty or copula, with
           the parameter ``tau``.
         - A function from parameters to a model has its arguments fitted within `bounds`.
+          If it returns a bare copula, `margins` are fitted too. See :doc:`/extending`.
     times : array_like or data frame
         The time of each failure, or of its censoring, in any one unit. The shape is ``(n, dim)``,
         with a row for each group of names, or ``(n,)`` with `clusters`.

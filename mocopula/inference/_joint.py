@@ -12,7 +12,7 @@ import numpy as np
 
 from mocopula._engines.parametric import Family
 from mocopula._numerics.arrays import FloatArray, bits_of
-from mocopula.core import DependenceModel
+from mocopula.core import Copula, DependenceModel
 from mocopula.core._paths import Paths
 from mocopula.inference._baselines import CLOCKS, check_margin_family
 from mocopula.inference._dependence import Choice, Dependence
@@ -61,6 +61,12 @@ def _kinds(margins: Any, count: int) -> list[Any]:
     return list(map(check_margin_family, margins))
 
 
+def _lacks_margins(family: Family, margins: Any, sample: Sample) -> bool:
+    """Tell whether a user's family is of bare copulas, and the data are not their own uniforms."""
+    is_plain = margins == "exponential" and sample.covariates is None and sample.times.max() <= 1
+    return not is_plain and isinstance(family.model(family.table[2]), Copula)
+
+
 class JointLikelihood:
     """The values are those of the dependence, and then those of each group's hazards."""
 
@@ -74,6 +80,8 @@ class JointLikelihood:
         )
         own = replace(choice, family="survival-independent") if as_copula else choice
         self.dependence: Dependence = own.dependence(sample.paths[-1], rate, signed=signed)
+        if callable(name) and _lacks_margins(self.dependence.family, margins, sample):
+            self.dependence = replace(self.dependence, kind="copula")
         self.name = name if as_copula else self.dependence.family.name
         self.has_ties, self._is_clock = self.dependence.has_ties, self.dependence.kind == "clock"
         self._check_clusters()
@@ -107,7 +115,7 @@ class JointLikelihood:
     def _check_clusters(self) -> None:
         sample, family = self.sample, self.dependence.family
         model = family.model(family.table[2])
-        if sample.titles is None and self._is_clock:
+        if sample.titles is None and (self._is_clock or self.dependence.of_size is None):
             is_alike = (
                 self.name not in ("marshall-olkin", "freund")
                 and model._on_margins.source._is_exchangeable

@@ -14,6 +14,8 @@ import mocopula as mc
 from mocopula import bernstein as bf
 from mocopula.inference import compare, fit, goodness_of_fit
 
+from stored import Farlie
+
 EYES = mc.datasets.retinopathy()
 
 
@@ -439,3 +441,31 @@ def test_a_category_without_failures_does_not_converge():
     failed = DATA.failed & (DATA.arm == "control")
     with pytest.warns(RuntimeWarning, match="did not converge.*arm=drug runs off"):
         assert not fit("shared-gamma", DATA.time, failed, **keywords(DATA)).converged
+
+
+def test_a_function_that_returns_a_copula_is_fitted_like_a_named_one():
+    times = mc.FrankCopula(4).with_margins([0.1, 0.2]).sample(300, rng=2)
+    data = np.minimum(times, 12), times < 12
+    own = fit(mc.FrankCopula, *data, bounds={"theta": (0.1, 20)}, margins="weibull")
+    named = fit("frank", *data, margins="weibull")
+    assert own.log_likelihood == pytest.approx(named.log_likelihood, abs=1e-6)
+    assert own.model.sf([3, 4]) == pytest.approx(named.model.sf([3, 4]), rel=1e-4)
+    long_form = {"clusters": np.arange(600) // 2, "covariates": {"side": np.arange(600) % 2}}
+    own, named = (
+        fit(family, *map(np.ravel, data), **long_form, **how)
+        for family, how in ((mc.FrankCopula, {"bounds": {"theta": (0.1, 20)}}), ("frank", {}))
+    )
+    assert own.log_likelihood == pytest.approx(named.log_likelihood, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_search_may_begin_where_the_likelihood_has_no_digits():
+    times = Farlie(0.7).with_margins([0.1, 0.2]).sample(200, rng=2)
+    data = np.minimum(times, 12), times < 12
+    wide = fit(
+        lambda theta, a, b: Farlie(theta).with_margins([a, b]),
+        *data,
+        bounds=[(-1, 1), (0, 9), (0, 9)],
+    )
+    bare = fit(Farlie, *data, bounds=[(-1, 1)])
+    assert wide.log_likelihood == pytest.approx(bare.log_likelihood, abs=1e-3)

@@ -369,3 +369,20 @@ def test_a_portfolio_shows_what_was_understood():
     frame = book.to_frame()
     assert list(frame) == ["name", "notional", "recovery", "default_probability"]
     assert_allclose(frame.iloc[:, 1:], [[100, 0.4, 0.01], [250, 0.4, 0.02]], rtol=1e-15)
+
+
+def test_defaults_are_marked_by_name_or_by_column():
+    book = read(THREE, defaulted=["C", "A"])
+    assert book.defaulted.tolist() == [True, False, True]
+    again = Portfolio.from_columns(book.to_frame(), defaulted=True)
+    assert again.defaulted.tolist() == [True, False, True]
+    assert read("spreads_by_tenor.csv", defaulted="B").defaulted.tolist() == [False, True]
+    assert read("pd,Default flag\n0.1,Yes\n0.1,\n", defaulted=True).defaulted.tolist() == [
+        True,
+        False,
+    ]
+    assert not read("pd,defaulted\n0.1,1\n", defaulted=False).defaulted.any()
+    with pytest.raises(ValueError, match="'D', which is not among the names"):
+        read(THREE, defaulted=["D"])
+    with pytest.raises(ValueError, match=r"row 2.*neither yes nor no"):
+        read("pd,defaulted\n0.1,soon\n", defaulted=True)

@@ -48,6 +48,11 @@ def _entries(name: str, given: Any, model: DependenceModel) -> tuple[IndexArray,
     keys, values = map(list, zip(*pairs, strict=True))
     if (labels := model._pandas_index) is not None:
         keys = _places(name, keys, {label: place for place, label in enumerate(labels)}, given)
+    elif any(isinstance(key, str) for key in keys):
+        raise TypeError(
+            f"this model has no labels, so the names in {name} must be integers; for a portfolio's "
+            "names, use portfolio.names.index(label)"
+        )
     names = _checks.check_indices(f"the names in {name}", keys, model.dim)
     times = _checks.check_array(f"the times in {name}", values, finite=True)
     if times.shape != names.shape:

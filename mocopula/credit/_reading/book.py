@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula._tables.cells import title_of
 from mocopula._tables.reading import File
 from mocopula._tables.table import Table
 from mocopula.core import Margin
@@ -14,6 +13,7 @@ from mocopula.credit._curve import as_curve
 from mocopula.credit._reading import spreads
 from mocopula.credit._reading.columns import RECOVERIES, SOURCES
 from mocopula.credit._reading.currencies import unit_of_notionals
+from mocopula.credit._reading.defaults import marked_defaults
 from mocopula.credit._reading.ratings import by_rating
 from mocopula.credit._reading.sectors import sectors_of_weights
 from mocopula.credit._reading.totals import check_no_totals, labelled_totals
@@ -125,7 +125,12 @@ def _warn_of_unread(
 
 
 def read_book(
-    table: Table, ratings: Any, discount: Any, file: File | None = None, encoding: str | None = None
+    table: Table,
+    ratings: Any,
+    discount: Any,
+    defaulted: Any,
+    file: File | None = None,
+    encoding: str | None = None,
 ) -> tuple[dict[str, Any], Reading]:
     """Return the keywords of `Portfolio`. `file` is the table's, and may hold its rating scale."""
     curve = as_curve(discount)
@@ -133,10 +138,6 @@ def read_book(
     if "hazard" in with_laws:
         # `Portfolio.to_frame` shows both.
         table.cells.pop("default_probability", None)
-    if any(title_of(title).lower() == "defaulted" for title in table.unknown):
-        table.warnings.append(
-            "the column defaulted is not read, so every name counts as live; pass defaulted="
-        )
     numbers, quotes, keys = _figures(table, with_laws, ratings is not None)
     arguments: dict[str, Any] = numbers | {key: list(table.cells[key]) for key in with_laws}
     origins = {
@@ -152,6 +153,7 @@ def read_book(
     if "spread" in arguments:
         bad = (arguments["spread"] > 0) & (arguments.get("recovery") == 1)
         table.refuse("spread", bad, "cannot be paid for a name that recovers all")
+    arguments["defaulted"] = marked_defaults(table, defaulted)
     arguments["loadings"] = arguments.pop("loading", None)
     for key in (key for key in ("name", "sector") if key in table):
         arguments[f"{key}s"] = table.texts(key, may_lack=key == "sector")

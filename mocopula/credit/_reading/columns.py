@@ -66,6 +66,7 @@ SCHEMA = _Book(
         "loading": Column("loadings, factor loading", -1, 1, True),
         "sector": Column("sectors", stand_ins="industry, segment, group"),
         "rating": RATING,
+        "defaulted": Column("is defaulted, default flag", is_optional=True),
         "currency": Column("ccy, curr, currency code, währung, devise", is_optional=True),
         "tenor": Column("", 0, 1000, stand_ins="maturity, term", is_time=True, is_optional=True),
     },
