@@ -85,8 +85,9 @@ def _derivatives(
 
 
 def _explored(objective: Callable[[FloatArray], float], point: FloatArray) -> FloatArray:
-    """Improve a start that may be off by orders of magnitude, one coordinate at a time."""
-    for unit in [*np.eye(len(point))] * 2:
+    """Improve a start that may be off by orders of magnitude."""
+    # All together first, as a row may stay impossible until several rates have moved.
+    for unit in [np.ones(len(point)), *[*np.eye(len(point))] * 2]:
         point = max((point + jump * unit for jump in (0, -2, 2, -5, 5, -9)), key=objective)
     return point
 

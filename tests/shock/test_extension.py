@@ -150,5 +150,5 @@ def test_dense_rates_go_both_ways():
     rates = np.array([0.1, 0, 0.3, 0.4, 0, 0.6, 0.7])
     assert mc.MarshallOlkin.from_dense(rates).to_dense().tolist() == rates.tolist()
     assert mc.MarshallOlkin({(0, 2): 1.5, (1,): 2.0}).to_dense().tolist() == [0, 2, 0, 0, 1.5, 0, 0]
-    with pytest.raises(ValueError, match="subsets of 70 names"):
+    with pytest.raises(ValueError, match="subset of 70 names"):
         mc.MarshallOlkin({tuple(range(70)): 1.0}).to_dense()
