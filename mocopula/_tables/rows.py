@@ -121,8 +121,9 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
     width = max(place for place, title in enumerate(titles) if title) + 1
     lengths, full = _Lengths(width), width if is_text else len(titles)
     used = {place for place, _ in places.values()}
-    columns: dict[int, list[Any]] = {}
-    lines: list[int] = []
+    # The garbage collector would walk through long lists again and again, but skips tuples of text.
+    parts: dict[int, list[tuple[Any, ...]]] = {}
+    numbers: list[tuple[int, ...]] = []
     notes: list[str] = []
     for block in _blocks(chain(top[stop:], rows), notes, width if is_text or width == 1 else None):
         block = [
@@ -136,16 +137,18 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
             lengths.check(block)
         if min(map(len, own), default=full) < full:
             own = [row + [""] * (full - len(row)) for row in own]
-        for place in range(full if own and not lines else 0):
+        for place in range(full if own and not numbers else 0):
             sample = [row[place] for row in own]
             is_titled = schema.key_of(titles[place]) or years_of(titles[place].rpartition(" ")[2])
             is_wanted = place in used or is_titled or (titles[place] and is_blank(sample))
             if is_wanted or is_worth_keeping(place, sample):
-                columns[place] = []
-        lines += map(itemgetter(0), block)
-        for place, column in columns.items():
+                parts[place] = []
+        numbers += [tuple(map(itemgetter(0), block))] * bool(block)
+        for place, column in parts.items():
             cells = map(itemgetter(place), own)
-            column += map(str.strip, cells) if is_text else cells
+            column.append(tuple(map(str.strip, cells) if is_text else cells))
+    lines = list(chain.from_iterable(numbers))
+    columns = {place: list(chain.from_iterable(column)) for place, column in parts.items()}
     if not lines:
         raise ValueError(f"row {top[start][0]} is the header, but no row of data follows")
     above = (" ".join(filter(None, map(cell_text, row))) for _, row in top[:start])
