@@ -87,12 +87,14 @@ test-samplers: $(VENV)/testable
 test-faults: $(VENV)/tools test-all
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/deep/planted_faults.py
 
-# Python itself leaks by design, and only the kernels are instrumented.
+# Python itself leaks by design, and only the kernels are instrumented. The sanitizer must find the
+# C++ library at its start, as Matplotlib throws exceptions.
 test-sanitized: $(VENV)/testable
 	rm -rf build/sanitized
 	CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all" \
 		$(PIP) --no-deps --target build/sanitized .
-	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 		PYTHONPATH=$(CURDIR)/build/sanitized $(PYTEST) -m "not slow" tests/[bcfimns]*/ tests/test_battery.py tests/test_stepwise.py
 
 bench-quick: export MOCOPULA_BENCH_ONCE = 1
