@@ -60,6 +60,8 @@ def pair_box(
             0,
             *(mp.asinh(end * slope**power) for end in (low, high) for power in (1, -1) if slope),
         ]
+        # A t law spreads with the size of x, so it reaches a far end from the other side too.
+        marks += [-mark for mark in marks[3:] if df is not None and abs(mark) > 3]
         near = {
             mark + side * mp.mpf(3) ** power
             for mark in marks

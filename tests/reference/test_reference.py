@@ -82,3 +82,10 @@ def test_boxes(model, lower, upper):
     assert model.probability(lower, upper) == pytest.approx(
         reference.probability(model, lower, upper), rel=1e-11, abs=0
     )
+
+
+@pytest.mark.slow
+def test_a_t_box_far_out_agrees_with_its_mirror_image():
+    model, u = mc.StudentTCopula(0.5, 1), 2.0**-28
+    across = reference.probability(model, [0, 1 - u], [1 - u, 1])
+    assert across == pytest.approx(u - model.cdf([u, u]), rel=1e-12, abs=0)
