@@ -163,3 +163,13 @@ def test_options_far_out_of_the_money(copula, kind, strike):
         assert found.method == method
         assert abs(found - exact) < 4 * found.error < 0.06 * exact
         assert abs(found.delta.sum() - exact.delta.sum()) < 4 * found.delta.error.sum()
+
+
+def test_aimed_defaults_come_at_the_right_times_under_delay():
+    model = mc.FactorShock([0.01], np.full((3, 1), 0.5), 1e-4, response_rate=[1, 2, 3])
+    claim, book = credit.RankedClaim(2, 1, lambda t: (1 - t) ** 2), credit.Portfolio(size=3)
+    exact, found = (
+        credit.price(claim, book, model, method=method, n=1 << 17, rng=1).value
+        for method in ("exact", "importance")
+    )
+    assert abs(found - exact) < 4 * found.error < 0.04 * exact

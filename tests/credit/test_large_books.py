@@ -265,3 +265,11 @@ def test_a_bin_that_is_wider_than_the_rest_of_the_book_shows_in_the_errors(size)
     drawn = credit.loss_distribution(book, model, method="monte-carlo", n=100_000, rng=1)
     assert agree(exact.expected_shortfall(0.99), drawn.expected_shortfall(0.99))
     assert agree(*(x.shortfall_contributions(0.99, book.notional)[1] for x in (exact, drawn)))
+
+
+def test_skipping_through_names_keeps_their_chances():
+    book = credit.Portfolio(default_probability=np.geomspace(0.002, 0.05, 2000), recovery=0)
+    model = mc.GaussianCopula(0.05, 2000)
+    mean = credit.loss_distribution(book, model, method="monte-carlo", n=100_000, rng=1).mean()
+    exact = np.geomspace(0.002, 0.05, 2000).sum()
+    assert abs(mean - exact) < 4 * mean.error < 0.01 * exact

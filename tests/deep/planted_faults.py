@@ -154,7 +154,7 @@ FAULTS = [
         SETS,
         "uniform(&stream) * bound",
         "uniform(&stream) * 1.02 * bound",
-        "tests/credit/test_large_books.py -k failed_sets",
+        "tests/credit/test_large_books.py -k skipping",
     ),
     (
         SETS,
@@ -167,7 +167,7 @@ FAULTS = [
         "_default_sets/_losses.h _default_sets/_losses.pyx",
         "= source[high] * upper",
         "= 0.99 * source[high] * upper",
-        "tests/credit/test_losses.py",
+        "tests/credit/test_exact_losses.py",
     ),
     (
         "frailty/_factors/_barriers.h frailty/_factors/_kernel.pyx",
