@@ -31,7 +31,8 @@ def marked_defaults(table: Table, defaulted: Any) -> BoolArray | None:
         flags = [text.lower() for text in table.texts("defaulted", may_lack=True)]
         table.refuse("defaulted", ~np.isin(flags, [*_YES, *_NO]), "is neither yes nor no")
         return np.isin(flags, list(_YES))
-    wanted = list(defaulted) if isinstance(defaulted, Iterable) and not isinstance(defaulted, str) else [defaulted]
+    is_one = isinstance(defaulted, str) or not isinstance(defaulted, Iterable)
+    wanted = [defaulted] if is_one else list(defaulted)
     if any(isinstance(each, bool | np.bool_) for each in wanted):
         raise TypeError("defaulted must be True or a list of names here, not a flag for each row")
     table.require("name")
