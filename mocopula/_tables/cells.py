@@ -10,6 +10,8 @@ import numpy as np
 
 #: What a spreadsheet shows in place of a value, in several languages.
 SPREADSHEET_ERROR = re.compile(r"(?m)^#(?:N/[AD]\b.*|NV|[A-ZÀ-Ü/_0]{3,14}[!?])$")
+#: What people and programs write for a missing number.
+NO_VALUE = {"", "-", "–", "na", "NA", "n/a", "N/A", "n.a.", "nan", "NaN", "null", "NULL"}
 
 
 def is_number(cell: Any) -> bool:

@@ -11,6 +11,7 @@ from mocopula._tables.headers import Schema
 from mocopula._tables.labels import aligned, cells_of, row_labels
 from mocopula._tables.sources import MOST_BYTES, MOST_CELLS, MOST_ROWS
 from mocopula._tables.table import Table, check_decimal, is_worth_keeping
+from mocopula._tables.unit_columns import apply_unit_columns
 
 
 def is_frame(candidate: Any) -> bool:
@@ -52,11 +53,12 @@ def _table(titles: list[Any], given: list[Any], schema: Schema, first_row: int) 
         place: column
         for place, column in columns
         if column.shape == shape
-        and (schema.key_of(titles[place]) or is_worth_keeping(place, column))
+        and (schema.is_wanted(titles[place]) or is_worth_keeping(place, column))
     }
     table = Table(
         schema, titles, places, cells, range(first_row, first_row + shape[0]), others=others
     )
+    apply_unit_columns(table)
     index = next((own for own in map(row_labels, paired) if own is not None), None)
     if index is not None and index.dtype.kind not in "iuf":
         table.index = [index.get_level_values(level) for level in range(index.nlevels)]

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 from mocopula._tables.cells import title_of
 from mocopula._tables.headers import Schema, is_unit, split_title
 from mocopula._tables.numbers import is_numeral
-from mocopula._tables.units import years_of
+from mocopula._tables.units import TIME_UNIT, currencies_in, years_of
 
 #: The header is sought among so many rows.
 HEADER_ROWS = 100
 _MOST_ROWS = 3
 # The sign in "Top 10%" is no unit of a column.
 _QUANTITY = re.compile(r"(?i)\d ?(?:%|‰|bp)|% of\b")
+# Over "PD", such a group's title changes the meaning.
+_HORIZON = re.compile(rf"(?i)life ?time|cumul|(?:month|quarter|dai)ly|\d[ -]*{TIME_UNIT}\b")
 Numbered = list[tuple[int, list[Any]]]
 Merged = Sequence[tuple[int, int, int, int]]
 
@@ -35,7 +37,8 @@ def joined_title(parts: list[str], schema: Schema) -> str:
     units = [part for part in parts if part and is_unit(part)]
     groups = names[:-1]
     is_idle = groups and not schema.key_of(" ".join(names)) and not any(map(years_of, groups))
-    if is_idle and schema.key_of(names[-1]):
+    column = schema.columns.get(schema.key_of(names[-1]) or "") if is_idle else None
+    if column and not (column.is_small and any(map(_HORIZON.search, groups))):
         if not split_title(names[-1])[1]:
             powers = (split_title(own)[1] for own in groups if not _QUANTITY.search(own))
             units += [{2: "%", 3: "‰", 4: "bp"}[power] for power in powers if power]
@@ -76,6 +79,10 @@ def _numbers_columns(row: list[str], titles: list[str], schema: Schema) -> bool:
     return is_counting and any(map(schema.is_label, titles))
 
 
+def _is_underline(row: list[str]) -> bool:
+    return any(row) and all(re.fullmatch("[-=_]{2,}|", text) for text in row)
+
+
 def _is_below(row: list[str], above: list[str], schema: Schema) -> bool:
     for upper, lower in zip(above, row, strict=True):
         # Under the title of a column of text, anything but more of that title is data.
@@ -111,7 +118,8 @@ def _spread(block: list[list[str]], lines: list[int], merged: Merged) -> dict[in
                 row[first : last + 1] = [row[first]] * len(row[first : last + 1])
         for place in range(1, len(row) if below and not merged else 0):
             if below and not row[place] and below[place]:
-                if None not in (years_of(below[place]), years_of(below[place - 1])):
+                pair = below[place - 1 : place + 1]
+                if all(map(years_of, pair)) or all(is_unit(t) and currencies_in(t) for t in pair):
                     row[place] = row[place - 1]
                 elif power := split_title(row[place - 1])[1] or nearby.get(place - 1):
                     nearby[place] = power
@@ -141,7 +149,8 @@ def find_header(top: Numbered, schema: Schema, merged: Merged = ()) -> Header:
             block, start = [texts(start - 1), *block], start - 1
         else:
             break
-    end = stop + (stop < len(top) and _numbers_columns(texts(stop), block[-1], schema))
+    below = texts(stop) if stop < len(top) else []
+    end = stop + (_numbers_columns(below, block[-1], schema) or _is_underline(below))
     if len(block) == 1:
         return Header(block[0][: len(top[start][1])], start, end, {})
     for row in (block[0], block[-1]):

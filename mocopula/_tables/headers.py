@@ -8,14 +8,16 @@ from difflib import SequenceMatcher
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from mocopula._tables.units import CURRENCY_CODES, TIME_UNIT, currencies_in
+from mocopula._tables.units import CURRENCY_CODES, TIME_UNIT, currencies_in, with_signs
 
-_UNIT_WORDS = {"%": 2, "percent": 2, "pct": 2, "percentage": 2, "‰": 3, "bp": 4, "bps": 4}
+_UNIT_WORDS = {"%": 2, "‰": 3, "bp": 4}
 # Currencies and their multiples stay the unit of every result.
 _IDLE_WORDS = re.compile(
-    rf"in|of|the|years?|yrs|fraction|decimal|[kmt]?(?:euros?|{CURRENCY_CODES})(?:[km]|bn)?|"
+    rf"in|en|em|of|the|years?|yrs|fraction|decimal|[kmt]?(?:euros?|{CURRENCY_CODES})(?:[km]|bn)?|"
     "[km]|mm|mn|mio|bn|000s?|thousands?|millions?"
 )
+#: These alone stand in for the title of a column of times.
+_TIME_TITLES = ["days"], ["weeks"], ["months"], ["years"]
 
 
 class Column(NamedTuple):
@@ -46,8 +48,8 @@ class Column(NamedTuple):
 def words_of(title: Any) -> list[str]:
     text = unicodedata.normalize("NFKC", str(title)[:200])
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text).casefold()
-    text = re.sub(r"\bp\. ?a\b|per (?:annum|year)", " year ", re.sub(r"per cent\b", " % ", text))
-    return re.findall(r"[^\W_]+|[%‰]", re.sub(r"basis[\s_]*points?", " bp ", text))
+    text = re.sub(r"\bp\. ?a\b|per (?:annum|year)", " year ", text)
+    return re.findall(r"[^\W_]+|[%‰]", with_signs(text))
 
 
 def split_title(title: Any) -> tuple[str, int]:
@@ -88,6 +90,9 @@ class Schema:
 
     def _key_among(self, known: dict[str, str], title: Any) -> str | None:
         stem, power = split_title(title)
+        if known is self._titles[1] and words_of(title) in _TIME_TITLES:
+            times = (k for k, own in self.columns.items() if own.is_time and not own.is_optional)
+            return next(times, None)
         if (key := known.get(stem)) is None:
             rest = (word for word in words_of(title) if not re.fullmatch(TIME_UNIT, word))
             key = known.get(split_title(" ".join(rest))[0])
@@ -97,6 +102,10 @@ class Schema:
     def key_of(self, title: Any) -> str | None:
         """Return the column that a title names."""
         return self._key_among(self._titles[0], title) or self._key_among(self._titles[1], title)
+
+    def is_wanted(self, title: Any) -> bool:
+        """Tell whether the cells under a title may matter, whatever they look like."""
+        return bool(self.key_of(title))
 
     def score(self, titles: Sequence[Any]) -> int:
         """Count the columns that a row names."""

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray, IndexArray
-from mocopula._tables.cells import cell_text, is_number
-from mocopula._tables.units import CURRENCY, currency_of
+from mocopula._tables.cells import NO_VALUE, SPREADSHEET_ERROR, cell_text, is_number
+from mocopula._tables.units import CURRENCY, MULTIPLES, currency_of
 
 _LOOKALIKES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "−": "-"})
 _MULTIPLE = re.compile(
-    rf"(?i)(?<=[\d ])(?:[kmt]|mm|mn|mio|mrd|tsd|bn|thousands?|[mb]illions?)\.?(?= ?{CURRENCY}?$)"
+    rf"(?i)(?<=[\d ])(?:{'|'.join(w for w in MULTIPLES if w.isalpha())})\.?(?= ?{CURRENCY}?$)"
 )
 
 
@@ -112,9 +112,13 @@ def is_numeral(text: str) -> bool:
     return bool(text) and any(Numerals([text]).fits(0, mark) for mark in ".,")
 
 
+def _has_value(cell: Any) -> bool:
+    return (text := cell_text(cell)) not in NO_VALUE and not SPREADSHEET_ERROR.match(text)
+
+
 def may_hold_numbers(cells: Any) -> bool:
     """Tell whether most of a column's first filled cells are numbers, as 1.5 or 20k are."""
-    filled = list(islice((cell for cell in cells[:5000] if cell_text(cell)), 20))
+    filled = list(islice(filter(_has_value, cells[:5000]), 20))
     texts = (
         " ".join(_MULTIPLE.sub("", cell_text(cell)).split())
         for cell in filled

@@ -12,7 +12,7 @@ from mocopula._tables.rows import table_of_rows
 from mocopula._tables.sources import Source, load
 from mocopula._tables.table import Table, check_decimal
 from mocopula._tables.text_files import text_rows
-from mocopula._tables.workbooks import Workbook, is_workbook
+from mocopula._tables.workbooks.book import Workbook, is_workbook
 
 
 @contextmanager
@@ -84,8 +84,13 @@ class File:
             )
         if styles is None:
             table.warnings.append(
-                "number formats, merged cells and errors are seen only in .xlsx files; if this "
-                "workbook has any, save it as one"
+                "the number formats, merged cells and errors of this workbook are not seen; save "
+                "it as .xlsx, or install xlrd if that is missing"
+            )
+        elif hidden := sorted(set(styles.hidden).intersection(table.rows)):
+            table.warnings.append(
+                f"row {hidden[0]}: it is hidden, but read like all others; delete the hidden rows "
+                f"({len(hidden):,}) if they do not belong to the table"
             )
         return table
 

@@ -3,17 +3,19 @@
 import re
 
 from mocopula._tables.headers import Schema, split_title
-from mocopula._tables.units import time_unit_among
+from mocopula._tables.units import time_unit_among, with_signs
 
-_RATIO = r"(%|per ?cent\b|bps?\b|basis points)(?! of\b)"
-_STATED_RATIO = re.compile(rf"(?i)(?:\bin |[(\[]|^\W+){_RATIO}")
+_STATED_RATIO = re.compile(
+    r"(?i)(?:\b(?:in|en|em|as|are|(?:as|is) a|units?:?) |[(\[]|^\W+)(%|‰|bp\b)"
+    r"(?! (?:of|de|des|vo[nm])\b)"
+)
 _STATED_TIME = re.compile(r"(?i)(?:\bin |[(\[])(days|weeks|months)\b")
 
 
 def stated_power(remarks: list[str], schema: Schema, key: str, title: str) -> tuple[int, bool]:
     """Return the power of ten that the remarks state, and whether they name this column."""
     general = 0
-    for clause in (part for text in remarks for part in text.split(";")):
+    for clause in (part for text in remarks for part in with_signs(text).split(";")):
         start = 0
         for found in _STATED_RATIO.finditer(clause):
             subject, start, power = (

@@ -6,11 +6,12 @@ from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
-from mocopula._tables.cells import cell_text, is_blank
+from mocopula._tables.cells import NO_VALUE, cell_text, is_blank
 from mocopula._tables.header_rows import HEADER_ROWS, Merged, Numbered, find_header
 from mocopula._tables.headers import Schema
 from mocopula._tables.numbers import is_numeral
 from mocopula._tables.table import Table, is_worth_keeping
+from mocopula._tables.unit_columns import apply_unit_columns
 from mocopula._tables.units import years_of
 
 #: Rows of cells, each with its number in the file. A cell is text, or a workbook's value.
@@ -20,6 +21,7 @@ _BLOCK, _MOST_NOTES = 2000, 100
 _MARK = re.compile("[*†‡¹²³⁴]+")
 _NOTE = re.compile(
     r"[*†‡©¹²³⁴]|#\s|\(?\d{1,2}\)\s|\[\d{1,2}\]|[^\W\d][\w ]{1,24}:\s|(?:copyright|confidential)\b|"
+    r"\(?\d+ (?:rows?|records?)\b|page \d+ (?:of|/) \d|end of (?:report|file|list|data)\b|"
     r"(?:as (?:of|at)|generated|printed|exported|(?:all )?(?:figures|amounts|values) in)\s",
     re.IGNORECASE,
 )
@@ -139,8 +141,14 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
             own = [row + [""] * (full - len(row)) for row in own]
         for place in range(full if own and not numbers else 0):
             sample = [row[place] for row in own]
-            is_titled = schema.key_of(titles[place]) or years_of(titles[place].rpartition(" ")[2])
-            is_wanted = place in used or is_titled or (titles[place] and is_blank(sample))
+            is_titled = schema.is_wanted(titles[place]) or years_of(
+                titles[place].rpartition(" ")[2]
+            )
+            is_wanted = (
+                place in used
+                or is_titled
+                or (titles[place] and NO_VALUE.issuperset(map(cell_text, sample)))
+            )
             if is_wanted or is_worth_keeping(place, sample):
                 parts[place] = []
         numbers += [tuple(map(itemgetter(0), block))] * bool(block)
@@ -158,6 +166,7 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
         remarks=[*filter(None, above), *notes],
     )  # fmt: skip
     _fill_merged(table, merged)
+    apply_unit_columns(table)
     if notes:
         table.assumed.append(f"the text after row {lines[-1]} is a footnote")
     return table

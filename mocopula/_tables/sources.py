@@ -25,12 +25,12 @@ _OPENERS: dict[bytes, Callable[[Any], Any]] = {
 _UNREAD = {b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7-Zip", b"Rar!\x1a": "RAR"}
 
 
-def name_of(source: Source) -> str:
+def name_of(source: Source, nameless: str = "the open file") -> str:
     """Return what to call a source in messages."""
     if not hasattr(source, "read"):
         return os.fsdecode(source)
     name = getattr(source, "name", None)
-    return name if isinstance(name, str) else "the open file"
+    return name if isinstance(name, str) else nameless
 
 
 def _limited(file: Any, subject: str) -> bytes:

@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray
-from mocopula._tables.cells import SPREADSHEET_ERROR, cell_text, is_number, title_of
+from mocopula._tables.cells import NO_VALUE, SPREADSHEET_ERROR, cell_text, is_number, title_of
 from mocopula._tables.headers import Column, Schema, is_unit, split_title, words_of
 from mocopula._tables.numbers import Numerals, is_numeral, may_hold_numbers, shifted
 from mocopula._tables.remarks import stated_power, stated_time_unit
@@ -18,15 +19,19 @@ from mocopula._tables.units import (
     TIME_UNIT,
     currencies_in,
     in_years,
+    is_currency_name,
     money_unit,
+    scale_of,
     time_unit_among,
+    without_multiples,
     years_of,
 )
-from mocopula._tables.workbook_styles import FRACTION, SheetStyles
+from mocopula._tables.workbooks.formats import FRACTION, Section, is_plain, sections
+from mocopula._tables.workbooks.styles import SheetStyles
 
 #: A label such as "Total" would stand in one of so many first columns.
 LEADING = 3
-_NO_VALUE = {"", "-", "–", "na", "NA", "n/a", "N/A", "n.a.", "nan", "NaN", "null", "NULL"}
+_COUNTER = re.compile(r"|.*\b(?:id|no|nr|number|rank|index|row|line|unnamed \d+)")
 
 
 def is_worth_keeping(place: int, cells: Any) -> bool:
@@ -35,9 +40,10 @@ def is_worth_keeping(place: int, cells: Any) -> bool:
 
 
 def holds_units(cells: Any) -> bool:
-    """Tell whether most of a column's first cells are currencies or units of time."""
-    texts = [text for text in map(cell_text, cells[:20]) if text.strip("-–")]
-    return 2 * sum(is_unit(text) and not is_numeral(text) for text in texts) > len(texts)
+    """Tell whether most of a column's first filled cells are currencies or units of time."""
+    texts = list(islice((text for text in map(cell_text, cells[:5000]) if text.strip("-–")), 20))
+    units = ((is_unit(text) and not is_numeral(text)) or is_currency_name(text) for text in texts)
+    return 2 * sum(units) > len(texts)
 
 
 def check_decimal(decimal: str | None) -> str | None:
@@ -140,6 +146,8 @@ class Table:
         if (values := self.loose_numbers(place, 5000)) is None:
             return True
         is_counter = len(values) > 1 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+        title = title_of(self.titles[place])
+        is_counter = is_counter and (not place or _COUNTER.fullmatch(" ".join(words_of(title))))
         return bool(values.max() <= most and not is_counter)
 
     def could_give(self, most: float, ignored: Sequence[int] = ()) -> list[str]:
@@ -171,17 +179,25 @@ class Table:
                         f"column {title!r:.40}: the {key} appears twice, here and as {own!r:.40}"
                     )
 
-    def _literals(self, key: str) -> dict[str, IndexArray]:
-        """Return the texts that number formats add to a column, with their rows."""
-        if self.styles is None:
-            return {}
-        return self.styles.literals(self.places[key][0], np.asarray(self.rows))
+    def _sections(self, key: str) -> list[tuple[Section, IndexArray]]:
+        """Return what number formats add to a column's numbers, each with its rows' positions."""
+        found = []
+        for code, lines in self.styles.formats(self.places[key][0]).items() if self.styles else ():
+            if not is_plain(code):
+                rows = np.flatnonzero(np.isin(self.rows, lines))
+                cells = map(self.cells[key].__getitem__, rows.tolist())
+                values = np.array([cell if is_number(cell) else np.nan for cell in cells], float)
+                rows, values = rows[~np.isnan(values)], values[~np.isnan(values)]
+                found += [
+                    (own, rows[among]) for own, among in sections(code, values) if among.any()
+                ]
+        return found
 
     def convert_tenors(self, key: str) -> None:
         """Replace the cells that name their unit of time by years. `numbers` converts the rest."""
         self._require_single(key)
         cells, self.is_text = list(self.cells[key]), False
-        for text, rows in self._literals(key).items():
+        for (text, *_), rows in self._sections(key):
             for index in (
                 index for index in rows if is_number(cells[index]) and years_of(f"1{text}")
             ):
@@ -223,6 +239,9 @@ class Table:
         """Return a column of labels."""
         self._require_single(key)
         cells = self.cells[key] if self.is_text else list(map(cell_text, self.cells[key]))
+        for section, rows in self._sections(key):
+            for index in rows.tolist() if section.width else ():
+                cells[index] = cells[index].zfill(section.width)
         if (
             "#" in (text := "\n".join(cells))
             and (found := SPREADSHEET_ERROR.search(text))
@@ -238,9 +257,9 @@ class Table:
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
             return np.isnan(cells)
         texts = cells if self.is_text else list(map(cell_text, cells))
-        if _NO_VALUE.isdisjoint(texts):
+        if NO_VALUE.isdisjoint(texts):
             return np.zeros(len(texts), dtype=bool)
-        return np.array(list(map(_NO_VALUE.__contains__, texts)))
+        return np.array(list(map(NO_VALUE.__contains__, texts)))
 
     def _split(self, key: str) -> tuple[Numerals, FloatArray]:
         """Return a column's text cells, and the values of the others with NaN for text."""
@@ -306,17 +325,23 @@ class Table:
         if self.may_show_percent and power == 2 and np.nanmax(np.abs(given), initial=0) <= 2:
             cause = "may be a percentage or a fraction; store fractions, with no % in the title"
             self.refuse(key, np.abs(given) > 0, cause)
-        shifts, own, labels = np.full(len(given), power), np.zeros(len(given), dtype=np.intp), {}
-        for text, rows in self._literals(key).items():
-            rows = rows[~np.isnan(given[rows])]
+        shifts, own = np.full(len(given), power), np.zeros(len(given), dtype=np.intp)
+        labels: dict[str, int] = {}
+        is_amount = self.schema.columns[key].is_amount
+        stated = scale_of(self.title(key)) * is_amount
+        for (text, scale, _), rows in self._sections(key):
             if text == FRACTION:
                 shifts[rows], own[rows] = 0, power and 2
-            elif unit := split_title(text)[1]:
+                continue
+            if scale:
+                # Under "EAD (m)" the title describes what is shown, and not what is stored.
+                if scale == stated and scale_of(text) in (0, scale):
+                    shifts[rows] = scale
+                text = without_multiples(text)
+            if unit := split_title(text)[1]:
                 shifts[rows] = own[rows] = unit
-            elif len(rows):
-                is_money = self.schema.columns[key].is_amount or currencies_in(text)
-                if is_money and (label := money_unit(text)):
-                    labels[label] = int(rows[0])
+            elif (is_amount or currencies_in(text)) and (label := money_unit(text)):
+                labels[label] = min(int(rows[0]), labels.get(label, len(given)))
         given = given.copy()
         for shift in np.unique(shifts[(shifts > 0) & ~np.isnan(given)]).tolist():
             given[shifts == shift] = self.divided(given[shifts == shift], shift)
@@ -333,12 +358,18 @@ class Table:
                 raise self.fault(
                     key, firsts[label], f"is in {label}, another currency than {other}"
                 )
+        # Accountants mark only the first row, so a mark further down may set a row apart.
+        if labels and not stated and firsts[labels[0]] and self.schema.columns[key].is_amount:
+            self.warnings.append(
+                f"row {self.rows[firsts[labels[0]]]}, column {self.title(key)}: this is in "
+                f"{labels[0]}, and the rows above it, which name no currency, are taken to be too"
+            )
         self.currencies[key] = next(iter(stated + labels), "")
 
     def _power(self, key: str, numerals: Numerals, given: FloatArray, mark: str) -> int:
         """Return the title's power of ten, or that of a unit elsewhere that the values bear out."""
         column, (place, power) = self.schema.columns[key], self.places[key]
-        if power or not column.is_ratio or self._literals(key):
+        if power or not column.is_ratio or any(own.text for own, _ in self._sections(key)):
             return power
         has_own = any(own for _, own in self.places.values())
         stated, is_named = stated_power(self.remarks, self.schema, key, self.title(key))
@@ -349,7 +380,7 @@ class Table:
         if bare.max() > 1 and (is_named or place in self.nearby_units):
             return nearby
         if column.is_small:
-            unit = "%" if nearby == 2 else "bp"
+            unit = {2: "%", 3: "‰", 4: "bp"}[nearby]
             self.refuse(
                 key,
                 bare > 0,

@@ -121,6 +121,19 @@ BOOKS = [
     (xlsx(PAIR, formats={"B2": '0.0,," m €"', "B3": '0" €"'}), [100, 250], [0.25, 0.8]),
     (xlsx(PAIR, [["Name", "Report"], ["Version", 3]]), [100, 250], [0.25, 0.8]),
     (pd.DataFrame({"pd": [0.1, 0.2]}, [7, 3]).to_parquet(), [1, 1], [0.1, 0.2]),
+    ("name,ead,12 months\n,,PD\nA,100,0.01\n", [100], [0.01]),
+    ("name,ead,pd\n----,---,--\nA,100,0.01\n(1 row affected)\n", [100], [0.01]),
+    (THREE + "\nPage 1 of 1\n", *FIGURES),
+    ("name,EAD (QAR),pd\nA,QAR 100,0.01\n", [100], [0.01]),
+    ("name,ead,pd,lgd,Foreign currency\nA,1,0.1,1,Y\nB,2,0.1,1,N\n", [1, 2], [0.1, 0.1]),
+    ("name,ead,pd,lgd,Limit in local currency\nA,1,.1,1,100\nB,2,.1,1,250\n", [1, 2], [0.1, 0.1]),
+    ("name,ead,pd,lgd,Start date\nA,1,.1,1,2020-01-01\nA,2,.1,1,2021-01-01\n", [1, 2], [0.1, 0.1]),
+    ("name,ead,lgd,rating,,S&P,pd\nA,1,1,A,,A,0.1\nB,2,1,B,,B,0.2\n", [1, 2], [0.1, 0.2]),
+    (",TEUR,Prozent\nname,ead,pd\nA,100,0.1\n", [100], [0.001]),
+    (",,en pour cent\nname,ead,pd\nA,100,0.1\n", [100], [0.001]),
+    ("name,ead,PD (per mille)\nA,100,0.1\n", [100], [0.0001]),
+    ("name,ead,lgd,pd,Unit\nA,100,1,0.1,%\nB,250,1,0.5,bps\n", [100, 250], [0.001, 0.00005]),
+    ("name,pd,lgd,Line no\nA,0.1,1,1\nB,0.1,1,2\n", [1, 1], [0.1, 0.1]),
     *((packer.compress(THREE.encode()), *FIGURES) for packer in (gzip, bz2, lzma)),
     (zipped(book=THREE), *FIGURES),
     (pd.read_csv(io.StringIO(THREE)).to_parquet(), *FIGURES),
@@ -192,6 +205,27 @@ REFUSED = [
     ("name,PD*\nA,0.05\n* percent\n", "row 2, column PD.*may be a fraction"),
     ("PD floor (bp): 3\nname,PD\nA,5\n", "row 3, column PD"),
     (",,5Y\nname,ead,PD\nA,1,0.05\n", "'5Y PD' may mean it"),
+    ("name,ead,Lifetime,\n,,PD,LGD\nA,1,0.05,0.4\n", "'Lifetime PD' may mean it"),
+    ("name,ead,Over 5 years,\n,,PD,LGD\nA,1,0.05,0.4\n", "'Over 5 years PD' may mean it"),
+    ("name,EAD,,PD\n,EUR,USD,\nA,100,0,0.01\nB,0,50,0.02\n", "USD.*notional appears twice"),
+    *(
+        (f"{HEAD[:-1]},{title}\n{rows}A,1,.1,.4,{first}\nB,2,.1,.4,{second}\n", "another currency")
+        for title, first, second, rows in [
+            ("Denomination", "Euro", "Japanese yen", ""),
+            ("X", "NGN", "KES", ""),
+            ("Loan currency", "MAD", "PEN", ""),
+            ("Ccy code", "978", "840", ""),
+            ("X", "USD", "JPY", "C,7,.1,.4,\n" * 30),
+        ]
+    ),
+    ("name,ead,rating,,grade,pd\nA,1,B,,A,0.001\nB,2,A,,B,0.02\n", "grade.*scale beside the book"),
+    ("Default probabilities\nname,ead,1Y,3Y\nA,1,0.01,0.04\n", "seem to hold default prob"),
+    *(
+        (f"{remark}\n{THREE}", "row 3, column pd.*may be a fraction")
+        for remark in ("Angaben in Prozent", "PD en %", "PDs are percentages", "Unit: %")
+    ),
+    ("name,Unit,ead,pd\nA,%,100,0.1\n", "row 2, column pd.*may be a fraction"),
+    ("name,pd,ead,Scale\nA,0.1,1,m\nB,0.1,500,k\n", "row 3, column Scale.*another unit"),
     (gzip.compress(THREE.encode())[:-9], "not a readable"),
     (zipped(a=THREE, b=THREE), "must hold one file"),
     (b"\x28\xb5\x2f\xfd", "Zstandard"),
@@ -223,6 +257,26 @@ WARNED = [
     ("name,maturity,spread,ead\nA,1Y,5bp,10\nA,2Y,6bp,20\n", "position of its own"),
     ("name,maturity,spread,ead\nA,1Y,5bp,10\nA,2Y,6bp,10\nB,2Y,6bp,7\n", "counts once"),
     (xlsx(PAIR, SCALE), "'S0' was read.*S1"),
+    (HEAD + "A,100,.1,.4\nB,JPY 7000,.1,.4\n", "row 3.*JPY.*name no currency"),
+    (HEAD[:-1] + ",ccy\nA,100,.1,.4,\nB,7000,.1,.4,JPY\n", "row 2, column ccy.*empty"),
+    ("name,ead,PD,LGD (%)\nA,1,0.05,45\nB,7,0.5,45\nC,2,0.9,45\n", "0.9 means 90 %"),
+    (HEAD[:-1] + ",As of\nA,1,.1,.4,2024-06-30\nA,2,.1,.4,2024-12-31\n", "'As of' varies"),
+    (
+        HEAD + "A,100,.01,.4\nB,70,.02,.4\nTop,170,.014,.4\nC,900,.02,.4\n",
+        "row 4.*may be a row of t",
+    ),
+    *(
+        (
+            f"name,pd,lgd,a,Size\n{''.join(f'A,0.1,1,x,{own}{chr(10)}' for own in sizes)}",
+            "notional.*'Size'",
+        )
+        for sizes in ([1, 2, 3], ["1.2 lakh"], ["n/a", "#N/A", 300], ["-"] * 2500 + [300])
+    ),
+    (
+        HEAD + "Z,55.5,.1,.4\nA,10012.5,.1,.4\nB,7000.25,.1,.4\nJami,17012.75,.1,.4\nC,5,.1,.4\n",
+        "row 5.*may be a row",
+    ),
+    ("sector,name,ead,lgd\nOil,A,1,1\n,B,5,1\nCars,C,2,1\n,D,7,1\n", "each sector appears once"),
     ("name,spread\nA,0.15\nB,0.25\n", "taken for fractions"),
     (xlsx(PAIR, [["Kunde", "Betrag"], ["A", 100], ["B", 200]]), "'S0' was read.*S1"),
 ]
@@ -239,6 +293,7 @@ def test_sectors_may_be_blank_merged_or_marked():
     assert read("blank_sector.csv").sectors == ("Banks", None)
     rows = [["Sector", "Name", "PD"], ["Oil", "A", 0.1], [None, "B", 0.1], ["Cars", "C", 0.1]]
     assert read(xlsx(rows, merged=["A2:A3"])).sectors == ("Oil", "Oil", "Cars")
+    assert read("pd,sector\n0.1,n/a\n0.1,-\n0.1,NA\n").sectors == (None, None, "NA")
     marked = "No;Name;EAD;PD;A;B;C\n1;x;3,5;0,1;0;0;1\n2;y;4;0,1;1;;0\n"
     assert read(marked).sectors == ("C", "A")
 
@@ -341,6 +396,9 @@ def test_units_of_time():
     assert times(io.StringIO("Term,Rate\ndays,%\n73,3\nT/N,3\n1Y6M,3\n")) == [2 / 365, 0.2, 1.5]
     assert times(io.StringIO("Tenor,Unit,Rate\n3,M,0.03\n2,Y,0.03\n")) == [0.25, 2]
     assert times(io.StringIO("Tenors in months\nTenor,Rate\n3,0.03\n")) == [0.25]
+    assert times(io.StringIO("Months,Rate\n3,0.03\n")) == [0.25]
+    assert times(io.StringIO("Years,Rate\n3,0.03\n")) == [3]
+    assert times(io.StringIO("Days,Tenor,Rate\n92,3M,0.03\n")) == [0.25]
     shown = xlsx([["Tenor", "Rate"], [3, 0.03], [2, 0.03]], formats={"A2": '0"M"', "A3": '0"Y"'})
     assert times(io.BytesIO(shown)) == [0.25, 2]
     assert credit.read_quotes(INPUTS / "quotes_months.csv")[0].maturity == 5

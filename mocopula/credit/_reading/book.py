@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
+from mocopula._tables.cells import title_of
 from mocopula._tables.reading import File
 from mocopula._tables.table import Table
 from mocopula.core import Margin
 from mocopula.core._margins.scipy_laws import is_distribution
 from mocopula.credit._curve import as_curve
 from mocopula.credit._reading import spreads
-from mocopula.credit._reading.columns import RECOVERIES, SOURCES
+from mocopula.credit._reading.columns import RECOVERIES, SOURCES, titles_snapshots
 from mocopula.credit._reading.currencies import unit_of_notionals
 from mocopula.credit._reading.defaults import marked_defaults
-from mocopula.credit._reading.ratings import by_rating
-from mocopula.credit._reading.sectors import sectors_of_weights
+from mocopula.credit._reading.ratings import by_rating, check_no_scale_beside
+from mocopula.credit._reading.sectors import sectors_of_labels, sectors_of_weights
 from mocopula.credit._reading.totals import check_no_totals, labelled_totals
 
 #: Each default, the most that a column with its values may have, and the words for it.
@@ -78,6 +79,17 @@ def _numbers(table: Table, without: list[str], suspects: dict[int, str]) -> dict
         raise
 
 
+def _warn_of_percentages(table: Table, numbers: dict[str, FloatArray]) -> None:
+    """Probabilities such as 0.5 are valid, but beside a column in percent they seldom mean 50 %."""
+    key = "default_probability"
+    is_beside = key in numbers and any(power == 2 for _, power in table.places.values())
+    if is_beside and np.median(numbers[key] * table.is_bare[key]) > 0.2:
+        table.warnings.append(
+            f"column {table.title(key)}: it has no unit, so {numbers[key].max():g} means "
+            f"{100 * numbers[key].max():g} %; put % or the word fraction in its title"
+        )
+
+
 def _figures(
     table: Table, with_laws: list[str], is_rated: bool
 ) -> tuple[dict[str, FloatArray], spreads.Quotes | None, list[str]]:
@@ -93,6 +105,7 @@ def _figures(
         table.convert_tenors("tenor")
     suspects = labelled_totals(table)
     numbers = _numbers(table, with_laws + ["tenor"] * (not groups), suspects)
+    _warn_of_percentages(table, numbers)
     if keys := list(tenors) or ["spread"] * ("spread" in table):
         spreads.settle_unit(table, numbers, keys)
     if groups:
@@ -124,6 +137,18 @@ def _warn_of_unread(
         )
 
 
+def _note_repeats(table: Table, names: list[str]) -> None:
+    if not (repeats := len(names) - len(set(names))):
+        return
+    table.assumed.append(f"rows that repeat a name ({repeats:,}) default on their own")
+    for place, title in table.unread:
+        if titles_snapshots(title) and len(set(table.others.get(place, ()))) > 1:
+            table.warnings.append(
+                f"names repeat and the column {title_of(title)!r} varies, but all rows are added "
+                "up as one book; if they show it at several dates, keep those of one"
+            )
+
+
 def read_book(
     table: Table,
     ratings: Any,
@@ -134,6 +159,7 @@ def read_book(
 ) -> tuple[dict[str, Any], Reading]:
     """Return the keywords of `Portfolio`. `file` is the table's, and may hold its rating scale."""
     curve = as_curve(discount)
+    check_no_scale_beside(table)
     with_laws = [key for key in ("hazard", "recovery") if _holds_laws(table, key)]
     if "hazard" in with_laws:
         # `Portfolio.to_frame` shows both.
@@ -155,8 +181,10 @@ def read_book(
         table.refuse("spread", bad, "cannot be paid for a name that recovers all")
     arguments["defaulted"] = marked_defaults(table, defaulted)
     arguments["loadings"] = arguments.pop("loading", None)
-    for key in (key for key in ("name", "sector") if key in table):
-        arguments[f"{key}s"] = table.texts(key, may_lack=key == "sector")
+    if "name" in table:
+        arguments["names"] = table.texts("name")
+    if "sector" in table:
+        arguments["sectors"] = sectors_of_labels(table)
     sectors, weights = sectors_of_weights(table)
     if sectors and "sector" not in table:
         arguments["sectors"] = sectors
@@ -173,8 +201,7 @@ def read_book(
         origins["hazard curves"] = ", ".join(repr(table.title(key)) for key in keys)
         if len(curve.times) == 1:
             table.assumed.append(f"swaps are discounted at {100 * curve.zero_rates[0]:g} %")
-    if repeats := size - len(set(arguments.get("names", range(0)))) if "names" in arguments else 0:
-        table.assumed.append(f"the {repeats:,} rows that repeat a name default on their own")
+    _note_repeats(table, arguments.get("names", ()))
     if file and file.workbook and len(file.workbook.names) > 1:
         table.assumed.insert(0, f"the book is the sheet {table.sheet!r}")
     table.give_warnings()

@@ -1,6 +1,9 @@
 """The columns of a book."""
 
-from mocopula._tables.headers import Column, Schema
+import re
+from typing import Any
+
+from mocopula._tables.headers import Column, Schema, words_of
 
 _NAME = Column(
     "names, obligor, obligor name, issuer, issuer name, counterparty, counterparty name, borrower, "
@@ -21,7 +24,8 @@ RISK_COLUMNS = {
     "loss_given_default": Column("lgd, severity", 0, 1, True),
     "default_probability": Column(
         "pd, probability of default, default prob, prob default, pd 1y, 1y pd, one year pd, "
-        "annual pd, pd 1 year, 1 year pd, pd 12m, 12m pd",
+        "annual pd, pd 1 year, 1 year pd, pd 12m, 12m pd, "
+        "12 month pd, 12 months pd, pd 12 months",
         0, 1, True, is_small=True,
     ),
     "hazard": Column(
@@ -37,6 +41,23 @@ RATING = Column(
 )
 SOURCES = "default_probability", "hazard", "spread"
 RECOVERIES = "recovery", "loss_given_default"
+_CURRENCY_TITLE = re.compile(
+    r".*(?:\bccy|currency|währung|waehrung|devise|moneda|divisa|valuta|moeda|waluta)"
+    r"(?: (?:iso|code|name))*|(?:ccy|currency) of .*"
+)
+_DATE_TITLE = re.compile(
+    r"(?:(?:as ?(?:of|at)|report|reporting|snapshot|valuation|reference|cob|business) ?)?"
+    r"(?:date|period)|as ?(?:of|at)|snapshot|scenario|stichtag"
+)
+
+
+def titles_currencies(title: Any) -> bool:
+    return bool(_CURRENCY_TITLE.fullmatch(" ".join(words_of(title))))
+
+
+def titles_snapshots(title: Any) -> bool:
+    """Tell whether a column would set apart several states of one book."""
+    return bool(_DATE_TITLE.fullmatch(" ".join(words_of(title))))
 
 
 def is_scale(keys: set[str]) -> bool:
@@ -45,6 +66,9 @@ def is_scale(keys: set[str]) -> bool:
 
 
 class _Book(Schema):
+    def is_wanted(self, title: Any) -> bool:
+        return super().is_wanted(title) or titles_currencies(title) or titles_snapshots(title)
+
     def merit(self, keys: set[str], has_numbers: bool) -> int:
         if is_scale(keys):
             return 1

@@ -1,9 +1,30 @@
 """The one currency in which a book's notionals are added."""
 
+from typing import Any
+
 from mocopula._tables.cells import cell_text, title_of
 from mocopula._tables.headers import words_of
 from mocopula._tables.table import Table, holds_units
-from mocopula._tables.units import currencies_in, currency_of, money_unit, multiples_among
+from mocopula._tables.units import (
+    currencies_in,
+    currency_of,
+    is_currency_name,
+    money_unit,
+    multiples_among,
+)
+from mocopula.credit._reading.columns import titles_currencies
+
+
+def _holds_currencies(title: str, cells: Any) -> bool:
+    if not (titles_currencies(title) or holds_units(cells)):
+        return False
+    texts = set(map(cell_text, cells[:5000])) - {""}
+    if titles_currencies(title):
+        # Codes may be numeric. "Amount in local currency" and "Foreign currency" hold none.
+        is_coded = all(len(own) == 3 for own in texts) and "code" in title.lower()
+        are_flags = {own.lower() for own in texts} <= {"y", "n", "yes", "no", "true", "false"}
+        return is_coded or not (are_flags or any(map(str.isdigit, "".join(texts))))
+    return any(currencies_in(t) or is_currency_name(t) for t in texts)
 
 
 def _columns(table: Table) -> list[tuple[str, list[str]]]:
@@ -18,7 +39,7 @@ def _columns(table: Table) -> list[tuple[str, list[str]]]:
     return [
         (title, list(map(cell_text, cells)))
         for title, cells in columns
-        if holds_units(cells) and any(currencies_in(cell_text(cell)) for cell in cells[:20])
+        if _holds_currencies(title, cells)
     ]
 
 
@@ -46,5 +67,10 @@ def unit_of_notionals(table: Table) -> str:
                 f"row {table.rows[texts.index(other)]}, column {title}: {other!r:.40} is another "
                 f"currency than {unit}, and notionals in both cannot be added; convert them, or "
                 "if they are converted, name their currency in their title"
+            )
+        if units and "" in texts:
+            table.warnings.append(
+                f"row {table.rows[texts.index('')]}, column {title}: the cell is empty, so this "
+                f"notional is taken to be in {unit} like the others"
             )
     return " ".join([unit, *multiples_among(words_of(table.title("notional")))]).strip()

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from itertools import product
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula._tables.cells import title_of
+from mocopula._tables.cells import cell_text, title_of
 from mocopula._tables.frames import is_frame, table_of_columns
 from mocopula._tables.headers import Schema
 from mocopula._tables.reading import File, located
@@ -84,6 +84,27 @@ def _matched(book: Table, scale: Table, origin: str) -> tuple[Table, Table, Any]
     return book, scale, _places(book, scale, origin)
 
 
+def check_no_scale_beside(book: Table) -> None:
+    """Refuse a scale to one side of the book, whose figures would go to the names in its rows."""
+    if "rating" not in book:
+        return
+    places = [place for place in book.others if SCHEMA.key_of(book.titles[place]) == "rating"]
+    for own, other in permutations(places, 2):
+        if all(map(title_of, book.titles[min(own, other) : max(own, other)])):
+            continue
+        given, grades = (list(filter(None, map(cell_text, book.others[p]))) for p in (own, other))
+        if (
+            given
+            and given != grades
+            and set(given) <= set(grades)
+            and len(set(grades)) == len(grades)
+        ):
+            raise ValueError(
+                f"column {title_of(book.titles[other])}: this is a rating scale beside the book; "
+                "move it to a sheet or a file of its own"
+            )
+
+
 def by_rating(
     book: Table, ratings: Any, file: File | None, has_hazard: bool, encoding: str | None
 ) -> tuple[dict[str, FloatArray], str]:
@@ -119,7 +140,8 @@ def by_rating(
         raise ValueError(
             f"ratings is {ratings!r}, which is no file, nor among the sheets {file.workbook.names}"
         )
-    origin = f"sheet {ratings!r}" if is_sheet else name_of(ratings) if is_file else "the scale"
+    origin = name_of(ratings, "the scale") if is_file else "the scale"
+    origin = f"sheet {ratings!r}" if is_sheet else origin
     with located(origin):
         if file and is_sheet:
             scale = file.table(_SCALE, ratings)

@@ -1,4 +1,4 @@
-"""Sectors that are given as weights, with a column for each."""
+"""Sectors, given as labels or as weights with a column for each."""
 
 import re
 from itertools import combinations, groupby
@@ -6,11 +6,27 @@ from itertools import combinations, groupby
 import numpy as np
 
 from mocopula._numerics.arrays import FloatArray
-from mocopula._tables.cells import title_of
+from mocopula._tables.cells import NO_VALUE, title_of
 from mocopula._tables.table import Table
 
 _TITLE = re.compile(r"(?i)(?:[sw]|sec|sector|industry|weight)[\W_]*\d+|.*(?:sector|industry).*")
+# "NA" may be North America.
+_NO_SECTOR = NO_VALUE - {"", "na", "NA"}
 _MOST, _FIRST_ROWS = 100, 200
+
+
+def sectors_of_labels(table: Table) -> list[str]:
+    """Return the column of sectors, with an empty text for a name without one."""
+    sectors = table.texts("sector", may_lack=True)
+    if not _NO_SECTOR.isdisjoint(distinct := set(sectors)):
+        sectors = ["" if own in _NO_SECTOR else own for own in sectors]
+    blanks = sectors.count("") if "" in distinct else 0
+    if sectors[0] and blanks > 1 and 1 < len(sectors) - blanks == len(distinct - _NO_SECTOR) - 1:
+        table.warnings.append(
+            f"column {table.title('sector')}: each sector appears once, and the names below it are "
+            "read as having none; if they belong to it, fill in their cells"
+        )
+    return sectors
 
 
 def _weights(table: Table, place: int) -> FloatArray | None:

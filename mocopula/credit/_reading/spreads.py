@@ -49,6 +49,11 @@ def take_tenor_columns(table: Table, is_rated: bool) -> dict[str, float]:
             f"a tenor appears twice among the columns {[table.titles[p] for p in tenors]}"
         )
     if set(tenors) == set(bare) and not any(map(_SPREAD.search, table.remarks)):
+        if any(table.schema.is_named_in("default_probability", text) for text in table.remarks):
+            raise ValueError(
+                f"the columns {[table.titles[p] for p in tenors]} seem to hold default "
+                "probabilities; give the one for a year the title default_probability"
+            )
         table.warnings.append(
             f"the columns {[table.titles[p] for p in tenors]} are taken for CDS spreads, though "
             "no title says so"

@@ -152,7 +152,8 @@ def _by_sums(
         return rows[0], sum(seen.values()) > _CONVINCING
     count, last = len(notional), notional[-1]
     if count < 3 or not last > 0 or not (digits := _agreeing_digits(notional[:-1], last)):
-        return None
+        is_new = rows and any(own[rows[0]] not in own[: rows[0]] for own in ratios)
+        return (rows[0], False) if is_new else None
     if digits > _CONVINCING - 0.5:
         return count - 1, True
     if not _shows_summary(ratios, slice(0, count - 1), count - 1):
@@ -161,6 +162,31 @@ def _by_sums(
     is_new = count > 10 or not ratios or any(own[-1] not in own[:-1] for own in ratios)
     is_sure = count > 3 and is_new and bool(np.ptp(notional[:-1]) or (count > 5 and not has_names))
     return (count - 1, is_sure) if count > 3 or digits > 1 else None
+
+
+def _lone_subtotal(notional: FloatArray) -> int | None:
+    """Return a row that is the sum of some run just before it, wherever that starts.
+
+    Any row has a chance to match some run, so a longer book needs more digits.
+    """
+    needed = _CONVINCING - 1 + math.log10(len(notional))
+    if (
+        not notional[:1000].any()
+        or notional.max() < (unit := _resolution(notional[:1000])) * 10**needed
+    ):
+        return None
+    sums = np.append(0, np.cumsum(notional))
+    starts = np.searchsorted(sums, sums[:-1] - notional - unit / 2)
+    gaps = np.abs(sums[:-1] - sums[starts] - notional)
+    rows = np.flatnonzero((gaps < unit / 2) & (starts < np.arange(len(notional)) - 1))
+    for row in rows[notional[rows] > 0][:200].tolist():
+        parts = notional[starts[row] : row]
+        # Equal parts are the shares of one loan.
+        if np.ptp(parts[parts > 0]) > unit and (
+            _agreeing_digits(parts, notional[row]) > needed + math.log10(len(parts))
+        ):
+            return row
+    return None
 
 
 def check_no_totals(table: Table, numbers: dict[str, FloatArray], labels: dict[int, str]) -> None:
@@ -186,7 +212,10 @@ def check_no_totals(table: Table, numbers: dict[str, FloatArray], labels: dict[i
             )
     for step in () if notional is None else (1, -1):
         ratios = [own[::step] for key, own in numbers.items() if key != "notional"]
-        if found := _by_sums(numbers["notional"][::step], ratios, "name" in table):
+        found = _by_sums(numbers["notional"][::step], ratios, "name" in table)
+        if not found and (row := _lone_subtotal(numbers["notional"][::step])) is not None:
+            found = row, False
+        if found:
             place = f"row {table.rows[::step][found[0]]}, column {title}"
             cause = f"it is the sum of the rows {'above' if step > 0 else 'below'} it"
             if found[1]:

@@ -1,26 +1,51 @@
 """The sheets of a workbook."""
 
 import io
+import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
 from mocopula._tables.sources import MOST_BYTES
-from mocopula._tables.workbook_styles import SheetStyles, Styles
+from mocopula._tables.workbooks.ods import OdsStyles
+from mocopula._tables.workbooks.styles import SheetStyles, Styles
+from mocopula._tables.workbooks.xls import xls_styles
+from mocopula._tables.workbooks.xlsb import XlsbStyles
+from mocopula._tables.workbooks.xlsx import XlsxStyles
+
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, struct.error, ParseError, OSError, EOFError, LookupError,
+    RuntimeError,
+)  # fmt: skip
+#: By the part that marks each kind of archive.
+_KINDS: dict[str, Callable[[zipfile.ZipFile], Styles]] = {
+    "xl/workbook.xml": XlsxStyles,
+    "xl/workbook.bin": XlsbStyles,
+    "content.xml": OdsStyles,
+}
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
+def _styles_of_archive(data: bytes) -> Styles | None:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(member.file_size for member in archive.infolist()) > 2 * MOST_BYTES:
+        raise ValueError(f"it unpacks to more than the limit of {2 * MOST_BYTES >> 20} MiB")
+    return next(
+        (kind(archive) for part, kind in _KINDS.items() if part in archive.namelist()), None
+    )
+
+
 class Sheet(NamedTuple):
     """A sheet's values from its first row and column on. An error is its text."""
 
     rows: list[list[Any]]
-    #: None for a kind of workbook whose formats are not read.
+    #: None if they cannot be read.
     styles: SheetStyles | None
 
 
@@ -34,17 +59,11 @@ class Workbook:
             raise ImportError(
                 'Excel files need python-calamine: pip install "mocopula[excel]"'
             ) from error
-        self._faults = calamine.CalamineError, zipfile.BadZipFile, zlib.error, ParseError
+        self._faults = calamine.CalamineError, *_DAMAGE
         self._sheets: dict[str, Sheet] = {}
-        self._styles = None
         with self._readable():
-            if data.startswith(b"PK"):
-                archive = zipfile.ZipFile(io.BytesIO(data))
-                if sum(member.file_size for member in archive.infolist()) > 2 * MOST_BYTES:
-                    raise ValueError(
-                        f"it unpacks to more than the limit of {2 * MOST_BYTES >> 20} MiB"
-                    )
-                self._styles = Styles(archive) if "xl/workbook.xml" in archive.namelist() else None
+            # calamine reads some kinds whole at once, so an archive's size is checked before.
+            self._styles = (_styles_of_archive if data.startswith(b"PK") else xls_styles)(data)
             self._book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [
             s for s in self._book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet
@@ -56,12 +75,14 @@ class Workbook:
     def _readable(self) -> Iterator[None]:
         try:
             yield
-        except (*self._faults, OSError, EOFError, KeyError, RuntimeError) as error:
+        except BaseException as error:
+            # A panic in calamine is of a class that cannot be imported.
+            if not isinstance(error, self._faults) and type(error).__name__ != "PanicException":
+                raise
             raise ValueError(f"this is not a readable workbook ({error})") from None
 
     def _read(self, name: str) -> Sheet:
-        if styles := self._styles.of(name) if self._styles else None:
-            styles.check_extent()
+        styles = self._styles.of(name) if self._styles else None
         rows: list[list[Any]] = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         for line, place, text in styles.faults() if styles else ():
             rows += [[] for _ in range(line - len(rows))]
