@@ -415,10 +415,12 @@ def ranked_option(
             payoffs.warn_if_heavy("the payoff")
         per_spot, root = 1 / option.spots, np.full(model.dim, math.sqrt(option.maturity))
         one_scenario = factor * strike / n * np.r_[1, per_spot, root, 1 / option.maturity]
-        if method in IMPORTANCE_METHODS:
-            one_scenario *= scenarios.typical_weight()
-        # Sobol's replications may all agree on how many points end in the money.
-        is_rough = (moments.hits == 0) | is_sobol & (np.arange(len(errors)) > 0)
+        if is_weighted := method in IMPORTANCE_METHODS:
+            # If the aim has missed altogether, the weights say nothing of what a hit would add.
+            one_scenario *= scenarios.typical_weight() if means[0] else 1
+        # Sobol's replications may all agree on how many points end in the money, and an asset may
+        # have been the chosen one only in draws of negligible weight.
+        is_rough = (moments.hits == 0) | (is_sobol or is_weighted) & (np.arange(len(errors)) > 0)
         errors = np.maximum(errors, is_rough * one_scenario)
         if not means[0] and (sign > 0 or strike):
             warn_of_no_hit(n, "ended in the money")

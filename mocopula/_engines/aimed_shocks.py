@@ -9,6 +9,8 @@ that they supply the rest. The weights are the exact likelihood ratios.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from scipy.special import gammaln, xlogy
 
 from mocopula._default_sets._conditional import poisson_binomial, state_sides
 from mocopula._default_sets.sampling._kernel import tilted_failures
+from mocopula._default_sets.trees.factors import KILLING
 from mocopula._engines.importance import at_least
 from mocopula._engines.reach import Reach
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches, equal_rows
@@ -27,6 +30,8 @@ HIGHEST_RANK, _MOST_SHOCKS, _PILOT = 200, 300, 4
 _LEAST = 1e-290
 #: Over a whole draw, about this share of the choices ignores the simpler law.
 _PLAIN_SHARE = 0.1
+#: Within a band of time, the bounds that the rank needs differ by at most this factor.
+_SPAN = 2
 
 
 class Shocks(NamedTuple):
@@ -50,6 +55,44 @@ class ShockSource(NamedTuple):
     draw: Callable[[IndexArray, FloatArray, np.random.Generator], Shocks]
     #: Whether only the shocks that hit some name are counted.
     must_hit: bool
+    #: Whether there is just one shock, instead of a Poisson number.
+    is_single: bool = False
+
+
+def bands(x: FloatArray, rank: int) -> list[tuple[float, float]]:
+    """Cut time into bands, whose shocks are to be sources of their own.
+
+    Only early shocks reach a name with a low bound. If the rank needs that name, a count of hits
+    misleads, unless the late shocks form a source without it.
+    """
+    ends, edges = np.sort(x)[-rank:], [0.0]
+    while len(ends := ends[ends > edges[-1]]):
+        edges.append(float(ends[ends <= _SPAN * ends[0]][-1]))
+    return list(pairwise(edges))
+
+
+def _own_risks(own: Margins, x: FloatArray, start: float, stop: float) -> ShockSource:
+    """Return the names' own risks within a band, as a single shock."""
+    floors, tops = (own.cum_hazards(np.minimum(x, each)) for each in (start, stop))
+    names = np.flatnonzero(tops > floors)
+    gains = np.minimum(tops[names] - floors[names], KILLING)
+    draw = partial(_own_shock, own, names, floors[names], gains)
+    return ShockSource(names, np.ones(min(len(names), 1)), draw, must_hit=False, is_single=True)
+
+
+def _own_shock(
+    own: Margins,
+    names: IndexArray,
+    floors: FloatArray,
+    gains: FloatArray,
+    classes: IndexArray,
+    *_: Any,
+) -> Shocks:
+    return Shocks(
+        np.tile(gains, (len(classes), 1)),
+        np.ones((len(classes), len(names)), dtype=bool),
+        lambda _, columns, levels: own.times_of_names(floors[columns] + levels, names[columns]),
+    )
 
 
 def _sides(cum_hazards: FloatArray) -> FloatArray:
@@ -125,6 +168,8 @@ class _AimedSource:
         self._shares, span = source.means / total, self.reach.most + total
         counts = np.arange(int(span + 20 + 10 * math.sqrt(span)))
         self._natural = np.exp(xlogy(counts, total) - total - gammaln(counts + 1))
+        if source.is_single:
+            self._natural = np.array([0.0, 1.0])
         #: By the number of hits after this source, the chance of reaching the rank.
         self.later = np.ones(rank + 1)
 
@@ -229,9 +274,13 @@ class AimedShocks:
                 f"{_MOST_SHOCKS} shocks on average, got {rank} and {total:.3g}; use "
                 'method="monte-carlo"'
             )
+        if late := bands(x, rank)[1:]:
+            sources = [*sources, *(_own_risks(own, x, *band) for band in late)]
+            x = np.minimum(x, late[0][0])
         # With sectors first, the number of hits says all that a wider source needs to know.
         sources = sorted(
-            (s for s in sources if s.means.any()), key=lambda s: (len(s.names), -s.means.sum())
+            (s for s in sources if s.means.any()),
+            key=lambda s: (len(s.names), s.is_single, -s.means.sum()),
         )
         self._sources = [_AimedSource(s, rank, _PLAIN_SHARE / len(sources)) for s in sources]
         self._own_cum_hazards = np.where(x == np.inf, np.inf, own.cum_hazards(x))

@@ -5,6 +5,7 @@ drawn in proportion to the condition's chance, or rare values of it would carry 
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
 from mocopula._default_sets._conditional import poisson_binomial
@@ -63,15 +64,24 @@ class ConditionedFactors:
         cells, tails = np.minimum(cells, count - 1 - cells), np.append(0, ndtr(edges[1:]))
         self._starts, self._widths = tails[cells], np.diff(tails)[cells]
         masses = self._widths.prod(axis=1)
-        parts = (centres[rows] for rows in batches(len(centres), 1 << 18, len(x)))
-        wanted = masses * np.concatenate([self._chance(part) for part in parts])
+        chances = self._chance(centres)
+        if scores and len(np.unique(form.nodes(centres), axis=0)) < len(centres):
+            # A discrete factor steps within a cell, so the centre may miss the value that counts.
+            corners = edges[np.indices([count + 1] * scores).reshape(scores, -1).T]
+            around = self._chance(corners).reshape([count + 1] * scores)
+            around = sliding_window_view(around, [2] * scores).reshape(len(centres), -1)
+            chances = np.maximum(chances, around.max(axis=1) / 2)
+        wanted = masses * chances
         wanted = wanted / wanted.sum() if wanted.any() else masses
         self._chances = _PLAIN_SHARE * masses + (1 - _PLAIN_SHARE) * wanted
         self._ratios = masses / self._chances
 
     def _chance(self, scores: FloatArray) -> FloatArray:
-        failed, survived = self._mixture.sides(self._form.nodes(scores))
-        return poisson_binomial(failed, survived)[:, self._rank :].sum(axis=1)
+        chances = np.empty(len(scores))
+        for rows in batches(len(scores), 1 << 18, self._mixture.dim):
+            failed, survived = self._mixture.sides(self._form.nodes(scores[rows]))
+            chances[rows] = poisson_binomial(failed, survived)[:, self._rank :].sum(axis=1)
+        return chances
 
     def __call__(self, uniforms: Uniforms) -> tuple[FloatArray, FloatArray]:
         cells, first = pick(self._chances, uniforms.column())

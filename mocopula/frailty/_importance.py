@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mocopula._default_sets.trees.factors import KILLING
-from mocopula._engines.aimed_shocks import HIGHEST_RANK, AimedShocks, Shocks, ShockSource
+from mocopula._engines.aimed_shocks import HIGHEST_RANK, AimedShocks, Shocks, ShockSource, bands
 from mocopula._engines.importance import require_finite
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula.bernstein._mixing import JumpClasses
@@ -17,12 +17,13 @@ from mocopula.frailty._component import FactorComponent
 _FALL = 0.6
 
 
-def _stretches(readings: FloatArray, weights: FloatArray) -> Iterator[tuple[float, float]]:
-    """Yield the starts and the stops of stretches, on the clock."""
+def _stretches(
+    readings: FloatArray, weights: FloatArray, start: float, stop: float
+) -> Iterator[tuple[float, float]]:
+    """Yield the starts and the stops of a band's stretches, on the clock."""
     order = np.argsort(readings)
-    at_risk, start = np.cumsum(weights[order][::-1])[::-1], 0.0
-    ends = readings[order]
-    while start < ends[-1]:
+    at_risk, ends = np.cumsum(weights[order][::-1])[::-1], np.minimum(readings[order], stop)
+    while start < stop:
         first = at_risk[np.searchsorted(ends, start, "right")]
         yield start, (start := float(ends[np.count_nonzero(at_risk >= _FALL * first) - 1]))
 
@@ -30,6 +31,7 @@ def _stretches(readings: FloatArray, weights: FloatArray) -> Iterator[tuple[floa
 def _draw(
     component: FactorComponent,
     readings: FloatArray,
+    weights: FloatArray,
     stretches: list[tuple[float, float, JumpClasses]],
     classes: IndexArray,
     places: FloatArray,
@@ -40,13 +42,13 @@ def _draw(
     owners = np.searchsorted(offsets, classes, "right") - 1
     for rows in equal_rows(owners[:, None]):
         start, stop, own = stretches[owners[rows[0]]]
-        weight = component.weights[readings > start].sum()
+        weight = weights[readings > start].sum()
         low, high = process._exponent(np.array([start, stop]), np.array(weight))
         at[rows] = process._reading_at(low + places[rows] * (high - low), weight).clip(start, stop)
         jumps[rows] = own.draw(classes[rows] - offsets[owners[rows[0]]], at[rows], rng)
         starts[rows] = start
     times = component.clock._inverse_cumulative_hazard(at)
-    cum_hazards = jumps.clip(1e-150, KILLING)[:, None] * component.weights
+    cum_hazards = jumps.clip(1e-150, KILLING)[:, None] * weights
     return Shocks(
         cum_hazards * (readings > starts[:, None]),
         readings >= at[:, None],
@@ -54,19 +56,24 @@ def _draw(
     )
 
 
-def shock_source(component: FactorComponent, x: FloatArray) -> ShockSource:
-    """Return the jumps that hit a name at risk at the start of their stretch, by time and size."""
-    process, weights = component.process, component.weights
-    readings = component.clock._cumulative_hazard(np.maximum(x[component.names], 0))
-    stretches, means = [], [np.zeros(0)]
-    for start, stop in _stretches(readings, weights):
-        own = weights[readings > start]
-        classes = process._lethal_classes(own.sum(), own.min())
-        stretches.append((start, stop, classes))
-        gain = process._gain(np.array(start), np.array(stop), np.array(own.sum()))
-        means.append(gain * classes.shares)
-    draw = partial(_draw, component, readings, stretches)
-    return ShockSource(component.names, np.concatenate(means), draw, must_hit=True)
+def shock_sources(component: FactorComponent, x: FloatArray, rank: int) -> Iterator[ShockSource]:
+    """Yield the jumps that hit a name at risk at the start of their stretch, by time and size."""
+    process, clock = component.process, component.clock._cumulative_hazard
+    ends = clock(np.maximum(x[component.names], 0))
+    for band in bands(x, rank):
+        low, high = np.minimum(clock(np.array(band)), ends.max()).tolist()
+        if not low < high:
+            continue
+        places = np.flatnonzero(ends > low)
+        readings, weights, stretches, means = ends[places], component.weights[places], [], []
+        for start, stop in _stretches(readings, weights, low, high):
+            own = weights[readings > start]
+            classes = process._lethal_classes(own.sum(), own.min())
+            stretches.append((start, stop, classes))
+            gain = process._gain(np.array(start), np.array(stop), np.array(own.sum()))
+            means.append(gain * classes.shares)
+        draw = partial(_draw, component, readings, weights, stretches)
+        yield ShockSource(component.names[places], np.concatenate(means), draw, must_hit=True)
 
 
 def aimed_jumps(
@@ -79,4 +86,5 @@ def aimed_jumps(
     if has_chain and (rank > HIGHEST_RANK or min(np.sort(x)[-rank], x.mean()) >= x.max() / 3):
         return None
     require_finite(x.max())
-    return AimedShocks([shock_source(each, x) for each in shared], own, x, rank)
+    sources = [source for each in shared for source in shock_sources(each, x, rank)]
+    return AimedShocks(sources, own, x, rank)

@@ -173,3 +173,49 @@ def test_aimed_defaults_come_at_the_right_times_under_delay():
         for method in ("exact", "importance")
     )
     assert abs(found - exact) < 4 * found.error < 0.04 * exact
+
+
+@pytest.mark.parametrize(
+    ("model", "safest", "most_error"),
+    [
+        (mc.FactorShock([0.05], WEIGHTS[:, :1] / 3, 0.01), 1e-6, 0.04),
+        (mc.FactorShock([0.05], WEIGHTS[:, :1] / 3, 0.01, 3.0), 2e-4, 0.06),
+        (mc.from_kendall_tau("gamma", 0.3, 6), 1e-6, 0.03),
+    ],
+    ids=["immediate", "delayed", "frailty"],
+)
+def test_the_rank_may_need_names_that_only_early_shocks_reach(model, safest, most_error):
+    hazards = np.geomspace(safest, 0.1, 6)
+    exact, book = model.with_margins(hazards).cdf(np.ones(6)), credit.Portfolio(hazards, recovery=0)
+    found = credit.price(credit.NthToDefault(6, 1), book, model, method="importance", n=4096, rng=7)
+    assert abs(found.protection - exact) < 4 * found.protection.error < 4 * most_error * exact
+
+
+def test_own_risks_come_at_the_right_times_in_each_band():
+    model, hazards = mc.FactorShock([0.01], np.full((3, 1), 0.3), 1.0), np.array([1e-3, 0.03, 1])
+    claim, book = credit.RankedClaim(3, 1, lambda t: (1 - t) ** 2), credit.Portfolio(hazards)
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    exact = weights @ (
+        (1 - nodes) / 2 * model.with_margins(hazards).cdf((nodes[:, None] + [1] * 3) / 2)
+    )
+    found = credit.price(claim, book, model, method="importance", n=1 << 15, rng=8).value
+    assert abs(found - exact) < 4 * found.error < 0.08 * exact
+
+
+def test_the_steps_of_a_discrete_factor_leave_no_heavy_weights():
+    terms = {"rank": 1, "strike": 5, "maturity": 1, "copula": mc.FrankCopula(3, 4)}
+    terms |= {"spots": 50, "volatilities": 0.4}
+    exact = mc.options.ranked_option("put", **terms)
+    found = mc.options.ranked_option("put", **terms, method="importance", n=1 << 15, rng=9)
+    assert abs(found - exact) < 4 * found.error < 0.03 * exact
+
+
+def test_the_delta_of_an_asset_that_is_hardly_ever_chosen_has_an_error():
+    terms = {"rank": 1, "strike": 200, "maturity": 1, "copula": mc.GaussianCopula(0.4, 3)}
+    terms |= {"spots": [100, 100, 150], "volatilities": [0.1, 0.1, 0.3]}
+    exact = mc.options.ranked_option("call", **terms).delta
+    for seed in range(5):
+        found = mc.options.ranked_option(
+            "call", **terms, method="importance", n=512, rng=seed
+        ).delta
+        assert np.all(abs(found - exact) < 4 * found.error)

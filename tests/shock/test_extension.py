@@ -102,6 +102,11 @@ def test_an_additive_frailty_converts_to_shocks_by_size(process):
     np.testing.assert_allclose(shocks.count_pmf(0.8), frailty.count_pmf(0.8), 1e-10, 1e-15)
 
 
+def test_many_equal_weights_are_pointed_to_shocks_by_size():
+    with pytest.raises(mc.NoExactMethodError, match="pass exchangeable=True"):
+        mc.AdditiveFrailty(bf.Sato(bf.Gamma(2), 0.7), np.full(30, 0.05)).to_shock_model()
+
+
 def test_unequal_weights_have_no_shocks_by_size():
     with pytest.raises(ValueError, match="equal weights"):
         mc.AdditiveFrailty(SATO, [1, 2]).to_shock_model(exchangeable=True)

@@ -136,3 +136,19 @@ def test_contagion_of_a_large_shot_noise_stays_finite():
         for count in (50, 124)
     )
     assert fewer < more < 1.1 * fewer
+
+
+def test_a_basket_under_delay_is_exact_although_early_events_are_very_unlikely():
+    model = mc.FactorShock([1e-33, 0.05], IMPACTS[:13], OWN[:13], 3.0)
+    swap, book = credit.NthToDefault(1, 1), credit.Portfolio(size=13, recovery=0)
+    expected = 1 - model.sf(np.ones(13))
+    assert model.count_pmf(1)[1:].sum() == pytest.approx(expected, rel=1e-10)
+    assert model.count_pmf(1e-40)[0] == 1
+    assert credit.price(swap, book, model, method="exact").protection == pytest.approx(expected)
+
+
+def test_draws_after_many_defaults_are_refused():
+    model = mc.FactorShock(INTENSITIES, IMPACTS, OWN, 3.0)
+    survivors = model.given({name: 1 + name / 50 for name in range(50)}, 2.0)
+    with pytest.raises(mc.NoExactMethodError, match="limit is 20 names, got 75"):
+        survivors.sample(10, rng=1)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mocopula._numerics.arrays import IndexArray
 from mocopula.bernstein import AdditiveProcess, BernsteinFunction, Drift, Sato, TimeChanged
 from mocopula.core import Margin
-from mocopula.core._checks import check_indices
+from mocopula.core._checks import NoExactMethodError, check_indices
 from mocopula.core._frozen import Frozen
 from mocopula.core._margins.derived import add_hazards
 from mocopula.core._margins.remaining import remaining
@@ -204,6 +204,11 @@ class AdditiveFrailty(WeightedFactors):
         0.0200
         """
         if not exchangeable:
+            if self.dim > self._most_listed and self._is_exchangeable:
+                raise NoExactMethodError(
+                    f"shocks are listed for up to {self._most_listed} names, got {self.dim:,}; "
+                    "pass exchangeable=True for the shocks by size"
+                )
             return GeneralizedMarshallOlkin._from_list(*self._shock_list)
         if not self._is_exchangeable:
             raise ValueError(

@@ -1,11 +1,12 @@
 """The events of a `FactorShock`, as the sources of shocks that importance sampling aims."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from mocopula._default_sets.trees.factors import KILLING
-from mocopula._engines.aimed_shocks import Shocks, ShockSource
+from mocopula._engines.aimed_shocks import Shocks, ShockSource, bands
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core._margins.derived import gained
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
@@ -36,13 +37,16 @@ def _draw(
     return Shocks(effects, np.ones(effects.shape, dtype=bool), hits)
 
 
-def shock_source(factor: DelayedFactor, x: FloatArray) -> ShockSource:
-    """Return a factor's events by time, with finer classes where their effect fades."""
-    names = np.flatnonzero(factor.depths.any(axis=0))
-    factor, x = factor.take(names), np.maximum(x[names], 0)
-    last = x.max(initial=0)
-    marks = [factor.starts, last * np.arange(8) / 8, last * (1 - 2.0 ** -np.arange(4, 9))]
-    edges = np.unique(np.concatenate([*marks, np.sort(x)[:: -1 - len(x) // 12]]).clip(0, last))
-    counts = factor.intensity._cumulative_hazard(edges)
-    draw = partial(_draw, factor, x, edges)
-    return ShockSource(names, gained(counts[:-1], counts[1:]), draw, must_hit=False)
+def shock_sources(factor: DelayedFactor, x: FloatArray, rank: int) -> Iterator[ShockSource]:
+    """Yield a factor's events by time, with finer classes where their effect fades."""
+    for start, stop in bands(x, rank):
+        if not len(names := np.flatnonzero(factor.depths.any(axis=0) & (x > start))):
+            continue
+        own, bounds = factor.take(names), x[names]
+        last = min(bounds.max(), stop)
+        marks = [own.starts, last * np.arange(9) / 8, last * (1 - 2.0 ** -np.arange(4, 9))]
+        marks.append(np.sort(bounds)[:: -1 - len(names) // 12])
+        edges = np.unique(np.concatenate(marks).clip(start, last))
+        counts = own.intensity._cumulative_hazard(edges)
+        draw = partial(_draw, own, bounds, edges)
+        yield ShockSource(names, gained(counts[:-1], counts[1:]), draw, must_hit=False)

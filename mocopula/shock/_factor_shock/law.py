@@ -40,7 +40,7 @@ from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
 from mocopula.shock._factor_shock.event_counts import by_event_counts
 from mocopula.shock._factor_shock.events import EventSampler
 from mocopula.shock._factor_shock.given import GivenEvents
-from mocopula.shock._factor_shock.importance import shock_source
+from mocopula.shock._factor_shock.importance import shock_sources
 from mocopula.shock._factor_shock.sampled import MOST_EVENTS, SampledEvents
 from mocopula.shock._factor_shock.shot_noise import (
     MOST_DEFAULTS,
@@ -49,6 +49,7 @@ from mocopula.shock._factor_shock.shot_noise import (
     intensities,
 )
 from mocopula.shock._factor_shock.tree import factors_of
+from mocopula.shock._given import leaders_and_ties
 from mocopula.shock._listed.generalized import GeneralizedMarshallOlkin
 from mocopula.shock._poisson_hits import MOST_NAMES, PoissonHits, singletons, subset_products
 
@@ -304,7 +305,7 @@ class FactorShockLaw(PoissonHits):
 
     def _importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler:
         require_finite(x.max())
-        sources = [shock_source(factor, x) for factor in self._factors]
+        sources = [each for factor in self._factors for each in shock_sources(factor, x, rank)]
         return AimedShocks(sources, self._without_events, x, rank)
 
     def _flipped_importance_sampler(self, x: FloatArray, rank: int) -> WeightedSampler | None:
@@ -373,7 +374,13 @@ class FactorShockLaw(PoissonHits):
 
     def _conditional_law(self, history: History) -> ConditionalLaw:
         law = restarted(history, partial(self._restarted, history.names))
-        return law or by_sampler(history, partial(GivenEvents, self._events, self._block_densities))
+        return law or by_sampler(history, self._given_events)
+
+    def _given_events(self, history: History) -> Sampler | None:
+        # Shot noise gives the density of more failures, but draws list all their subsets.
+        if len(leaders_and_ties(history)[0]) > MOST_NAMES:
+            return None
+        return GivenEvents(self._events, self._block_densities, history)
 
     def _block_densities(
         self, x: FloatArray, names: IndexArray, ties: BoolArray | None = None

@@ -18,7 +18,8 @@ def _compound_law(jumps: FloatArray, means: FloatArray) -> FactorLaw:
     one = gauss_rule(jumps, means / means.sum(), _NODES)
     values, chances, parts = np.zeros(1), np.ones(1), []
     for number, mass in enumerate(counts.atom_masses[1:], 1):
-        if mass < 1e-30 and number > means.sum():
+        # One event is always kept, however early the time or rare the factor.
+        if mass < 1e-30 and number > max(means.sum(), 1):
             break
         sums, products = values[:, None] + one[0], chances[:, None] * one[1]
         values, chances = gauss_rule(sums.ravel(), products.ravel(), _NODES)
