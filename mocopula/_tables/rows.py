@@ -17,7 +17,9 @@ from mocopula._tables.units import years_of
 #: Rows of cells, each with its number in the file. A cell is text, or a workbook's value.
 Rows = Iterator[tuple[int, list[Any]]]
 
-_BLOCK, _MOST_NOTES = 2000, 100
+#: The first block shows what the columns hold. Later ones are freed before the garbage collector
+#: would look at them.
+_FIRST_BLOCK, _BLOCK, _MOST_NOTES = 2000, 200, 100
 _MARK = re.compile("[*†‡¹²³⁴]+")
 _NOTE = re.compile(
     r"[*†‡©¹²³⁴]|#\s|\(?\d{1,2}\)\s|\[\d{1,2}\]|[^\W\d][\w ]{1,24}:\s|(?:copyright|confidential)\b|"
@@ -61,7 +63,7 @@ def _without_notes(rows: Numbered, width: int | None) -> tuple[Numbered, list[st
 def _blocks(rows: Rows, notes: list[str], width: int | None) -> Iterator[Numbered]:
     """Yield the rows in blocks, and add the footnotes to `notes`."""
     held: Numbered = []
-    while block := list(islice(rows, _BLOCK)):
+    while block := list(islice(rows, _BLOCK if held else _FIRST_BLOCK)):
         # A sheet may end in many empty rows, after its footnotes.
         if not all(is_blank(row) for _, row in block):
             yield held[:-_MOST_NOTES]
@@ -97,6 +99,12 @@ class _Lengths:
         return bool(self._first) and lengths == {self._expected}
 
 
+def _stored(cells: Iterator[str], known: dict[str, str] | None) -> tuple[str, ...]:
+    """Strip texts. With `known`, equal ones become one object, which saves most of their memory."""
+    texts = tuple(map(str.strip, cells))
+    return texts if known is None else tuple(map(known.setdefault, texts, texts))
+
+
 def _fill_merged(table: Table, merged: Merged) -> None:
     """A cell that is merged over several rows holds for each, unless it is an amount."""
     keys = {
@@ -127,14 +135,12 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
     parts: dict[int, list[tuple[Any, ...]]] = {}
     numbers: list[tuple[int, ...]] = []
     notes: list[str] = []
+    known: dict[int, dict[str, str]] = {}
     for block in _blocks(chain(top[stop:], rows), notes, width if is_text or width == 1 else None):
-        block = [
-            each
-            for each in block
-            if (each[1] and cell_text(each[1][0]))
-            or not is_blank(each[1] if is_text else each[1][:width])
-        ]
         own = list(map(itemgetter(1), block))
+        if not (is_text and all(own) and all(map(str.strip, map(itemgetter(0), own)))):
+            block = [each for each in block if not is_blank(each[1][: None if is_text else width])]
+            own = list(map(itemgetter(1), block))
         if is_text and not lengths.are_right(set(map(len, own))):
             lengths.check(block)
         if min(map(len, own), default=full) < full:
@@ -151,10 +157,12 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
             )
             if is_wanted or is_worth_keeping(place, sample):
                 parts[place] = []
+                if is_text and 4 * len(set(sample)) < len(sample):
+                    known[place] = {}
         numbers += [tuple(map(itemgetter(0), block))] * bool(block)
         for place, column in parts.items():
             cells = map(itemgetter(place), own)
-            column.append(tuple(map(str.strip, cells) if is_text else cells))
+            column.append(_stored(cells, known.get(place)) if is_text else tuple(cells))
     lines = list(chain.from_iterable(numbers))
     columns = {place: list(chain.from_iterable(column)) for place, column in parts.items()}
     if not lines:

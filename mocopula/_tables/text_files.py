@@ -4,7 +4,8 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 from mocopula._tables.header_rows import HEADER_ROWS
@@ -54,16 +55,28 @@ def _decode(data: bytes, encoding: str | None) -> str:
     raise ValueError("this is not a text file in a known encoding; name one, or save it as UTF-8")
 
 
+def _pieces(text: str) -> Iterator[str]:
+    """Cut after line ends, as a `StringIO` takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + (1 << 16)) + 1 or len(text)
+        yield text[start:stop]
+        start = stop
+
+
 def _parse(text: str, delimiter: str) -> Rows:
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+    lines = chain.from_iterable(io.StringIO(piece, newline="") for piece in _pieces(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = 1
     try:
+        # Only a quoted cell can run over several lines.
+        if '"' not in text:
+            yield from enumerate(reader, 1)
         for row in reader:
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
+        line = line if '"' in text else reader.line_num
         raise ValueError(f"row {line}: a quoted cell is malformed ({error})") from None
 
 

@@ -60,7 +60,8 @@ def _texts(name: str, labels: Iterable[Any] | None, may_lack: bool = False) -> A
         return None if labels is None else tuple(map(str, labels))
     labels = list(labels)
     if set(map(type, labels)) == {str}:
-        return tuple(x if x.strip() else None for x in labels)
+        known = {x: x if x.strip() else None for x in set(labels)}
+        return tuple(map(known.__getitem__, labels))
     listed = [None if is_missing(x) or not str(x).strip() else x for x in labels]
     text = as_label if None in listed else str
     return tuple(None if x is None else text(x) for x in listed)

@@ -20,7 +20,7 @@ TITLES = {
     "sector": ["Sector", "Industry"],
     "other": ["Comment", "Desk", "Comment"],
 }
-NOTES = ["Source: risk control", "* unaudited", "(1) net of collateral"]
+NOTES = ["Source: risk control", "* unaudited", "(1) net of collateral", "Page 1 of 1"]
 
 
 def random_book(rng):
@@ -75,18 +75,26 @@ def written(rng, book):
     if not (is_clean := rng.random() < 0.75):
         rows = with_summaries(rng, rows, keys, book)
     styles = {k: rng.choice(["bare", "title", "cell", "format"]) for k in ("chance", "loss")}
-    units = {key: rng.choice(["%", "in %"]) for key, style in styles.items() if style == "title"}
-    units["notional"], prefix = rng.choice([("", ""), ("EUR m", ""), ("", "US$"), ("", "€ ")])
+    units = {
+        key: rng.choice(["%", "in %", "Prozent"])
+        for key, style in styles.items()
+        if style == "title"
+    }
+    units["notional"], prefix = rng.choice(
+        [("", ""), ("EUR m", ""), ("NGN", "NGN "), ("", "US$"), ("", "€ ")]
+    )
 
     def cell(key, value):
         if isinstance(value, str):
             return value, "General"
         style = styles.get(key, "bare")
         if is_workbook and style == "format":
-            return value, "0.00%"
+            return value, rng.choice(["0.00%", '[<0.001]"<0.1%";0.00%'])
         value = float(value if style == "bare" else round(100 * value, 2))
         sign, start = "%" * (style in ("cell", "format")), prefix * (key == "notional")
         if is_workbook:
+            if key == "notional" and units[key] == "EUR m" and rng.random() < 0.5:
+                return 1e6 * value, "0.00,,"
             return value, f'"{start}"0.00"{sign}"'
         return start + repr(value).replace(".", mark) + sign, ""
 

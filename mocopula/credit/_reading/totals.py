@@ -170,17 +170,14 @@ def _lone_subtotal(notional: FloatArray) -> int | None:
     Any row has a chance to match some run, so a longer book needs more digits.
     """
     needed = _CONVINCING - 1 + math.log10(len(notional))
-    if (
-        not notional[:1000].any()
-        or notional.max() < (unit := _resolution(notional[:1000])) * 10**needed
-    ):
+    if not notional[:1000].any():
         return None
-    sums = np.append(0, np.cumsum(notional))
-    starts = np.searchsorted(sums, sums[:-1] - notional - unit / 2)
-    gaps = np.abs(sums[:-1] - sums[starts] - notional)
-    rows = np.flatnonzero((gaps < unit / 2) & (starts < np.arange(len(notional)) - 1))
-    for row in rows[notional[rows] > 0][:200].tolist():
-        parts = notional[starts[row] : row]
+    unit, sums = _resolution(notional[:1000]), np.append(0, np.cumsum(notional))
+    rows = np.flatnonzero(notional > unit * 10**needed)
+    starts = np.searchsorted(sums, sums[rows] - notional[rows] - unit / 2)
+    is_sum = (np.abs(sums[rows] - sums[starts] - notional[rows]) < unit / 2) & (starts < rows - 1)
+    for start, row in islice(zip(starts[is_sum], rows[is_sum].tolist(), strict=True), 200):
+        parts = notional[start:row]
         # Equal parts are the shares of one loan.
         if np.ptp(parts[parts > 0]) > unit and (
             _agreeing_digits(parts, notional[row]) > needed + math.log10(len(parts))
