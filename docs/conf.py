@@ -1,5 +1,6 @@
 """Sphinx configuration."""
 
+import doctest
 import sys
 from pathlib import Path
 
@@ -51,6 +52,8 @@ html_sidebars = {"index": []}
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = html_copy_source = False
+# Sphinx would ignore the text of an exception.
+doctest_default_flags = doctest.ELLIPSIS | doctest.DONT_ACCEPT_TRUE_FOR_1
 doctest_global_setup = """
 import numpy as np
 import mocopula as mc

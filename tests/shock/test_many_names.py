@@ -28,6 +28,11 @@ def test_immediate_shocks_have_exact_counts():
     assert_relative(mc.FactorShock(INTENSITIES, IMPACTS, OWN).count_pmf(5), expected, 1e-10, 1e-12)
 
 
+def test_counts_under_delay_at_the_ends_of_time():
+    pmf = mc.FactorShock(INTENSITIES, IMPACTS, OWN, 10).count_pmf([-1, 0, 1e7, np.inf])
+    assert pmf.tolist() == np.eye(126)[[0, 0, -1, -1]].tolist()
+
+
 def test_other_margins_keep_the_counts_exact():
     impacts = [IMPACTS[:14] * 2, IMPACTS[14:28]]
     model = mc.FactorShock([0.02, mc.WeibullHazard(0.01, 0.7)], impacts, 9 * OWN[:14], times=[1, 2])

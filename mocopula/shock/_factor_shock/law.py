@@ -204,14 +204,18 @@ class FactorShockLaw(PoissonHits):
         return GeneralizedMarshallOlkin._from_list(subsets, [*hazards, *self._own])
 
     def _factor_tree(self, x: FloatArray) -> FactorTree | None:
-        if not 0 <= x.min() == x.max() < np.inf:
+        bases = self._bases(x := np.maximum(x, 0))
+        if (np.exp(-bases) == 0).all():
+            # All names have failed without the events, however many those are.
+            return FactorTree.of([], bases)
+        if not x.min() == x.max() < np.inf:
             return None
         factors: list[Factor] = []
         for factor in self._factors:
             if (own := factors_of(factor, x[0])) is None:
                 return None
             factors += own
-        return FactorTree.of(factors, self._bases(x))
+        return FactorTree.of(factors, bases)
 
     def _bases(self, x: FloatArray) -> FloatArray:
         """Return the cumulative hazards that no event causes."""
