@@ -1,6 +1,7 @@
 """The manual's own Sphinx extension: formulas as MathML, class pages, and the table of models."""
 
 import inspect
+import re
 import shutil
 import textwrap
 from collections import defaultdict
@@ -19,11 +20,14 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 _FONT = "STIXTwoMath-Regular.ttf"
+#: A minus after an opening bracket, a comma or an equals sign, which browsers space as a difference.
+_SIGN = re.compile(r"((?:&#x000(?:28|5B|2C|3D);|>[(\[])</mo>)<mo>(?=&#x02212;)")
 
 
 def _visit_math(translator: Any, node: nodes.Element) -> None:
     is_block = isinstance(node, nodes.math_block)
     formula = convert(" ".join(node.astext().split()), display="block" if is_block else "inline")
+    formula = _SIGN.sub(r'\1<mo form="prefix">', formula)
     translator.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
 

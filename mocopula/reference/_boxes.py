@@ -43,9 +43,9 @@ def probability(model: DependenceModel, lower: ArrayLike, upper: ArrayLike) -> f
     Parameters
     ----------
     model : DependenceModel
-        A shock, frailty or Markov model whose parts have closed forms, an Archimedean copula, an
-        extendible semilinear copula with a fixed ``q``, or a Gaussian or t copula of two names. A
-        `mocopula.FactorShock` needs constant intensities and one response rate.
+        A shock, frailty or Markov model whose parts have closed forms, an Archimedean or Dirichlet
+        copula, an extendible semilinear copula with a fixed ``q``, or a Gaussian or t copula of two
+        names. A `mocopula.FactorShock` needs constant intensities and one response rate.
     lower, upper : float or array_like of shape (dim,)
         The corners of one box, on the model's own scale. One number serves for all names, and
         `upper` may be infinite.

@@ -157,4 +157,7 @@ def distribution(copula: Any, u: Point) -> Any:
             q, (least, *others) = mp.mpf(share), sorted(u)
             apart = (x * (q * (1 - q) ** j + (1 - q) * q**j) for j, x in enumerate(others, 1))
             return least * (q ** len(u) + (1 - q) ** len(u) + mp.fsum(apart))
+        case mc.DirichletCopula():
+            c, (least, *others) = mp.mpf(copula.concentration), sorted(u)
+            return least * mp.fprod((c * x + k) / (c + k) for k, x in enumerate(others, 1))
     raise _unknown(copula)

@@ -64,6 +64,17 @@ MODELS = {
         mc.AdditiveFrailty([bf.Sato(bf.Gamma(x), 1.3), bf.Stable(y)], WEIGHTS)
         for x, y in zip(RATES, INDICES, strict=True)
     ],
+    "Shared frailty": [
+        mc.SharedFrailty(psi, mc.WeibullHazard(0.1, 2), dim)
+        for psi, dim in product(
+            [
+                *(x * bf.Gamma(x) for x in (0.05, 1, 1e4)),
+                *map(bf.InverseGaussian, RATES[::2]),
+                *map(bf.Stable, INDICES[1:]),
+            ],
+            [3, 40],
+        )
+    ],
     "Looping default": [mc.LoopingDefault([1, 0.1, 0.5], x) for x in [*STRENGTHS, 1e4]],
     "Factor shock": [
         mc.FactorShock([1.0, 0.1], np.tile([impact, 0.3], (dim, 1)), 0.01, rate)
@@ -82,6 +93,7 @@ MODELS = {
     "Extendible semilinear": [
         mc.ExtendibleSemilinearCopula(q, dim) for q, dim in product([0.5, 0.7, 0.999], [2, 5, 125])
     ],
+    "Dirichlet": [mc.DirichletCopula(x, dim) for x, dim in product([*STRENGTHS, 1e6], [2, 5, 125])],
     "Gaussian pair": [mc.GaussianCopula(x) for x in (-0.99, -0.3, 1e-6, 0.5, 0.9999)],
     "Student t pair": [mc.StudentTCopula(*x) for x in product([-0.9, 0.5, 0.999], [1, 4, 50])],
 }
@@ -122,7 +134,7 @@ def errors_of_model(model):
                 * reference.probability(model, np.where(s, 0, same), np.where(s, same, np.inf))
                 for s in sets
             ]
-            floor = 1e-17 if isinstance(model, mc.Copula) else 1e-250
+            floor = 1e-17 if isinstance(model, mc.Copula | mc.SharedFrailty) else 1e-250
             errors["count_pmf"] = max(
                 errors["count_pmf"], worst(model.count_pmf(x[-1])[counts], exact, floor)
             )

@@ -69,7 +69,7 @@ def test_a_density_needs_its_function_in_mpmath():
         ),
         *(
             (MODELS[name], 0.99, 0.999)
-            for name in ["gumbel", "frank", "extendible", "risk-factors"]
+            for name in ["gumbel", "frank", "extendible", "dirichlet", "risk-factors"]
         ),
         (mc.FactorShock([1, 2], [[0.1, 0.5], [0.9, 0]], 0.1, 3), [0, 1], [1e-9, 2]),
         (mc.ClaytonCopula(-0.3), 1 - 1e-9, 1),

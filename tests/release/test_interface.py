@@ -14,6 +14,9 @@ from numpy.testing import assert_allclose
 import mocopula as mc
 
 HERE = Path(__file__).parent
+PINNED = {
+    line.partition("(")[0] for line in (HERE / "interface.txt").read_text("utf-8").splitlines()
+}
 MODULES = [
     "",
     ".bernstein",
@@ -38,6 +41,8 @@ def members(name, kind):
     own = [base for base in kind.__mro__ if base.__module__.startswith("mocopula")]
     # An inherited member is listed once, under the public class that brings it.
     inherited = {m for base in own[1:] if base.__name__ in PUBLIC for m in dir(base)}
+    # A member that has moved to a base class keeps its line.
+    inherited -= {m for m in inherited if f"{name}.{m}" in PINNED}
     fields = {m for base in own for m in [*vars(base), *vars(base).get("__annotations__", ())]}
     for member in sorted(m for m in fields - inherited if not m.startswith("_")):
         value = getattr(kind, member, None)

@@ -96,8 +96,9 @@ class SharedFrailty(PreparedModel, FrailtyModel):
 
     ``sf`` is a closed form for any number of names. ``count_pmf``, portfolio losses and prices are
     exact for any number of names if the frailty is gamma, inverse Gaussian, stable, Poisson or
-    compound exponential. ``log_likelihood`` serves any number of failures in a row, or up to 9 if
-    the derivatives of :math:`\psi` have no closed form.
+    compound exponential. Probabilities of counts lose digits below 1e-17, and may be 0 below 1e-28.
+    ``log_likelihood`` serves any number of failures in a row, or up to 9 if the
+    derivatives of :math:`\psi` have no closed form.
 
     ``sample`` has the single method ``"auto"``, which is exact. It needs a ``psi`` whose
     `~mocopula.bernstein.BernsteinFunction.sample_increments` works.
