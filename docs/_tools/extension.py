@@ -20,7 +20,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 _FONT = "STIXTwoMath-Regular.ttf"
-#: A minus after an opening bracket, a comma or an equals sign, which browsers space as a difference.
+#: A minus after a bracket, a comma or an equals sign, which browsers space as a difference.
 _SIGN = re.compile(r"((?:&#x000(?:28|5B|2C|3D);|>[(\[])</mo>)<mo>(?=&#x02212;)")
 
 
