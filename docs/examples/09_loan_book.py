@@ -29,8 +29,8 @@ with tempfile.TemporaryDirectory() as folder:
     book = credit.Portfolio.read(path)
 
 # %%
-# The Gaussian law is exact. In the gamma hierarchy each loan reads the subordinators at its own
-# time, so its law is simulated, with importance sampling.
+# The Gaussian law is exact. The gamma hierarchy has no exact law once the loans' own hazards
+# replace its margins, so it is simulated, with importance sampling.
 
 gaussian, gamma = (
     credit.sector_model(book, family, within=0.15, between=0.08) for family in ("gaussian", "gamma")

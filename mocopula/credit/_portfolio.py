@@ -316,8 +316,8 @@ class Portfolio:
         Returns
         -------
         Portfolio
-            The portfolio, with its names in the order of the file. In a notebook it shows which
-            column gave what, and what was assumed.
+            The portfolio, with its names in the order of the file. Printed or in a notebook, it
+            shows which column gave what, and what was assumed.
 
         Raises
         ------
@@ -486,6 +486,9 @@ class Portfolio:
     def __repr__(self) -> str:
         return f"<Portfolio of {len(self)} names, total notional {self.notional.sum():.6g}>"
 
+    def __str__(self) -> str:
+        return "\n".join(self._summary()) if self._reading else repr(self)
+
     def _repr_html_(self) -> str:
         columns = self._columns(10)
         rows = [
@@ -524,6 +527,8 @@ def replacing_hazards(portfolio: Portfolio, model: DependenceModel) -> Margins |
             "a conditioned model keeps its own margins, where most of the contagion lies, but this "
             f"one was conditioned {how}; call with_margins first, as in "
             "model.with_margins(portfolio.hazard).given(...)"
+            + ", and give it the names that the portfolio marks as defaulted"
+            * bool(portfolio.defaulted.any())
         )
     return None
 

@@ -123,7 +123,8 @@ class JointLikelihood:
             if not is_alike:
                 raise ValueError(
                     f"clusters need an exchangeable family, which {self.name} "
-                    'is not; use "exchangeable", a Lévy frailty, a shared frailty or a copula'
+                    'is not; use "exchangeable", a Lévy frailty, a shared frailty or a copula, '
+                    "or set _is_exchangeable = True in a symmetric class of your own"
                 )
         if model.dim != sample.dim and (sample.titles is not None or model.dim < sample.dim):
             size = (

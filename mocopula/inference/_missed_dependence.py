@@ -48,15 +48,25 @@ def _shows_dependence(paths: Paths, tied_share: float) -> bool:
     return bool(np.triu(abs(scores.T @ scores) > threshold * np.sqrt(variances), 1).any())
 
 
+def _is_dependent(fit: Fit, paths: Paths) -> bool:
+    """Tell whether a fitted model has dependence beyond its ties, as a user's own may."""
+    times = fit.model.sample(min(len(paths.times), 10**6 // paths.dim + 100), rng=0)
+    drawn = Paths(times, np.isfinite(times))
+    return _shows_dependence(drawn, drawn.tied_share)
+
+
 def warn_of_missed_dependence(fits: Sequence[Fit], sample: Sample) -> None:
     """Warn if those of the fitted families whose dependence shows as ties cannot see it."""
-    families = [fit.family for fit in fits if fit._needs_ties]
     # Covariates and late entry make the ranks of independent names correlate.
-    if not families or sample.dim < 2 or sample.covariates is not None or sample.entry is not None:
+    is_plain = sample.covariates is None and sample.entry is None
+    if not (is_plain and sample.dim > 1 and any(fit._needs_ties for fit in fits)):
         return
     paths = max((own for own in sample.paths if own.dim > 1), key=lambda own: own.times.size)
     share = paths.tied_share
     if share >= 0.1 or not _shows_dependence(paths, share):
+        return
+    families = [fit.family for fit in fits if fit._needs_ties and not _is_dependent(fit, paths)]
+    if not families:
         return
     if paths.observed.all() and sample.titles is not None:
         advice = 'fit a copula with a density, such as fit_copula("gaussian", times)'

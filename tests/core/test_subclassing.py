@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import mocopula as mc
 from mocopula.core._hooks import Hooks
@@ -147,3 +147,59 @@ def test_a_changed_copy_answers_with_its_own_hooks():
     twin = copy.copy(model)
     twin.share = 1.0
     assert twin.logsf([1, 2]) == -2
+
+
+def test_a_frailty_must_match_its_generator():
+    class Swapped(AliMikhailHaq):
+        def _frailty(self):
+            return stats.geom(self.theta)
+
+    for call in lambda m: m.sample(5), lambda m: m.count_pmf(0.5):
+        with pytest.raises(ValueError, match="must be the Laplace transform"):
+            call(Swapped(0.7, 3))
+
+
+@pytest.mark.slow
+def test_a_discrete_frailty_with_a_heavy_tail_is_simulated():
+    class Sibuya(stats.rv_discrete):
+        def _cdf(self, k):
+            return 1 - 1 / (k * special.beta(k, 0.5))
+
+        def _rvs(self, size, random_state):
+            return 1.0 * random_state.geometric(random_state.beta(0.5, 0.5, size))
+
+    class Joe(mc.ArchimedeanCopula):
+        dim = 2
+
+        def _generator(self, t):
+            return 1 - np.sqrt(-np.expm1(-t))
+
+        def _inverse(self, u):
+            return -np.log1p(-((1 - u) ** 2))
+
+        def _frailty(self):
+            return Sibuya(a=1)()
+
+    tau = Joe().kendall_tau(rng=1)
+    assert tau.simulated
+    assert abs(tau - (2 - np.pi**2 / 6)) < 4 * tau.error < 0.02
+    with pytest.raises(mc.NoExactMethodError, match="too heavy a tail"):
+        Joe().count_pmf(0.5)
+
+
+@pytest.mark.slow
+def test_dependence_without_ties_or_a_density_is_fitted_without_a_warning():
+    class Mixed(mc.DependenceModel):
+        dim = 2
+
+        def __init__(self, power):
+            self.power, self.margins = power, stats.lomax(power)
+
+        def _sample(self, out, rng):
+            out[:] = rng.standard_exponential(out.shape) / rng.gamma(self.power, 1, (len(out), 1))
+
+        def _logsf(self, x):
+            return -self.power * np.log1p(x.sum(axis=1))
+
+    found = mc.inference.fit(Mixed, Mixed(1.5).sample(200, rng=1), bounds=[(0.5, 5)])
+    assert found.parameters["power"] == pytest.approx(1.5, abs=0.3)

@@ -424,6 +424,7 @@ def test_a_portfolio_shows_what_was_understood():
     assert "<b>" not in shown
     for text in "2 names, total notional 350", "notional from", "recovery is 0.4", "repeat a name":
         assert text in shown
+        assert text in str(book)
     frame = book.to_frame()
     assert list(frame) == ["name", "notional", "recovery", "default_probability"]
     assert_allclose(frame.iloc[:, 1:], [[100, 0.4, 0.01], [250, 0.4, 0.02]], rtol=1e-15)

@@ -75,8 +75,9 @@ class ArchimedeanCopula(ExponentialScaleCopula):
     number of names.
 
     A subclass supplies the attribute ``dim`` and three methods: ``_generator(t)``, its inverse
-    ``_inverse(u)``, and ``_frailty()``, which returns the SciPy distribution of :math:`V`. See
-    :doc:`/extending`.
+    ``_inverse(u)``, and ``_frailty()``, which returns the SciPy distribution of :math:`V`. A
+    frailty whose Laplace transform is not the generator is refused. A discrete one gives exact
+    results if about a million values hold all its mass. See :doc:`/extending`.
 
     References
     ----------
@@ -88,7 +89,7 @@ class ArchimedeanCopula(ExponentialScaleCopula):
 
     Examples
     --------
-    The Ali–Mikhail–Haq copula has a geometric frailty:
+    The Ali–Mikhail–Haq copula has a geometric frailty. Here its parameter is 0.7:
 
     >>> import numpy as np
     >>> from scipy import stats
@@ -97,15 +98,15 @@ class ArchimedeanCopula(ExponentialScaleCopula):
     ...     dim = 2
     ...
     ...     def _generator(self, t):
-    ...         return 0.5 / (np.exp(t) - 0.5)
+    ...         return 0.3 / (np.exp(t) - 0.7)
     ...
     ...     def _inverse(self, u):
-    ...         return np.log(0.5 / u + 0.5)
+    ...         return np.log(0.3 / u + 0.7)
     ...
     ...     def _frailty(self):
-    ...         return stats.geom(0.5)
+    ...         return stats.geom(0.3)
     >>> print(f"{AliMikhailHaq().cdf([0.5, 0.5]):.4f}")
-    0.2857
+    0.3030
     """
 
     #: A subclass's plain formulas are read no closer to the faces of the cube than this.
@@ -122,6 +123,21 @@ class ArchimedeanCopula(ExponentialScaleCopula):
     def _frailty(self) -> Any:
         raise TypeError(f"{type(self).__name__} must define _frailty")
 
+    @cached_property
+    def _checked_frailty(self) -> ScipyMargin:
+        """The subclass's frailty, whose Laplace transform must be the generator."""
+        law, t = ScipyMargin(self._frailty()), np.array([0.1, 1.0, 10.0])
+        # E[exp(-tV)] = P(V < E / t) is the mean of a monotone function, so 100 points err by 0.005.
+        exponentials = -np.log((np.arange(100) + 0.5) / 100)
+        transform, given = law.cdf(exponentials / t[:, None]).mean(axis=1), self._generator(t)
+        if (gaps := np.abs(transform - given)).max() > 0.006:
+            worst = gaps.argmax()
+            raise ValueError(
+                f"{type(self).__name__}._generator({t[worst]:g}) is {given[worst]:.2f}, but must "
+                f"be the Laplace transform of _frailty(), which is {transform[worst]:.2f} there"
+            )
+        return law
+
     # These work in logarithms. The package's families replace them, to reach any parameter.
 
     def _generator_of_log(self, log_t: FloatArray) -> FloatArray:
@@ -137,19 +153,26 @@ class ArchimedeanCopula(ExponentialScaleCopula):
         return np.log(np.maximum(self._inverse(-np.expm1(-cum_hazards)), 0))
 
     def _log_frailties(self, n: int, rng: np.random.Generator) -> FloatArray:
-        return np.log(ScipyMargin(self._frailty()).draw(n, rng))
+        return np.log(self._checked_frailty.draw(n, rng))
 
     def _log_frailties_at(self, scores: FloatArray) -> FloatArray:
         """Return log V as a function of `_frailty_scores` normal scores."""
-        law = ScipyMargin(self._frailty())
+        law = self._checked_frailty
         return np.log(np.maximum(law.inverse_cumulative_hazard(-log_ndtr(-scores[:, 0])), 1e-300))
 
     @cached_property
     def _frailty_law(self) -> FactorLaw:
         """The law of log V."""
-        law = ScipyMargin(self._frailty())
+        law = self._checked_frailty
         if law.has_atom:
-            values, masses = law.positive_atoms(np.inf, 1e-300)
+            try:
+                values, masses = law.positive_atoms(np.inf, 1e-300)
+            except ValueError as error:
+                raise NoExactMethodError(
+                    f"the discrete frailty of {type(self).__name__} has too heavy a tail to be "
+                    'summed; use method="monte-carlo", or subclass Copula and give it _logsf and '
+                    "_logpdf"
+                ) from error
             return FactorLaw(atoms=np.log(values), atom_masses=masses)
 
         def log_quantile(log_odds: FloatArray) -> FloatArray:
