@@ -58,7 +58,6 @@ def _table(titles: list[Any], given: list[Any], schema: Schema, first_row: int) 
     table = Table(
         schema, titles, places, cells, range(first_row, first_row + shape[0]), others=others
     )
-    apply_unit_columns(table)
     index = next((own for own in map(row_labels, paired) if own is not None), None)
     if index is not None and index.dtype.kind not in "iuf":
         table.index = [index.get_level_values(level) for level in range(index.nlevels)]
@@ -82,6 +81,7 @@ def table_of_columns(mapping: Any, schema: Schema, decimal: str | None = None) -
         given = [mapping[title] for title in titles]
     table = _table(titles, given, schema, 0)
     table.decimal = check_decimal(decimal)
+    apply_unit_columns(table)
     return table
 
 

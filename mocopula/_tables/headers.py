@@ -13,7 +13,7 @@ from mocopula._tables.units import CURRENCY_CODES, TIME_UNIT, currencies_in, wit
 _UNIT_WORDS = {"%": 2, "‰": 3, "bp": 4}
 # Currencies and their multiples stay the unit of every result.
 _IDLE_WORDS = re.compile(
-    rf"in|en|em|of|the|years?|yrs|fraction|decimal|[kmt]?(?:euros?|{CURRENCY_CODES})(?:[km]|bn)?|"
+    rf"in|of|the|years?|yrs|fraction|decimal|[kmt]?(?:euros?|{CURRENCY_CODES})(?:[km]|bn)?|"
     "[km]|mm|mn|mio|bn|000s?|thousands?|millions?"
 )
 #: These alone stand in for the title of a column of times.

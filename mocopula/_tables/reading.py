@@ -12,6 +12,7 @@ from mocopula._tables.rows import table_of_rows
 from mocopula._tables.sources import Source, load
 from mocopula._tables.table import Table, check_decimal
 from mocopula._tables.text_files import text_rows
+from mocopula._tables.unit_columns import apply_unit_columns
 from mocopula._tables.workbooks.book import Workbook, is_workbook
 
 
@@ -105,6 +106,7 @@ class File:
             table = table_of_rows(rows, schema, True)
             table.presumes_point = delimiter == "," or len(table.titles) == 1
         table.decimal = self._decimal
+        apply_unit_columns(table)
         return table
 
 

@@ -6,7 +6,7 @@ from mocopula._tables.headers import Schema, split_title
 from mocopula._tables.units import time_unit_among, with_signs
 
 _STATED_RATIO = re.compile(
-    r"(?i)(?:\b(?:in|en|em|as|are|(?:as|is) a|units?:?) |[(\[]|^\W+)(%|‰|bp\b)"
+    r"(?i)(?:\b(?:in|as|are|(?:as|is) a|units?:?) |[(\[]|^\W+)(%|‰|bp\b)"
     r"(?! (?:of|de|des|vo[nm])\b)"
 )
 _STATED_TIME = re.compile(r"(?i)(?:\bin |[(\[])(days|weeks|months)\b")

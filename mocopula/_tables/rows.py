@@ -11,7 +11,6 @@ from mocopula._tables.header_rows import HEADER_ROWS, Merged, Numbered, find_hea
 from mocopula._tables.headers import Schema
 from mocopula._tables.numbers import is_numeral
 from mocopula._tables.table import Table, is_worth_keeping
-from mocopula._tables.unit_columns import apply_unit_columns
 from mocopula._tables.units import years_of
 
 #: Rows of cells, each with its number in the file. A cell is text, or a workbook's value.
@@ -99,6 +98,14 @@ class _Lengths:
         return bool(self._first) and lengths == {self._expected}
 
 
+def _may_matter(title: str, place: int, sample: list[Any], schema: Schema) -> bool:
+    """Tell from its title and its first cells whether to keep a column that is not read."""
+    if schema.is_wanted(title) or years_of(title.rpartition(" ")[2]):
+        return True
+    is_undecided = bool(title) and NO_VALUE.issuperset(map(cell_text, sample))
+    return is_undecided or is_worth_keeping(place, sample)
+
+
 def _stored(cells: Iterator[str], known: dict[str, str] | None) -> tuple[str, ...]:
     """Strip texts. With `known`, equal ones become one object, which saves most of their memory."""
     texts = tuple(map(str.strip, cells))
@@ -147,15 +154,7 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
             own = [row + [""] * (full - len(row)) for row in own]
         for place in range(full if own and not numbers else 0):
             sample = [row[place] for row in own]
-            is_titled = schema.is_wanted(titles[place]) or years_of(
-                titles[place].rpartition(" ")[2]
-            )
-            is_wanted = (
-                place in used
-                or is_titled
-                or (titles[place] and NO_VALUE.issuperset(map(cell_text, sample)))
-            )
-            if is_wanted or is_worth_keeping(place, sample):
+            if place in used or _may_matter(titles[place], place, sample, schema):
                 parts[place] = []
                 if is_text and 4 * len(set(sample)) < len(sample):
                     known[place] = {}
@@ -174,7 +173,6 @@ def table_of_rows(rows: Rows, schema: Schema, is_text: bool, merged: Merged = ()
         remarks=[*filter(None, above), *notes],
     )  # fmt: skip
     _fill_merged(table, merged)
-    apply_unit_columns(table)
     if notes:
         table.assumed.append(f"the text after row {lines[-1]} is a footnote")
     return table

@@ -179,7 +179,7 @@ class Table:
                         f"column {title!r:.40}: the {key} appears twice, here and as {own!r:.40}"
                     )
 
-    def _sections(self, key: str) -> list[tuple[Section, IndexArray]]:
+    def formats_of(self, key: str) -> list[tuple[Section, IndexArray]]:
         """Return what number formats add to a column's numbers, each with its rows' positions."""
         found = []
         for code, lines in self.styles.formats(self.places[key][0]).items() if self.styles else ():
@@ -197,7 +197,7 @@ class Table:
         """Replace the cells that name their unit of time by years. `numbers` converts the rest."""
         self._require_single(key)
         cells, self.is_text = list(self.cells[key]), False
-        for (text, *_), rows in self._sections(key):
+        for (text, *_), rows in self.formats_of(key):
             for index in (
                 index for index in rows if is_number(cells[index]) and years_of(f"1{text}")
             ):
@@ -239,7 +239,7 @@ class Table:
         """Return a column of labels."""
         self._require_single(key)
         cells = self.cells[key] if self.is_text else list(map(cell_text, self.cells[key]))
-        for section, rows in self._sections(key):
+        for section, rows in self.formats_of(key):
             for index in rows.tolist() if section.width else ():
                 cells[index] = cells[index].zfill(section.width)
         if (
@@ -329,7 +329,7 @@ class Table:
         labels: dict[str, int] = {}
         is_amount = self.schema.columns[key].is_amount
         stated = scale_of(self.title(key)) * is_amount
-        for (text, scale, _), rows in self._sections(key):
+        for (text, scale, _), rows in self.formats_of(key):
             if text == FRACTION:
                 shifts[rows], own[rows] = 0, power and 2
                 continue
@@ -369,7 +369,7 @@ class Table:
     def _power(self, key: str, numerals: Numerals, given: FloatArray, mark: str) -> int:
         """Return the title's power of ten, or that of a unit elsewhere that the values bear out."""
         column, (place, power) = self.schema.columns[key], self.places[key]
-        if power or not column.is_ratio or any(own.text for own, _ in self._sections(key)):
+        if power or not column.is_ratio or any(own.text for own, _ in self.formats_of(key)):
             return power
         has_own = any(own for _, own in self.places.values())
         stated, is_named = stated_power(self.remarks, self.schema, key, self.title(key))

@@ -3,7 +3,7 @@
 import re
 
 from mocopula._tables.cells import cell_text, title_of
-from mocopula._tables.numbers import is_numeral, may_hold_numbers
+from mocopula._tables.numbers import may_hold_numbers
 from mocopula._tables.table import Table
 from mocopula._tables.units import MULTIPLES, with_signs
 
@@ -20,11 +20,13 @@ def _join_ratio_units(table: Table, place: int, units: list[str]) -> None:
     """Units belong to the figures on their left. Without any, they put all ratios in doubt."""
     key = next((key for key, (own, _) in table.places.items() if own == place - 1), "")
     if getattr(table.schema.columns.get(key), "is_ratio", False):
-        texts = zip(map(cell_text, table.cells[key]), units, strict=True)
-        table.cells[key] = [
-            text + unit if text[-1:].isdigit() and is_numeral(text) else text
-            for text, unit in texts
-        ]
+        # A number format that shows a unit has the last word.
+        shown = {row for own, rows in table.formats_of(key) if own.text for row in rows.tolist()}
+        cells = list(table.cells[key])
+        for row, text in enumerate(map(cell_text, cells)):
+            if units[row] and text[-1:].isdigit() and row not in shown:
+                cells[row] = text + units[row]
+        table.cells[key] = cells
     elif key or not may_hold_numbers(table.others.get(place - 1, [])):
         table.remarks.append(f"in {next(filter(None, units))}")
 

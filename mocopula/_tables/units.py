@@ -62,7 +62,7 @@ def with_signs(text: str) -> str:
     """Write percent, per mille and basis points as %, ‰ and bp, from several languages."""
     for sign, words in _SIGNS.items():
         text = words.sub(sign, text)
-    return text
+    return re.sub(r"(?i)\be[nm] (?=%|‰|bp\b)", "in ", text)
 
 
 def currency_of(text: str) -> str:

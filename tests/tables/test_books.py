@@ -134,6 +134,12 @@ BOOKS = [
     ("name,ead,PD (per mille)\nA,100,0.1\n", [100], [0.0001]),
     ("name,ead,lgd,pd,Unit\nA,100,1,0.1,%\nB,250,1,0.5,bps\n", [100, 250], [0.001, 0.00005]),
     ("name,pd,lgd,Line no\nA,0.1,1,1\nB,0.1,1,2\n", [1, 1], [0.1, 0.1]),
+    ("Name,Name EN,ead,pd\nA,a,100,0.1\n", [100], [0.1]),
+    (
+        xlsx([["ead", "pd", "Unit"], [1, 0.01, "%"], [2, 3, "%"]], formats={"B2": "0%"}),
+        [1, 2],
+        [0.01, 0.03],
+    ),
     *((packer.compress(THREE.encode()), *FIGURES) for packer in (gzip, bz2, lzma)),
     (zipped(book=THREE), *FIGURES),
     (pd.read_csv(io.StringIO(THREE)).to_parquet(), *FIGURES),
