@@ -2,8 +2,9 @@
 The retinopathy fit
 ===================
 
-Months to loss of vision in both eyes of 197 patients. Six lost both at once, and a Marshall–Olkin
-law reads those ties as a common shock. Its margins are drawn against Kaplan and Meier's estimates.
+Months to loss of vision in both eyes of 197 patients. Six lost both at once, and a
+:class:`~mocopula.MarshallOlkin` law reads those ties as a common shock. Its margins are drawn
+against Kaplan and Meier's estimates.
 """
 
 import numpy as np
