@@ -319,7 +319,7 @@ class Table:
         return np.array(moved)[places]
 
     def _shown(
-        self, key: str, given: FloatArray, power: int
+        self, key: str, given: FloatArray, power: int, formats: list[tuple[Section, IndexArray]]
     ) -> tuple[FloatArray, IndexArray, dict[str, int]]:
         """Return the numbers as they show, their own powers, and their other units."""
         if self.may_show_percent and power == 2 and np.nanmax(np.abs(given), initial=0) <= 2:
@@ -329,7 +329,7 @@ class Table:
         labels: dict[str, int] = {}
         is_amount = self.schema.columns[key].is_amount
         stated = scale_of(self.title(key)) * is_amount
-        for (text, scale, _), rows in self.formats_of(key):
+        for (text, scale, _), rows in formats:
             if text == FRACTION:
                 shifts[rows], own[rows] = 0, power and 2
                 continue
@@ -369,7 +369,7 @@ class Table:
     def _power(self, key: str, numerals: Numerals, given: FloatArray, mark: str) -> int:
         """Return the title's power of ten, or that of a unit elsewhere that the values bear out."""
         column, (place, power) = self.schema.columns[key], self.places[key]
-        if power or not column.is_ratio or any(own.text for own, _ in self.formats_of(key)):
+        if power or not column.is_ratio:
             return power
         has_own = any(own for _, own in self.places.values())
         stated, is_named = stated_power(self.remarks, self.schema, key, self.title(key))
@@ -396,9 +396,11 @@ class Table:
     def _column(self, key: str, numerals: Numerals, given: FloatArray, mark: str) -> FloatArray:
         column, is_text = self.schema.columns[key], np.isnan(given)
         is_fraction = {"fraction", "decimal"} & set(words_of(self.title(key)))
-        power = self.places[key][1] if is_fraction else self._power(key, numerals, given, mark)
+        formats, power = self.formats_of(key), self.places[key][1]
+        if not (is_fraction or any(own.text for own, _ in formats)):
+            power = self._power(key, numerals, given, mark)
         parsed, own = numerals.values(mark, power)
-        given, shown, labels = self._shown(key, given, power)
+        given, shown, labels = self._shown(key, given, power, formats)
         self._check_currency(key, labels | numerals.currencies())
         values, units = np.where(is_text, parsed, given), own + shown
         if column.is_time and (unit := self._time_unit(key)):

@@ -67,16 +67,17 @@ def _pieces(text: str) -> Iterator[str]:
 def _parse(text: str, delimiter: str) -> Rows:
     lines = chain.from_iterable(io.StringIO(piece, newline="") for piece in _pieces(text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
+    line, has_quotes = 1, '"' in text
     try:
         # Only a quoted cell can run over several lines.
-        if '"' not in text:
+        if has_quotes:
+            for row in reader:
+                yield line, row
+                line = reader.line_num + 1
+        else:
             yield from enumerate(reader, 1)
-        for row in reader:
-            yield line, row
-            line = reader.line_num + 1
     except csv.Error as error:
-        line = line if '"' in text else reader.line_num
+        line = line if has_quotes else reader.line_num
         raise ValueError(f"row {line}: a quoted cell is malformed ({error})") from None
 
 

@@ -18,10 +18,10 @@ _MOST, _FIRST_ROWS = 100, 200
 def sectors_of_labels(table: Table) -> list[str]:
     """Return the column of sectors, with an empty text for a name without one."""
     sectors = table.texts("sector", may_lack=True)
-    if not _NO_SECTOR.isdisjoint(distinct := set(sectors)):
+    if not _NO_SECTOR.isdisjoint(sectors):
         sectors = ["" if own in _NO_SECTOR else own for own in sectors]
-    blanks = sectors.count("") if "" in distinct else 0
-    if sectors[0] and blanks > 1 and 1 < len(sectors) - blanks == len(distinct - _NO_SECTOR) - 1:
+    given = list(filter(None, sectors))
+    if sectors[0] and 1 < len(given) < len(sectors) - 1 and len(set(given)) == len(given):
         table.warnings.append(
             f"column {table.title('sector')}: each sector appears once, and the names below it are "
             "read as having none; if they belong to it, fill in their cells"
