@@ -50,7 +50,11 @@ def _shows_dependence(paths: Paths, tied_share: float) -> bool:
 
 def _is_dependent(fit: Fit, paths: Paths) -> bool:
     """Tell whether a fitted model has dependence beyond its ties, as a user's own may."""
-    times = fit.model.sample(min(len(paths.times), 10**6 // paths.dim + 100), rng=0)
+    try:
+        times = fit.model.sample(min(len(paths.times), 10**6 // paths.dim + 100), rng=0)
+    except (NotImplementedError, ValueError):
+        # A fit needs no draws, so a model that has none must not fail here.
+        return False
     drawn = Paths(times, np.isfinite(times))
     return _shows_dependence(drawn, drawn.tied_share)
 

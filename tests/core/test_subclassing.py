@@ -203,3 +203,31 @@ def test_dependence_without_ties_or_a_density_is_fitted_without_a_warning():
 
     found = mc.inference.fit(Mixed, Mixed(1.5).sample(200, rng=1), bounds=[(0.5, 5)])
     assert found.parameters["power"] == pytest.approx(1.5, abs=0.3)
+
+
+@pytest.mark.slow
+def test_a_model_without_a_sampler_is_still_fitted():
+    class Undrawn(mc.DependenceModel):
+        dim = 2
+
+        def __init__(self, rate):
+            self.margins = rate
+
+        def _sample(self, out, rng):
+            raise NotImplementedError
+
+        def _logsf(self, x):
+            return -self.margins * x.sum(axis=1)
+
+    times = mc.ClaytonCopula(3.0).with_margins(2.0).sample(100, rng=1)
+    with pytest.warns(RuntimeWarning, match="dependent but have no ties"):
+        found = mc.inference.fit(Undrawn, times, bounds=[(0.5, 5)])
+    assert found.parameters["rate"] == pytest.approx(1 / times.mean(), rel=1e-3)
+
+
+def test_a_changed_copy_draws_its_own_frailty():
+    model = AliMikhailHaq(0.2, 2)
+    model.sample(2, rng=1)
+    twin = copy.copy(model)
+    twin.theta = 0.8
+    assert_allclose(twin.sample(5, rng=1), AliMikhailHaq(0.8, 2).sample(5, rng=1))

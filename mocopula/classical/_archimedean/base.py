@@ -212,11 +212,16 @@ class ArchimedeanCopula(ExponentialScaleCopula):
         for name in "_parent", "_source", "_reversed":
             vars(self).pop(name, None)
 
+    def __copy__(self) -> Any:
+        # The copy may get another parameter or size, and so must find its own frailty.
+        twin = super().__copy__()
+        for name in list(vars(twin)):
+            if isinstance(getattr(type(twin), name, None), cached_property):
+                del vars(twin)[name]
+        return twin
+
     def _marginal(self, indices: IndexArray) -> Self:
         part = copy.copy(self)
-        for name in list(vars(part)):
-            if isinstance(getattr(type(part), name, None), cached_property):
-                del vars(part)[name]
         vars(part)["dim"] = len(indices)
         return part
 
