@@ -8,13 +8,13 @@ from difflib import SequenceMatcher
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from mocopula._tables.units import CURRENCY_CODES, TIME_UNIT, currencies_in, with_signs
+from mocopula._tables.units import CURRENCY_CODES, MULTIPLES, TIME_UNIT, currencies_in, with_signs
 
 _UNIT_WORDS = {"%": 2, "‰": 3, "bp": 4}
-# Currencies and their multiples stay the unit of every result.
+# Currencies and their multiples stay the unit of every result. A title's b, t or cr seldom is one.
 _IDLE_WORDS = re.compile(
     rf"in|of|the|years?|yrs|fraction|decimal|[kmt]?(?:euros?|{CURRENCY_CODES})(?:[km]|bn)?|"
-    "[km]|mm|mn|mio|bn|000s?|thousands?|millions?"
+    + "|".join(word for word in MULTIPLES if word not in ("b", "t", "cr"))
 )
 #: These alone stand in for the title of a column of times.
 _TIME_TITLES = ["days"], ["weeks"], ["months"], ["years"]

@@ -451,3 +451,43 @@ def test_defaults_are_marked_by_name_or_by_column():
         read(THREE, defaulted=["D"])
     with pytest.raises(ValueError, match=r"row 2.*neither yes nor no"):
         read("pd,defaulted\n0.1,soon\n", defaulted=True)
+
+
+@pytest.mark.parametrize(
+    ("title", "cells"),
+    [
+        ("Buy/Sell", ["Sell", "Buy", "Sell"]),
+        ("B/S", "SBS"),
+        ("LongShort", "LLS"),
+        ("Direction", [1, -1, 1]),
+        ("Protection", ["sold", "sold", "bought"]),
+        ("Position", ["Short"] * 3),
+        ("CDS side", ["Protection seller", "Protection buyer", ""]),
+    ],
+)
+def test_short_positions_are_not_added_in_silence(title, cells):
+    frame = pd.read_csv(io.StringIO(THREE)).assign(**{title: list(cells)})
+    for reading in (
+        lambda: read(frame.to_csv(index=False)),
+        lambda: read(frame.to_parquet()),
+        lambda: read(xlsx([list(frame), *frame.to_numpy().tolist()])),
+        lambda: Portfolio.from_columns(frame),
+    ):
+        with pytest.warns(RuntimeWarning, match=f"column {title}: .*short side"):
+            assert reading().notional.tolist() == FIGURES[0]
+
+
+@pytest.mark.parametrize(
+    ("title", "cells"),
+    [("Side", ["Long"] * 3), ("Buy/Sell", "SSS"), ("Term", ["long", "short", "long"])],
+)
+def test_positions_on_one_side_need_no_warning(title, cells):
+    frame = pd.read_csv(io.StringIO(THREE)).assign(**{title: list(cells)})
+    assert read(frame.to_csv(index=False)).notional.tolist() == FIGURES[0]
+
+
+@pytest.mark.parametrize("unit", ["EUR Mrd", "EUR Tsd", "INR crore", "INR lakhs", "USD billion"])
+def test_a_title_may_name_any_multiple(unit):
+    book = read(THREE.replace("notional", f"EAD ({unit})"))
+    assert book.notional.tolist() == FIGURES[0]
+    assert f"400 {unit[:4]}{unit[4:].lower()}" in str(book)

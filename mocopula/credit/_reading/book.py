@@ -17,6 +17,7 @@ from mocopula.credit._reading.currencies import unit_of_notionals
 from mocopula.credit._reading.defaults import marked_defaults
 from mocopula.credit._reading.ratings import by_rating, check_no_scale_beside
 from mocopula.credit._reading.sectors import sectors_of_labels, sectors_of_weights
+from mocopula.credit._reading.sides import warn_of_short_positions
 from mocopula.credit._reading.totals import check_no_totals, labelled_totals
 
 #: Each default, the most that a column with its values may have, and the words for it.
@@ -202,6 +203,7 @@ def read_book(
         if len(curve.times) == 1:
             table.assumed.append(f"swaps are discounted at {100 * curve.zero_rates[0]:g} %")
     _note_repeats(table, arguments.get("names", ()))
+    warn_of_short_positions(table)
     if file and file.workbook and len(file.workbook.names) > 1:
         table.assumed.insert(0, f"the book is the sheet {table.sheet!r}")
     table.give_warnings()

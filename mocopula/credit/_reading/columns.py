@@ -49,6 +49,10 @@ _DATE_TITLE = re.compile(
     r"(?:(?:as ?(?:of|at)|report|reporting|snapshot|valuation|reference|cob|business) ?)?"
     r"(?:date|period)|as ?(?:of|at)|snapshot|scenario|stichtag"
 )
+_SIDE_TITLE = re.compile(
+    r".*\b(?:side|direction|buy(?: or)? ?sell|bought(?: or)? ?sold|long(?: or)? ?short)\b.*|"
+    r"b s|l s|(?:position|protection|trade)(?: type)?"
+)
 
 
 def titles_currencies(title: Any) -> bool:
@@ -60,6 +64,11 @@ def titles_snapshots(title: Any) -> bool:
     return bool(_DATE_TITLE.fullmatch(" ".join(words_of(title))))
 
 
+def titles_sides(title: Any) -> bool:
+    """Tell whether a column may say which positions are long and which are short."""
+    return bool(_SIDE_TITLE.fullmatch(" ".join(words_of(title))))
+
+
 def is_scale(keys: set[str]) -> bool:
     """Tell whether these are the columns of a rating scale, and not of a book."""
     return "rating" in keys and bool(keys & RISK_COLUMNS.keys()) and not keys & {"name", "notional"}
@@ -67,7 +76,8 @@ def is_scale(keys: set[str]) -> bool:
 
 class _Book(Schema):
     def is_wanted(self, title: Any) -> bool:
-        return super().is_wanted(title) or titles_currencies(title) or titles_snapshots(title)
+        tests = super().is_wanted, titles_currencies, titles_snapshots, titles_sides
+        return any(test(title) for test in tests)
 
     def merit(self, keys: set[str], has_numbers: bool) -> int:
         if is_scale(keys):
