@@ -16,33 +16,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from mocopula._default_sets._conditional import poisson_binomial, state_sides
-from mocopula._default_sets.sampling._kernel import tilted_failures
 from mocopula._default_sets.trees.factors import KILLING
 from mocopula._engines.importance import at_least
 from mocopula._engines.reach import Reach
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, batches, equal_rows
+from mocopula._engines.victims import LEAST, Shocks, name_worths, sides_of, size_laws, victims
+from mocopula._numerics.arrays import FloatArray, IndexArray, batches, equal_rows
 from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.uniforms import Uniforms, pick
+from mocopula.core._checks import warn
+from mocopula.core._hooks import WeightedSampler
 from mocopula.core._margins.sequence import Margins
 
 HIGHEST_RANK, _MOST_SHOCKS, _PILOT = 200, 300, 4
-_LEAST = 1e-290
 #: Over a whole draw, about this share of the choices ignores the simpler law.
 _PLAIN_SHARE = 0.1
 #: Within a band of time, the bounds that the rank needs differ by at most this factor.
 _SPAN = 2
-
-
-class Shocks(NamedTuple):
-    """Some shocks of one source. Arrays have a row for each, and a column for each of its names."""
-
-    #: What a shock adds to each name's cumulative hazard.
-    cum_hazards: FloatArray
-    #: Whether a hit would be within the name's bound.
-    are_timely: BoolArray
-    #: From rows, columns and cumulative hazards below theirs, to the times of the hits.
-    times: Callable[[IndexArray, IndexArray, FloatArray], FloatArray]
+#: Ratios of the chances of the names that a rank needs. Beyond the first it matters who is hit, and
+#: beyond the second a sample may miss heavy weights.
+_UNLIKE, _TOO_UNLIKE = 10, 100
 
 
 class ShockSource(NamedTuple):
@@ -95,16 +87,6 @@ def _own_shock(
     )
 
 
-def _sides(cum_hazards: FloatArray) -> FloatArray:
-    return state_sides(cum_hazards.ravel(), False).reshape(2, *cum_hazards.shape)
-
-
-def _size_laws(cum_hazards: FloatArray, rank: int) -> FloatArray:
-    """Return the laws of the number of independent hits, with all from `rank` on as one."""
-    laws = np.pad(poisson_binomial(*_sides(cum_hazards)), ((0, 0), (0, rank)))
-    return np.column_stack([laws[:, :rank], laws[:, rank:].sum(axis=1)])
-
-
 def _pilot(source: ShockSource, rank: int) -> tuple[FloatArray, FloatArray]:
     """Return about the law of the number of timely hits in each class, and each name's mean."""
     laws, rng = np.zeros((len(source.means), rank + 1)), np.random.default_rng(0)
@@ -115,47 +97,15 @@ def _pilot(source: ShockSource, rank: int) -> tuple[FloatArray, FloatArray]:
         for place in np.arange(_PILOT) / _PILOT + 1e-9:
             checkpoint()
             shocks = source.draw(classes, np.full(len(classes), place), rng)
-            own = _size_laws(timely := shocks.cum_hazards * shocks.are_timely, rank)
+            own = size_laws(timely := shocks.cum_hazards * shocks.are_timely, rank)
             counted = np.ones(len(classes))
             if source.must_hit:
-                counted = np.maximum(-np.expm1(-shocks.cum_hazards.sum(axis=1)), _LEAST)
+                counted = np.maximum(-np.expm1(-shocks.cum_hazards.sum(axis=1)), LEAST)
                 own[:, 1:] /= counted[:, None]
                 own[:, 0] = np.maximum(1 - own[:, 1:].sum(axis=1), 0)
             laws[part] += own / _PILOT
             hits += source.means[part] @ (-np.expm1(-timely) / counted[:, None]) / _PILOT
     return laws, hits
-
-
-def _victims(
-    source: ShockSource,
-    shocks: Shocks,
-    is_new: BoolArray,
-    values: FloatArray,
-    needed: IndexArray,
-    rng: np.random.Generator,
-) -> tuple[FloatArray, FloatArray]:
-    """Return each hit name's chance of an earlier hit, or 0, and the likelihood ratio."""
-    uniforms, rows = Uniforms(len(values), rng), np.arange(len(values))
-    new, old = shocks.cum_hazards * is_new, shocks.cum_hazards * ~is_new
-    (failed, survived), chances = _sides(new), _sides(old)[0]
-    tilted = values.copy()
-    if source.must_hit:
-        tilted[:, 0] *= np.where(needed > 0, -np.expm1(-old.sum(axis=1)), 1)
-        # Once the rank is reached, all names count as new, and one hit is needed.
-        tilted[needed == 0, 0], needed = 0, np.maximum(needed, 1)
-    points = uniforms.columns(new.shape[1])
-    means, shares = tilted_failures(failed, survived, tilted, needed, points)
-    counts = np.minimum(np.count_nonzero(shares, axis=1), needed)
-    levels = np.where(is_new, shares * failed, points * (points < chances))
-    if source.must_hit:
-        own = np.flatnonzero(counts == 0)
-        sides = _sides(old[own])
-        levels[own] = (
-            at_least(sides, np.ones(len(own), np.intp), uniforms.columns(new.shape[1], own))[1]
-            * sides[0]
-        )
-        means /= np.maximum(-np.expm1(-shocks.cum_hazards.sum(axis=1)), _LEAST)
-    return levels * shocks.are_timely, means / values[rows, counts]
 
 
 class _AimedSource:
@@ -172,6 +122,8 @@ class _AimedSource:
             self._natural = np.array([0.0, 1.0])
         #: By the number of hits after this source, the chance of reaching the rank.
         self.later = np.ones(rank + 1)
+        #: What a hit on each of its names is worth, unless they are much alike.
+        self.worths: FloatArray | None = None
 
     def _values(self, unions: FloatArray) -> FloatArray:
         """Return that chance by the shocks that are left, and the hits outside and inside."""
@@ -180,7 +132,7 @@ class _AimedSource:
         values[0] = self.reach.by_state(self.later)
         for left in range(1, len(values)):
             checkpoint()
-            values[left] = np.maximum(values[left - 1] @ moves, _LEAST)
+            values[left] = np.maximum(values[left - 1] @ moves, LEAST)
         return values
 
     def before(self) -> FloatArray:
@@ -228,7 +180,7 @@ class _AimedSource:
                     after[own] = values[*states[:2, own]] @ unions[:, states[2, own[0]]].T
                 share = self._plain_share / states[3, :, None]
                 classes, places, ratios = self._choose(
-                    self._shares, after @ self._sizes.T + _LEAST, share, kinds, places
+                    self._shares, after @ self._sizes.T + LEAST, share, kinds, places
                 )
                 weights[rows] *= ratios
             shocks = source.draw(classes, places, uniforms.rng)
@@ -239,7 +191,15 @@ class _AimedSource:
             needed = np.minimum(rank - hits[rows], new[-1])
             plain = self._plain_share / steps[rows] * values[left + 1, outside, inside]
             own_values = values[left[:, None], beyond, within] + plain[:, None]
-            levels, ratios = _victims(source, shocks, is_new, own_values, needed, uniforms.rng)
+            levels, ratios = victims(
+                shocks,
+                is_new,
+                own_values,
+                needed,
+                self.worths,
+                uniforms.rng,
+                must_hit=source.must_hit,
+            )
             weights[rows] *= ratios
             struck, columns = np.nonzero(levels)
             cells = rows[struck], source.names[columns]
@@ -258,6 +218,15 @@ def _distinct(*columns: IndexArray) -> tuple[IndexArray, IndexArray]:
     shape = [own.max() + 1 for own in columns]
     keys, kinds = np.unique(np.ravel_multi_index(columns, shape), return_inverse=True)
     return np.array(np.unravel_index(keys, shape)), kinds
+
+
+def _spread(chances: FloatArray, sources: list[_AimedSource], rank: int) -> float:
+    """Return how far the likeliest names differ, both in all and in some source's hits."""
+    is_needed = chances >= np.sort(chances)[-rank:][0]
+    hits = [chances[is_needed], *(own.mean_hits[is_needed[own.source.names]] for own in sources)]
+    hits = [own[own > LEAST] for own in hits]
+    ratios = [float(own.max() / own.min()) if len(own) else 1.0 for own in hits]
+    return min(ratios[0], max(ratios[1:], default=1.0))
 
 
 class AimedShocks:
@@ -287,12 +256,19 @@ class AimedShocks:
         earlier = np.zeros((len(sources) + 1, len(x)))
         for index, each in enumerate(self._sources):
             earlier[index + 1 :, each.source.names] += each.mean_hits
+        chances = -np.expm1(np.minimum(earlier - earlier[-1], 0) - self._own_cum_hazards)
+        #: The ratio of the chances of the names that the rank needs.
+        self.spread = _spread(chances[0], self._sources, rank)
+        if self.spread > _UNLIKE:
+            for each, row in zip(
+                self._sources, name_worths(chances[0], chances, rank), strict=False
+            ):
+                logs = np.log(row[each.source.names])
+                each.worths = np.exp(logs - logs.max())
         last = Reach(-np.expm1(-self._own_cum_hazards), rank)
-        moves = np.tensordot(
-            _size_laws(self._own_cum_hazards[None], last.most)[0], last.unions(), 1
-        )
+        moves = np.tensordot(size_laws(self._own_cum_hazards[None], last.most)[0], last.unions(), 1)
         reached = last.by_state(1.0 * (np.arange(rank + 1) == rank)) @ moves.T
-        later = last.by_hits(np.maximum(reached, _LEAST), earlier[-1], np.arange(len(x)))
+        later = last.by_hits(np.maximum(reached, LEAST), earlier[-1], np.arange(len(x)))
         for index, each in reversed(list(enumerate(self._sources))):
             each.later = later
             later = (
@@ -315,10 +291,20 @@ class AimedShocks:
         is_alive, chances = times == np.inf, -np.expm1(-self._own_cum_hazards)
         points = uniforms.columns(len(self._own))
         means, shares = at_least(
-            _sides(np.where(is_alive, self._own_cum_hazards, 0)), needed, points
+            sides_of(np.where(is_alive, self._own_cum_hazards, 0)), needed, points
         )
         levels = np.where(is_alive, shares * chances, points * (points < chances))
         cells = np.nonzero(levels)
         thresholds = -np.log1p(-levels[cells].clip(max=1 - 2.0**-53))
         times[cells] = np.minimum(times[cells], self._own.times_of_names(thresholds, cells[1]))
         return means
+
+
+def warn_if_uneven(sampler: WeightedSampler) -> None:
+    """Warn where heavy weights are too rare for a sample to show them."""
+    if isinstance(sampler, AimedShocks) and sampler.spread > _TOO_UNLIKE:
+        warn(
+            "importance sampling aims at names whose probabilities of default differ by a factor "
+            f"of over {_TOO_UNLIKE}, so its weights are uneven and its standard error may be too "
+            "small; compare several seeds, or use an exact method"
+        )

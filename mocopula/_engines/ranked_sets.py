@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from mocopula._default_sets.sampling.base import PLAIN_SHARE, FailedLists, SetSampler
-from mocopula._engines.aimed_shocks import HIGHEST_RANK
+from mocopula._engines.aimed_shocks import HIGHEST_RANK, warn_if_uneven
 from mocopula._numerics.arrays import BoolArray, FloatArray
 from mocopula._numerics.uniforms import Uniforms
 from mocopula.core._hooks import Sampler, WeightedSampler
@@ -45,7 +45,7 @@ class RankedSets(SetSampler):
         while high - low > 1 + low // 16:
             middle = (low + high) // 2
             low, high = (middle, high) if is_likely(middle) else (low, middle)
-        self._weighted(low)
+        warn_if_uneven(self._weighted(low))
         return np.array([float(low)])
 
     def draw(self, n: int, rng: np.random.Generator, aim: FloatArray | None = None) -> FailedLists:

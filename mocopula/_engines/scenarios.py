@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from mocopula._engines.aimed_shocks import warn_if_uneven
 from mocopula._engines.failed_sets import FailedSets
 from mocopula._engines.importance import CELLS, ConditionedFactors
 from mocopula._numerics.arrays import FloatArray, Seed
@@ -174,18 +175,20 @@ class Scenarios(Frozen):
         n, width = check_draws(how.n), self.models[0].dim
         task: Callable[[Chunk], Moments] = self._plain
         # Each set-up runs here, once, and not in every thread.
+        if how.method in IMPORTANCE_METHODS:
+            warn_if_uneven(self._importance_samplers[0])
         if how.method in SOBOL_METHODS:
             draw: Callable[..., Any] = self._from_scores
             if how.method == "sobol":
                 size = max(size for size, _ in self._score_maps)
             else:
-                draw, _ = self._from_uniforms, self._importance_samplers
+                draw = self._from_uniforms
                 size = min(width + _FURTHER_COORDINATES, _MOST_WEIGHTED_COORDINATES)
             points = 1 << (check_draws(n, high=1 << 36) - 1 >> 5).bit_length()
             task = partial(self._replication, draw, size, points)
             n, width = REPLICATIONS, CHUNK_VALUES
         elif how.method == "importance":
-            task, _ = self._weighted, self._importance_samplers
+            task = self._weighted
         else:
             _ = [source.sampler() for source in self._sources]
         running = RunningMoments()

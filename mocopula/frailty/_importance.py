@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from mocopula._default_sets.trees.factors import KILLING
-from mocopula._engines.aimed_shocks import HIGHEST_RANK, AimedShocks, Shocks, ShockSource, bands
+from mocopula._engines.aimed_shocks import HIGHEST_RANK, AimedShocks, ShockSource, bands
 from mocopula._engines.importance import require_finite
+from mocopula._engines.victims import Shocks
 from mocopula._numerics.arrays import FloatArray, IndexArray, equal_rows
 from mocopula.bernstein._mixing import JumpClasses
 from mocopula.core._margins.sequence import Margins

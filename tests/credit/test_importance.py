@@ -191,6 +191,50 @@ def test_the_rank_may_need_names_that_only_early_shocks_reach(model, safest, mos
     assert abs(found.protection - exact) < 4 * found.protection.error < 4 * most_error * exact
 
 
+def unlike(kind, lowest):
+    weights = np.geomspace(lowest, 1, 6)[:, None]
+    if kind == "frailty":
+        return mc.FactorLevyFrailty([0.05 * bf.Gamma(3) + bf.Drift(0.003)], weights)
+    return mc.FactorShock([0.05], weights / 2, 0.01 * weights[:, 0], kind)
+
+
+@pytest.mark.parametrize("method", ["importance", "importance-sobol"])
+@pytest.mark.parametrize("kind", ["frailty", np.inf, 0.5])
+def test_the_rank_may_need_names_that_shocks_seldom_hit(kind, method):
+    model, book = unlike(kind, 0.011), credit.Portfolio(size=6, recovery=0)
+    exact = model.cdf(np.ones(6))
+    found = credit.price(credit.NthToDefault(6, 1), book, model, method=method, n=1 << 17, rng=1)
+    assert abs(found.protection - exact) < 4 * found.protection.error < 0.02 * exact
+
+
+def test_names_that_are_chosen_by_their_worth_fail_at_the_right_times():
+    claim, book = credit.RankedClaim(5, 1, lambda t: (1 - t) ** 2), credit.Portfolio(size=6)
+    exact, found = (
+        credit.price(claim, book, unlike(np.inf, 0.005), method=method, n=1 << 18, rng=2).value
+        for method in ("exact", "importance")
+    )
+    assert abs(found - exact) < 4 * found.error < 0.025 * exact
+
+
+@pytest.mark.parametrize("kind", ["frailty", np.inf, 0.5])
+def test_names_that_differ_too_much_get_a_warning_if_the_rank_needs_them(kind):
+    model, book = unlike(kind, 1e-5), credit.Portfolio(size=6, recovery=0)
+    how = {"method": "importance", "n": 4096, "rng": 3}
+    credit.price(credit.NthToDefault(2, 1), book, model, **how)
+    with pytest.warns(RuntimeWarning, match="standard error may be too small"):
+        found = credit.price(credit.NthToDefault(4, 1), book, model, **how).protection
+    exact = model.count_pmf(1)[4:].sum()
+    assert abs(found - exact) < 4 * found.error < 0.08 * exact
+
+
+def test_losses_warn_of_such_names_too():
+    model = mc.FactorShock([0.5], [[1e-4], [1e-3], [0.5]], 0.0, response_rate=[1, 2, 3])
+    with pytest.warns(RuntimeWarning, match="standard error may be too small"):
+        credit.loss_distribution(
+            credit.Portfolio(size=3), model, method="importance", level=1 - 1e-6, n=2000, rng=4
+        )
+
+
 def test_own_risks_come_at_the_right_times_in_each_band():
     model, hazards = mc.FactorShock([0.01], np.full((3, 1), 0.3), 1.0), np.array([1e-3, 0.03, 1])
     claim, book = credit.RankedClaim(3, 1, lambda t: (1 - t) ** 2), credit.Portfolio(hazards)

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from mocopula._default_sets.trees.factors import KILLING
-from mocopula._engines.aimed_shocks import Shocks, ShockSource, bands
+from mocopula._engines.aimed_shocks import ShockSource, bands
+from mocopula._engines.victims import Shocks
 from mocopula._numerics.arrays import FloatArray, IndexArray
 from mocopula.core._margins.derived import gained
 from mocopula.shock._factor_shock.delayed_factor import DelayedFactor
