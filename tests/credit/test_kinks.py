@@ -62,3 +62,37 @@ def test_sensitivities_with_an_atom_at_the_maturity(maturity):
     assert_within_errors(
         credit.greeks(*deal, mc.IndependenceCopula(2), **how).hazard, [expected] * 2, 4
     )
+
+
+SOURCES = {
+    "frailty": mc.from_kendall_tau("gamma", 0.5, 4),
+    "flipped": mc.from_kendall_tau("survival-gamma", 0.5, 4),
+    "listed": mc.MarshallOlkin({0: 1, 1: 1, 2: 1, 3: 1.3, (0, 1, 2, 3): 1}),
+}
+
+
+def crossing_deal(name, gap):
+    """Without a gap, all cumulative hazards meet at the first maturity."""
+    curves = [mc.PiecewiseHazard([1, 3], rates) for rates in ([0.02, 0.1 + gap], [0.1, 0.02])]
+    book = credit.Portfolio([*curves, 0.06, mc.WeibullHazard(0.03 + gap / 2, 2)])
+    return [credit.NthToDefault(2, 2), credit.NthToDefault(1, 3)], book, SOURCES[name], 0.03
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["monte-carlo", "importance"])
+@pytest.mark.parametrize(
+    ("name", "gap"), [("frailty", 0), ("frailty", 0.004), ("flipped", -0.004), ("listed", -0.004)]
+)
+def test_hazard_curves_may_cross_near_a_maturity(name, gap, method):
+    deal = crossing_deal(name, gap)
+    found = credit.greeks(*deal, method=method, n=100_000, rng=1)
+    for simulated, exact in zip(found, credit.greeks(*deal, method="exact"), strict=True):
+        assert_within_errors(simulated.hazard, exact.hazard)
+
+
+@pytest.mark.slow
+def test_the_slope_by_the_maturity_stays_clear_of_a_crossing():
+    (swap, _), *rest = crossing_deal("listed", 0.004)
+    found = credit.greeks(swap, *rest, method="importance", n=200_000, rng=1).maturity
+    exact = credit.greeks(swap, *rest, method="exact").maturity
+    assert abs(found - exact) < 4 * found.error < 0.3 * exact

@@ -10,6 +10,7 @@ from mocopula._engines.failed_sets import FailedSets
 from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
 from mocopula._numerics.symmetry import labels_of
 from mocopula.core import Margin
+from mocopula.core._margins.mapping import SAME
 from mocopula.credit._pricing.bumps import hazard_shapes, hazard_stencil
 from mocopula.credit._pricing.deal import Deal
 
@@ -43,6 +44,11 @@ def _separate_ties(
     return np.select([sides < 0, sides > 0], [earlier, later], times)
 
 
+def _signed_scales(sets: FailedSets) -> FloatArray:
+    """Return the divisors that put all names' bounds on one scale, on which they rise with time."""
+    return np.multiply(sets.source._tie_scales, -1.0 if sets.is_flipped else 1.0)
+
+
 class HazardShifts(NamedTuple):
     """The shifts of `hazard_shapes`. Names that the deal treats alike share a column."""
 
@@ -53,6 +59,8 @@ class HazardShifts(NamedTuple):
     steps: FloatArray
     #: Labels of the names that stay together in the random order of a tie.
     like: IndexArray
+    #: The contracts' distinct maturities, ascending.
+    maturities: FloatArray
     horizon: float
 
     @classmethod
@@ -80,27 +88,52 @@ class HazardShifts(NamedTuple):
             for name in peers[label]
             for margin, weight in hazard_stencil(margins[name], shape, steps[name])
         ]
-        return cls(shifts, columns, list(shapes), steps[list(names)], like, deal.horizon)
+        maturities = np.unique([contract.maturity for contract in deal.contracts])
+        return cls(
+            shifts, columns, list(shapes), steps[list(names)], like, maturities, deal.horizon
+        )
 
     def acts_before(self, maturities: FloatArray) -> BoolArray:
         """Tell, by maturity, which shapes move a hazard before it."""
         known = {shape: shape.cumulative_hazard(maturities) > 0 for shape in set(self.shapes)}
         return np.column_stack([known[shape] for shape in self.shapes])
 
-    def highest(self, cum_hazards: FloatArray, maturity: float) -> FloatArray:
+    def highest(self, sets: FailedSets, maturity: float) -> FloatArray:
         """Return cumulative hazards at a maturity that no shift exceeds."""
+        cum_hazards = sets.model._margins.cum_hazards(np.full(sets.model.dim, maturity))
         highest = cum_hazards.copy()
         for name, margin, _, _ in self.shifts:
             highest[name] = max(highest[name], float(margin.cumulative_hazard(maturity)))
-        # A shifted name takes along those that it ties with.
-        by_label = np.zeros(len(cum_hazards))
-        np.maximum.at(by_label, self.like, highest)
-        return by_label[self.like]
+        if not sets.source._may_tie:
+            return highest
+        # A shifted name takes along those that a shock fails with it, or before it.
+        scales = _signed_scales(sets)
+        bounds, reached = (sets.map.source_times(own) / scales for own in (cum_hazards, highest))
+        order = np.argsort(bounds)
+        lasts = np.searchsorted(bounds[order], bounds * (1 + SAME * np.sign(bounds)), "right") - 1
+        reached = np.maximum.accumulate(reached[order])[lasts]
+        return np.maximum(highest, sets.map.target_cum_hazards((reached * scales)[None])[0])
 
     def _tie_order(self, draws: FloatArray) -> FloatArray:
         """Return a random order of the names in each scenario, which the draws themselves seed."""
         rng = np.random.default_rng(zlib.crc32(draws[:64].tobytes()))
         return rng.integers(1 << 30, size=draws.shape)[:, self.like] + rng.random(draws.shape)
+
+    def _leads(
+        self, times: FloatArray, name: int, moved: FloatArray, bounds: FloatArray
+    ) -> FloatArray:
+        """Return 1 for the names that one shock fails after `name`, -1 before it and 0 with it.
+
+        A payoff jumps at its maturity. If the shift passes one, the order there counts, as
+        cumulative hazards may cross nearby. `bounds` rise with those, by maturity and name.
+        """
+        own = times[:, [name]]
+        leads = 1.0 * (times > own) - (times < own)
+        first, last = np.searchsorted(self.maturities, np.sort([own[:, 0], moved], axis=0))
+        own = bounds[:, [name]]
+        there = np.where(np.isclose(bounds, own, SAME, 0), 0, np.where(bounds < own, 1, -1))
+        leads[first < last] = there[first[first < last]]
+        return leads
 
     def derivatives(self, values: Values, sets: FailedSets, draws: FloatArray) -> FloatArray:
         """Return each scenario's differences, in shape ``(n, contracts, columns)``."""
@@ -109,6 +142,7 @@ class HazardShifts(NamedTuple):
         result = np.zeros((*base.shape, self.columns.max() + 1))
         if may_tie := sets.source._may_tie:
             shocks, order = draws / sets.source._tie_scales, self._tie_order(draws)
+            bounds = sets.bounds(self.maturities) / _signed_scales(sets)
         for name, margin, weight, column in self.shifts:
             # Only the scenarios in which this name defaults, before or after, can change.
             reached = cum_hazards[:, name] <= margin.cumulative_hazard(self.horizon)
@@ -118,10 +152,8 @@ class HazardShifts(NamedTuple):
             if may_tie:
                 is_tied = np.isclose(shocks[rows], shocks[rows, name, None], 1e-14, 0)
                 is_tied[:, name] = False
-                some, is_equal = is_tied.any(axis=1), own == own[:, [name]]
-                is_later = np.where(
-                    is_equal, order[rows] > order[rows, name, None], own > own[:, [name]]
-                )
+                some, leads = is_tied.any(axis=1), self._leads(own, name, moved, bounds)
+                is_later = np.where(leads == 0, order[rows] > order[rows, name, None], leads > 0)
                 sides = (is_tied * (2.0 * is_later - 1))[some]
                 own[some] = _separate_ties(own[some], name, moved[some], sides)
                 before[some] = values(own[some], rows[some])

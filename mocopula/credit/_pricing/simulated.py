@@ -24,6 +24,8 @@ from mocopula.credit._pricing.hazard_shifts import HazardShifts
 # Payoffs jump, so a smaller step trades bias for noise. That pays only with more scenarios.
 _MOST_FOR_FULL_STEPS = 200_000
 _HAZARD_STEP, _MATURITY_STEP, _PARAMETER_STEP = 0.1, 0.02, 0.015
+# Among more names some crossing is always near, and none matters much.
+_MOST_CROSSING = 12
 
 Statistic = Callable[..., FloatArray]
 #: They draw the recoveries, if those are random.
@@ -62,24 +64,40 @@ def _values(
     return np.stack(changes, 2).reshape(len(draws), -1)
 
 
-def _maturity_stencil(contract: Contract, deal: Deal, shrink: float) -> tuple[Deal, FloatArray]:
+def _kinks(deal: Deal) -> FloatArray:
+    """Return the curves' knots, and the times near a maturity at which tied names change order."""
+    sets, times = FailedSets(deal.model), [deal.curve.times, deal.model._margins.knots]
+    if sets.source._may_tie and deal.model.dim <= _MOST_CROSSING:
+        shares = 1 - _MATURITY_STEP * np.linspace(2, 0, 5)
+        maturities = {contract.maturity for contract in deal.contracts}
+        times += [sets.kinks(sets.bounds, maturity * shares) for maturity in maturities]
+    return np.concatenate(times)
+
+
+def _maturity_stencil(
+    contract: Contract, deal: Deal, shrink: float, kinks: FloatArray
+) -> tuple[Deal, FloatArray]:
     """Return the contract at three maturities, and their weights in the derivative."""
     rank = replace(deal, contracts=[contract]).cash_flows()[0].least_defaults
-    # A high rank's law is like a high power of time, and a curve's knot is a kink.
+    # A high rank's law is like a high power of time.
     share = shrink * min(_MATURITY_STEP, 0.1 / rank)
-    knots = np.append(deal.curve.times, deal.model._margins.knots)
-    clear = contract.maturity - knots[knots < contract.maturity * (1 - 1e-9)].max(initial=0)
+    clear = contract.maturity - kinks[kinks < contract.maturity * (1 - 1e-9)].max(initial=0)
     step = min(share * contract.maturity, contract._most_shortening / 3, clear / 2)
     shortened = [contract._shortened(steps * step) for steps in range(3)]
     return replace(deal, contracts=shortened), np.array([1.5, -2, 0.5]) / step
 
 
 def _by_maturity(
-    shrink: float, deal: Deal, sets: FailedSets, draws: FloatArray, uniforms: Uniforms = None
+    shrink: float,
+    kinks: FloatArray,
+    deal: Deal,
+    sets: FailedSets,
+    draws: FloatArray,
+    uniforms: Uniforms = None,
 ) -> FloatArray:
     defaults, columns = Defaults(sets.map.forward(draws), uniforms), []
     for contract in deal.contracts:
-        three, weights = _maturity_stencil(contract, deal, shrink)
+        three, weights = _maturity_stencil(contract, deal, shrink, kinks)
         columns.append(_value_changes(three.cash_flows(), three.leg_weights, defaults) @ weights)
     return np.column_stack(columns)
 
@@ -119,8 +137,7 @@ class Simulated:
         deal, aim = self._deal, self._deal.contracts[indices[0]]
         limits: Any = float(aim.maturity)
         if self._is_importance and shifts is not None:
-            cum_hazards = deal.model._margins.cum_hazards(np.full(deal.model.dim, limits))
-            limits = shifts.highest(cum_hazards, limits)
+            limits = shifts.highest(FailedSets(deal.model), limits)
         part = replace(deal, contracts=[deal.contracts[index] for index in indices])
         return Scenarios(
             tuple(models) or (deal.model,), tuple(factors), partial(statistic, part), limits,
@@ -209,12 +226,12 @@ class Simulated:
         return result
 
     def by_maturity(self) -> FloatArray:
-        deal = self._deal
-        means = self._mean(partial(_by_maturity, self._shrink))
-        result = self._derivative(means, self._shrink * _MATURITY_STEP * deal.horizon)[..., 0]
-        for index, contract in enumerate(deal.contracts):
-            three, weights = _maturity_stencil(contract, deal, self._shrink)
-            result[0, index] += weights @ _undisturbed(three)
+        deal, kinks = self._deal, _kinks(self._deal)
+        stencils = [_maturity_stencil(own, deal, self._shrink, kinks) for own in deal.contracts]
+        steps = np.array([[1.5 / weights[0]] for _, weights in stencils])
+        means = self._mean(partial(_by_maturity, self._shrink, kinks))
+        result = self._derivative(means, steps)[..., 0]
+        result[0] += [weights @ _undisturbed(three) for three, weights in stencils]
         return result
 
     def by_hazards(self, by_node: bool) -> FloatArray:
