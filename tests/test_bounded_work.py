@@ -81,3 +81,7 @@ def test_the_refusal_of_five_sectors_is_readable():
         with pytest.raises(mc.NoExactMethodError, match='method="monte-carlo"') as caught:
             mc.credit.loss_distribution(book, model, method="exact")
         assert not re.search(r"\d{5}|\d,\d{3},", str(caught.value))
+
+
+def test_jumps_at_the_very_start_of_a_sato_process_do_not_overflow():
+    assert outcome(calls(awkward_model("additive", "knots"))["greeks-at-once"])[0] is None

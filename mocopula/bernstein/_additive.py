@@ -341,7 +341,8 @@ class Sato(Clocked):
         # The derivative of the Lévy density by the reading mixes the indices α and α - 1.
         _, alpha, rate = self._power
         scaled = readings * weight
-        share = -np.expm1(-alpha * np.log1p(scaled / rate)) * (1 + rate / scaled)
+        ratios = np.maximum(scaled / rate, 1e-100)
+        share = -np.expm1(-alpha * np.log1p(ratios)) * (1 + 1 / ratios)
         same, jumps = rng.random(len(scaled)) < share, np.empty(len(scaled))
         jumps[same] = self._power.lethal_jumps(scaled[same], rng)
         jumps[~same] = self._power._replace(alpha=alpha - 1).lethal_jumps(scaled[~same], rng)

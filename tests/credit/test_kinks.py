@@ -96,3 +96,20 @@ def test_the_slope_by_the_maturity_stays_clear_of_a_crossing():
     found = credit.greeks(swap, *rest, method="importance", n=200_000, rng=1).maturity
     exact = credit.greeks(swap, *rest, method="exact").maturity
     assert abs(found - exact) < 4 * found.error < 0.3 * exact
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rank", "rates"),
+    [
+        (2, [[0.05, 0.01, 0.03], [0.05, 0.03, 0.03], [0.03, 0.05, 0.01]]),
+        (1, [[0.03, 0.03, 0.02], [0.03, 0.03, 0.02], [0.01, 0.01, 0.05]]),
+    ],
+    ids=["a shift passes two maturities", "two like curves meet a third"],
+)
+def test_tied_names_are_ordered_at_each_maturity(rank, rates):
+    book = credit.Portfolio([mc.PiecewiseHazard([1, 3, 5], own) for own in rates])
+    deal = [credit.NthToDefault(rank, years) for years in (4, 5)], book, mc.ComonotoneCopula(3)
+    found = credit.greeks(*deal, method="monte-carlo", n=200_000, rng=1)
+    for simulated, exact in zip(found, credit.greeks(*deal, method="exact"), strict=True):
+        assert_within_errors(simulated.hazard, exact.hazard)

@@ -49,6 +49,38 @@ def _signed_scales(sets: FailedSets) -> FloatArray:
     return np.multiply(sets.source._tie_scales, -1.0 if sets.is_flipped else 1.0)
 
 
+class _Ties:
+    """The order of the names that one shock fails. Among equal times it is random."""
+
+    def __init__(
+        self, sets: FailedSets, draws: FloatArray, like: IndexArray, maturity: float
+    ) -> None:
+        self._shocks, self._maturity = draws / sets.source._tie_scales, maturity
+        bounds = sets.bounds(np.array([maturity]))[0] / _signed_scales(sets)
+        # Each name's place at the maturity, from the last to fail.
+        ends = np.sort(bounds)
+        self._places = np.searchsorted(ends * (1 + SAME * np.sign(ends)), bounds)
+        rng = np.random.default_rng(zlib.crc32(draws[:64].tobytes()))
+        groups, within = rng.integers(1 << 30, size=draws.shape), rng.random(draws.shape)
+        self._order = groups[:, like] + within
+        self._last_order = groups[:, sets.source._like_names(labels_of(self._places))] + within
+
+    def sides(
+        self, rows: IndexArray, times: FloatArray, name: int, moved: FloatArray
+    ) -> FloatArray:
+        """Return -1 for the names tied with `name` that come before it, 1 for those after, or 0."""
+        shocks, order, own = self._shocks[rows], self._order[rows], times[:, [name]]
+        is_tied = np.isclose(shocks, shocks[:, [name]], 1e-14, 0)
+        is_tied[:, name] = False
+        is_later = np.where(times == own, order > order[:, [name]], times > own)
+        # A payoff jumps at the maturity, so a shift past it needs the order there. Cumulative
+        # hazards may cross nearby.
+        passes = (own[:, 0] <= self._maturity) != (moved <= self._maturity)
+        order, gaps = self._last_order[rows[passes]], self._places - self._places[name]
+        is_later[passes] = np.where(gaps == 0, order > order[:, [name]], gaps < 0)
+        return is_tied * (2.0 * is_later - 1)
+
+
 class HazardShifts(NamedTuple):
     """The shifts of `hazard_shapes`. Names that the deal treats alike share a column."""
 
@@ -59,9 +91,6 @@ class HazardShifts(NamedTuple):
     steps: FloatArray
     #: Labels of the names that stay together in the random order of a tie.
     like: IndexArray
-    #: The contracts' distinct maturities, ascending.
-    maturities: FloatArray
-    horizon: float
 
     @classmethod
     def of(cls, deal: Deal, by_node: bool, share: float) -> "HazardShifts":
@@ -88,10 +117,7 @@ class HazardShifts(NamedTuple):
             for name in peers[label]
             for margin, weight in hazard_stencil(margins[name], shape, steps[name])
         ]
-        maturities = np.unique([contract.maturity for contract in deal.contracts])
-        return cls(
-            shifts, columns, list(shapes), steps[list(names)], like, maturities, deal.horizon
-        )
+        return cls(shifts, columns, list(shapes), steps[list(names)], like)
 
     def acts_before(self, maturities: FloatArray) -> BoolArray:
         """Tell, by maturity, which shapes move a hazard before it."""
@@ -114,48 +140,27 @@ class HazardShifts(NamedTuple):
         reached = np.maximum.accumulate(reached[order])[lasts]
         return np.maximum(highest, sets.map.target_cum_hazards((reached * scales)[None])[0])
 
-    def _tie_order(self, draws: FloatArray) -> FloatArray:
-        """Return a random order of the names in each scenario, which the draws themselves seed."""
-        rng = np.random.default_rng(zlib.crc32(draws[:64].tobytes()))
-        return rng.integers(1 << 30, size=draws.shape)[:, self.like] + rng.random(draws.shape)
-
-    def _leads(
-        self, times: FloatArray, name: int, moved: FloatArray, bounds: FloatArray
+    def derivatives(
+        self, values: Values, sets: FailedSets, draws: FloatArray, maturity: float
     ) -> FloatArray:
-        """Return 1 for the names that one shock fails after `name`, -1 before it and 0 with it.
+        """Return each scenario's differences, in shape ``(n, contracts, columns)``.
 
-        A payoff jumps at its maturity. If the shift passes one, the order there counts, as
-        cumulative hazards may cross nearby. `bounds` rise with those, by maturity and name.
+        `maturity` is the contracts' last. If names can tie, it must be their only one.
         """
-        own = times[:, [name]]
-        leads = 1.0 * (times > own) - (times < own)
-        first, last = np.searchsorted(self.maturities, np.sort([own[:, 0], moved], axis=0))
-        own = bounds[:, [name]]
-        there = np.where(np.isclose(bounds, own, SAME, 0), 0, np.where(bounds < own, 1, -1))
-        leads[first < last] = there[first[first < last]]
-        return leads
-
-    def derivatives(self, values: Values, sets: FailedSets, draws: FloatArray) -> FloatArray:
-        """Return each scenario's differences, in shape ``(n, contracts, columns)``."""
         cum_hazards, times = sets.map.target_cum_hazards(draws), sets.map.forward(draws)
         base = values(times, np.arange(len(times)))
         result = np.zeros((*base.shape, self.columns.max() + 1))
-        if may_tie := sets.source._may_tie:
-            shocks, order = draws / sets.source._tie_scales, self._tie_order(draws)
-            bounds = sets.bounds(self.maturities) / _signed_scales(sets)
+        ties = _Ties(sets, draws, self.like, maturity) if sets.source._may_tie else None
         for name, margin, weight, column in self.shifts:
             # Only the scenarios in which this name defaults, before or after, can change.
-            reached = cum_hazards[:, name] <= margin.cumulative_hazard(self.horizon)
-            rows = np.flatnonzero(reached | (times[:, name] <= self.horizon))
+            reached = cum_hazards[:, name] <= margin.cumulative_hazard(maturity)
+            rows = np.flatnonzero(reached | (times[:, name] <= maturity))
             own, before = times[rows], base[rows]
             moved = margin._inverse_cumulative_hazard(cum_hazards[rows, name])
-            if may_tie:
-                is_tied = np.isclose(shocks[rows], shocks[rows, name, None], 1e-14, 0)
-                is_tied[:, name] = False
-                some, leads = is_tied.any(axis=1), self._leads(own, name, moved, bounds)
-                is_later = np.where(leads == 0, order[rows] > order[rows, name, None], leads > 0)
-                sides = (is_tied * (2.0 * is_later - 1))[some]
-                own[some] = _separate_ties(own[some], name, moved[some], sides)
+            if ties is not None:
+                sides = ties.sides(rows, own, name, moved)
+                some = sides.any(axis=1)
+                own[some] = _separate_ties(own[some], name, moved[some], sides[some])
                 before[some] = values(own[some], rows[some])
             own[:, name] = moved
             result[rows, :, column] += weight * (values(own, rows) - before)

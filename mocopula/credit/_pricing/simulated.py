@@ -111,7 +111,7 @@ def _by_hazards(
         own = None if uniforms is None else uniforms[rows]
         return _value_changes(flows, weights, Defaults(times, own))
 
-    return shifts.derivatives(values, sets, draws).reshape(len(draws), -1)
+    return shifts.derivatives(values, sets, draws, deal.horizon).reshape(len(draws), -1)
 
 
 class Simulated:
@@ -147,11 +147,14 @@ class Simulated:
     def _mean(self, statistic: Statistic, *models_and_factors: Any, **keywords: Any) -> FloatArray:
         deal = self._deal
         FailedSets(deal.model).bounds(np.array([deal.horizon]))
-        # Importance sampling aims at one rank and one maturity at a time.
+        # Importance sampling aims at one rank and one maturity at a time. A shift of a hazard
+        # orders tied names for one maturity.
+        has_ties = "shifts" in keywords and FailedSets(deal.model).source._may_tie
         groups: dict[tuple[int, float], list[int]] = {}
         for index, each in enumerate(deal.contracts):
-            aim = self._flows[index].least_defaults, each.maturity
-            groups.setdefault(aim if self._is_importance else (1, 0.0), []).append(index)
+            rank = self._flows[index].least_defaults if self._is_importance else 1
+            maturity = each.maturity if self._is_importance or has_ties else 0.0
+            groups.setdefault((rank, maturity), []).append(index)
         results: dict[int, FloatArray] = {}
         for indices in groups.values():
             scenarios = self._scenarios(indices, statistic, *models_and_factors, **keywords)
