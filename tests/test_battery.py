@@ -189,6 +189,17 @@ def test_sub_vectors(model):
     assert_events((part.sample(DRAWS, rng=3)[:, None] > x[:, names]).all(axis=2), model.sf(wide))
 
 
+def test_reordered_names_keep_their_density(model):
+    names, x = np.roll(np.arange(model.dim), 1), model.sample(3, rng=5)
+    try:
+        expected = model.logpdf(x)
+    except (ValueError, NotImplementedError) as refusal:
+        with pytest.raises(type(refusal)):
+            model.marginal(names).logpdf(x[:, names])
+    else:
+        assert_allclose(model.marginal(names).logpdf(x[:, names]), expected, rtol=1e-9, atol=1e-9)
+
+
 @pytest.mark.slow
 @pytest.mark.long
 def test_both_copulas(model):

@@ -38,7 +38,7 @@ class SubVector(DependenceModel):
         return self.model._margins.take(self._columns)
 
     def _widen(self, x: FloatArray, fill: float) -> FloatArray:
-        wide = np.full((len(x), self.model.dim), fill)
+        wide = np.full((len(x), self.model.dim), fill, dtype=float)
         wide[:, self._columns] = x
         return wide
 

@@ -96,6 +96,17 @@ def test_a_rare_default_is_priced_with_far_less_variance(name):
         assert found.protection.error**2 < exact / n / 50
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_a_maturity_need_not_be_a_whole_year(name):
+    model, hazards, rank = CASES[name]
+    deal = credit.NthToDefault(rank, 1.4), credit.Portfolio(hazards, size=model.dim), model, 0.03
+    exact, found = (
+        credit.price(*deal, method=method, n=2048, rng=1).protection
+        for method in ("exact", "importance")
+    )
+    assert abs(found - exact) < 4 * found.error < exact / 2
+
+
 @pytest.mark.parametrize("name", ["gaussian", "clayton"])
 def test_sobol_points_cut_the_error_further(name):
     book, model = credit.Portfolio(HAZARDS), mc.from_kendall_tau(name, 0.1, 6)
