@@ -63,12 +63,16 @@ def _with_rare_numbers(values: FloatArray, laws: FloatArray, needed: IndexArray)
 
 
 def _by_worth(
-    sides: FloatArray, shares: FloatArray, worths: FloatArray, rng: np.random.Generator
+    failed: FloatArray,
+    survived: FloatArray,
+    shares: FloatArray,
+    worths: FloatArray,
+    rng: np.random.Generator,
 ) -> tuple[FloatArray, FloatArray]:
     """Draw as many victims anew, with odds times worths of at most 1. Return also the ratios."""
     uniforms, counts = Uniforms(len(shares), rng), np.count_nonzero(shares, axis=1)
     given = 1.0 * (np.arange(counts.max() + 2) == counts[:, None]), counts + 1
-    (failed, survived), points = sides, uniforms.columns(len(worths))
+    points = uniforms.columns(len(worths))
     natural = tilted_failures(failed, survived, *given, points)[0]
     tilted, others = tilted_failures(failed * worths, survived, *given, points)
     # A row whose sum underflows keeps its victims.
@@ -106,7 +110,7 @@ def victims(
     means, shares = tilted_failures(failed, survived, allowed * values, needed, points)
     counts = np.minimum(np.count_nonzero(shares, axis=1), needed)
     if worths is not None and len(own := np.flatnonzero((counts > 0) & (counts < needed))):
-        shares[own], ratios = _by_worth(sides_of(new[own]), shares[own], worths, rng)
+        shares[own], ratios = _by_worth(failed[own], survived[own], shares[own], worths, rng)
         means[own] *= ratios
     levels = np.where(is_new, shares * failed, points * (points < chances))
     if must_hit:

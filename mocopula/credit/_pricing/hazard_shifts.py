@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mocopula._engines.failed_sets import FailedSets
-from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows
+from mocopula._numerics.arrays import BoolArray, FloatArray, IndexArray, equal_rows, first_equal
 from mocopula._numerics.symmetry import labels_of
 from mocopula.core import Margin
 from mocopula.core._margins.mapping import SAME
@@ -49,6 +49,12 @@ def _signed_scales(sets: FailedSets) -> FloatArray:
     return np.multiply(sets.source._tie_scales, -1.0 if sets.is_flipped else 1.0)
 
 
+def _places(bounds: FloatArray) -> IndexArray:
+    """Count the bounds below each one. Those that only rounding parts share a place."""
+    bounds = bounds[first_equal(bounds[None], SAME)[0]]
+    return np.searchsorted(np.sort(bounds), bounds)
+
+
 class _Ties:
     """The order of the names that one shock fails. Among equal times it is random."""
 
@@ -56,10 +62,8 @@ class _Ties:
         self, sets: FailedSets, draws: FloatArray, like: IndexArray, maturity: float
     ) -> None:
         self._shocks, self._maturity = draws / sets.source._tie_scales, maturity
-        bounds = sets.bounds(np.array([maturity]))[0] / _signed_scales(sets)
         # Each name's place at the maturity, from the last to fail.
-        ends = np.sort(bounds)
-        self._places = np.searchsorted(ends * (1 + SAME * np.sign(ends)), bounds)
+        self._places = _places(sets.bounds(np.array([maturity]))[0] / _signed_scales(sets))
         rng = np.random.default_rng(zlib.crc32(draws[:64].tobytes()))
         groups, within = rng.integers(1 << 30, size=draws.shape), rng.random(draws.shape)
         self._order = groups[:, like] + within
@@ -135,9 +139,9 @@ class HazardShifts(NamedTuple):
         # A shifted name takes along those that a shock fails with it, or before it.
         scales = _signed_scales(sets)
         bounds, reached = (sets.map.source_times(own) / scales for own in (cum_hazards, highest))
-        order = np.argsort(bounds)
-        lasts = np.searchsorted(bounds[order], bounds * (1 + SAME * np.sign(bounds)), "right") - 1
-        reached = np.maximum.accumulate(reached[order])[lasts]
+        places, by_place = _places(bounds), np.full(len(bounds), -np.inf)
+        np.maximum.at(by_place, places, reached)
+        reached = np.maximum.accumulate(by_place)[places]
         return np.maximum(highest, sets.map.target_cum_hazards((reached * scales)[None])[0])
 
     def derivatives(

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import gammaln, xlogy
 
-from mocopula._default_sets._conditional import state_sides
 from mocopula._default_sets.factor_means import Conditional, Mean, Rule
 from mocopula._default_sets.loss_grid import Grid
 from mocopula._default_sets.mixture import Mixture
+from mocopula._engines.victims import sides_of
 from mocopula._numerics.arrays import FloatArray, batches
 from mocopula._numerics.interrupt import checkpoint
 from mocopula._numerics.uniforms import pick
@@ -128,7 +128,7 @@ class SampledEvents(Mixture):
                 (np.ones(own.nnz), np.arange(own.nnz), own.indptr), (len(nodes), own.nnz)
             )
             states += sums @ np.minimum(factor.effects(own.data, self._x), 1e3)
-        return state_sides(states.ravel(), False).reshape(2, *states.shape)
+        return sides_of(states)
 
     def means(self, grid: Grid, payoffs: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         self._means.clear()
